@@ -1,0 +1,30 @@
+cmake_minimum_required(VERSION 3.20)
+project(gr-mmpw VERSION 1.0.0 LANGUAGES C CXX)
+
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+include(GNUInstallDirs)
+
+# GNU Radio sets PYTHON_EXECUTABLE to the one interpreter that can import it.
+find_package(Gnuradio 3.10 REQUIRED)
+find_package(hwy 1.0 REQUIRED)
+find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+
+if(SKBUILD)
+    set(GR_PYTHON_DIR .)
+elseif(NOT GR_PYTHON_DIR)
+    include(GrPython)
+endif()
+set(MMPW_PACKAGE_DIR ${GR_PYTHON_DIR}/gnuradio/mmpw)
+
+add_subdirectory(lib)
+add_subdirectory(python/mmpw/bindings)
+
+install(DIRECTORY python/mmpw/ DESTINATION ${MMPW_PACKAGE_DIR}
+    PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY grc examples DESTINATION ${MMPW_PACKAGE_DIR} PATTERN *.py EXCLUDE)
+if(NOT SKBUILD)
+    install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)
+endif()

@@ -1,0 +1,71 @@
+id: mmpw_network
+label: Network Settings
+category: '[mmPW]'
+flags: [show_id, python]
+parameters:
+- id: scenario
+  label: Scenario file
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if scenario else 'part' }
+- id: sector
+  label: Sector (degrees)
+  dtype: real_vector
+  default: '[-60, 60]'
+  hide: ${ 'all' if scenario else 'none' }
+- id: ratio
+  label: 'lc: ratio r'
+  dtype: real
+  default: '0.5'
+  hide: ${ 'all' if scenario else 'part' }
+- id: nu
+  label: 'lc: exponent nu'
+  dtype: int
+  default: '1'
+  hide: ${ 'all' if scenario else 'part' }
+- id: rf_chains
+  label: 'designed: RF chains'
+  dtype: raw
+  default: None
+  hide: ${ 'all' if scenario else 'part' }
+- id: multipliers
+  label: 'designed: multipliers'
+  dtype: raw
+  default: None
+  hide: ${ 'all' if scenario else 'part' }
+- id: angle_weights
+  label: Angle weights
+  dtype: raw
+  default: '[]'
+  hide: ${ 'all' if scenario else 'part' }
+- id: adjacent_db
+  label: Adjacent weight (dB)
+  dtype: real
+  default: '0'
+  hide: ${ 'all' if scenario else 'part' }
+- id: bandwidth
+  label: Bandwidth / sample rate
+  dtype: real
+  default: 200 / 983.04
+  hide: ${ 'all' if scenario else 'part' }
+value: ${ mmpw.load_scenario(scenario).network if scenario else mmpw.NetworkSettings(tuple(sector), ratio,
+  nu, rf_chains, multipliers, None, tuple(angle_weights), adjacent_db, bandwidth) }
+asserts:
+- ${ len(sector) == 2 and -90 <= sector[0] <= sector[1] <= 90 }
+- ${ 0 < ratio <= 1 }
+templates:
+  imports: from gnuradio import mmpw
+  var_make: self.${id} = ${id} = mmpw.load_scenario(${scenario}).network if ${scenario} else mmpw.NetworkSettings(tuple(${sector}),
+    ${ratio}, ${nu}, ${rf_chains}, ${multipliers}, None, tuple(${angle_weights}), ${adjacent_db}, ${bandwidth})
+  callbacks:
+  - self.set_${id}(mmpw.load_scenario(${scenario}).network if ${scenario} else mmpw.NetworkSettings(tuple(${sector}),
+    ${ratio}, ${nu}, ${rf_chains}, ${multipliers}, None, tuple(${angle_weights}), ${adjacent_db}, ${bandwidth}))
+documentation: |
+  What post-weighting is to achieve, and with how much hardware. A budget of None is what lc
+  costs.
+
+  Each angle weight is (from degrees, to degrees, dB). The adjacent weight makes distortion
+  outside the channel count more.
+
+  Name a scenario file to take all of this from there instead.
+file_format: 1

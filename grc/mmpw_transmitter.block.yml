@@ -1,0 +1,36 @@
+id: mmpw_transmitter
+label: Transmitter
+category: '[mmPW]'
+flags: [python]
+parameters:
+- id: coefficients
+  label: Coefficients
+  dtype: raw
+  default: mmpw.default.untrained
+inputs:
+- label: s
+  domain: stream
+  dtype: complex
+  multiplicity: ${ len(coefficients.subarrays) }
+- id: coefficients
+  domain: message
+  optional: true
+outputs:
+- label: drives
+  domain: stream
+  dtype: complex
+  vlen: ${ len(coefficients.subarrays) * coefficients.elements }
+asserts:
+- ${ isinstance(coefficients, mmpw.CoefficientSet) }
+templates:
+  imports: from gnuradio import mmpw
+  make: mmpw.transmitter(${coefficients})
+  callbacks:
+  - self.${id}.set_beams(${coefficients}.beams_deg) if ${coefficients}.scheme == 'none' else self.${id}.set_coefficients(${coefficients})
+documentation: |
+  Crosstalk estimator, predistorters, post-weighting networks and beamformer in one block,
+  with the same output and at a higher speed: K streams in, the drives of all elements out.
+
+  New sets arrive on the coefficients port. The first of our blocks in the stream switches and
+  tags that sample; those after it switch at the tag.
+file_format: 1

@@ -1,0 +1,3 @@
+#pragma once
+
+#define MMPW_API __attribute__((visibility("default")))

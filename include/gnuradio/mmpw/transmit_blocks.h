@@ -1,0 +1,72 @@
+// The blocks between the source streams and the amplifiers' drives.
+#pragma once
+
+#include <gnuradio/mmpw/api.h>
+#include <gnuradio/mmpw/values.h>
+#include <gnuradio/sync_block.h>
+
+namespace gr::mmpw
+{
+
+/*! A block that runs one coefficient set at a time, and takes new ones on port "coefficients".
+ *
+ * The first such block in a chain leads: it switches at the next sample that it makes, and marks
+ * that sample with the tag "mmpw_set", which carries the set. A block that finds this tag on its
+ * input follows: it switches at the tagged sample and at no other. A set must have the terms and
+ * sizes of the one that the block was made with; any other message is logged and refused.
+ */
+class MMPW_API transmit_block : virtual public gr::sync_block
+{
+public:
+    //! The set in effect.
+    virtual coefficient_set coefficients() const = 0;
+    //! As a message would, but a set that does not fit throws.
+    virtual void set_coefficients(const coefficient_set& set) = 0;
+    //! Keeps the coefficients and turns the beams. Only a block that leads can.
+    virtual void set_beams(const std::vector<double>& beams_deg) = 0;
+    virtual std::uint64_t refused_messages() const = 0;
+};
+
+//! K streams in. Output k carries subarray k's crosstalk inputs c_k.
+class MMPW_API crosstalk_estimator : virtual public transmit_block
+{
+public:
+    using sptr = std::shared_ptr<crosstalk_estimator>;
+    static sptr make(const coefficient_set& initial);
+};
+
+//! s_k and c_k in, the weighted terms out. c_k may be left open if no term reads it.
+class MMPW_API dual_input_dpd : virtual public transmit_block
+{
+public:
+    using sptr = std::shared_ptr<dual_input_dpd>;
+    static sptr make(const coefficient_set& initial, int subarray);
+};
+
+//! One subarray's weighted terms in, its RF chains out. Ports beyond the set's chains are silent.
+class MMPW_API post_weighting : virtual public transmit_block
+{
+public:
+    using sptr = std::shared_ptr<post_weighting>;
+    static sptr make(const coefficient_set& initial, int subarray);
+    //! Closes switch S0 whatever the set says.
+    virtual void set_bypass(bool closed) = 0;
+};
+
+//! Each subarray's RF chains in, the drives of all elements out.
+class MMPW_API beamformer : virtual public transmit_block
+{
+public:
+    using sptr = std::shared_ptr<beamformer>;
+    static sptr make(const coefficient_set& initial);
+};
+
+//! The four blocks above in one, for all subarrays: K streams in, the drives of all elements out.
+class MMPW_API transmitter : virtual public transmit_block
+{
+public:
+    using sptr = std::shared_ptr<transmitter>;
+    static sptr make(const coefficient_set& initial);
+};
+
+} // namespace gr::mmpw

@@ -1,0 +1,88 @@
+// The plain values that the blocks are made from. Nothing here depends on GNU Radio.
+#pragma once
+
+#include <complex>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+namespace gr::mmpw
+{
+
+using sample = std::complex<float>;
+
+namespace limits
+{
+constexpr int amplifiers = 2048;
+constexpr int subarrays = 64;
+constexpr int order = 21;
+constexpr int delay = 128;
+constexpr int terms = 1024;
+constexpr int angles = 4096;
+} // namespace limits
+
+//! What a term multiplies its envelope by: s, c or s^2 c*. The paper's superscripts 0, 1 and 2.
+enum family { own = 0, crosstalk = 1, conjugate = 2 };
+
+//! One basis function of a predistorter or an amplifier.
+struct term {
+    int family = own;
+    int order = 1; //!< degree in s and c together: s|s|^2, c|s|^2 and s^2 c* all have order 3
+    int delay = 0; //!< samples; negative for a leading tap
+    int lag = 0;   //!< further delay of the envelope alone
+    int input = 0; //!< which crosstalk input is c
+
+    bool operator==(const term& other) const
+    {
+        return family == other.family && order == other.order && delay == other.delay &&
+               lag == other.lag && input == other.input;
+    }
+};
+
+/*! One input of a summing node in a post-weighting network.
+ *
+ * Signals are numbered with the predistorter's terms first and the nodes after them, and a node
+ * may only read signals before it.
+ */
+struct connection {
+    int node = 0;
+    int source = 0;
+    bool weighted = false; //!< passes through a multiplier
+};
+
+struct subarray_coefficients {
+    double beam_deg = 0;
+    std::vector<sample> crosstalk;       //!< mu: crosstalk inputs x subarrays, row by row
+    std::vector<sample> dpd;             //!< phi: one for each term
+    std::vector<connection> connections; //!< in rising order of node
+    std::vector<sample> weights;         //!< gamma: one for each weighted connection
+    std::vector<int> chain_signals;      //!< the signal that each RF chain carries
+    std::vector<int> chain_of_element;
+};
+
+//! All that the transmitter's blocks need, for every subarray. It takes effect as a whole.
+struct coefficient_set {
+    std::uint64_t number = 0;
+    std::string scheme;
+    bool bypass = false;     //!< switch S0 closed: every chain carries the plain sum of the terms
+    double spacing = 0.5;    //!< wavelengths
+    int chain_ports = 1;     //!< width of the stream between post-weighting and beamformer
+    std::vector<term> terms; //!< the first is the linear term
+    std::vector<subarray_coefficients> subarrays;
+};
+
+//! Unlike amplifiers that share one list of terms.
+struct amplifier_bank {
+    std::vector<term> terms;
+    std::vector<sample> coefficients; //!< amplifiers x terms, row by row
+    std::vector<float> max_input;     //!< one for each amplifier
+};
+
+//! What a beam combiner puts on each of its outputs.
+enum class combining {
+    beams,     //!< output k: subarray k toward angle k
+    subarrays, //!< output k: subarray k toward every angle
+    array,     //!< the one output: the whole array toward every angle
+};
+
+} // namespace gr::mmpw

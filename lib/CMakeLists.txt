@@ -1,0 +1,44 @@
+add_library(gnuradio-mmpw SHARED
+    kernel/array_plan.cc
+    kernel/array_solver.cc
+    kernel/basis.cc
+    kernel/combiner.cc
+    kernel/cpu.cc
+    kernel/mix.cc
+    kernel/network.cc
+    kernel/plan.cc
+    kernel/planes.cc
+    kernel/transmit.cc
+    beam_combiner.cc
+    capture_sink.cc
+    messages.cc
+    pa_array.cc
+    switching_block.cc
+    transmit_blocks.cc)
+add_library(gnuradio::gnuradio-mmpw ALIAS gnuradio-mmpw)
+target_include_directories(gnuradio-mmpw PUBLIC
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+    $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(gnuradio-mmpw
+    PUBLIC gnuradio::gnuradio-runtime
+    PRIVATE hwy::hwy Eigen3::Eigen)
+target_compile_features(gnuradio-mmpw PUBLIC cxx_std_17)
+# The kernels keep vectors in structs, which Arm's sizeless SVE types forbid; NEON serves there.
+target_compile_definitions(gnuradio-mmpw PRIVATE
+    "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
+# The compiler's own fusing of multiplies and adds would make a result depend on its code path.
+target_compile_options(gnuradio-mmpw PRIVATE -Wall -Wextra -ffp-contract=off)
+
+if(SKBUILD)
+    install(TARGETS gnuradio-mmpw LIBRARY DESTINATION ${MMPW_PACKAGE_DIR})
+    return()
+endif()
+
+set_target_properties(gnuradio-mmpw PROPERTIES
+    VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+set(config_dir ${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-mmpw)
+install(TARGETS gnuradio-mmpw EXPORT gnuradio-mmpw-targets)
+install(EXPORT gnuradio-mmpw-targets NAMESPACE gnuradio:: DESTINATION ${config_dir})
+install(FILES ${PROJECT_SOURCE_DIR}/cmake/gnuradio-mmpwConfig.cmake DESTINATION ${config_dir})
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})

@@ -1,0 +1,196 @@
+#include "kernel/checks.h"
+
+#include <gnuradio/io_signature.h>
+#include <gnuradio/mmpw/capture_sink.h>
+#include <gnuradio/mmpw/messages.h>
+
+#include <condition_variable>
+#include <mutex>
+#include <numeric>
+#include <utility>
+
+namespace gr::mmpw
+{
+namespace
+{
+
+constexpr double most_samples = 1 << 28; // in one capture, over all inputs
+
+io_signature::sptr ports_of(const std::vector<int>& widths)
+{
+    kernel::check_range("the number of inputs", widths.size(), 1, 2 * limits::amplifiers);
+    std::vector<int> sizes;
+    for (const int width : widths) {
+        kernel::check_range("an input's width", width, 1, limits::angles);
+        sizes.push_back(width * sizeof(sample));
+    }
+    return io_signature::makev(sizes.size(), sizes.size(), sizes);
+}
+
+std::optional<std::uint64_t> number_in(const pmt::pmt_t& message)
+{
+    static const pmt::pmt_t key = pmt::mp("number");
+    try {
+        return pmt::to_uint64(pmt::dict_ref(message, key, pmt::PMT_NIL));
+    } catch (const pmt::exception&) {
+        return std::nullopt;
+    }
+}
+
+std::optional<coefficient_set> set_in(const pmt::pmt_t& message)
+{
+    return message ? std::optional(from_message(message)) : std::nullopt;
+}
+
+class capture_sink_impl final : public capture_sink
+{
+public:
+    capture_sink_impl(const std::vector<int>& widths, listener on_run)
+        : sync_block("capture_sink", ports_of(widths), io_signature::make(0, 0, 0)),
+          d_widths(widths), d_on_run(std::move(on_run))
+    {
+        message_port_register_out(pmt::mp("coefficients"));
+        message_port_register_out(pmt::mp("status"));
+    }
+
+    void request(std::size_t length, std::optional<std::uint64_t> set_number,
+                 std::uint64_t settle) override
+    {
+        const int total_width = std::accumulate(d_widths.begin(), d_widths.end(), 0);
+        kernel::check_range("a capture's length", length, 1, most_samples / total_width);
+        order next{length, set_number, settle};
+        for (const int width : d_widths)
+            next.taken.streams.emplace_back(length * width);
+        const std::lock_guard lock(d_mutex);
+        std::swap(d_order, next);
+    }
+
+    std::optional<capture> take(double seconds) override
+    {
+        std::unique_lock lock(d_mutex);
+        d_changed.wait_for(lock, std::chrono::duration<double>(seconds),
+                           [&] { return d_order.whole() || d_stopped; });
+        if (!d_order.whole())
+            return std::nullopt;
+        order done = std::exchange(d_order, {});
+        lock.unlock();
+        done.taken.set = set_in(done.made_under);
+        return std::move(done.taken);
+    }
+
+    std::optional<coefficient_set> current_set() const override
+    {
+        std::unique_lock lock(d_mutex);
+        const pmt::pmt_t message = d_set;
+        lock.unlock();
+        return set_in(message);
+    }
+
+    std::uint64_t samples_seen() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_seen;
+    }
+
+    void publish(const std::string& port, const pmt::pmt_t& message) override
+    {
+        message_port_pub(pmt::mp(port), message);
+    }
+
+    bool start() override { return announce(true); }
+    bool stop() override { return announce(false); }
+
+    int work(int count, gr_vector_const_void_star& in, gr_vector_void_star&) override
+    {
+        const std::lock_guard lock(d_mutex);
+        const std::uint64_t first = nitems_read(0);
+        get_tags_in_window(d_tags, in.size() - 1, 0, count, set_tag_key());
+        std::uint64_t done = first;
+        for (const tag_t& tag : d_tags) {
+            keep(in, first, std::exchange(done, tag.offset), tag.offset);
+            d_set = tag.value;
+            d_set_number = number_in(d_set);
+            d_set_since = tag.offset;
+            if (!d_order.whole())
+                d_order.filled = 0;
+        }
+        keep(in, first, done, first + count);
+        d_seen += count;
+        return count;
+    }
+
+private:
+    struct order {
+        std::size_t length = 0;
+        std::optional<std::uint64_t> set_number = {};
+        std::uint64_t settle = 0;
+        std::size_t filled = 0;
+        capture taken = {};
+        pmt::pmt_t made_under = {};
+
+        bool whole() const { return length > 0 && filled == length; }
+    };
+
+    //! Copies what the order needs of samples [from, to), which are all of one set.
+    void keep(gr_vector_const_void_star& in, std::uint64_t first, std::uint64_t from,
+              std::uint64_t to)
+    {
+        order& o = d_order;
+        if (o.filled == o.length || (o.set_number && o.set_number != d_set_number))
+            return;
+        if (o.filled == 0) {
+            from = std::max(from, d_set_since + o.settle);
+            o.taken.start = from;
+            o.made_under = d_set;
+        }
+        if (from >= to)
+            return;
+        const std::size_t count = std::min<std::uint64_t>(to - from, o.length - o.filled);
+        for (std::size_t port = 0; port < in.size(); ++port) {
+            const std::size_t width = d_widths[port];
+            std::copy_n(static_cast<const sample*>(in[port]) + (from - first) * width,
+                        count * width, o.taken.streams[port].begin() + o.filled * width);
+        }
+        o.filled += count;
+        if (o.whole())
+            d_changed.notify_all();
+    }
+
+    bool announce(bool running)
+    {
+        {
+            const std::lock_guard lock(d_mutex);
+            d_stopped = !running;
+            // Samples may be lost between a stop and a start, and their count may start again.
+            if (running && !d_order.whole())
+                d_order.filled = 0;
+            if (running)
+                d_set_since = nitems_read(0);
+        }
+        d_changed.notify_all();
+        if (d_on_run)
+            d_on_run(std::dynamic_pointer_cast<capture_sink>(shared_from_this()), running);
+        return true;
+    }
+
+    const std::vector<int> d_widths;
+    const listener d_on_run;
+    mutable std::mutex d_mutex;
+    std::condition_variable d_changed;
+    order d_order;
+    pmt::pmt_t d_set;
+    std::optional<std::uint64_t> d_set_number;
+    std::uint64_t d_set_since = 0;
+    std::uint64_t d_seen = 0;
+    bool d_stopped = false;
+    std::vector<tag_t> d_tags;
+};
+
+} // namespace
+
+capture_sink::sptr capture_sink::make(const std::vector<int>& widths, listener on_run)
+{
+    return gnuradio::make_block_sptr<capture_sink_impl>(widths, std::move(on_run));
+}
+
+} // namespace gr::mmpw

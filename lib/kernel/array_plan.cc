@@ -1,0 +1,140 @@
+#include "kernel/array_plan.h"
+#include "kernel/checks.h"
+
+#include <Eigen/LU>
+
+#include <algorithm>
+#include <random>
+
+namespace gr::mmpw::kernel
+{
+namespace
+{
+
+using matrix = Eigen::Matrix<sample, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+constexpr double accuracy = 1e-4; // -80 dB
+
+int power_index(const term& t, bool in_amplitude)
+{
+    if (in_amplitude)
+        return t.order - (t.family == conjugate ? 2 : 1);
+    return (t.order - (t.family == conjugate ? 3 : 1)) / 2;
+}
+
+void gather_branches(const amplifier_bank& bank, array_plan& plan)
+{
+    auto& branches = plan.branches;
+    std::vector<std::size_t> branch_of_term;
+    for (const term& t : bank.terms) {
+        if (t.family != own && (t.lag != 0 || t.input != 0))
+            refuse("an amplifier's crosstalk terms must have lag 0 and input 0");
+        const auto same = std::find_if(branches.begin(), branches.end(), [&](const branch& b) {
+            return b.family == t.family && b.delay == t.delay && b.lag == t.lag;
+        });
+        branch_of_term.push_back(same - branches.begin());
+        if (same == branches.end())
+            branches.push_back({t.family, t.delay, t.lag, false, 0, 0});
+        branches[branch_of_term.back()].in_amplitude |= t.order % 2 == 0;
+        plan.needs_amplitude |= t.order % 2 == 0;
+        plan.lead = std::max({plan.lead, -t.delay, -t.delay - t.lag});
+        plan.history = std::max({plan.history, t.delay, t.delay + t.lag});
+        if (t.family != own)
+            plan.crosstalk_taps = std::max(plan.crosstalk_taps, t.delay + 1);
+    }
+    plan.history += plan.lead;
+
+    const std::size_t terms = bank.terms.size();
+    for (std::size_t q = 0; q < terms; ++q) {
+        branch& b = branches[branch_of_term[q]];
+        b.length = std::max(b.length, power_index(bank.terms[q], b.in_amplitude) + 1);
+    }
+    for (branch& b : branches) {
+        b.offset = plan.coefficients_each;
+        plan.coefficients_each += b.length;
+    }
+    plan.coefficients.resize(std::size_t(plan.amplifiers) * plan.coefficients_each);
+    for (std::size_t n = 0; n < std::size_t(plan.amplifiers); ++n)
+        for (std::size_t q = 0; q < terms; ++q) {
+            const branch& b = branches[branch_of_term[q]];
+            const int index = b.offset + power_index(bank.terms[q], b.in_amplitude);
+            plan.coefficients[n * plan.coefficients_each + index] +=
+                bank.coefficients[n * terms + q];
+        }
+}
+
+//! Each amplifier's small-signal df/dc over its first `taps` taps, at a frequency in radians.
+Eigen::VectorXcf reverse_gains(const array_plan& plan, int taps, float frequency)
+{
+    Eigen::VectorXcf gains = Eigen::VectorXcf::Zero(plan.amplifiers);
+    for (const branch& b : plan.branches)
+        for (int n = 0; n < plan.amplifiers && b.family == crosstalk && b.delay < taps; ++n)
+            gains[n] += plan.coefficients[std::size_t(n) * plan.coefficients_each + b.offset] *
+                        std::polar(1.0f, -frequency * b.delay);
+    return gains;
+}
+
+// By the growth of a power iteration: a full eigendecomposition takes minutes on a large array.
+double spectral_radius(const matrix& coupling, const Eigen::VectorXcf& gains)
+{
+    constexpr int steps = 400;
+    std::minstd_rand bits;
+    std::normal_distribution<float> normal;
+    Eigen::VectorXcf wave(gains.size());
+    for (sample& value : wave)
+        value = {normal(bits), normal(bits)};
+    double growth = 0;
+    for (int step = 0; step < steps; ++step) {
+        wave = coupling * gains.cwiseProduct(wave).eval();
+        const double norm = wave.cast<std::complex<double>>().norm();
+        if (!(norm > 1e-15 && norm < 1e15))
+            return norm < 1 ? 0 : INFINITY;
+        wave /= float(norm);
+        if (step >= steps / 2)
+            growth += std::log(norm);
+    }
+    return std::exp(growth / (steps / 2));
+}
+
+} // namespace
+
+array_plan::array_plan(const amplifier_bank& bank, const std::vector<sample>& coupling)
+    : amplifiers(bank.max_input.size()), max_input(bank.max_input)
+{
+    check_range("the number of amplifiers", bank.max_input.size(), 1, limits::amplifiers);
+    for (const float limit : max_input)
+        check_range("max_input", limit, 1e-9, 1e9);
+    check_terms(bank.terms, true);
+    check_values("the amplifiers' coefficients", bank.coefficients, amplifiers * bank.terms.size());
+    check_values("coupling", coupling, std::size_t(amplifiers) * amplifiers);
+    gather_branches(bank, *this);
+
+    const matrix paths = Eigen::Map<const matrix>(coupling.data(), amplifiers, amplifiers);
+    const Eigen::VectorXcf gains = reverse_gains(*this, 1, 0);
+    const double instant_gain = spectral_radius(paths, gains);
+    loop_gain = instant_gain;
+    // Delayed reverse gain makes the loop a filter, which must be stable at every frequency.
+    const bool filters = !reverse_gains(*this, crosstalk_taps, 1).isApprox(gains);
+    const int points = filters ? 4 * crosstalk_taps : 0;
+    for (int point = 0; point < points; ++point) {
+        const auto at_point = reverse_gains(*this, crosstalk_taps, 2 * M_PI * point / points);
+        loop_gain = std::max(loop_gain, spectral_radius(paths, at_point));
+    }
+    if (!(loop_gain < 1))
+        refuse("the crosstalk loop is unstable: its spectral radius is ", loop_gain,
+               " and must be below 1; weaken the coupling or the reverse gain");
+
+    // df/dc falls from its small-signal value toward zero in saturation. D is a share of it that
+    // keeps the iteration contracting at both ends.
+    const double share = std::clamp(0.41 / std::max(instant_gain, 1e-9), 0.5, 0.9);
+    const double rate = std::max(share * instant_gain / (1 - share * instant_gain), 0.5);
+    tolerance = std::pow(std::max(accuracy * (1 - rate), 2e-6), 2);
+    max_passes = std::clamp(8 * std::log(accuracy) / std::log(rate), 100.0, 5000.0);
+
+    const Eigen::VectorXcf shared = float(share) * gains;
+    diagonal.assign(shared.begin(), shared.end());
+    const matrix open = matrix::Identity(amplifiers, amplifiers) - paths * shared.asDiagonal();
+    const matrix closed = open.partialPivLu().solve(paths);
+    loop.assign(closed.data(), closed.data() + closed.size());
+}
+
+} // namespace gr::mmpw::kernel

@@ -1,0 +1,44 @@
+// An amplifier bank and its coupling, checked and laid out for the solver of the crosstalk loop.
+#pragma once
+
+#include <gnuradio/mmpw/api.h>
+#include <gnuradio/mmpw/values.h>
+
+namespace gr::mmpw::kernel
+{
+
+//! The terms that share a family, a delay and a lag: one polynomial in the envelope.
+struct branch {
+    int family;
+    int delay;
+    int lag;
+    bool in_amplitude; //!< it has even orders, so it rises in steps of |u| and not of |u|^2
+    int length;        //!< coefficients, lowest power first
+    int offset;        //!< of the first, among one amplifier's
+};
+
+/*! The loop is y = f(u, c), c = coupling y. With y = v + D c for a constant diagonal D near df/dc,
+ * the linear part is solved once and for all: c = loop v. Only v is left to iterate on.
+ */
+struct MMPW_API array_plan {
+    //! Throws std::invalid_argument for a malformed bank or an unstable loop.
+    array_plan(const amplifier_bank& bank, const std::vector<sample>& coupling);
+
+    int amplifiers;
+    int lead = 0;    //!< samples by which the solver's output lags, to make leading taps causal
+    int history = 0; //!< samples of drive that the branches reach back
+    int crosstalk_taps = 1;
+    bool needs_amplitude = false;
+    std::vector<branch> branches;
+    int coefficients_each = 0;
+    std::vector<sample> coefficients;
+    std::vector<float> max_input;
+
+    double loop_gain; //!< spectral radius of the small-signal loop
+    std::vector<sample> diagonal;
+    std::vector<sample> loop; //!< coupling (I - D coupling)^-1, row by row
+    float tolerance;          //!< on the squared relative change of v in one pass
+    int max_passes;
+};
+
+} // namespace gr::mmpw::kernel

@@ -1,0 +1,51 @@
+// The coupled amplifiers on a stream of drives.
+#pragma once
+
+#include "kernel/array_plan.h"
+#include "kernel/planes.h"
+
+namespace gr::mmpw::kernel
+{
+
+//! The signals of one tile. An amplifier's output is y = open + sum over taps of (a c + b c*).
+struct array_tile {
+    planes drive;    //!< u, limited
+    planes envelope; //!< |u|^2 as the real part, |u| as the imaginary
+    planes open;     //!< y without crosstalk
+    planes slopes;   //!< a and b of each amplifier and tap, with D taken off the first a
+    planes incident; //!< c
+    planes rest;     //!< v = y - D c
+    planes output;
+};
+
+/*! Solves the crosstalk loop for a tile of samples at a time.
+ *
+ * Tiles lie at fixed places in the stream, and no sample depends on a later one, so the output
+ * is the same to the bit however the stream is cut. Output t belongs to drive t - plan.lead.
+ */
+class MMPW_API array_solver
+{
+public:
+    explicit array_solver(array_plan plan);
+
+    const array_plan& plan() const { return d_plan; }
+    //! Goes on with other coefficients or another coupling, on the same terms.
+    void replace(array_plan plan);
+    void run(const sample* drives, sample* outputs, std::size_t count);
+
+    std::uint64_t unconverged_samples() const { return d_unconverged; }
+    //! Passes through the loop, summed over all tiles of `granule` samples.
+    std::uint64_t passes() const { return d_passes; }
+
+private:
+    void solve_tile(int fresh, int count);
+
+    array_plan d_plan;
+    array_tile d_tile;
+    std::vector<sample> d_begun; //!< drives of a tile that the stream was cut in
+    int d_filled = 0;
+    std::uint64_t d_unconverged = 0;
+    std::uint64_t d_passes = 0;
+};
+
+} // namespace gr::mmpw::kernel

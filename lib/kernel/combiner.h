@@ -1,0 +1,40 @@
+// The far field of the elements' outputs, and the receiver's noise.
+#pragma once
+
+#include "kernel/planes.h"
+
+#include <random>
+
+namespace gr::mmpw::kernel
+{
+
+class MMPW_API combiner
+{
+public:
+    combiner(int subarrays, int elements, double spacing, const std::vector<double>& angles_deg,
+             combining mode, double noise_power, std::uint64_t seed);
+
+    int outputs() const { return d_outputs; }
+    //! Samples in an item of each output.
+    int width() const { return d_width; }
+    void set_angles(const std::vector<double>& angles_deg);
+    void set_noise_power(double noise_power);
+    void combine(const sample* elements, sample* const* fields, std::size_t count);
+
+private:
+    combining d_mode;
+    double d_spacing;
+    int d_outputs;
+    int d_width;
+    int d_columns; //!< elements summed into one output
+    float d_noise_deviation = 0;
+    std::vector<sample> d_steering; //!< outputs x width x columns
+    planes d_elements, d_fields;
+    struct noise_source {
+        std::mt19937_64 bits;
+        std::normal_distribution<float> normal;
+    };
+    std::vector<noise_source> d_noise; //!< one for each output, so that cuts cannot reorder draws
+};
+
+} // namespace gr::mmpw::kernel

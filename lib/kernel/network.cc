@@ -1,0 +1,67 @@
+#include "kernel/network.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernel/network.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernel/simd.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mmpw::kernel::HWY_NAMESPACE
+{
+
+void sum_nodes(const network& net, planes& signals, int terms, int count)
+{
+    constexpr int group = 4; // independent sums, to hide the latency of each multiply-add
+    static_assert(tile % (group * lanes) == 0);
+    int signal = terms;
+    for (const auto& inputs : net.nodes) {
+        const row out = signals[signal++];
+        for (int t = 0; t < count; t += group * lanes) {
+            cvec sums[group] = {zeros(), zeros(), zeros(), zeros()};
+            for (const network::input& input : inputs) {
+                const row in = signals[input.source];
+                const cvec weight = splat(input.weight);
+#pragma GCC unroll 4
+                for (int g = 0; g < group; ++g) {
+                    const cvec value = load(in, t + g * lanes);
+                    sums[g] =
+                        input.weighted ? mul_add(weight, value, sums[g]) : add(value, sums[g]);
+                }
+            }
+#pragma GCC unroll 4
+            for (int g = 0; g < group; ++g)
+                store(sums[g], out, t + g * lanes);
+        }
+    }
+}
+
+void weigh_row(sample weight, row in, row out, int count)
+{
+    const cvec factor = splat(weight);
+    for (int t = 0; t < count; t += lanes)
+        store(mul(factor, load(in, t)), out, t);
+}
+
+} // namespace gr::mmpw::kernel::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::mmpw::kernel
+{
+
+HWY_EXPORT(sum_nodes);
+HWY_EXPORT(weigh_row);
+
+void run_network(const network& net, planes& signals, int terms, int count)
+{
+    HWY_DYNAMIC_DISPATCH(sum_nodes)(net, signals, terms, count);
+}
+
+void shift_phase(sample weight, row in, row out, int count)
+{
+    HWY_DYNAMIC_DISPATCH(weigh_row)(weight, in, out, count);
+}
+
+} // namespace gr::mmpw::kernel
+#endif

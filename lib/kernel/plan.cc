@@ -1,0 +1,94 @@
+#include "kernel/plan.h"
+#include "kernel/basis.h"
+#include "kernel/checks.h"
+
+#include <algorithm>
+
+namespace gr::mmpw::kernel
+{
+namespace
+{
+
+network lay_out(const subarray_coefficients& subarray, int terms, int chain_ports)
+{
+    const auto multipliers = std::count_if(subarray.connections.begin(), subarray.connections.end(),
+                                           [](const connection& c) { return c.weighted; });
+    check_values("weights", subarray.weights, multipliers);
+    network result{{}, subarray.chain_signals};
+    auto weight = subarray.weights.begin();
+    for (const connection& c : subarray.connections) {
+        const int begun = result.nodes.size();
+        check_range("a connection's node", c.node, std::max(begun - 1, 0), begun);
+        check_range("a connection's source", c.source, 0, terms + c.node - 1);
+        result.nodes.resize(c.node + 1);
+        result.nodes.back().push_back({c.source, c.weighted, c.weighted ? *weight++ : 1});
+    }
+    check_range("the number of RF chains", result.chain_signals.size(), 1, chain_ports);
+    for (const int signal : result.chain_signals)
+        check_range("a chain's signal", signal, 0, terms + result.nodes.size() - 1);
+    for (const int chain : subarray.chain_of_element)
+        check_range("an element's chain", chain, 0, result.chain_signals.size() - 1);
+    return result;
+}
+
+network plain_sum(int terms, std::size_t chains)
+{
+    network result{{{}}, std::vector<int>(chains, terms)};
+    for (int source = 0; source < terms; ++source)
+        result.nodes[0].push_back({source, false, 1});
+    return result;
+}
+
+} // namespace
+
+std::vector<std::complex<double>> steering(double spacing, double angle_deg, int first, int count)
+{
+    check_range("spacing in wavelengths", spacing, 0.01, 100);
+    check_range("an angle in degrees", angle_deg, -90, 90);
+    const double step = 2 * M_PI * spacing * std::sin(angle_deg * M_PI / 180);
+    std::vector<std::complex<double>> vector;
+    for (int n = first; n < first + count; ++n)
+        vector.push_back(std::polar(1.0, step * n));
+    return vector;
+}
+
+transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
+{
+    check_terms(set.terms, false);
+    if (!(set.terms[0] == term{}))
+        refuse("the first term must be the linear one, s");
+    check_range("the number of subarrays", set.subarrays.size(), 1, limits::subarrays);
+    subarrays = set.subarrays.size();
+    check_range("the number of elements in a subarray", set.subarrays[0].chain_of_element.size(), 1,
+                limits::amplifiers / subarrays);
+    elements = set.subarrays[0].chain_of_element.size();
+    check_range("chain_ports", set.chain_ports, 1, elements);
+    terms = set.terms.size();
+    crosstalk_inputs = kernel::crosstalk_inputs(set.terms);
+    signals = terms + 1;
+
+    for (const subarray_coefficients& subarray : set.subarrays) {
+        check_values("crosstalk", subarray.crosstalk, crosstalk_inputs * subarrays);
+        check_values("dpd", subarray.dpd, terms);
+        check_size("chain_of_element", subarray.chain_of_element.size(), elements);
+        weighted.push_back(lay_out(subarray, terms, set.chain_ports));
+        bypassed.push_back(plain_sum(terms, subarray.chain_signals.size()));
+        signals = std::max<int>(signals, terms + weighted.back().nodes.size());
+        for (auto h : steering(set.spacing, subarray.beam_deg, phase_shifters.size(), elements))
+            phase_shifters.push_back(sample(std::conj(h)));
+    }
+}
+
+void transmit_plan::check_successor(const transmit_plan& next) const
+{
+    if (next.subarrays != subarrays || next.elements != elements)
+        refuse("the set is for ", next.subarrays, " x ", next.elements, " elements, the block for ",
+               subarrays, " x ", elements);
+    if (next.set.terms != set.terms)
+        refuse("the set's ", next.terms, " terms are not the block's ", terms, " terms");
+    if (next.set.chain_ports != set.chain_ports)
+        refuse("the set is for ", next.set.chain_ports, " chain ports, the block has ",
+               set.chain_ports);
+}
+
+} // namespace gr::mmpw::kernel

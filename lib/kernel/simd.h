@@ -1,0 +1,106 @@
+// Complex arithmetic on Highway vectors. Compiled once for each target, hence the toggling guard.
+#if defined(MMPW_KERNEL_SIMD_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef MMPW_KERNEL_SIMD_H
+#undef MMPW_KERNEL_SIMD_H
+#else
+#define MMPW_KERNEL_SIMD_H
+#endif
+
+#include "kernel/planes.h"
+
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mmpw::kernel::HWY_NAMESPACE
+{
+
+namespace hn = hwy::HWY_NAMESPACE;
+using floats = hn::ScalableTag<float>;
+using vec = hn::Vec<floats>;
+constexpr int lanes = hn::MaxLanes(floats());
+static_assert(granule % (2 * lanes) == 0);
+
+//! Consecutive samples of one signal: time runs along the lanes.
+struct cvec {
+    vec re, im;
+};
+
+HWY_INLINE vec splat(float value)
+{
+    return hn::Set(floats(), value);
+}
+HWY_INLINE cvec splat(sample value)
+{
+    return {splat(value.real()), splat(value.imag())};
+}
+HWY_INLINE cvec zeros()
+{
+    return {hn::Zero(floats()), hn::Zero(floats())};
+}
+HWY_INLINE vec load(const float* from)
+{
+    return hn::LoadU(floats(), from);
+}
+HWY_INLINE void store(vec value, float* to)
+{
+    hn::StoreU(value, floats(), to);
+}
+HWY_INLINE cvec load(row from, int t)
+{
+    return {load(from.re + t), load(from.im + t)};
+}
+
+HWY_INLINE void store(cvec value, row to, int t)
+{
+    store(value.re, to.re + t);
+    store(value.im, to.im + t);
+}
+
+HWY_INLINE cvec add(cvec a, cvec b)
+{
+    return {hn::Add(a.re, b.re), hn::Add(a.im, b.im)};
+}
+HWY_INLINE cvec sub(cvec a, cvec b)
+{
+    return {hn::Sub(a.re, b.re), hn::Sub(a.im, b.im)};
+}
+HWY_INLINE cvec scale(cvec a, vec by)
+{
+    return {hn::Mul(a.re, by), hn::Mul(a.im, by)};
+}
+HWY_INLINE vec power(cvec a)
+{
+    return hn::MulAdd(a.re, a.re, hn::Mul(a.im, a.im));
+}
+
+//! sum + a b
+HWY_INLINE cvec mul_add(cvec a, cvec b, cvec sum)
+{
+    return {hn::NegMulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re)),
+            hn::MulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im))};
+}
+
+//! sum + a b*
+HWY_INLINE cvec mul_conj_add(cvec a, cvec b, cvec sum)
+{
+    return {hn::MulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re)),
+            hn::NegMulAdd(a.re, b.im, hn::MulAdd(a.im, b.re, sum.im))};
+}
+
+HWY_INLINE cvec mul(cvec a, cvec b)
+{
+    return {hn::NegMulAdd(a.im, b.im, hn::Mul(a.re, b.re)),
+            hn::MulAdd(a.im, b.re, hn::Mul(a.re, b.im))};
+}
+
+//! a / amplitude, and zero where the amplitude is.
+HWY_INLINE cvec over_amplitude(cvec a, vec amplitude)
+{
+    const auto nonzero = hn::Gt(amplitude, hn::Zero(floats()));
+    return scale(a, hn::IfThenElseZero(nonzero, hn::Div(splat(1.0f), amplitude)));
+}
+
+} // namespace gr::mmpw::kernel::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

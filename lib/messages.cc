@@ -1,0 +1,150 @@
+#include "kernel/checks.h"
+#include "kernel/plan.h"
+
+#include <gnuradio/mmpw/messages.h>
+
+namespace gr::mmpw
+{
+namespace
+{
+
+using kernel::refuse;
+constexpr int fields_of_term = 5, fields_of_connection = 3;
+
+pmt::pmt_t dictionary(std::initializer_list<std::pair<const char*, pmt::pmt_t>> entries)
+{
+    pmt::pmt_t result = pmt::make_dict();
+    for (const auto& [key, value] : entries)
+        result = pmt::dict_add(result, pmt::mp(key), value);
+    return result;
+}
+
+pmt::pmt_t pack(const std::vector<int>& values)
+{
+    return pmt::init_s32vector(values.size(), values);
+}
+
+pmt::pmt_t pack(const std::vector<sample>& values)
+{
+    return pmt::init_c32vector(values.size(), values);
+}
+
+pmt::pmt_t field(const pmt::pmt_t& from, const char* key, bool (*is_right)(pmt::pmt_t),
+                 const char* type)
+{
+    const pmt::pmt_t value = pmt::dict_ref(from, pmt::mp(key), pmt::PMT_NIL);
+    if (!value || !is_right(value))
+        refuse("the message needs '", key, "' as ", type);
+    return value;
+}
+
+std::vector<int> integers(const pmt::pmt_t& from, const char* key, std::size_t group = 1)
+{
+    auto values = pmt::s32vector_elements(field(from, key, pmt::is_s32vector, "an s32vector"));
+    if (values.size() % group)
+        refuse("'", key, "' must hold groups of ", group, " integers");
+    return values;
+}
+
+std::vector<sample> samples(const pmt::pmt_t& from, const char* key)
+{
+    return pmt::c32vector_elements(field(from, key, pmt::is_c32vector, "a c32vector"));
+}
+
+double real(const pmt::pmt_t& from, const char* key)
+{
+    const auto is_real = [](pmt::pmt_t p) { return pmt::is_real(p) || pmt::is_integer(p); };
+    return pmt::to_double(field(from, key, is_real, "a real number"));
+}
+
+std::uint64_t whole(const pmt::pmt_t& from, const char* key)
+{
+    const auto is_whole = [](pmt::pmt_t p) {
+        return pmt::is_uint64(p) || (pmt::is_integer(p) && pmt::to_long(p) >= 0);
+    };
+    return pmt::to_uint64(field(from, key, is_whole, "a whole number"));
+}
+
+subarray_coefficients unpack_subarray(const pmt::pmt_t& from)
+{
+    subarray_coefficients subarray{real(from, "beam_deg"),
+                                   samples(from, "crosstalk"),
+                                   samples(from, "dpd"),
+                                   {},
+                                   samples(from, "weights"),
+                                   integers(from, "chain_signals"),
+                                   integers(from, "chain_of_element")};
+    const auto flat = integers(from, "connections", fields_of_connection);
+    for (auto c = flat.begin(); c != flat.end(); c += fields_of_connection)
+        subarray.connections.push_back({c[0], c[1], c[2] != 0});
+    return subarray;
+}
+
+coefficient_set unpack(const pmt::pmt_t& message)
+{
+    const auto is_text = [](pmt::pmt_t p) { return pmt::is_symbol(p); };
+    const auto is_list = [](pmt::pmt_t p) { return pmt::is_vector(p) || pmt::is_tuple(p); };
+    coefficient_set set;
+    set.number = whole(message, "number");
+    set.scheme = pmt::symbol_to_string(field(message, "scheme", is_text, "a symbol"));
+    set.bypass = pmt::to_bool(field(message, "bypass", pmt::is_bool, "a boolean"));
+    set.spacing = real(message, "spacing");
+    set.chain_ports = std::min<std::uint64_t>(whole(message, "chain_ports"), INT32_MAX);
+    const auto flat = integers(message, "terms", fields_of_term);
+    for (auto t = flat.begin(); t != flat.end(); t += fields_of_term)
+        set.terms.push_back({t[0], t[1], t[2], t[3], t[4]});
+    const pmt::pmt_t subarrays = pmt::to_tuple(field(message, "subarrays", is_list, "a tuple"));
+    for (std::size_t k = 0; k < pmt::length(subarrays); ++k)
+        set.subarrays.push_back(unpack_subarray(pmt::tuple_ref(subarrays, k)));
+    return set;
+}
+
+} // namespace
+
+const pmt::pmt_t& set_tag_key()
+{
+    static const pmt::pmt_t key = pmt::mp("mmpw_set");
+    return key;
+}
+
+pmt::pmt_t to_message(const coefficient_set& set)
+{
+    std::vector<int> terms;
+    for (const term& t : set.terms)
+        terms.insert(terms.end(), {t.family, t.order, t.delay, t.lag, t.input});
+    const pmt::pmt_t subarrays = pmt::make_vector(set.subarrays.size(), pmt::PMT_NIL);
+    for (std::size_t k = 0; k < set.subarrays.size(); ++k) {
+        const subarray_coefficients& subarray = set.subarrays[k];
+        std::vector<int> connections;
+        for (const connection& c : subarray.connections)
+            connections.insert(connections.end(), {c.node, c.source, c.weighted});
+        pmt::vector_set(subarrays, k,
+                        dictionary({{"beam_deg", pmt::from_double(subarray.beam_deg)},
+                                    {"crosstalk", pack(subarray.crosstalk)},
+                                    {"dpd", pack(subarray.dpd)},
+                                    {"connections", pack(connections)},
+                                    {"weights", pack(subarray.weights)},
+                                    {"chain_signals", pack(subarray.chain_signals)},
+                                    {"chain_of_element", pack(subarray.chain_of_element)}}));
+    }
+    return dictionary({{"number", pmt::from_uint64(set.number)},
+                       {"scheme", pmt::mp(set.scheme)},
+                       {"bypass", pmt::from_bool(set.bypass)},
+                       {"spacing", pmt::from_double(set.spacing)},
+                       {"chain_ports", pmt::from_long(set.chain_ports)},
+                       {"terms", pack(terms)},
+                       {"subarrays", pmt::to_tuple(subarrays)}});
+}
+
+coefficient_set from_message(const pmt::pmt_t& message)
+{
+    if (!message || !pmt::is_dict(message))
+        refuse("a coefficient message must be a dictionary");
+    try {
+        return kernel::transmit_plan(unpack(message)).set;
+    } catch (const pmt::wrong_type&) {
+        refuse("a coefficient message and its subarrays must be dictionaries");
+    }
+}
+
+} // namespace gr::mmpw

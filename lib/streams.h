@@ -1,0 +1,30 @@
+// Ports and buffers, as all blocks set them up.
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/io_signature.h>
+#include <gnuradio/mmpw/values.h>
+
+#include <algorithm>
+
+namespace gr::mmpw
+{
+
+inline io_signature::sptr vector_ports(int count, int width)
+{
+    return io_signature::make(count, count, width * sizeof(sample));
+}
+
+//! The default buffer holds so few wide items that the threads mostly wait for each other.
+inline void size_buffers(block& owner)
+{
+    constexpr long bytes = 1 << 20;
+    constexpr long step = 512; // items that fill whole pages, whatever their width
+    const auto ports = owner.output_signature();
+    for (int port = 0; port < ports->min_streams(); ++port) {
+        const long steps = bytes / ports->sizeof_stream_item(port) / step;
+        owner.set_min_output_buffer(port, step * std::clamp(steps, 1L, 32L));
+    }
+}
+
+} // namespace gr::mmpw

@@ -1,0 +1,155 @@
+#include "switching_block.h"
+#include "kernel/checks.h"
+#include "streams.h"
+
+#include <gnuradio/mmpw/messages.h>
+
+#include <algorithm>
+#include <utility>
+
+namespace gr::mmpw
+{
+namespace
+{
+// Sets that may be on their way through the buffers at once. Older ones are read from their tags.
+constexpr std::size_t staged_sets = 8;
+constexpr std::size_t usual_tags = 64;
+} // namespace
+
+switching_block::switching_block(const kernel::transmit_plan& initial)
+    : d_stages(initial),
+      d_current{to_message(initial.set), std::make_shared<kernel::transmit_plan>(initial)},
+      d_in(initial.subarrays + 1), d_out(initial.subarrays)
+{
+    size_buffers(*this);
+    d_tags.reserve(usual_tags);
+    set_tag_propagation_policy(TPP_DONT);
+    const pmt::pmt_t port = pmt::mp("coefficients");
+    message_port_register_in(port);
+    set_msg_handler(port, [this](const pmt::pmt_t& message) { receive(message); });
+}
+
+coefficient_set switching_block::coefficients() const
+{
+    const std::lock_guard lock(d_mutex);
+    return d_current.plan->set;
+}
+
+void switching_block::set_coefficients(const coefficient_set& set)
+{
+    const std::lock_guard lock(d_mutex);
+    stage(to_message(set));
+}
+
+void switching_block::set_beams(const std::vector<double>& beams_deg)
+{
+    const std::lock_guard lock(d_mutex);
+    coefficient_set set = (d_switch_due ? d_staged.back() : d_current).plan->set;
+    kernel::check_size("beams_deg", beams_deg.size(), set.subarrays.size());
+    bool turned = false;
+    for (std::size_t k = 0; k < beams_deg.size(); ++k)
+        turned |= std::exchange(set.subarrays[k].beam_deg, beams_deg[k]) != beams_deg[k];
+    if (turned)
+        stage(to_message(set));
+}
+
+bool switching_block::start()
+{
+    // After a restart or a rewiring, the blocks downstream may be new ones.
+    const std::lock_guard lock(d_mutex);
+    d_marked = false;
+    return true;
+}
+
+void switching_block::receive(const pmt::pmt_t& message)
+{
+    const std::lock_guard lock(d_mutex);
+    try {
+        stage(message);
+    } catch (const std::invalid_argument& fault) {
+        ++d_refused;
+        d_logger->error("refused a coefficient message, and kept set {}: {}",
+                        d_current.plan->set.number, fault.what());
+    }
+}
+
+void switching_block::stage(const pmt::pmt_t& message)
+{
+    const auto plan = std::make_shared<kernel::transmit_plan>(from_message(message));
+    d_current.plan->check_successor(*plan);
+    d_stages.reserve(*plan);
+    if (d_staged.size() == staged_sets)
+        d_staged.pop_front();
+    d_staged.push_back({message, plan});
+    d_switch_due = true;
+}
+
+void switching_block::follow(const pmt::pmt_t& message)
+{
+    const auto found = std::find_if(d_staged.begin(), d_staged.end(),
+                                    [&](const prepared& p) { return p.message == message; });
+    try {
+        const bool known = found != d_staged.end();
+        if (!known)
+            stage(message);
+        d_current = known ? *found : d_staged.back();
+    } catch (const std::invalid_argument& fault) {
+        ++d_refused;
+        d_logger->error("cannot follow the set that the stream carries: {}", fault.what());
+    }
+}
+
+void switching_block::mark(std::uint64_t offset)
+{
+    for (int port = 0; port < output_signature()->min_streams(); ++port)
+        add_item_tag(port, offset, set_tag_key(), d_current.message);
+    d_marked = true;
+}
+
+void switching_block::forward_other_tags(int count)
+{
+    // With several outputs, the block is the crosstalk estimator: the streams' tags go past it.
+    if (output_signature()->min_streams() > 1)
+        return;
+    get_tags_in_window(d_tags, 0, 0, count);
+    for (const tag_t& tag : d_tags)
+        if (tag.key != set_tag_key())
+            add_item_tag(0, tag);
+}
+
+void switching_block::run(gr_vector_const_void_star& in, gr_vector_void_star& out, int from, int to)
+{
+    const auto skipped = [from](const io_signature::sptr& ports, int port) {
+        return std::size_t(from) * ports->sizeof_stream_item(port) / sizeof(sample);
+    };
+    for (std::size_t port = 0; port < in.size(); ++port)
+        d_in[port] = static_cast<const sample*>(in[port]) + skipped(input_signature(), port);
+    for (std::size_t port = 0; port < out.size(); ++port)
+        d_out[port] = static_cast<sample*>(out[port]) + skipped(output_signature(), port);
+    process(*d_current.plan, d_in.data(), d_out.data(), to - from);
+}
+
+int switching_block::work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out)
+{
+    const std::lock_guard lock(d_mutex);
+    const std::uint64_t first = nitems_read(0);
+    forward_other_tags(count);
+    get_tags_in_window(d_tags, in.size() - 1, 0, count, set_tag_key());
+    d_follows |= !d_tags.empty();
+    if (!d_follows && (d_switch_due || !d_marked)) {
+        if (std::exchange(d_switch_due, false))
+            d_current = d_staged.back();
+        mark(first);
+    }
+    int done = 0;
+    for (const tag_t& tag : d_tags) {
+        const int at = tag.offset - first;
+        run(in, out, std::exchange(done, at), at);
+        follow(tag.value);
+        mark(tag.offset);
+    }
+    run(in, out, done, count);
+    return count;
+}
+
+} // namespace gr::mmpw

@@ -1,0 +1,94 @@
+"""Post-weighting predistortion for massive-MIMO transmitters, in GNU Radio.
+
+Blocks are lower-case, as GNU Radio's are. The fits are plain functions in `mmpw.train`.
+"""
+
+from pathlib import Path
+from typing import Any
+
+from ._native import (
+    SET_TAG,
+    beam_combiner,
+    beamformer,
+    crosstalk_estimator,
+    dual_input_dpd,
+    pa_array,
+    post_weighting,
+    transmitter,
+    use_vector_target,
+    vector_target,
+    vector_targets,
+)
+from .blocks.ofdm_source import ofdm_source
+from .blocks.simulated_array import simulated_array
+from .blocks.trainer import trainer
+from .errors import InputError, RunError
+from .formats.banks import load_amplifiers, save_amplifiers
+from .formats.coefficients import load_coefficients, save_coefficients
+from .formats.scenario import Scenario, load_scenario
+from .model.amplifiers import AmplifierBank, CoupledArray
+from .model.antennas import AntennaArray
+from .model.coefficients import CoefficientSet
+from .model.ofdm import Ofdm
+from .model.predistorter import array_terms
+from .model.probes import Probes, simulate_probes
+from .model.settings import NetworkSettings
+from .model.synthetic import synthetic_bank
+from .model.terms import Term, named_terms, polynomial_terms
+from .model.wiring import Wiring
+
+__all__ = [
+    "SET_TAG",
+    "AmplifierBank",
+    "AntennaArray",
+    "CoefficientSet",
+    "CoupledArray",
+    "InputError",
+    "NetworkSettings",
+    "Ofdm",
+    "Probes",
+    "RunError",
+    "Scenario",
+    "Term",
+    "Wiring",
+    "array_terms",
+    "beam_combiner",
+    "beamformer",
+    "crosstalk_estimator",
+    "dual_input_dpd",
+    "example_file",
+    "load_amplifiers",
+    "load_coefficients",
+    "load_scenario",
+    "named_terms",
+    "ofdm_source",
+    "pa_array",
+    "polynomial_terms",
+    "post_weighting",
+    "save_amplifiers",
+    "save_coefficients",
+    "simulate_probes",
+    "simulated_array",
+    "synthetic_bank",
+    "trainer",
+    "transmitter",
+    "use_vector_target",
+    "vector_target",
+    "vector_targets",
+]
+
+
+def example_file(name: str) -> str:
+    """The path of a file that comes with the examples."""
+    return str(Path(__file__).parent / "examples" / name)
+
+
+def __getattr__(name: str) -> Any:
+    # Made on first use: the one needs Qt, and the other takes a moment.
+    if name == "radiation_sink":
+        from .blocks.radiation_sink import radiation_sink
+
+        return radiation_sink
+    if name == "default":
+        return globals().setdefault(name, load_scenario())
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

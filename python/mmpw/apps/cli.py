@@ -1,0 +1,83 @@
+"""The command line: its commands, and how their failures reach the user."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from .. import _native
+from ..errors import InputError, RunError
+from . import companion, simulate
+
+COMMANDS = (simulate, companion)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="gr-mmpw",
+        description="Post-weighting predistortion for massive-MIMO transmitters, in GNU Radio.",
+        epilog="In a clone, ./gr-mmpw test runs the tests.",
+    )
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in COMMANDS:
+        summary = (module.__doc__ or "").split(": ", 1)[1]
+        command = commands.add_parser(
+            module.__name__.rsplit(".")[-1],
+            help=summary,
+            description=summary[0].upper() + summary[1:],
+            epilog=f"example:\n  {module.EXAMPLE}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    warnings.showwarning = _show_warning
+    try:
+        options = build_parser().parse_args(arguments)
+        _choose_vector_target()
+        # The flowgraph's threads want the cores, and BLAS's would spin on them while idle.
+        with threadpool_limits(1):
+            return options.run(options) or 0
+    except InputError as fault:
+        return _fail(str(fault), 2)
+    except RunError as fault:
+        return _fail(str(fault), 1)
+    except MemoryError:
+        return _fail("out of memory; use a smaller array or fewer terms", 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130)
+
+
+def _choose_vector_target() -> None:
+    if name := os.environ.get("MMPW_VECTOR_TARGET"):
+        try:
+            _native.use_vector_target(name)
+        except ValueError as fault:
+            raise InputError(f"MMPW_VECTOR_TARGET: {fault}") from None
+
+
+def _one_line(text: str) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def _show_warning(message: Warning | str, *details: Any, **named: Any) -> None:
+    tqdm.write(f"gr-mmpw: warning: {_one_line(str(message))}", file=sys.stderr)
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"gr-mmpw: {_one_line(message)}", file=sys.stderr)
+    return status

@@ -1,0 +1,56 @@
+"""companion: open GNU Radio Companion with the gr-mmpw blocks."""
+
+import argparse
+import os
+import shutil
+import sys
+from pathlib import Path
+
+from ..errors import InputError, RunError
+from ..formats.files import check_file, user_path
+
+EXAMPLE = "gr-mmpw companion dashboard.grc"
+PACKAGE = Path(__file__).parent.parent
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    examples = ", ".join(sorted(path.name for path in (PACKAGE / "examples").glob("*.grc")))
+    parser.add_argument(
+        "flowgraph",
+        nargs="?",
+        metavar="FLOWGRAPH.grc",
+        help=f"a file, or the name of an example to copy here and open: {examples}",
+    )
+
+
+def grc_command(program: str) -> tuple[list[str], dict[str, str]]:
+    """A GRC program under our interpreter, which its Run button then uses too, and its environment."""
+    script = shutil.which(program)
+    if script is None:
+        raise RunError(f"{program} is not on PATH; install GNU Radio Companion")
+    paths = [str(PACKAGE / "grc"), *filter(None, [os.environ.get("GRC_BLOCKS_PATH")])]
+    return [sys.executable, script], {**os.environ, "GRC_BLOCKS_PATH": os.pathsep.join(paths)}
+
+
+def run(options: argparse.Namespace) -> None:
+    command, environment = grc_command("gnuradio-companion")
+    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
+        raise RunError("GNU Radio Companion needs a display, and DISPLAY is not set")
+    if options.flowgraph:
+        path = _flowgraph(options.flowgraph).resolve()
+        command.append(str(path))
+        # Run starts a flowgraph in its own folder; its relative paths must mean the same on the canvas.
+        os.chdir(path.parent)
+    os.execve(command[0], command, environment)
+
+
+def _flowgraph(name: str) -> Path:
+    path, example = user_path(name), PACKAGE / "examples" / Path(name).name
+    if not path.exists() and name == example.name and example.is_file():
+        try:
+            shutil.copyfile(example, path)
+        except OSError as fault:
+            raise InputError(f"cannot copy the example {name} here: {fault.strerror}") from None
+        print(f"gr-mmpw: copied the example to {path.resolve()}", file=sys.stderr)
+    check_file(path)
+    return path

@@ -1,0 +1,125 @@
+"""The flowgraphs of `simulate`: one that trains, and one that measures a set."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from gnuradio import gr
+
+from .. import _native
+from ..blocks.ports import vector_sources
+from ..blocks.simulated_array import simulated_array
+from ..blocks.trainer import trainer
+from ..blocks.training_loop import Progress
+from ..blocks.worker import take
+from ..errors import RunError
+from ..formats.scenario import Scenario
+from ..model.coefficients import CoefficientSet
+from ..model.units import Array
+from ..train.least_squares import MARGIN
+
+
+class Chain(NamedTuple):
+    #: The blocks that take coefficient messages.
+    tunable: list[Any]
+    #: For each subarray, its post-weighting network.
+    networks: list[Any]
+    beamformer: Any
+
+
+class Signals(NamedTuple):
+    """Rows over the same samples."""
+
+    streams: Array
+    drives: Array
+    outputs: Array
+
+
+def connect_transmitter(graph: Any, sources: Sequence[Any], initial: CoefficientSet) -> Chain:
+    """The paper's diagram, block by block, from the sources to the amplifiers' drives."""
+    estimator, beamformer = _native.crosstalk_estimator(initial), _native.beamformer(initial)
+    predistorters = [_native.dual_input_dpd(initial, k) for k in range(len(sources))]
+    networks = [_native.post_weighting(initial, k) for k in range(len(sources))]
+    for k, (source, dpd, network) in enumerate(zip(sources, predistorters, networks)):
+        graph.connect(source, (estimator, k))
+        graph.connect(source, (dpd, 0))
+        graph.connect((estimator, k), (dpd, 1))
+        graph.connect(dpd, network, (beamformer, k))
+    return Chain([estimator, *predistorters, *networks, beamformer], networks, beamformer)
+
+
+@contextmanager
+def running(graph: Any) -> Iterator[None]:
+    graph.start()
+    try:
+        yield
+    finally:
+        graph.stop()
+        graph.wait()
+
+
+def train_in_flowgraph(
+    scenario: Scenario, schemes: Sequence[str], on_progress: Callable[[Progress], None] | None
+) -> trainer:
+    """Streams the training signal round and round until the trainer has done every scheme."""
+    array, keys, streams = scenario.array, scenario.keys, scenario.training_streams()
+    graph = gr.top_block("mmpw training", catch_exceptions=True)
+    sources = vector_sources(streams, repeat=True)
+    chain = connect_transmitter(graph, sources, scenario.untrained)
+    receivers = simulated_array(
+        array,
+        scenario.amplifiers,
+        keys.observation.snr_db,
+        keys.signal.backoff_db,
+        keys.signal.seed,
+    )
+    # A capture of one whole period is the same wherever it starts, so runs agree.
+    block = trainer(
+        scenario.believed_array(),
+        scenario.terms,
+        scenario.probes(),
+        scenario.network,
+        schemes,
+        capture_length=streams.shape[1],
+        track=False,
+        on_progress=on_progress,
+    )
+    graph.connect(chain.beamformer, receivers)
+    for k, source in enumerate(sources):
+        graph.connect(source, (block, k))
+        graph.connect((receivers, k), (block, array.subarrays + k))
+    for tunable in chain.tunable:
+        graph.msg_connect(block, "coefficients", tunable, "coefficients")
+    with running(graph):
+        block.wait()
+    return block
+
+
+def measure_in_flowgraph(
+    scenario: Scenario, coefficients: CoefficientSet, streams: Array
+) -> Signals:
+    """One period of `streams` through the transmitter and the array, after the transient."""
+    array, length = scenario.array, streams.shape[1]
+    graph = gr.top_block("mmpw measurement")
+    sources = vector_sources(np.pad(streams, ((0, 0), (MARGIN, MARGIN)), "wrap"), repeat=False)
+    chain = connect_transmitter(graph, sources, coefficients)
+    amplifiers = _native.pa_array(scenario.amplifiers, array.coupling)
+    widths = [array.size] * 2
+    sink = _native.capture_sink(widths)
+    graph.connect(chain.beamformer, amplifiers, (sink, 1))
+    graph.connect(chain.beamformer, (sink, 0))
+    sink.request(length, settle=MARGIN)
+    with running(graph):
+        graph.wait()
+    captured = take(sink, widths, 0)
+    if captured is None:
+        raise RunError("the measuring flowgraph stopped early")
+    if failed := amplifiers.unconverged_samples():
+        warnings.warn(
+            f"{coefficients.scheme}: the crosstalk loop did not converge on {failed} samples, "
+            "so its figures are not to be trusted",
+            stacklevel=1,
+        )
+    return Signals(streams, *captured.inputs)

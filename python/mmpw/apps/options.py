@@ -1,0 +1,57 @@
+"""The options that several commands share, and the progress bar."""
+
+import argparse
+import sys
+from typing import Any
+
+from tqdm import tqdm
+
+from ..formats.scenario import Scenario, load_scenario
+from ..formats.scenario_file import parse_overrides
+from ..train.schemes import SCHEMES, check_schemes
+
+
+def add_scenario(parser: argparse.ArgumentParser, required: bool = False) -> None:
+    parser.add_argument(
+        "scenario",
+        nargs=None if required else "?",
+        metavar="SCENARIO",
+        help="a TOML file" + ("" if required else "; without one, a synthetic 2 x 16 array"),
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a scenario key with a TOML value or bare text; may be repeated",
+    )
+
+
+def add_schemes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--schemes", metavar="A,B", help=f"from {', '.join(SCHEMES)}")
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON, and nothing else")
+
+
+def scenario_of(options: argparse.Namespace) -> Scenario:
+    return load_scenario(options.scenario, parse_overrides(options.set))
+
+
+def schemes_of(options: argparse.Namespace) -> tuple[str, ...] | None:
+    if options.schemes is None:
+        return None
+    return check_schemes(name.strip() for name in options.schemes.split(",") if name.strip())
+
+
+def progress_bar(total: float, **more: Any) -> tqdm:
+    """On standard error. A log file gets few updates, and a terminal many."""
+    return tqdm(
+        total=total,
+        file=sys.stderr,
+        leave=False,
+        mininterval=0.1 if sys.stderr.isatty() else 5,
+        bar_format="{percentage:3.0f}%|{bar:24}| {elapsed}, {remaining} left  {desc}",
+        **more,
+    )

@@ -1,0 +1,92 @@
+"""How straight the beam is: gain and phase, the constellation, and the course of training."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from ...model.units import Array, decibels, linear_gain, mean_power
+from ..study import Study
+from .style import Plot, colour, legend_beside, line, panels
+
+_POINTS = 6000
+#: Weaker samples than this, against the mean, show only noise divided by little.
+_WEAKEST_DB = -15
+
+
+def scatter_gain_and_phase(axes: Any, drive: Array, output: Array, shade: str, label: str) -> None:
+    """Against input power, each relative to the least-squares gain."""
+    drive, output = drive[:: len(drive) // _POINTS + 1], output[:: len(drive) // _POINTS + 1]
+    power_db = decibels(np.abs(drive) ** 2)
+    shown = power_db > decibels(mean_power(drive)) + _WEAKEST_DB
+    gain = output[shown] / drive[shown] / (linear_gain(output, drive) or 1)
+    for panel, values, name in (
+        (axes[0], decibels(np.abs(gain) ** 2), "Gain (dB)"),
+        (axes[1], np.degrees(np.angle(gain)), "Phase (degrees)"),
+    ):
+        panel.plot(power_db[shown], values, ".", color=shade, markersize=1.5, alpha=0.5)
+        panel.plot([], [], "o", color=shade, label=label)
+        panel.set(xlabel="Input power (dB)", ylabel=name)
+
+
+def gain_and_phase(study: Study) -> Plot:
+    figure, axes = panels(2)
+    for name in _before_and_after(study):
+        scatter_gain_and_phase(axes, study.streams[0], study.schemes[name].beam, colour(name), name)
+    legend_beside(axes[1])
+    caption = "Subarray 0's beam against its stream, sample by sample, relative to the mean gain."
+    return Plot("gain_phase", "Gain and phase", caption, figure)
+
+
+def constellation(study: Study) -> Plot | None:
+    ofdm, names = study.scenario.ofdm, _before_and_after(study)
+    if ofdm is None:
+        return None
+    sent = ofdm.demodulate(study.streams[0]).ravel()
+    figure, axes = panels(2)
+    for name in names:
+        received = ofdm.demodulate(study.schemes[name].beam).ravel()
+        received = received / (linear_gain(received, sent) or 1)
+        for panel, points in zip(axes, (received, 100 * (received - sent))):
+            points = points[:_POINTS] / np.sqrt(mean_power(sent))
+            panel.plot(points.real, points.imag, ".", color=colour(name), markersize=1.5, alpha=0.6)
+        evm = study.schemes[name].figures["subarrays"][0]["evm_percent"]
+        axes[1].plot([], [], "o", color=colour(name), label=f"{name}: EVM {evm:.3f} %")
+    axes[0].set(title="Received", xlabel="In-phase (RMS = 1)", ylabel="Quadrature (RMS = 1)")
+    axes[1].set(title="Less what was sent", xlabel="In-phase (%)", ylabel="Quadrature (%)")
+    for panel in axes:
+        panel.set_aspect("equal", "datalim")
+    legend_beside(axes[1])
+    caption = "Subarray 0's beam. The spread that remains is the sent signal's own peak reduction."
+    return Plot("constellation", "Constellation", caption, figure)
+
+
+def convergence(study: Study) -> Plot | None:
+    if not study.history:
+        return None
+    refined = [step for step in study.history if step.state == "refined"]
+    observed = [step for step in study.history if step.state == "observed"]
+    figure, axes = panels(2 if refined else 1)
+    axes[0].plot([max(step.levels_db) for step in observed], color="#BBBBBB", linewidth=1)
+    for name in dict.fromkeys(step.scheme for step in observed):
+        points = [(n, max(s.levels_db)) for n, s in enumerate(observed) if s.scheme == name]
+        face = "white" if name.endswith("-noctp") else colour(name)
+        axes[0].plot(*zip(*points), "o", color=colour(name), markerfacecolor=face, label=name)
+    axes[0].set(xlabel="Capture", ylabel="Observed error of the worst beam (dB)")
+    legend_beside(axes[0])
+    # A scheme that builds on another's refinement reports that one first.
+    for name, levels in {step.scheme: step.levels_db for step in refined}.items():
+        axes[1].plot(levels, marker=".", **line(name))
+        axes[1].set(xlabel="Gauss-Newton step", ylabel="Sector distortion on the model (dB)")
+        axes[1].legend(frameon=False, fontsize=9)
+    for panel in axes:
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    caption = "What the trainer saw. The observed error cannot fall below the receiver's noise."
+    return Plot("convergence", "Training", caption, figure)
+
+
+def _before_and_after(study: Study) -> list[str]:
+    best = min(
+        study.schemes, key=lambda n: study.schemes[n].figures["subarrays"][0]["beam_nmse_db"]
+    )
+    return list(dict.fromkeys(name for name in ("none", best) if name in study.schemes))

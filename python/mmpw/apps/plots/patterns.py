@@ -1,0 +1,88 @@
+"""The paper's pictures: radiation and ACPR against angle, and spectra."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...measure.spectra import FREQUENCIES, power_spectrum
+from ...model.antennas import VISIBLE_DEG
+from ...model.units import Array, decibels
+from ..study import Measured, Study
+from .style import SECTOR, Plot, legend_beside, line, panels
+
+_SUBARRAYS_SHOWN = 2
+
+
+def radiation(study: Study) -> Plot:
+    figure = _against_angle(study, _headline(study), _distortion_db, "Distortion (dB, beam = 0)")
+    caption = "The distortion that each subarray radiates. The sector is shaded, the beam dotted."
+    return Plot("radiation", "Radiated distortion", caption, figure)
+
+
+def radiation_with_and_without_ctp(study: Study) -> Plot | None:
+    names = [n for n in study.schemes if n.endswith("-noctp") or f"{n}-noctp" in study.schemes]
+    if not names:
+        return None
+    figure = _against_angle(study, names, _distortion_db, "Distortion (dB, beam = 0)")
+    caption = "Dashed: without crosstalk preprocessing (CTP), the other streams' leak stays."
+    return Plot("radiation_ctp", "With and without crosstalk terms", caption, figure)
+
+
+def acpr(study: Study) -> Plot:
+    def acpr_db(measured: Measured, k: int) -> Array:
+        pattern = measured.radiation.pattern(k)
+        return decibels(pattern.channel) - decibels(pattern.adjacent)
+
+    caption = "Toward each angle, power in the channel over power in the adjacent ones."
+    figure = _against_angle(study, _headline(study), acpr_db, "ACPR (dB)")
+    return Plot("acpr", "ACPR against angle", caption, figure)
+
+
+def spectra(study: Study) -> Plot:
+    figure, (on, off) = panels(2, sharey=True)
+    rate = study.scenario.keys.signal.sample_rate_hz
+    scale, unit = (1e6, "MHz") if rate >= 1e7 else (1e3, "kHz")
+    frequencies = np.fft.fftshift(FREQUENCIES) * rate / scale
+    for name in _headline(study):
+        measured = study.schemes[name]
+        beam, side = np.fft.fftshift(
+            power_spectrum(np.array([measured.beam, measured.side])), axes=1
+        )
+        top = np.median(beam[beam > beam.max() / 10]) if beam.any() else 1
+        on.plot(frequencies, decibels(beam / top), **{**line(name), "linewidth": 1})
+        off.plot(frequencies, decibels(side / top), **{**line(name), "linewidth": 1})
+    on.set(title=f"On the beam, {study.scenario.array.beams_deg[0]:g}°", ylim=(-125, 5))
+    on.set_ylabel("Power density (dB, channel on the beam = 0)")
+    off.set_title(f"Off the beam, {study.side_angle_deg:g}°")
+    for panel in (on, off):
+        panel.set(xlabel=f"Frequency from the carrier ({unit})", xlim=frequencies[[0, -1]])
+    legend_beside(off)
+    return Plot("spectra", "Spectra", "Subarray 0, on its beam and on a side lobe.", figure)
+
+
+def _headline(study: Study) -> list[str]:
+    return [name for name in study.schemes if not name.endswith("-noctp")] or list(study.schemes)
+
+
+def _distortion_db(measured: Measured, k: int) -> Array:
+    power_db = measured.figures["subarrays"][k]["beam_power_db"]
+    return decibels(measured.radiation.pattern(k).distortion) - power_db
+
+
+def _against_angle(
+    study: Study, names: Iterable[str], level: Callable[[Measured, int], Any], label: str
+) -> Figure:
+    array = study.scenario.array
+    figure, axes = panels(min(array.subarrays, _SUBARRAYS_SHOWN), sharey=True)
+    for k, panel in enumerate(axes):
+        panel.axvspan(*study.scenario.network.sector_deg, **SECTOR)
+        panel.axvline(array.beams_deg[k], color="black", linestyle=":", linewidth=0.8)
+        for name in names:
+            panel.plot(VISIBLE_DEG, level(study.schemes[name], k), **line(name))
+        panel.set(title=f"Subarray {k}", xlabel="Angle (degrees)", xlim=(-90, 90))
+        panel.set_xticks(range(-90, 91, 30))
+    axes[0].set_ylabel(label)
+    legend_beside(axes[-1])
+    return figure

@@ -1,0 +1,70 @@
+"""The report of `simulate`: the answer first, then the pictures."""
+
+from pathlib import Path
+
+from ..formats.scenario import Scenario
+from ..formats.scenario_file import to_toml
+from ..train.schemes import SCHEMES
+from . import table
+from .page import write_page
+from .plots import hardware, linearity, patterns
+from .study import Study
+
+_PLOTS = (
+    patterns.radiation,
+    hardware.cost_front,
+    patterns.radiation_with_and_without_ctp,
+    patterns.acpr,
+    patterns.spectra,
+    hardware.cost_against_size,
+    linearity.gain_and_phase,
+    linearity.constellation,
+    linearity.convergence,
+    hardware.wiring,
+)
+
+
+def describe(scenario: Scenario) -> str:
+    array, (first, last) = scenario.array, scenario.network.sector_deg
+    beams = ", ".join(f"{angle:g}" for angle in array.beams_deg)
+    return (
+        f"{array.subarrays} x {array.elements} amplifiers ({scenario.amplifiers.description}), "
+        f"beams at {beams} degrees, sector {first:g} to {last:g}"
+    )
+
+
+def write_report(study: Study, folder: Path, source: str | None) -> None:
+    results = study.results()
+    schemes = "; ".join(
+        f"{name}: {SCHEMES[name].summary}" for name in study.schemes if name in SCHEMES
+    )
+    write_page(
+        folder,
+        f"gr-mmpw: {Path(source).name if source else 'the default scenario'}",
+        [f"{describe(study.scenario)}.", _verdict(study)],
+        ["Scheme", *(column.title for column in table.COLUMNS)],
+        table.rows(results),
+        [
+            f"Measured on {study.signal['samples']} samples that training never saw, whose own ACPR "
+            f"is {study.signal['acpr_db']:.0f} dB. Costs are for one subarray's network.",
+            *([f"{schemes}."] if schemes else []),
+        ],
+        filter(None, (draw(study) for draw in _PLOTS)),
+        to_toml(study.scenario.keys),
+    )
+
+
+def _verdict(study: Study) -> str:
+    worst = {
+        name: max(figures["sector_distortion_db"] for figures in measured.figures["subarrays"])
+        for name, measured in study.schemes.items()
+    }
+    best = min(worst, key=lambda name: worst[name])
+    cost = study.schemes[best].coefficients.cost
+    gain = (
+        f", {worst['bo'] - worst[best]:.1f} dB below bo" if "bo" in worst and best != "bo" else ""
+    )
+    return (
+        f"{best} radiates the least distortion over the sector: {worst[best]:.1f} dB in its worst "
+        f"subarray{gain}, for {cost.multipliers} multipliers and {cost.rf_chains} RF chains."
+    )

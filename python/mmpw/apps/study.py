@@ -1,0 +1,142 @@
+"""One scenario, trained and measured: what `simulate` reports."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..blocks.training_loop import Progress
+from ..errors import InputError
+from ..formats.documents import document
+from ..formats.scenario import Scenario
+from ..measure.radiation import Radiation, evm_percent
+from ..measure.spectra import acpr_db
+from ..model.antennas import VISIBLE_DEG
+from ..model.coefficients import CoefficientSet
+from ..model.units import Array, decibels, mean_power
+from .flowgraphs import Signals, measure_in_flowgraph, train_in_flowgraph
+
+VERSION = 1
+CLEAN_SIGNAL_ACPR_DB = 90
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    coefficients: CoefficientSet
+    radiation: Radiation
+    #: Subarray 0's field on its beam, and toward `side_angle_deg`.
+    beam: Array
+    side: Array
+    #: This scheme's entry in results.json.
+    figures: dict[str, Any]
+
+
+@dataclass(eq=False)
+class Study:
+    scenario: Scenario
+    #: Told what is being done, and how many schemes that has just trained or measured.
+    advance: Callable[[str, int], None] = lambda doing, done: None
+    #: Given each scheme's test signals, which are too large to keep.
+    on_signals: Callable[[Measured, Signals], None] = lambda measured, signals: None
+    schemes: dict[str, Measured] = field(default_factory=dict)
+    #: Every observation and refinement of the training, in order.
+    history: list[Progress] = field(default_factory=list)
+
+    cost_front: list[dict[str, Any]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.streams = self.scenario.test_streams()
+        bandwidth = self.scenario.network.bandwidth
+        peaks = np.abs(self.streams).max(axis=1) ** 2 / mean_power(self.streams)
+        self.signal = {
+            "acpr_db": min(acpr_db(stream, bandwidth) for stream in self.streams),
+            "papr_db": float(decibels(peaks.max())),
+            "samples": self.streams.shape[1],
+        }
+        if self.signal["acpr_db"] < CLEAN_SIGNAL_ACPR_DB:
+            warnings.warn(
+                f"the test signal's own ACPR measures {self.signal['acpr_db']:.0f} dB, "
+                "and no scheme's can be better",
+                stacklevel=1,
+            )
+
+    def train(self, schemes: Sequence[str]) -> dict[str, CoefficientSet]:
+        def follow(progress: Progress) -> None:
+            if progress.state in ("observed", "refined"):
+                self.history.append(progress)
+            elif progress.state in ("training", "trained"):
+                self.advance(f"training {progress.scheme}", progress.state == "trained")
+
+        self.trainer = train_in_flowgraph(self.scenario, schemes, follow)
+        return self.trainer.wait()
+
+    def add(self, coefficients: CoefficientSet) -> None:
+        """Measures a set as one of the study's schemes."""
+        self.advance(f"measuring {coefficients.scheme}", 0)
+        measured, signals = self.measure(coefficients)
+        self.schemes[coefficients.scheme] = measured
+        self.on_signals(measured, signals)
+        self.advance(f"measuring {coefficients.scheme}", 1)
+
+    def measure(self, coefficients: CoefficientSet) -> tuple[Measured, Signals]:
+        scenario, array = self.scenario, self.scenario.array
+        signals = measure_in_flowgraph(scenario, coefficients, self.streams)
+        bandwidth = scenario.network.bandwidth
+        radiation = Radiation.measure(array, self.streams, signals.outputs, bandwidth)
+        subarrays = [
+            {
+                **radiation.figures(k, scenario.network.sector_deg),
+                "evm_percent": evm_percent(beam, self.streams[k], scenario.ofdm),
+            }
+            for k, beam in enumerate(array.beams(signals.outputs))
+        ]
+        figures = {
+            **coefficients.cost._asdict(),
+            "terms": [str(term) for term in coefficients.terms[1:]],
+            "array_acpr_db": radiation.array_acpr_db(),
+            "subarrays": subarrays,
+        }
+        toward = array.steering([array.beams_deg[0], self.side_angle_deg])[:, array.members(0)]
+        beam, side = toward.astype(np.complex64) @ signals.outputs[array.members(0)]
+        return Measured(coefficients, radiation, beam, side, figures), signals
+
+    @property
+    def side_angle_deg(self) -> float:
+        """Toward subarray 0's strongest lobe that is 20° or more off its beam."""
+        array = self.scenario.array
+        angles = VISIBLE_DEG[np.abs(np.abs(VISIBLE_DEG - array.beams_deg[0]) - 30) <= 10]
+        own = array.members(0)
+        factor = array.steering(angles)[:, own] @ array.beam_steering()[own].conj()
+        return float(angles[np.abs(factor).round(6).argmax()])
+
+    def results(self) -> dict[str, Any]:
+        return document(
+            "results",
+            VERSION,
+            {
+                "amplifiers": self.scenario.amplifiers.description,
+                "signal": self.signal,
+                "schemes": {name: measured.figures for name, measured in self.schemes.items()},
+                **({"cost_front": self.cost_front} if self.cost_front else {}),
+            },
+        )
+
+
+def as_loaded(stored: CoefficientSet, scenario: Scenario, source: str) -> CoefficientSet:
+    """A stored set as the scheme `loaded`, on the scenario's own phase shifters."""
+    array = scenario.array
+    if (len(stored.subarrays), stored.elements) != (array.subarrays, array.elements):
+        raise InputError(
+            f"{source} is for {len(stored.subarrays)} x {stored.elements} elements, but the scenario "
+            f"has {array.subarrays} x {array.elements}; give the scenario that it was trained on"
+        )
+    if stored.beams_deg != array.beams_deg or stored.spacing != array.spacing:
+        warnings.warn(
+            f"{source} was trained for beams at {list(stored.beams_deg)} and spacing "
+            f"{stored.spacing}, and is measured at the scenario's {list(array.beams_deg)} and "
+            f"{array.spacing}",
+            stacklevel=1,
+        )
+    return replace(stored.with_beams(array.beams_deg), scheme="loaded", spacing=array.spacing)

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <gnuradio/mmpw/values.h>
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+namespace gr::mmpw::bindings
+{
+
+namespace py = pybind11;
+using namespace py::literals;
+using sample_array = py::array_t<sample, py::array::c_style | py::array::forcecast>;
+
+void bind_values(py::module_& module);
+void bind_kernels(py::module_& module);
+void bind_blocks(py::module_& module);
+
+// Python's values are read by their attributes, so the same classes serve notebooks and blocks.
+std::vector<sample> to_samples(py::handle values);
+std::vector<term> to_terms(py::handle terms);
+coefficient_set to_set(py::handle set);
+amplifier_bank to_bank(py::handle bank);
+//! The fields of a set as plain Python values, for CoefficientSet.from_fields.
+py::dict fields_of(const coefficient_set& set);
+
+} // namespace gr::mmpw::bindings

@@ -1,0 +1,152 @@
+#include "bindings.h"
+
+#include <gnuradio/mmpw/beam_combiner.h>
+#include <gnuradio/mmpw/capture_sink.h>
+#include <gnuradio/mmpw/pa_array.h>
+#include <gnuradio/mmpw/transmit_blocks.h>
+
+#include <pybind11/functional.h>
+
+namespace gr::mmpw::bindings
+{
+namespace
+{
+
+using unlocked = py::call_guard<py::gil_scoped_release>;
+
+template <class Block, class... Bases>
+auto block_class(py::module_& module, const char* name, const char* summary)
+{
+    return py::class_<Block, Bases..., gr::block, gr::basic_block, std::shared_ptr<Block>>(
+        module, name, summary);
+}
+
+template <class Block>
+auto transmit_class(py::module_& module, const char* name, const char* summary)
+{
+    return block_class<Block, transmit_block, gr::sync_block>(module, name, summary);
+}
+
+template <class Block>
+auto for_all_subarrays()
+{
+    return py::init([](py::handle set) { return Block::make(to_set(set)); });
+}
+
+template <class Block>
+auto for_one_subarray()
+{
+    return py::init([](py::handle set, int index) { return Block::make(to_set(set), index); });
+}
+
+combining to_combining(const std::string& mode)
+{
+    if (mode == "beams")
+        return combining::beams;
+    if (mode == "subarrays")
+        return combining::subarrays;
+    if (mode == "array")
+        return combining::array;
+    throw py::value_error("mode must be 'beams', 'subarrays' or 'array', not '" + mode + "'");
+}
+
+py::object fields_or_none(const std::optional<coefficient_set>& set)
+{
+    return set ? py::object(fields_of(*set)) : py::none();
+}
+
+py::object take(capture_sink& sink, double seconds)
+{
+    std::optional<capture> taken;
+    {
+        const py::gil_scoped_release waiting;
+        taken = sink.take(seconds);
+    }
+    if (!taken)
+        return py::none();
+    py::list streams;
+    for (std::vector<sample>& stream : taken->streams) {
+        auto* kept = new std::vector<sample>(std::move(stream));
+        const py::capsule owner(kept, [](void* p) { delete static_cast<std::vector<sample>*>(p); });
+        streams.append(sample_array(kept->size(), kept->data(), owner));
+    }
+    return py::make_tuple(taken->start, streams, fields_or_none(taken->set));
+}
+
+void bind_transmit_blocks(py::module_& module)
+{
+    block_class<transmit_block, gr::sync_block>(module, "transmit_block",
+                                                "A block that runs one coefficient set at a time.")
+        .def("coefficient_fields",
+             [](const transmit_block& block) { return fields_of(block.coefficients()); })
+        .def(
+            "set_coefficients",
+            [](transmit_block& block, py::handle set) { block.set_coefficients(to_set(set)); },
+            "coefficients"_a)
+        .def("set_beams", &transmit_block::set_beams, "beams_deg"_a, unlocked())
+        .def("refused_messages", &transmit_block::refused_messages);
+
+    transmit_class<crosstalk_estimator>(module, "crosstalk_estimator",
+                                        "K streams in; output k is subarray k's crosstalk inputs.")
+        .def(for_all_subarrays<crosstalk_estimator>(), "coefficients"_a);
+    transmit_class<dual_input_dpd>(module, "dual_input_dpd",
+                                   "One stream and its crosstalk inputs in, weighted terms out.")
+        .def(for_one_subarray<dual_input_dpd>(), "coefficients"_a, "subarray"_a = 0);
+    transmit_class<post_weighting>(module, "post_weighting",
+                                   "One subarray's weighted terms in, its RF chains out.")
+        .def(for_one_subarray<post_weighting>(), "coefficients"_a, "subarray"_a = 0)
+        .def("set_bypass", &post_weighting::set_bypass, "closed"_a);
+    transmit_class<beamformer>(module, "beamformer",
+                               "Each subarray's RF chains in, all elements' drives out.")
+        .def(for_all_subarrays<beamformer>(), "coefficients"_a);
+    transmit_class<transmitter>(module, "transmitter", "K streams in, all elements' drives out.")
+        .def(for_all_subarrays<transmitter>(), "coefficients"_a);
+}
+
+} // namespace
+
+void bind_blocks(py::module_& module)
+{
+    bind_transmit_blocks(module);
+
+    block_class<pa_array>(module, "pa_array", "Coupled amplifiers: drives in, outputs out.")
+        .def(py::init([](py::handle bank, py::handle coupling) {
+                 return pa_array::make(to_bank(bank), to_samples(coupling));
+             }),
+             "amplifiers"_a, "coupling"_a)
+        .def(
+            "set_coupling",
+            [](pa_array& block, py::handle coupling) { block.set_coupling(to_samples(coupling)); },
+            "coupling"_a)
+        .def(
+            "set_amplifiers",
+            [](pa_array& block, py::handle bank) { block.set_amplifiers(to_bank(bank)); },
+            "amplifiers"_a)
+        .def("unconverged_samples", &pa_array::unconverged_samples);
+
+    block_class<beam_combiner, gr::sync_block>(module, "beam_combiner",
+                                               "The elements' outputs in, the far field out.")
+        .def(py::init([](int subarrays, int elements, double spacing,
+                         const std::vector<double>& angles_deg, const std::string& mode,
+                         double noise_power, std::uint64_t seed) {
+                 return beam_combiner::make(subarrays, elements, spacing, angles_deg,
+                                            to_combining(mode), noise_power, seed);
+             }),
+             "subarrays"_a, "elements"_a, "spacing"_a, "angles_deg"_a, "mode"_a = "beams",
+             "noise_power"_a = 0.0, "seed"_a = 0)
+        .def("set_angles", &beam_combiner::set_angles, "angles_deg"_a, unlocked())
+        .def("set_noise_power", &beam_combiner::set_noise_power, "noise_power"_a, unlocked());
+
+    block_class<capture_sink, gr::sync_block>(module, "capture_sink",
+                                              "Keeps the stretches that another thread asks for.")
+        .def(py::init(&capture_sink::make), "widths"_a, "on_run"_a = py::none())
+        .def("request", &capture_sink::request, "length"_a, "set_number"_a = py::none(),
+             "settle"_a = 0, unlocked())
+        .def("take", &take, "seconds"_a)
+        .def("current_set",
+             [](const capture_sink& sink) { return fields_or_none(sink.current_set()); })
+        .def("samples_seen", &capture_sink::samples_seen, unlocked())
+        .def("publish", &capture_sink::publish, "port"_a, "message"_a, unlocked());
+}
+
+} // namespace gr::mmpw::bindings

@@ -1,0 +1,90 @@
+// The kernels on whole arrays, from rest, without the interpreter lock.
+#include "bindings.h"
+#include "kernel/array_solver.h"
+#include "kernel/checks.h"
+#include "kernel/cpu.h"
+#include "kernel/transmit.h"
+
+namespace gr::mmpw::bindings
+{
+namespace
+{
+
+void check_axis(const char* name, const sample_array& array, int axis, py::ssize_t size)
+{
+    if (array.ndim() != 2 || array.shape(axis) != size)
+        kernel::refuse(name, " must be a matrix with ", size, axis ? " columns" : " rows");
+}
+
+sample_array evaluate_terms(py::handle shapes, const sample_array& stream,
+                            const sample_array& crosstalk)
+{
+    const std::vector<term> terms = to_terms(shapes);
+    check_axis("crosstalk", crosstalk, 1, stream.size());
+    if (crosstalk.shape(0) < kernel::crosstalk_inputs(terms))
+        kernel::refuse("the terms read ", kernel::crosstalk_inputs(terms), " crosstalk inputs");
+    sample_array rows({py::ssize_t(terms.size()), stream.size()});
+    sample* out = rows.mutable_data();
+    const py::gil_scoped_release unlocked;
+    kernel::evaluate_terms(terms, stream.data(), crosstalk.data(), out, stream.size());
+    return rows;
+}
+
+sample_array transmit(py::handle set, const sample_array& streams)
+{
+    const kernel::transmit_plan plan(to_set(set));
+    check_axis("streams", streams, 0, plan.subarrays);
+    const py::ssize_t count = streams.shape(1);
+    std::vector<const sample*> rows;
+    for (int k = 0; k < plan.subarrays; ++k)
+        rows.push_back(streams.data() + k * count);
+    sample_array drives({count, py::ssize_t(plan.phase_shifters.size())});
+    sample* out = drives.mutable_data();
+    const py::gil_scoped_release unlocked;
+    kernel::transmit_stages(plan).transmit(plan, rows.data(), out, count);
+    return drives;
+}
+
+py::tuple amplify(const kernel::array_plan& plan, const sample_array& drives)
+{
+    check_axis("drives", drives, 1, plan.amplifiers);
+    const py::ssize_t count = drives.shape(0), width = plan.amplifiers;
+    sample_array outputs({count + plan.lead, width});
+    sample* out = outputs.mutable_data();
+    kernel::array_solver solver(plan);
+    {
+        const py::gil_scoped_release unlocked;
+        const std::vector<sample> silence(plan.lead * width);
+        solver.run(drives.data(), out, count);
+        solver.run(silence.data(), out + count * width, plan.lead);
+    }
+    return py::make_tuple(outputs[py::slice(plan.lead, count + plan.lead, 1)],
+                          solver.unconverged_samples(),
+                          double(solver.passes()) * kernel::granule / std::max<double>(count, 1));
+}
+
+} // namespace
+
+void bind_kernels(py::module_& module)
+{
+    module.def("vector_targets", &kernel::vector_targets);
+    module.def("vector_target", &kernel::vector_target);
+    module.def("use_vector_target", &kernel::use_vector_target, "name"_a);
+    module.def("steering", [](double spacing, double angle_deg, int count) {
+        const auto vector = kernel::steering(spacing, angle_deg, 0, count);
+        return py::array_t<std::complex<double>>(vector.size(), vector.data());
+    });
+    module.def("evaluate_terms", &evaluate_terms);
+    module.def("transmit", &transmit);
+    py::class_<kernel::array_plan>(module, "ArrayPlan")
+        .def(py::init([](py::handle bank, py::handle coupling) {
+            const amplifier_bank amplifiers = to_bank(bank);
+            const std::vector<sample> paths = to_samples(coupling);
+            const py::gil_scoped_release unlocked;
+            return kernel::array_plan(amplifiers, paths);
+        }))
+        .def_readonly("loop_gain", &kernel::array_plan::loop_gain)
+        .def("amplify", &amplify);
+}
+
+} // namespace gr::mmpw::bindings

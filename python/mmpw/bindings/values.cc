@@ -1,0 +1,115 @@
+#include "bindings.h"
+#include "kernel/plan.h"
+
+#include <gnuradio/mmpw/messages.h>
+
+namespace gr::mmpw::bindings
+{
+namespace
+{
+
+void require(py::handle value, const char* attribute, const std::string& type)
+{
+    if (!py::hasattr(value, attribute))
+        throw py::type_error("expected " + type + ", not " + Py_TYPE(value.ptr())->tp_name);
+}
+
+sample_array array_of(const std::vector<sample>& values)
+{
+    return sample_array(values.size(), values.data());
+}
+
+subarray_coefficients to_subarray(py::handle from)
+{
+    const py::object wiring = from.attr("wiring");
+    subarray_coefficients subarray{from.attr("beam_deg").cast<double>(),
+                                   to_samples(from.attr("crosstalk")),
+                                   to_samples(from.attr("dpd")),
+                                   {},
+                                   to_samples(from.attr("weights")),
+                                   wiring.attr("chain_signals").cast<std::vector<int>>(),
+                                   wiring.attr("chain_of_element").cast<std::vector<int>>()};
+    int node = 0;
+    for (const py::handle inputs : wiring.attr("nodes")) {
+        for (const auto& [source, weighted] : inputs.cast<std::vector<std::pair<int, bool>>>())
+            subarray.connections.push_back({node, source, weighted});
+        ++node;
+    }
+    return subarray;
+}
+
+} // namespace
+
+std::vector<sample> to_samples(py::handle values)
+{
+    const auto array = values.cast<sample_array>();
+    return {array.data(), array.data() + array.size()};
+}
+
+std::vector<term> to_terms(py::handle terms)
+{
+    std::vector<term> result;
+    for (const auto& t : terms.cast<std::vector<std::array<int, 5>>>())
+        result.push_back({t[0], t[1], t[2], t[3], t[4]});
+    return result;
+}
+
+coefficient_set to_set(py::handle from)
+{
+    require(from, "chain_ports", "a CoefficientSet");
+    coefficient_set set{from.attr("number").cast<std::uint64_t>(),
+                        from.attr("scheme").cast<std::string>(),
+                        from.attr("bypass").cast<bool>(),
+                        from.attr("spacing").cast<double>(),
+                        from.attr("chain_ports").cast<int>(),
+                        to_terms(from.attr("terms")),
+                        {}};
+    for (const py::handle subarray : from.attr("subarrays"))
+        set.subarrays.push_back(to_subarray(subarray));
+    return set;
+}
+
+amplifier_bank to_bank(py::handle bank)
+{
+    require(bank, "max_input", "an AmplifierBank");
+    return {to_terms(bank.attr("terms")), to_samples(bank.attr("coefficients")),
+            bank.attr("max_input").cast<std::vector<float>>()};
+}
+
+py::dict fields_of(const coefficient_set& set)
+{
+    py::list terms, subarrays;
+    for (const term& t : set.terms)
+        terms.append(py::make_tuple(t.family, t.order, t.delay, t.lag, t.input));
+    for (const subarray_coefficients& subarray : set.subarrays) {
+        std::vector<std::vector<std::pair<int, bool>>> nodes;
+        for (const connection& c : subarray.connections) {
+            nodes.resize(c.node + 1);
+            nodes.back().emplace_back(c.source, c.weighted);
+        }
+        subarrays.append(
+            py::dict("beam_deg"_a = subarray.beam_deg, "crosstalk"_a = array_of(subarray.crosstalk),
+                     "dpd"_a = array_of(subarray.dpd), "weights"_a = array_of(subarray.weights),
+                     "nodes"_a = nodes, "chain_signals"_a = subarray.chain_signals,
+                     "chain_of_element"_a = subarray.chain_of_element));
+    }
+    return py::dict("number"_a = set.number, "scheme"_a = set.scheme, "bypass"_a = set.bypass,
+                    "spacing"_a = set.spacing, "chain_ports"_a = set.chain_ports, "terms"_a = terms,
+                    "subarrays"_a = subarrays);
+}
+
+void bind_values(py::module_& module)
+{
+    module.attr("MAX_AMPLIFIERS") = limits::amplifiers;
+    module.attr("MAX_SUBARRAYS") = limits::subarrays;
+    module.attr("MAX_ORDER") = limits::order;
+    module.attr("MAX_DELAY") = limits::delay;
+    module.attr("MAX_TERMS") = limits::terms;
+    module.attr("SET_TAG") = pmt::symbol_to_string(set_tag_key());
+    module.def("check_set", [](py::handle set) { kernel::transmit_plan{to_set(set)}; });
+    module.def("to_message", [](py::handle set) { return to_message(to_set(set)); });
+    module.def("from_message",
+               [](const pmt::pmt_t& message) { return fields_of(from_message(message)); });
+}
+
+} // namespace gr::mmpw::bindings

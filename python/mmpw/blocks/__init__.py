@@ -1,0 +1,1 @@
+"""The Python blocks, and the wiring of the C++ ones."""

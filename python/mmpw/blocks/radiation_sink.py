@@ -1,0 +1,101 @@
+"""The live radiation pattern: a block that measures frames, for a window that shows the latest."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from gnuradio import gr
+
+from ..errors import check_range, check_whole
+from ..measure.radiation import Pattern, Radiation
+from ..model.antennas import AntennaArray
+from ..model.settings import NetworkSettings
+from .worker import Tap, worker_sink
+
+FRAME_SAMPLES = 16384
+_SETTLE_SAMPLES = 256
+
+
+class Frame(NamedTuple):
+    pattern: Pattern
+    figures: dict[str, float]
+    sector_deg: tuple[float, float]
+    #: What made the samples, in words.
+    caption: str
+    untreated: bool
+
+
+class _Meter:
+    """Apart from the block, so that the sink's thread does not keep the block alive."""
+
+    def __init__(self, array: AntennaArray, network: NetworkSettings, frame_rate: float) -> None:
+        self.array, self.network, self.subarray = array, network, 0
+        self.latest: Frame | None = None
+        self.untreated: Frame | None = None
+        self._pause = 1 / frame_rate
+
+    def run(self, tap: Tap) -> None:
+        while True:
+            captured = tap.capture(FRAME_SAMPLES, settle=_SETTLE_SAMPLES)
+            if all(np.isfinite(rows).all() for rows in captured.inputs):
+                self._measure(captured.inputs, captured.coefficients)
+            tap.pause(self._pause)
+
+    def _measure(self, inputs: list[Any], made_by: Any) -> None:
+        array, network, k = self.array, self.network, self.subarray
+        caption, untreated = "", False
+        if made_by:
+            array = replace(array, beams_deg=made_by.beams_deg)
+            untreated = not made_by.subarrays[k].dpd[1:].any()
+            caption = "no predistortion" if untreated else made_by.scheme
+            caption += ", bypassed" if made_by.bypass and made_by.cost.multipliers else ""
+        streams = np.concatenate(inputs[:-1])
+        radiation = Radiation.measure(array, streams, inputs[-1], network.bandwidth)
+        figures = radiation.figures(k, network.sector_deg)
+        frame = Frame(radiation.pattern(k), figures, network.sector_deg, caption, untreated)
+        if untreated or self.untreated is None:
+            self.untreated = frame
+        self.latest = frame
+
+
+class radiation_sink(gr.hier_block2):
+    """Inputs: the K source streams, then all elements' outputs. Samples between frames are dropped."""
+
+    def __init__(
+        self,
+        array: AntennaArray,
+        network: NetworkSettings | None = None,
+        subarray: int = 0,
+        title: str = "",
+        frame_rate: float = 5,
+    ) -> None:
+        widths = [1] * array.subarrays + [array.size]
+        sizes = [gr.sizeof_gr_complex * width for width in widths]
+        inputs = gr.io_signature.makev(len(sizes), len(sizes), sizes)
+        gr.hier_block2.__init__(self, "radiation_sink", inputs, gr.io_signature(0, 0, 0))
+        check_range("frame_rate", frame_rate, 0.1, 60)
+        self._meter, self._title = _Meter(array, network or NetworkSettings(), frame_rate), title
+        self.set_subarray(subarray)
+        sink = worker_sink(widths, self._meter.run)
+        for port in range(len(widths)):
+            self.connect((self, port), (sink, port))
+
+    def frame(self) -> Frame | None:
+        """The latest measurement."""
+        return self._meter.latest
+
+    def before(self) -> Frame | None:
+        """The latest measurement without predistortion, or else the first."""
+        return self._meter.untreated
+
+    def widget(self) -> Any:
+        from .radiation_window import RadiationWindow
+
+        return RadiationWindow(self._title, self.frame, self.before)
+
+    def set_subarray(self, subarray: int) -> None:
+        check_whole("subarray", subarray, 0, self._meter.array.subarrays - 1)
+        self._meter.subarray = subarray
+
+    def set_network(self, network: NetworkSettings) -> None:
+        self._meter.network = network

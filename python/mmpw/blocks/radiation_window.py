@@ -1,0 +1,83 @@
+"""The Qt widget of the radiation sink."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pyqtgraph
+from PyQt5 import QtCore, QtWidgets
+
+from ..model.antennas import VISIBLE_DEG
+from ..model.units import decibels
+
+_REDRAW_MS = 100
+
+
+class RadiationWindow(QtWidgets.QWidget):
+    def __init__(self, title: str, latest: Callable[[], Any], before: Callable[[], Any]) -> None:
+        super().__init__()
+        self._latest, self._before = latest, before
+        self._shown: Any = None
+        self._held: Any = None
+
+        plot = pyqtgraph.PlotWidget(background="w")
+        plot.setMinimumSize(520, 300)
+        for side, label in (("bottom", "Angle (degrees)"), ("left", "Power (dB, beam = 0)")):
+            plot.getAxis(side).setTextPen("k")
+            plot.setLabel(side, label, color="k")
+        plot.setRange(xRange=(-90, 90), yRange=(-110, 18), padding=0)
+        plot.showGrid(x=True, y=True, alpha=0.2)
+        plot.addLegend(offset=(10, 1), colCount=3, labelTextColor="k")
+        self._sector = pyqtgraph.LinearRegionItem(
+            movable=False, brush=(86, 180, 233, 35), pen=(0, 0, 0, 0)
+        )
+        plot.addItem(self._sector)
+        self._wanted, self._earlier, self._distortion = (
+            plot.plot(name=name, antialias=True, pen=pyqtgraph.mkPen(colour, width=2, style=style))
+            for name, colour, style in (
+                ("Wanted signal", "#0072B2", QtCore.Qt.PenStyle.SolidLine),
+                ("Distortion before", "#777777", QtCore.Qt.PenStyle.DashLine),
+                ("Distortion now", "#D55E00", QtCore.Qt.PenStyle.SolidLine),
+            )
+        )
+
+        heading, self._figures = QtWidgets.QLabel(title), QtWidgets.QLabel("Waiting for samples")
+        heading.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        heading.setStyleSheet("font-weight: bold")
+        self._figures.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        hold = QtWidgets.QPushButton("Hold as 'before'")
+        hold.setCheckable(True)
+        hold.toggled.connect(self._hold)
+        layout = QtWidgets.QGridLayout(self)
+        layout.addWidget(heading, 0, 0)
+        layout.addWidget(hold, 0, 1)
+        layout.addWidget(plot, 1, 0, 1, 2)
+        layout.addWidget(self._figures, 2, 0, 1, 2)
+        layout.setColumnStretch(0, 1)
+
+        timer = QtCore.QTimer(self)
+        timer.timeout.connect(self._redraw)
+        timer.start(_REDRAW_MS)
+
+    def _hold(self, down: bool) -> None:
+        self._held = self._shown if down else None
+
+    def _redraw(self) -> None:
+        frame = self._latest()
+        if frame is None or frame is self._shown:
+            return
+        self._shown, before = frame, self._held or self._before()
+        for curve, source, power in (
+            (self._wanted, frame, frame.pattern.wanted),
+            (self._distortion, frame, frame.pattern.distortion),
+            (self._earlier, before, before.pattern.distortion),
+        ):
+            curve.setData(VISIBLE_DEG, decibels(power) - source.figures["beam_power_db"])
+        self._sector.setRegion(frame.sector_deg)
+        now = frame.figures
+        self._figures.setText(
+            f"Sector: distortion {now['sector_distortion_db']:.1f} dB "
+            f"(before {before.figures['sector_distortion_db']:.1f}), "
+            f"ACPR {now['sector_acpr_db']:.1f} dB\n"
+            f"Beam: ACPR {now['beam_acpr_db']:.1f} dB, NMSE {now['beam_nmse_db']:.1f} dB"
+            + (f"\nScheme: {frame.caption}" if frame.caption else "")
+        )

@@ -1,0 +1,62 @@
+"""The simulated array with its receivers, as one block."""
+
+import numpy as np
+from gnuradio import gr
+
+from .. import _native
+from ..errors import InputError
+from ..model.amplifiers import AmplifierBank, CoupledArray
+from ..model.antennas import AntennaArray
+from ..model.coefficients import CoefficientSet
+from ..model.ofdm import Ofdm
+from ..model.terms import LINEAR
+from ..model.units import amplitude, mean_power
+from .ports import complex_ports
+
+
+def receiver_noise_power(
+    array: AntennaArray, amplifiers: AmplifierBank, snr_db: float, backoff_db: float
+) -> float:
+    """The noise that lies `snr_db` below the mean power of the untreated beams."""
+    streams = Ofdm(backoff_db=backoff_db).streams(array.subarrays, 1, seed=0)[:, :2048]
+    drives = CoefficientSet.untrained(array, [LINEAR]).drives(streams)
+    beams = array.beams(CoupledArray(amplifiers, array.coupling).amplify(drives))
+    level = amplitude(-backoff_db) ** 2 / mean_power(streams)
+    return float(np.mean(mean_power(beams) * level)) * amplitude(-snr_db) ** 2
+
+
+class simulated_array(gr.hier_block2):
+    """The drives in. Out: each subarray's beam with receiver noise, then all elements' outputs.
+
+    The last output may be left open. `snr_db` holds for streams at `backoff_db`.
+    """
+
+    def __init__(
+        self,
+        array: AntennaArray,
+        amplifiers: AmplifierBank,
+        snr_db: float = 60,
+        backoff_db: float = 3,
+        seed: int = 1,
+    ) -> None:
+        beams, item = array.subarrays, gr.sizeof_gr_complex
+        outputs = gr.io_signature.makev(beams, beams + 1, [item] * beams + [item * array.size])
+        gr.hier_block2.__init__(self, "simulated_array", complex_ports(1, array.size), outputs)
+        if len(amplifiers) != array.size:
+            raise InputError(f"the array needs {array.size} amplifiers, not {len(amplifiers)}")
+        noise = receiver_noise_power(array, amplifiers, snr_db, backoff_db)
+        self.amplifiers = _native.pa_array(amplifiers, array.coupling)
+        self._receivers = _native.beam_combiner(
+            beams, array.elements, array.spacing, array.beams_deg, "beams", noise, seed
+        )
+        self.connect(self, self.amplifiers, self._receivers)
+        for k in range(beams):
+            self.connect((self._receivers, k), (self, k))
+        self.connect(self.amplifiers, (self, beams))
+
+    def set_array(self, array: AntennaArray) -> None:
+        """A new coupling. The receivers turn with the transmitter's beams by themselves."""
+        self.amplifiers.set_coupling(array.coupling)
+
+    def set_amplifiers(self, amplifiers: AmplifierBank) -> None:
+        self.amplifiers.set_amplifiers(amplifiers)

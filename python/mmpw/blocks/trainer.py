@@ -1,0 +1,109 @@
+"""The trainer block."""
+
+import os
+from collections.abc import Callable, Sequence
+
+from gnuradio import gr
+
+from ..errors import InputError, check_whole
+from ..formats.coefficients import save_coefficients
+from ..model.antennas import AntennaArray
+from ..model.coefficients import CoefficientSet
+from ..model.ofdm import SYMBOL
+from ..model.probes import Probes
+from ..model.settings import NetworkSettings
+from ..model.terms import Term
+from ..train.schemes import check_schemes
+from ..train.training import Training
+from .ports import complex_ports
+from .training_loop import Orders, Progress, TrainingLoop
+from .worker import worker_sink
+
+
+class trainer(gr.hier_block2):
+    """Trains the transmitter while it streams, on a thread of its own.
+
+    Inputs: the K source streams, then the K observed beams. Port "coefficients" sends each set,
+    and port "status" says how training goes. Of several schemes, the last stays in effect.
+    With `track`, it trains again when the streams' power changes or a beam gets worse.
+    """
+
+    def __init__(
+        self,
+        array: AntennaArray,
+        terms: Sequence[Term],
+        probes: Probes,
+        network: NetworkSettings | None = None,
+        schemes: str | Sequence[str] = "ff-refined",
+        capture_length: int = 4 * SYMBOL,
+        track: bool = True,
+        frozen: bool = False,
+        bypass: bool = False,
+        on_progress: Callable[[Progress], None] | None = None,
+    ) -> None:
+        inputs = 2 * array.subarrays
+        gr.hier_block2.__init__(self, "trainer", complex_ports(inputs), complex_ports(0))
+        check_whole("capture_length", capture_length, 2048, 1 << 20)
+        if len(probes.outputs) != array.size:
+            raise InputError(
+                f"the probes are of {len(probes.outputs)} amplifiers, not {array.size}"
+            )
+        orders = Orders(
+            array, network or NetworkSettings(), _names(schemes), bool(bypass), bool(frozen)
+        )
+        self._loop = TrainingLoop(orders, tuple(terms), probes, capture_length, track, on_progress)
+        sink = worker_sink([1] * inputs, self._loop.run)
+        for port in range(inputs):
+            self.connect((self, port), (sink, port))
+        for name in ("coefficients", "status"):
+            self.message_port_register_hier_out(name)
+            self.msg_connect(sink, name, self, name)
+
+    def wait(self, timeout: float | None = None) -> dict[str, CoefficientSet]:
+        """Each scheme's set, once training has ended. Raises what a fit raised."""
+        return self._loop.wait(timeout)
+
+    def coefficients(self) -> CoefficientSet:
+        """The set that the last training ended on."""
+        return self._loop.best
+
+    def save(self, file: str | os.PathLike[str]) -> None:
+        save_coefficients(self.coefficients(), file)
+
+    def set_save_file(self, file: str | os.PathLike[str]) -> None:
+        """Saves there after each training, and now if one has ended. Empty text stops it."""
+        self._loop.save_to = os.fspath(file)
+        if file and self._loop.results:
+            self.save(file)
+
+    def training(self) -> Training | None:
+        """The fits' own state after the last training, to go on from in a notebook."""
+        return self._loop.training
+
+    def retrain(self) -> None:
+        self._loop.amend(retrain=True)
+
+    def set_scheme(self, schemes: str | Sequence[str]) -> None:
+        self._loop.amend(retrain=True, schemes=_names(schemes))
+
+    def set_array(self, array: AntennaArray) -> None:
+        """New beams or a new coupling. The beams turn at once, frozen or not."""
+        old = self._loop.orders.array
+        if (array.subarrays, array.elements) != (old.subarrays, old.elements):
+            raise InputError(f"a running array keeps its {old.subarrays} x {old.elements} elements")
+        self._loop.amend(retrain=True, array=array)
+
+    def set_network(self, network: NetworkSettings) -> None:
+        self._loop.amend(retrain=True, network=network)
+
+    def set_frozen(self, frozen: bool) -> None:
+        """Holds the last trained set. What changes meanwhile is trained for afterwards."""
+        self._loop.amend(retrain=False, frozen=bool(frozen))
+
+    def set_bypass(self, closed: bool) -> None:
+        """Closes switch S0 in every subarray, and holds training while it is closed."""
+        self._loop.amend(retrain=False, bypass=bool(closed))
+
+
+def _names(schemes: str | Sequence[str]) -> tuple[str, ...]:
+    return check_schemes([schemes] if isinstance(schemes, str) else schemes)

@@ -1,0 +1,93 @@
+"""A thread that lives while a flowgraph runs, and reads it through a capture_sink."""
+
+import atexit
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from .. import _native
+from ..model.coefficients import CoefficientSet
+from ..model.units import Array
+
+POLL_SECONDS = 0.05
+
+
+class Stopped(Exception):
+    """The flowgraph stopped. It unwinds the worker's thread."""
+
+
+class Captured(NamedTuple):
+    #: The number of the first sample in the stream.
+    start: int
+    #: For each input, a row for each of its channels.
+    inputs: list[Array]
+    #: The set that made the samples, if the stream says.
+    coefficients: CoefficientSet | None
+
+
+def take(sink: Any, widths: Sequence[int], seconds: float) -> Captured | None:
+    taken = sink.take(seconds)
+    if taken is None:
+        return None
+    start, streams, fields = taken
+    inputs = [stream.reshape(-1, width).T for stream, width in zip(streams, widths)]
+    return Captured(start, inputs, CoefficientSet.from_fields(fields) if fields else None)
+
+
+class Tap:
+    """What a worker's thread has of the running flowgraph."""
+
+    def __init__(self, sink: Any, widths: Sequence[int]) -> None:
+        self.sink, self._widths = sink, widths
+        self.stopping = threading.Event()
+
+    def pause(self, seconds: float = 0) -> None:
+        if self.stopping.wait(seconds):
+            raise Stopped
+
+    def capture(
+        self,
+        length: int,
+        set_number: int | None = None,
+        settle: int = 0,
+        meanwhile: Callable[[], None] = lambda: None,
+    ) -> Captured:
+        """Waits for samples made under one set, and calls `meanwhile` now and then."""
+        self.sink.request(length, set_number, settle)
+        while (captured := take(self.sink, self._widths, POLL_SECONDS)) is None:
+            self.pause()
+            meanwhile()
+        return captured
+
+
+def worker_sink(widths: Sequence[int], work: Callable[[Tap], None]) -> Any:
+    """A capture_sink that runs `work` on a thread from each start of its flowgraph to the stop.
+
+    The sink owns `work`, so nothing crashes if the caller drops its Python block.
+    """
+    running: list[tuple[Tap, threading.Thread]] = []
+
+    def run(tap: Tap) -> None:
+        try:
+            work(tap)
+        except Stopped:
+            return
+
+    def stop() -> None:
+        while running:
+            tap, thread = running.pop()
+            tap.stopping.set()
+            thread.join()
+        atexit.unregister(stop)
+
+    def on_run(sink: Any, started: bool) -> None:
+        stop()
+        if started:
+            tap = Tap(sink, widths)
+            thread = threading.Thread(target=run, args=(tap,), name="mmpw worker", daemon=True)
+            running.append((tap, thread))
+            # A thread inside native code when the interpreter ends would abort the process.
+            atexit.register(stop)
+            thread.start()
+
+    return _native.capture_sink(list(widths), on_run)

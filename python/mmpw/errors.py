@@ -1,0 +1,30 @@
+"""The two kinds of failure that a user is told about, and the checks that raise the first."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """A file, key or argument is wrong. The message names it, the cause and the mend."""
+
+
+class RunError(RuntimeError):
+    """The input was sound, but the run could not be finished."""
+
+
+def check_range(name: str, value: object, low: float, high: float = math.inf) -> None:
+    if not isinstance(value, Real) or not low <= float(value) <= high:
+        valid = f"{low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{name} must be {valid}, not {value!r}")
+
+
+def check_whole(name: str, value: object, low: int, high: float = math.inf) -> None:
+    if not isinstance(value, Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    check_range(name, value, low, high)
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    return difflib.get_close_matches(word, list(known), n=1, cutoff=0)[0]

@@ -1,0 +1,1 @@
+"""The files that gr-mmpw reads and writes."""

@@ -1,0 +1,95 @@
+"""The keys of a scenario file, with their types, ranges and defaults."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from .. import _native
+from .documents import Finite, Index, Schema
+
+Angle = Annotated[float, Field(ge=-90, le=90)]
+#: A level at or below 0 dB. -inf switches the effect off.
+Weak = Annotated[float, Field(le=0)]
+Seed = Annotated[int, Field(ge=0, lt=1 << 63)]
+Snr = Annotated[float, Field(ge=0)]
+
+
+class ArrayKeys(Schema):
+    subarrays: int = Field(default=2, ge=1, le=_native.MAX_SUBARRAYS)
+    elements: int = Field(default=16, ge=1, le=_native.MAX_AMPLIFIERS)
+    spacing: float = Field(default=0.5, ge=0.01, le=100)
+    beams_deg: list[Angle] | None = None
+
+
+class CouplingKeys(Schema):
+    adjacent_db: Weak = -10
+    decay: float = Field(default=2, ge=0, le=100)
+
+
+class AmplifierKeys(Schema):
+    file: str | None = None
+    first: int = Field(default=0, ge=0, le=100_000)
+    memory: bool = False
+    max_input: float | None = Field(default=None, ge=1e-6, le=1e6)
+    reverse_gain_db: float = Field(default=-10, le=40)
+    seed: Seed = 1
+
+
+class SignalKeys(Schema):
+    sample_rate_hz: Finite = Field(default=983.04e6, gt=0)
+    bandwidth_hz: Finite = Field(default=200e6, gt=0)
+    backoff_db: float = Field(default=3, ge=-20, le=100)
+    papr_db: float = Field(default=8, ge=3, le=100)
+    seed: Seed = 1
+
+
+class ObservationKeys(Schema):
+    snr_db: Snr = 60
+
+
+class DpdKeys(Schema):
+    order: int = 9
+    crosstalk_order: int = 5
+    taps: int = 1
+    neighbours: int | None = None
+    terms: list[str] | int | None = None
+
+
+class MultiplierKeys(Schema):
+    terms: list[str]
+    chains: list[Index]
+
+
+class WiringKeys(Schema):
+    chain_of_element: list[Index]
+    multipliers: list[MultiplierKeys] = Field(default=[])
+
+
+class PostWeightingKeys(Schema):
+    sector_deg: list[Angle] = Field(default=[-60, 60], min_length=2, max_length=2)
+    ratio: float = 0.5
+    nu: int = 1
+    rf_chains: int | None = None
+    multipliers: int | None = None
+    wiring: WiringKeys | None = None
+    angle_weights: list[Annotated[list[Finite], Field(min_length=3, max_length=3)]] = Field(default=[])
+    adjacent_weight_db: float = 0
+
+
+class TrainingKeys(Schema):
+    symbols: int = Field(default=4, ge=1, le=64)
+    probe_snr_db: Snr | None = None
+    probe_error_db: Weak | None = None
+    coupling_error_db: Weak | None = None
+    seed: Seed = 1
+
+
+class ScenarioKeys(Schema):
+    array: ArrayKeys = ArrayKeys()
+    coupling: CouplingKeys = CouplingKeys()
+    amplifiers: AmplifierKeys = AmplifierKeys()
+    signal: SignalKeys = SignalKeys()
+    observation: ObservationKeys = ObservationKeys()
+    dpd: DpdKeys = DpdKeys()
+    post_weighting: PostWeightingKeys = PostWeightingKeys()
+    training: TrainingKeys = TrainingKeys()

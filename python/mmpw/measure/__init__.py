@@ -1,0 +1,1 @@
+"""Spectra, radiation and the figures of merit."""

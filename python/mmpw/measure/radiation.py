@@ -1,0 +1,89 @@
+"""What the array radiates toward each angle, and the figures of merit that follow."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.antennas import VISIBLE_DEG, AntennaArray, sector_angles
+from ..model.ofdm import Ofdm
+from ..model.units import Array, decibels, distortion, linear_gain, mean_power
+from .spectra import channel_covariances
+
+
+class Pattern(NamedTuple):
+    """Powers of one subarray's field, for each of some angles."""
+
+    wanted: Array
+    distortion: Array
+    channel: Array
+    adjacent: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Radiation:
+    """The second-order statistics of the elements' outputs, from which any angle follows."""
+
+    array: AntennaArray
+    #: For each element, the least-squares part of its own stream, at unit power.
+    wanted: Array
+    #: For each subarray, the covariance of what is left.
+    distortion: tuple[Array, ...]
+    channel: Array
+    adjacent: Array
+
+    @classmethod
+    def measure(
+        cls, array: AntennaArray, streams: Array, outputs: Array, bandwidth: float
+    ) -> "Radiation":
+        """`outputs` has a row for each element. `bandwidth` is a fraction of the sample rate."""
+        wanted, covariances = [], []
+        for k, stream in enumerate(streams):
+            own = outputs[array.members(k)].astype(complex)
+            wanted.append(linear_gain(own, stream) * np.sqrt(mean_power(stream)))
+            rest = distortion(own, stream)
+            covariances.append(rest @ rest.conj().T / len(stream))
+        bands = channel_covariances(outputs, bandwidth)
+        return cls(array, np.concatenate(wanted), tuple(covariances), *bands)
+
+    def pattern(self, subarray: int, angles_deg: Iterable[float] = VISIBLE_DEG) -> Pattern:
+        own = self.array.members(subarray)
+        toward = self.array.steering(angles_deg)[:, own]
+        return Pattern(
+            np.abs(toward @ self.wanted[own]) ** 2,
+            _power_toward(toward, self.distortion[subarray]),
+            _power_toward(toward, self.channel[own, own]),
+            _power_toward(toward, self.adjacent[own, own]),
+        )
+
+    def figures(self, subarray: int, sector_deg: Sequence[float]) -> dict[str, float]:
+        beam = self.pattern(subarray, [self.array.beams_deg[subarray]])
+        sector = self.pattern(subarray, sector_angles(sector_deg))
+        power_db = float(decibels(beam.wanted[0] + beam.distortion[0]))
+        return {
+            "beam_power_db": power_db,
+            "beam_acpr_db": _ratio_db(beam.channel, beam.adjacent),
+            "beam_nmse_db": float(decibels(beam.distortion[0])) - power_db,
+            "sector_acpr_db": _ratio_db(sector.channel, sector.adjacent),
+            "sector_distortion_db": float(decibels(sector.distortion.mean())) - power_db,
+        }
+
+    def array_acpr_db(self) -> float:
+        toward = self.array.steering(VISIBLE_DEG)
+        return _ratio_db(_power_toward(toward, self.channel), _power_toward(toward, self.adjacent))
+
+
+def evm_percent(beam: Array, stream: Array, ofdm: Ofdm) -> float:
+    """Of the demodulated beam against the demodulated stream, after one complex gain."""
+    received, sent = ofdm.demodulate(beam).ravel(), ofdm.demodulate(stream).ravel()
+    error = distortion(received, sent)
+    return float(100 * np.sqrt(mean_power(error) / max(mean_power(received - error), 1e-300)))
+
+
+def _power_toward(steering: Array, covariance: Array) -> Array:
+    return np.sum((steering @ covariance) * steering.conj(), axis=1).real
+
+
+def _ratio_db(upper: Array, lower: Array) -> float:
+    return float(decibels(upper.sum()) - decibels(lower.sum()))

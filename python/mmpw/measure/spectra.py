@@ -1,0 +1,55 @@
+"""Welch spectra and the power in a channel and its neighbours."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+from scipy.signal import windows
+
+from ..model.ofdm import OCCUPANCY
+from ..model.units import Array, decibels
+
+POINTS = 2048
+#: As fractions of the sample rate, in the order of the FFT.
+FREQUENCIES = fft.fftfreq(POINTS)
+
+
+def segment_spectra(signals: Array) -> Array:
+    """Half-overlapping Blackman-Harris segments, scaled so that a segment sums to its power."""
+    window = windows.blackmanharris(POINTS, sym=False)
+    window = (window / np.sqrt(POINTS * np.sum(window**2))).astype(signals.real.dtype)
+    segments = sliding_window_view(signals, POINTS, axis=-1)[..., :: POINTS // 2, :]
+    return fft.fft(segments * window, overwrite_x=True)
+
+
+def power_spectrum(signals: Array) -> Array:
+    return np.mean(np.abs(segment_spectra(signals)) ** 2, axis=-2, dtype=float)
+
+
+def channel_bins(bandwidth: float) -> tuple[Array, Array]:
+    """Which frequencies lie in the channel, and which in either adjacent one."""
+    distance = np.abs(FREQUENCIES) / bandwidth
+    return distance <= OCCUPANCY / 2, np.abs(distance - 1) <= OCCUPANCY / 2
+
+
+def acpr_db(signal: Array, bandwidth: float) -> float:
+    """Power in the channel over the mean of the adjacent two. `bandwidth` is of the sample rate."""
+    spectrum = power_spectrum(signal)
+    channel, adjacent = channel_bins(bandwidth)
+    return float(decibels(spectrum[channel].sum()) - decibels(spectrum[adjacent].sum() / 2))
+
+
+def channel_covariances(signals: Array, bandwidth: float) -> tuple[Array, Array]:
+    """The covariance of the rows within the channel, and its mean over the adjacent two."""
+    channel, adjacent = channel_bins(bandwidth)
+    totals = np.zeros((2, len(signals), len(signals)), complex)
+    hop, batch, count = POINTS // 2, 8, 0
+    for start in range(0, signals.shape[1] - POINTS + 1, batch * hop):
+        spectra = segment_spectra(
+            np.ascontiguousarray(signals[:, start : start + (batch + 1) * hop])
+        )
+        count += spectra.shape[1]
+        for total, bins in zip(totals, (channel, adjacent)):
+            # In single precision the channel's covariance would drown the pattern's nulls.
+            rows = spectra[..., bins].reshape(len(signals), -1).astype(complex)
+            total += rows @ rows.conj().T
+    return totals[0] / count, totals[1] / (2 * count)

@@ -1,0 +1,1 @@
+"""Values: terms, geometry, amplifiers, wirings and coefficient sets."""

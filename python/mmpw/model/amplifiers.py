@@ -1,0 +1,135 @@
+"""A bank of unlike amplifiers, and the coupled array that they form."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import _native
+from ..errors import InputError, check_range, check_whole
+from .terms import CONJUGATE, CROSSTALK, OWN, Term, Terms, in_order, term_values
+from .units import Array, amplitude
+
+
+@dataclass(frozen=True, eq=False)
+class AmplifierBank:
+    """Amplifiers that share one list of terms, in which s stands for the drive."""
+
+    terms: Terms
+    #: A row for each amplifier, a column for each term.
+    coefficients: Array
+    #: For each amplifier, the amplitude that its drive is limited to.
+    max_input: Array
+    description: str = ""
+
+    def __post_init__(self) -> None:
+        shape = (len(self.max_input), len(self.terms))
+        if np.shape(self.coefficients) != shape or not np.isfinite(self.coefficients).all():
+            raise InputError(f"the coefficients must be a finite {shape[0]} x {shape[1]} matrix")
+        for limit in self.max_input:
+            check_range("max_input", limit, 1e-9, 1e9)
+
+    def __str__(self) -> str:
+        return f"{len(self)} amplifiers"
+
+    def __len__(self) -> int:
+        return len(self.coefficients)
+
+    @property
+    def has_memory(self) -> bool:
+        return any(term.delay or term.lag for term in self.terms)
+
+    def select(self, first: int, count: int) -> "AmplifierBank":
+        check_whole("first", first, 0)
+        if first + count > len(self):
+            raise InputError(
+                f"the array needs {count} amplifiers from number {first}, "
+                f"but the bank has only {len(self)}"
+            )
+        chosen = slice(first, first + count)
+        return replace(
+            self, coefficients=self.coefficients[chosen], max_input=self.max_input[chosen]
+        )
+
+    def in_array(
+        self,
+        count: int,
+        first: int = 0,
+        memory: bool = False,
+        reverse_gain_db: float = -10,
+        max_input: float | None = None,
+    ) -> "AmplifierBank":
+        """`count` dual-input amplifiers, as a scenario's [amplifiers] table chooses them."""
+        bank = self.select(first, count)
+        if max_input is not None:
+            bank = replace(bank, max_input=np.full(count, float(max_input)))
+        return (bank if memory else bank.without_memory()).with_crosstalk(reverse_gain_db)
+
+    def without_memory(self) -> "AmplifierBank":
+        """The static curves: each order's taps summed."""
+        return self._of((term._replace(delay=0, lag=0), a) for term, a in self.columns().items())
+
+    def with_crosstalk(self, reverse_gain_db: float) -> "AmplifierBank":
+        """Extends one-input models to first order in a wave that leaks back to the input.
+
+        Models that already have crosstalk terms are left as they are.
+        """
+        if any(term.family != OWN for term in self.terms):
+            return self
+        plain = all(t.delay >= 0 and t.lag == 0 and t.order % 2 for t in self.terms)
+        # Leading taps belong to the measuring chain, and must not put a delay into the loop.
+        curve = self if plain else self.without_memory()
+        leak = amplitude(reverse_gain_db)
+        columns = list(self.columns().items())
+        for term, a in curve.columns().items():
+            columns.append((term._replace(family=CROSSTALK), leak * (term.order + 1) / 2 * a))
+            if term.order > 1:
+                columns.append((term._replace(family=CONJUGATE), leak * (term.order - 1) / 2 * a))
+        return self._of(columns)
+
+    def columns(self) -> Mapping[Term, Array]:
+        return dict(zip(self.terms, self.coefficients.T))
+
+    def small_signal_gain(self, family: int = OWN) -> Array:
+        """φ⁰_0 or φ¹_0 of each amplifier, summed over its taps."""
+        linear = [term.family == family and term.order == 1 for term in self.terms]
+        return self.coefficients[:, linear].sum(axis=1)
+
+    def respond(self, drive: Array, crosstalk: Array | None = None) -> Array:
+        """Each amplifier's output on a bench, for a drive within the limit and a given c."""
+        incident = np.zeros_like(drive) if crosstalk is None else crosstalk
+        return self.coefficients.astype(np.complex64) @ term_values(self.terms, drive, incident)
+
+    def _of(self, columns: Iterable[tuple[Term, Array]]) -> "AmplifierBank":
+        summed: dict[Term, Array] = defaultdict(lambda: np.zeros(len(self), complex))
+        for term, column in columns:
+            summed[term] += column
+        terms = in_order(summed)
+        return replace(self, terms=terms, coefficients=np.array([summed[t] for t in terms]).T)
+
+
+class CoupledArray:
+    """Amplifiers and their coupling, on the kernel of the `pa_array` block."""
+
+    def __init__(self, amplifiers: AmplifierBank, coupling: Array) -> None:
+        self.amplifiers = amplifiers
+        self.coupling = coupling
+        try:
+            self._plan = _native.ArrayPlan(amplifiers, coupling)
+        except ValueError as fault:
+            raise InputError(str(fault)) from None
+
+    @property
+    def loop_gain(self) -> float:
+        return self._plan.loop_gain
+
+    def amplify(self, drives: Array) -> Array:
+        """The outputs y, from rest. Both have a row for each amplifier."""
+        return self._plan.amplify(drives.T)[0].T
+
+    def linear_response(self, gain: Array | None = None, reverse: Array | None = None) -> Array:
+        """∂y/∂u = (I - diag(φ¹_0) Λ')⁻¹ diag(g), by default at the small-signal gains."""
+        gain = self.amplifiers.small_signal_gain() if gain is None else gain
+        reverse = self.amplifiers.small_signal_gain(CROSSTALK) if reverse is None else reverse
+        return np.linalg.solve(np.eye(len(gain)) - reverse[:, None] * self.coupling, np.diag(gain))

@@ -1,0 +1,53 @@
+"""What the user asks of the post-weighting network."""
+
+from dataclasses import dataclass
+
+from ..errors import InputError, check_range, check_whole
+from .networks import GivenWiring
+
+
+@dataclass(frozen=True)
+class NetworkSettings:
+    sector_deg: tuple[float, float] = (-60, 60)
+    #: r and ν of the low-complexity network.
+    ratio: float = 0.5
+    nu: int = 1
+    #: The budget of `designed` for each subarray. By default, what `lc` costs.
+    rf_chains: int | None = None
+    multipliers: int | None = None
+    #: The network of the scheme `wired`.
+    wiring: GivenWiring | None = None
+    #: (from_deg, to_deg, weight_db): distortion toward these angles counts this much.
+    angle_weights: tuple[tuple[float, float, float], ...] = ()
+    #: Distortion outside the channel counts this much more than inside.
+    adjacent_weight_db: float = 0
+    #: Of the channel, as a fraction of the sample rate.
+    bandwidth: float = 200 / 983.04
+    #: Use only this many terms besides the linear one, the most useful.
+    max_terms: int | None = None
+
+    def __str__(self) -> str:
+        return f"sector {self.sector_deg[0]:g}° to {self.sector_deg[1]:g}°"
+
+    def __post_init__(self) -> None:
+        _check_span("sector_deg", *self.sector_deg)
+        check_range("ratio", self.ratio, 0.001, 1)
+        check_whole("nu", self.nu, 0, 64)
+        for first, last, weight_db in self.angle_weights:
+            _check_span("angle_weights", first, last)
+            check_range("a weight in angle_weights", weight_db, -100, 60)
+        check_range("adjacent_weight_db", self.adjacent_weight_db, -40, 40)
+        check_range("bandwidth over sample rate", self.bandwidth, 0.002, 0.9)
+        for name, least in (("rf_chains", 1), ("multipliers", 0)):
+            if (budget := getattr(self, name)) is not None and budget < least:
+                raise InputError(
+                    f"{name} = {budget} cannot be met: "
+                    "the smallest network has rf_chains = 1 and multipliers = 0"
+                )
+        if self.max_terms is not None:
+            check_whole("the number of terms", self.max_terms, 0)
+
+
+def _check_span(name: str, first: float, last: float) -> None:
+    check_range(f"the first angle of {name}", first, -90, 90)
+    check_range(f"the last angle of {name}", last, first, 90)

@@ -1,0 +1,37 @@
+"""The built-in bank: made-up amplifiers, driven hard, that differ as units of one type do."""
+
+import numpy as np
+
+from .amplifiers import AmplifierBank
+from .terms import Term, in_order, polynomial_terms, term_values
+
+MAX_INPUT = 2.75
+
+
+def synthetic_bank(count: int, seed: int = 1) -> AmplifierBank:
+    """Order-9 fits to Rapp curves with AM/PM, and a little memory. One input each."""
+    static = polynomial_terms(9, 0)
+    drive = np.linspace(0, MAX_INPUT, 256)
+    basis = term_values(static, drive).real.astype(float).T
+    # Amplifier n is the same in a bank of any size.
+    draws = np.random.default_rng(seed).standard_normal((count, 7)).clip(-2.5, 2.5).T[..., None]
+    gain = 10 ** (0.25 * draws[0] / 20) * np.exp(1j * np.radians(3 * draws[1]))
+    saturation = 2.1 * (1 + 0.03 * draws[2])
+    smoothness = 1.1 * (1 + 0.04 * draws[3])
+    turn = np.radians(22) * (1 + 0.15 * draws[4])
+    load = (drive / saturation) ** 2
+    rapp = drive / (1 + load**smoothness) ** (0.5 / smoothness)
+    curves = gain * rapp * np.exp(1j * turn * load / (1 + load))
+    fitted = np.linalg.lstsq(basis, curves.T, rcond=None)[0].T
+
+    # A share of each nonlinear term comes one sample late, which leaves the static curve alone.
+    late = 0.15 + 0.03 * (draws[5] + 1j * draws[6])
+    columns: dict[Term, np.ndarray] = {static[0]: fitted[:, 0]}
+    for term, column in zip(static[1:], fitted.T[1:]):
+        columns[term] = (1 - late[:, 0]) * column
+        columns[term._replace(delay=1)] = late[:, 0] * column
+    terms = in_order(columns)
+    coefficients = np.array([columns[term] for term in terms]).T
+    return AmplifierBank(
+        terms, coefficients, np.full(count, MAX_INPUT), f"synthetic bank, seed {seed}"
+    )

@@ -1,0 +1,42 @@
+"""Array types and decibels."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+#: Stands for a power of zero, so that every figure is a finite number.
+FLOOR_DB = -300.0
+
+
+def decibels(power: Any) -> Any:
+    return 10 * np.log10(np.maximum(np.asarray(power, float), 10 ** (FLOOR_DB / 10)))
+
+
+def amplitude(level_db: float) -> float:
+    return float(10 ** (level_db / 20))
+
+
+def mean_power(signals: Array) -> Any:
+    """Along the last axis."""
+    return np.mean(signals.real**2 + signals.imag**2, axis=-1, dtype=float)
+
+
+def complex_noise(rng: np.random.Generator, *shape: int) -> Array:
+    """White, circular and of unit power."""
+    pairs = rng.standard_normal((*shape, 2), dtype=np.float32) * np.float32(0.5**0.5)
+    return pairs.view(np.complex64)[..., 0]
+
+
+def linear_gain(signals: Array, reference: Array) -> Any:
+    """The least-squares multiple of `reference` in each signal."""
+    precise = reference.astype(complex)
+    return signals @ precise.conj() / max(np.vdot(precise, precise).real, 1e-300)
+
+
+def distortion(signals: Array, reference: Array) -> Array:
+    """Each signal less its least-squares multiple of `reference`."""
+    gain = np.asarray(linear_gain(signals, reference), signals.dtype)
+    return signals - gain[..., None] * reference

@@ -1,0 +1,1 @@
+"""The fits: arrays in, coefficients out. Signals are rows, with time along the last axis."""

@@ -1,0 +1,81 @@
+"""The distortion as a quadratic in the gains γφ, and its minimum over a network's multipliers."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..model.coefficients import SubarrayCoefficients
+from ..model.units import Array
+from .least_squares import RIDGE, constrained_minimum, unit_scale
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic:
+    """tr(Δ^H spatial Δ gram) + 2 Re tr(Δ^H gradient): what a change Δ adds to the distortion.
+
+    Δ has a row for each element and a column for each term but the linear one. Angles and
+    samples enter only through the two small matrices.
+    """
+
+    spatial: Array
+    gram: Array
+    gradient: Array
+
+    def value(self, change: Array) -> float:
+        return float(np.vdot(change, self.spatial @ change @ self.gram + 2 * self.gradient).real)
+
+    def moved(self, change: Array) -> "Quadratic":
+        return replace(self, gradient=self.gradient + self.spatial @ change @ self.gram)
+
+    def whitened(self) -> tuple[Array, Array]:
+        """(pull, colour): for Δ = x @ colour, the value is tr(x^H spatial x) - 2 Re tr(x^H pull)."""
+        scale = unit_scale(self.gram)
+        powers, directions = np.linalg.eigh(self.gram * np.outer(scale, scale))
+        colour = directions.conj().T / np.sqrt(np.maximum(powers, 0) + RIDGE)[:, None] * scale
+        return -self.gradient @ colour.conj().T, colour
+
+    # A parameter's effect on Δ is always an outer product, of a row of `reach` (which elements)
+    # with the same row of `source` (which terms).
+
+    def slopes(self, reach: Array, source: Array) -> Array:
+        return np.sum((reach.conj() @ self.gradient) * source.conj(), axis=1)
+
+    def curvature(self, first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:
+        across_elements = first[0].conj() @ self.spatial @ second[0].T
+        return across_elements * (first[1].conj() @ self.gram.T @ second[1].T)
+
+    def own_curvatures(self, reach: Array, source: Array) -> Array:
+        """The diagonal of `curvature`."""
+        across_elements = np.sum((reach.conj() @ self.spatial) * reach, axis=1).real
+        return across_elements * np.sum((source @ self.gram) * source.conj(), axis=1).real
+
+
+@dataclass(frozen=True, eq=False)
+class BeamProblem:
+    """Minimise `distortion` where beam @ Δ = beam_change: one equation for each term."""
+
+    distortion: Quadratic
+    beam: Array
+    beam_change: Array
+
+    def solve(self, reach: Array, source: Array) -> Array:
+        """The best step of each parameter."""
+        if len(reach) == 0:
+            return np.zeros(0, complex)
+        return constrained_minimum(
+            self.distortion.curvature((reach, source), (reach, source)),
+            self.distortion.slopes(reach, source),
+            ((reach @ self.beam)[:, None] * source).T,
+            self.beam_change,
+        )
+
+
+def multiplier_directions(part: SubarrayCoefficients) -> tuple[Array, Array]:
+    """`reach` and `source` of each multiplier."""
+    reach, source = part.wiring.sensitivities(part.weights)
+    return reach, (source * part.dpd)[:, 1:]
+
+
+def without_linear(gram: Array) -> Array:
+    """The Gram matrix of the terms after the first, each less its multiple of the first."""
+    return gram[1:, 1:] - np.outer(gram[1:, 0], gram[0, 1:]) / gram[0, 0]

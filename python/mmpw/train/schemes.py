@@ -1,0 +1,135 @@
+"""The schemes, each a recipe from a Training to a coefficient set. A new one is added here."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from ..errors import InputError, nearest
+from ..model import networks
+from ..model.coefficients import CoefficientSet
+from ..model.settings import NetworkSettings
+from ..model.terms import Terms
+from ..model.wiring import Wiring
+from .design import Designer
+from .training import Inputs, Layout, Training
+
+
+class Scheme(NamedTuple):
+    summary: str
+    train: Callable[[Training], CoefficientSet]
+    by_default: bool = True
+
+
+def _ff(settings: NetworkSettings, terms: Terms, elements: int) -> Wiring:
+    return networks.fully_featured(len(terms), elements)
+
+
+def _lc(settings: NetworkSettings, terms: Terms, elements: int) -> Wiring:
+    return networks.low_complexity(len(terms), elements, settings.ratio, settings.nu)
+
+
+def _per_element(settings: NetworkSettings, terms: Terms, elements: int) -> Wiring:
+    return networks.one_per_element(len(terms), elements)
+
+
+def _untreated(training: Training) -> CoefficientSet:
+    return CoefficientSet.untrained(training.array, training.terms[:1])
+
+
+def _beam_oriented(inputs: Inputs, training: Training) -> CoefficientSet:
+    return replace(training.predistorter(inputs), bypass=True)
+
+
+def _closed_form(
+    layout: Layout, inputs: Inputs, training: Training, jointly: bool = False
+) -> CoefficientSet:
+    return training.closed_form(training.wired(inputs, layout), jointly)
+
+
+def _given(settings: NetworkSettings, terms: Terms, elements: int) -> Wiring:
+    assert settings.wiring
+    return settings.wiring.wiring(terms, elements)
+
+
+def _refined(layout: Layout, training: Training) -> CoefficientSet:
+    return training.refinement.coefficients(training.refined_wiring(layout))
+
+
+def designers(training: Training) -> list[Designer]:
+    """For each subarray. They start from `ff-refined`, the best that any network can do."""
+    refinement, optimum = training.refinement, training.refined_wiring(_ff)
+    standing = refinement.assess(optimum)
+    return [
+        Designer(
+            network.part,
+            refinement.problem(k, standing.correlation, standing.beam_errors[k])[0],
+            standing.sector[k],
+            training.checkpoint,
+        )
+        for k, network in enumerate(optimum)
+    ]
+
+
+def _designed(training: Training) -> CoefficientSet:
+    settings = training.settings
+    usual = _lc(settings, training.predistorter(Inputs.MIXED).terms, training.array.elements).cost
+    rf_chains = usual.rf_chains if settings.rf_chains is None else settings.rf_chains
+    multipliers = usual.multipliers if settings.multipliers is None else settings.multipliers
+    found = [d.network(d.best(rf_chains, multipliers)) for d in designers(training)]
+    return training.refinement.coefficients(training.refined(found))
+
+
+SCHEMES = {
+    "none": Scheme("no predistortion", _untreated),
+    "bo-noctp": Scheme(
+        "beam-oriented DPD, no crosstalk terms", partial(_beam_oriented, Inputs.NONE)
+    ),
+    "bo": Scheme("beam-oriented DPD", partial(_beam_oriented, Inputs.MIXED)),
+    "intra": Scheme(
+        "one weight for each amplifier", partial(_closed_form, _per_element, Inputs.MIXED)
+    ),
+    "inter": Scheme(
+        "the same, for the whole array's field",
+        partial(_closed_form, _per_element, Inputs.MIXED, jointly=True),
+    ),
+    "lc-noctp": Scheme(
+        "low complexity, no crosstalk terms", partial(_closed_form, _lc, Inputs.NONE)
+    ),
+    "lc": Scheme("low complexity", partial(_closed_form, _lc, Inputs.MIXED)),
+    "ff-noctp": Scheme(
+        "fully featured, no crosstalk terms", partial(_closed_form, _ff, Inputs.NONE)
+    ),
+    "ff": Scheme("fully featured", partial(_closed_form, _ff, Inputs.MIXED)),
+    "lc-refined": Scheme("low complexity, refined", partial(_refined, _lc), by_default=False),
+    "ff-refined": Scheme("fully featured, refined", partial(_refined, _ff)),
+    "designed": Scheme("the best network within the budget", _designed),
+    "wired": Scheme("the given wiring, refined", partial(_refined, _given), by_default=False),
+}
+
+
+def default_schemes(settings: NetworkSettings) -> tuple[str, ...]:
+    usual = [name for name, scheme in SCHEMES.items() if scheme.by_default]
+    return (*usual, "wired") if settings.wiring else tuple(usual)
+
+
+def check_needs(names: Iterable[str], settings: NetworkSettings) -> None:
+    if "wired" in names and settings.wiring is None:
+        raise InputError("the scheme wired needs a network in [post_weighting.wiring]")
+
+
+def check_schemes(names: Iterable[str]) -> tuple[str, ...]:
+    """Each once, in the order given."""
+    chosen = tuple(dict.fromkeys(names))
+    for name in chosen or ("",):
+        if name not in SCHEMES:
+            raise InputError(
+                f"there is no scheme {name!r}; did you mean {nearest(name, SCHEMES)}? "
+                f"The schemes are {', '.join(SCHEMES)}"
+            )
+    return chosen
+
+
+def train_scheme(training: Training, name: str) -> CoefficientSet:
+    check_needs([name], training.settings)
+    return replace(SCHEMES[check_schemes([name])[0]].train(training), scheme=name)

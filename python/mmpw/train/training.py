@@ -1,0 +1,139 @@
+"""One training of one array: the steps that the schemes share, each done once."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from enum import Enum, auto
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import RunError
+from ..model.amplifiers import CoupledArray
+from ..model.antennas import AntennaArray
+from ..model.coefficients import CoefficientSet
+from ..model.settings import NetworkSettings
+from ..model.terms import OWN, Term, Terms, crosstalk_inputs
+from ..model.units import Array, mean_power
+from ..model.wiring import Wiring
+from .closed_form import closed_form
+from .crosstalk import estimate_crosstalk, neighbour_inputs
+from .dpd import Observation, Observe, train_dpd
+from .refine import FixedWiring, Network, Refinement
+from .term_choice import most_useful_terms
+
+#: How often the refinement is trimmed on the observed beam.
+TRIMS = 2
+#: Makes a network for some terms and a number of elements.
+Layout = Callable[[NetworkSettings, Terms, int], Wiring]
+
+
+class Inputs(Enum):
+    """Which crosstalk inputs a scheme's predistorter has."""
+
+    NONE = auto()
+    #: The paper's single c_k.
+    MIXED = auto()
+    #: One for each neighbour.
+    SEPARATE = auto()
+
+
+class Training:
+    """`model` is the array as identified, and `observe` the only contact with the real one."""
+
+    def __init__(
+        self,
+        array: AntennaArray,
+        model: CoupledArray,
+        terms: Terms,
+        settings: NetworkSettings,
+        observe: Observe,
+    ) -> None:
+        self.array, self.model, self.terms = array, model, terms
+        self.settings, self.observe = settings, observe
+        self._predistorters: dict[Inputs, CoefficientSet] = {}
+        #: Called between the steps of a long fit, which an exception from it ends.
+        self.checkpoint: Callable[[], None] = lambda: None
+        #: Told the objective after each step of a refinement that has ended.
+        self.on_refined: Callable[[list[float]], None] = lambda history: None
+        self._refined: dict[Layout, list[Network]] = {}
+
+    @cached_property
+    def untreated(self) -> Observation:
+        seen = self.observe(CoefficientSet.untrained(self.array, self.terms[:1]))
+        for k, power in enumerate(mean_power(seen.streams)):
+            if not power > 0:
+                raise RunError(f"stream {k} is silent, so there is nothing to train on")
+        for k, error in enumerate(seen.errors(seen.gains() + 1e-30)):
+            if not error < 100:
+                raise RunError(f"observation {k} does not follow stream {k}; check the wiring")
+        return seen
+
+    @cached_property
+    def gains(self) -> Array:
+        """The target: the untreated beams' own gains, so that no scheme wins by backing off."""
+        return self.untreated.gains()
+
+    def predistorter(self, inputs: Inputs) -> CoefficientSet:
+        """The beam-oriented DPD, on one chain."""
+        if inputs is Inputs.SEPARATE and crosstalk_inputs(self.terms) <= 1:
+            inputs = Inputs.MIXED
+        if inputs not in self._predistorters:
+            self._predistorters[inputs] = train_dpd(self._start(inputs), self.gains, self.observe)
+        return self._predistorters[inputs]
+
+    def wired(self, inputs: Inputs, layout: Layout) -> CoefficientSet:
+        """The predistorter behind a network whose multipliers are all one."""
+        start = self.predistorter(inputs)
+        wiring = layout(self.settings, start.terms, self.array.elements)
+        return start.with_subarrays(part.rewired(wiring) for part in start.subarrays)
+
+    def closed_form(self, start: CoefficientSet, jointly: bool = False) -> CoefficientSet:
+        streams = self.untreated.streams
+        return closed_form(self.array, self.model, start, streams, self.settings, jointly)
+
+    @cached_property
+    def refinement(self) -> Refinement:
+        start, streams = self.predistorter(Inputs.SEPARATE), self.untreated.streams
+        return Refinement(self.array, self.model, start, streams, self.gains, self.settings)
+
+    def refined_wiring(self, layout: Layout) -> list[Network]:
+        if layout not in self._refined:
+            start = self.wired(Inputs.SEPARATE, layout)
+            self._refined[layout] = self.refined([FixedWiring(part) for part in start.subarrays])
+        return self._refined[layout]
+
+    def refined(self, networks: Sequence[Network]) -> list[Network]:
+        """Gauss-Newton on the model, trimmed on the observed beams between steps."""
+        refinement = self.refinement
+        refinement.start_afresh()
+        networks = refinement.refine(networks, checkpoint=self.checkpoint)
+        for _ in range(TRIMS):
+            coefficients = refinement.coefficients(networks)
+            refinement.trim_on(coefficients, self.observe(coefficients))
+            networks = refinement.refine(networks, 3, self.checkpoint)
+        self.on_refined(refinement.history)
+        return networks
+
+    @cached_property
+    def _mixes(self) -> Array:
+        return estimate_crosstalk(self.array, self.model, *self.untreated)[:, None]
+
+    def _start(self, inputs: Inputs) -> CoefficientSet:
+        most = {Inputs.NONE: 0, Inputs.MIXED: 1, Inputs.SEPARATE: self.array.subarrays - 1}[inputs]
+        start = self._untrained(
+            [t for t in self.terms if t.family == OWN or t.input < most], inputs
+        )
+        limit = self.settings.max_terms
+        if limit is None or limit >= len(start.terms) - 1:
+            return start
+        streams = self.untreated.streams
+        useful = most_useful_terms(self.array, self.model, start, streams, self.settings, limit)
+        return self._untrained(useful, inputs)
+
+    def _untrained(self, terms: Sequence[Term], inputs: Inputs) -> CoefficientSet:
+        start, count = CoefficientSet.untrained(self.array, terms), crosstalk_inputs(terms)
+        if count == 0:
+            return start
+        mixes = self._mixes if inputs is Inputs.MIXED else neighbour_inputs(self.array, count)
+        pairs = zip(start.subarrays, np.asarray(mixes))
+        return start.with_subarrays(replace(part, crosstalk=mix) for part, mix in pairs)

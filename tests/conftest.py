@@ -1,0 +1,16 @@
+import pytest
+from gnuradio import mmpw
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("quick")
+threadpool_limits(1)
+
+
+@pytest.fixture(params=mmpw.vector_targets())
+def vector_target(request):
+    mmpw.use_vector_target(request.param)
+    assert mmpw.vector_target() == request.param
+    yield
+    mmpw.use_vector_target(mmpw.vector_targets()[0])

@@ -1,0 +1,90 @@
+"""Runs a compiled example with its window, works its controls, and prints what came out as JSON.
+
+Usage: drive_example.py COMPILED.py [SCREENSHOT.png]
+"""
+
+import json
+import runpy
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from gnuradio import blocks
+from gnuradio.mmpw.measure.spectra import acpr_db
+from PyQt5 import QtWidgets
+
+
+
+def wait_for(condition, seconds=90):
+    began = time.monotonic()
+    while not condition():
+        assert time.monotonic() < began + seconds, "waited in vain"
+        application.processEvents()
+        time.sleep(0.01)
+    return time.monotonic() - began
+
+
+def sector_db():
+    frame = graph.radiation.frame()
+    return frame.figures["sector_distortion_db"] if frame else 0
+
+
+def trained():
+    return graph.trainer.coefficients().scheme != "none"
+
+
+def one_amplifier():
+    wait_for(trained)
+    settled = graph.amplifier.nitems_written(0) + 100_000
+    wait_for(lambda: graph.amplifier.nitems_written(0) > settled)
+    return {"acpr_db": acpr_db(np.array(probe.level()), 200 / 983.04)}
+
+
+def paper_diagram():
+    wait_for(lambda: trained() and graph.radiation.frame().caption == "ff")
+    seen = graph.radiation.frame()
+    wait_for(lambda: graph.radiation.frame() is not seen)
+    return {"before_db": graph.radiation.before().figures["sector_distortion_db"], "after_db": sector_db()}
+
+
+def dashboard():
+    wait_for(graph.radiation.frame)
+    before = graph.radiation.before().figures["sector_distortion_db"]
+    wait_for(lambda: sector_db() < before - 25)
+    found = {"before_db": before, "seconds_to_fall": time.monotonic() - began}
+    wait_for(trained)
+    graph.set_beam_0(-25)
+
+    def on_the_new_beam():
+        return graph.radiation.frame().pattern.wanted.argmax() == 90 - 25
+
+    found["seconds_to_recover"] = wait_for(lambda: on_the_new_beam() and sector_db() < before - 25)
+    wait_for(lambda: graph.trainer.coefficients().beams_deg[0] == -25)
+    graph.set_bypass(True)
+    wait_for(lambda: "bypassed" in graph.radiation.frame().caption)
+    found["bypassed_db"] = sector_db()
+    graph.set_bypass(False)
+    wait_for(lambda: graph.radiation.frame().caption == "ff-refined")
+    return {**found, "after_db": sector_db()}
+
+
+if __name__ == "__main__":
+    began, name = time.monotonic(), Path(sys.argv[1]).stem
+    application = QtWidgets.QApplication([])
+    graph = runpy.run_path(sys.argv[1])[name]()
+    if name == "one_amplifier":
+        probe = blocks.probe_signal_vc(8192)
+        graph.connect(graph.amplifier, blocks.stream_to_vector(8, 8192), probe)
+    graph.start()
+    graph.show()
+    try:
+        print(json.dumps(globals()[name]()))
+        if sys.argv[2:]:
+            graph.resize(1280, 680)
+            until = time.monotonic() + 6
+            wait_for(lambda: time.monotonic() > until)
+            graph.grab().save(sys.argv[2])
+    finally:
+        graph.stop()
+        graph.wait()

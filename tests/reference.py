@@ -1,0 +1,93 @@
+"""The arithmetic again, in plain double-precision NumPy, for the kernels to be checked against."""
+
+import numpy as np
+from scipy import signal
+
+
+def delayed(rows, delay):
+    length = rows.shape[-1]
+    padded = np.pad(rows, [(0, 0)] * (rows.ndim - 1) + [(abs(delay), abs(delay))])
+    return padded[..., abs(delay) - delay :][..., :length]
+
+
+def term(shape, s, c):
+    family, order, delay, lag, _ = shape
+    now, envelope = delayed(s, delay), np.abs(delayed(s, delay + lag))
+    if family == 0:
+        return now * envelope ** (order - 1)
+    if family == 1:
+        return delayed(c, delay) * envelope ** (order - 1)
+    return now**2 * delayed(c, delay).conj() * np.maximum(envelope, 1e-30) ** (order - 3)
+
+
+def steering(spacing, angle_deg, count):
+    return np.exp(2j * np.pi * spacing * np.arange(count) * np.sin(np.radians(angle_deg)))
+
+
+def weighted_terms(coefficients, k, streams):
+    part, s = coefficients.subarrays[k], streams.astype(complex)
+    inputs = [*(part.crosstalk @ s), 0 * s[k]]
+    return np.array([phi * term(t, s[k], inputs[t.input]) for phi, t in zip(part.dpd, coefficients.terms)])
+
+
+def chains(coefficients, k, streams):
+    part, signals = coefficients.subarrays[k], list(weighted_terms(coefficients, k, streams))
+    if coefficients.bypass:
+        return np.array([sum(signals)] * len(part.wiring.chain_signals))
+    weights = iter(part.weights)
+    for node in part.wiring.nodes:
+        signals.append(sum(signals[source] * (next(weights) if weighted else 1) for source, weighted in node))
+    return np.array([signals[index] for index in part.wiring.chain_signals])
+
+
+def drives(coefficients, streams):
+    rows, size = [], coefficients.elements
+    for k, part in enumerate(coefficients.subarrays):
+        shifters = steering(coefficients.spacing, part.beam_deg, (k + 1) * size)[-size:].conj()
+        rows += list(shifters[:, None] * chains(coefficients, k, streams)[list(part.wiring.chain_of_element)])
+    return np.array(rows)
+
+
+def amplify(bank, coupling, u):
+    u = u.astype(complex)
+    u = u / np.maximum(np.abs(u) / bank.max_input[:, None], 1)
+    y = np.zeros_like(u)
+    for _ in range(400):
+        c, before = coupling @ y, y
+        y = sum(a[:, None] * term(t, u, c) for t, a in zip(bank.terms, bank.coefficients.T))
+        if error_db(before, y) < -160:
+            return y
+    raise AssertionError("the reference did not converge")
+
+
+def error_db(found, wanted):
+    assert np.shape(found) == np.shape(wanted)
+    error, size = np.sum(np.abs(found - wanted) ** 2), np.sum(np.abs(wanted) ** 2)
+    return 10 * np.log10(max(error, 1e-300) / max(size, 1e-200))
+
+
+def figures(array, k, stream, outputs, bandwidth, sector=(-60, 60)):
+    """The figures straight from their definitions, one angle at a time."""
+
+    def field(angle):
+        return steering(array.spacing, angle, array.size)[array.members(k)] @ outputs[array.members(k)]
+
+    def distortion(z):
+        return np.mean(np.abs(z - np.vdot(stream, z) / np.vdot(stream, stream) * stream) ** 2)
+
+    def channels(z):
+        f, p = signal.welch(z, window="blackmanharris", nperseg=2048, detrend=False, return_onesided=False)
+        below, own, above = (p[np.abs(f - n * bandwidth) <= 0.4752 * bandwidth].sum() for n in (-1, 0, 1))
+        return np.array([own, (below + above) / 2])
+
+    stream, outputs = stream.astype(complex), outputs.astype(complex)
+    beam, fields = field(array.beams_deg[k]), [field(a) for a in range(sector[0], sector[1] + 1)]
+    power = np.mean(np.abs(beam) ** 2)
+    ratios = {
+        "beam_power_db": power,
+        "beam_nmse_db": distortion(beam) / power,
+        "sector_distortion_db": np.mean([distortion(z) for z in fields]) / power,
+        "beam_acpr_db": np.divide(*channels(beam)),
+        "sector_acpr_db": np.divide(*sum(channels(z) for z in fields)),
+    }
+    return {name: 10 * np.log10(ratio) for name, ratio in ratios.items()}

@@ -1,0 +1,141 @@
+"""What the tests share: random values, small flowgraphs, and the command line."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio import blocks, gr, mmpw
+from gnuradio.mmpw.model import networks
+from gnuradio.mmpw.train.dpd import Observation
+from gnuradio.mmpw.train.identify import identify_amplifiers
+from gnuradio.mmpw.train.training import Training
+
+ROOT = Path(__file__).parent.parent
+DATA = Path(os.environ.get("MMPW_DATA", ROOT.parent / "shared" / "data")).resolve()
+SMALL = {"array.elements": 4, "training.symbols": 2}
+
+
+def measured_data(name):
+    if not (DATA / name).exists():
+        pytest.skip(f"needs the measured data {name}; set MMPW_DATA to its folder")
+    return (DATA / name).resolve()
+
+
+def noise(seed, *shape, size=0.5):
+    rng = np.random.default_rng(seed)
+    return (size * (rng.standard_normal(shape) + 1j * rng.standard_normal(shape))).astype(np.complex64)
+
+
+def random_set(seed=0, subarrays=2, elements=5, terms=None, network=networks.low_complexity, **fields):
+    array = mmpw.AntennaArray.uniform(subarrays, elements, 0.45)
+    terms = terms or mmpw.polynomial_terms(5, 3, 2, subarrays - 1)
+    start, wiring = mmpw.CoefficientSet.untrained(array, terms), network(len(terms), elements)
+    parts = [
+        replace(
+            part,
+            crosstalk=noise([seed, k, 0], *part.crosstalk.shape).astype(complex),
+            dpd=noise([seed, k, 1], len(terms)).astype(complex),
+            wiring=wiring,
+            weights=noise([seed, k, 2], wiring.cost.multipliers).astype(complex),
+        )
+        for k, part in enumerate(start.subarrays)
+    ]
+    return replace(start.with_subarrays(parts), **fields)
+
+
+def source_of(rows, tags=(), repeat=False):
+    """A stream with a channel for each row."""
+    rows = np.atleast_2d(rows)
+    return blocks.vector_source_c(rows.T.ravel().tolist(), repeat, len(rows), list(tags))
+
+
+def rows_of(sink):
+    width = sink.input_signature().sizeof_stream_item(0) // 8
+    return np.array(sink.data(), np.complex64).reshape(-1, width).T
+
+
+def sink_for(graph, block, port=0):
+    sink = blocks.vector_sink_c(block.output_signature().sizeof_stream_item(port) // 8)
+    graph.connect((block, port), sink)
+    return sink
+
+
+def through(block, *inputs, outputs=1, most=100_000):
+    """Each output's rows, with the scheduler held to `most` items a call."""
+    graph = gr.top_block()
+    for port, rows in enumerate(inputs):
+        graph.connect(source_of(rows), (block, port))
+    sinks = [sink_for(graph, block, port) for port in range(outputs)]
+    graph.run(most)
+    return [rows_of(sink) for sink in sinks]
+
+
+def until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)
+    return result
+
+
+def offline_training(**overrides):
+    """A Training with no flowgraph and no receiver noise, and a way to measure its sets."""
+    scenario = mmpw.load_scenario(None, {**SMALL, **{k.replace("__", "."): v for k, v in overrides.items()}})
+    array, streams = scenario.array, scenario.training_streams()
+    truth = mmpw.CoupledArray(scenario.amplifiers, array.coupling)
+    model = mmpw.CoupledArray(identify_amplifiers(scenario.probes()), scenario.believed_array().coupling)
+
+    def observe(coefficients):
+        return Observation(streams, array.beams(truth.amplify(coefficients.drives(streams))))
+
+    def radiation(coefficients):
+        from gnuradio.mmpw.measure.radiation import Radiation
+
+        unseen = scenario.test_streams()[:, :30000]
+        outputs = truth.amplify(coefficients.drives(unseen))
+        return Radiation.measure(array, unseen[:, 64:], outputs[:, 64:], scenario.network.bandwidth)
+
+    return Training(array, model, scenario.terms, scenario.network, observe), radiation
+
+
+def command(*arguments, status=0, cwd=None, **more):
+    done = subprocess.run(
+        [sys.executable, "-m", "gnuradio.mmpw", *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=380,
+        cwd=cwd,
+        **more,
+    )
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def json_of(*arguments, **more):
+    return json.loads(command(*arguments, "--json", **more).stdout)
+
+
+def settings(overrides):
+    return [f"--set={key}={json.dumps(value)}" for key, value in overrides.items()]
+
+
+def refusal(capsys, *arguments):
+    """The one line that a command exits 2 with."""
+    from gnuradio.mmpw.apps.cli import main
+
+    assert main(list(map(str, arguments))) == 2
+    out, err = capsys.readouterr()
+    assert out == "" and err.count("\n") == 1, err
+    return err
+
+
+def recording(meta):
+    fields = json.loads(meta.read_text())["global"]
+    assert fields["core:datatype"] == "cf32_le"
+    return np.fromfile(meta.with_suffix(".sigmf-data"), "<c8").reshape(-1, fields["core:num_channels"]).T

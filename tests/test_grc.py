@@ -1,0 +1,112 @@
+"""The GRC definitions, and every example compiled and run."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import reference
+from gnuradio import gr, mmpw
+from gnuradio.grc.core.platform import Platform
+from gnuradio.mmpw.apps.companion import PACKAGE, grc_command
+
+EXAMPLES = sorted(path.stem for path in (PACKAGE / "examples").glob("*.grc"))
+BLOCKS = sorted(path.name.split(".")[0] for path in (PACKAGE / "grc").glob("*.block.yml"))
+
+
+def compiled(name, folder):
+    program, environment = grc_command("grcc")
+    source = PACKAGE / "examples" / f"{name}.grc"
+    subprocess.run([*program, "-o", folder, source], env=environment, check=True, timeout=120)
+    return folder / f"{name}.py"
+
+
+def driven(name, folder):
+    driver = Path(__file__).with_name("drive_example.py")
+    done = subprocess.run(
+        ["xvfb-run", "-a", "timeout", "300", sys.executable, driver, compiled(name, folder)],
+        capture_output=True,
+        text=True,
+        cwd=folder,
+        env={**os.environ, "XDG_CONFIG_HOME": str(folder)},
+    )
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+@pytest.fixture(scope="module")
+def platform():
+    made = Platform(name="test", prefs=gr.prefs(), version=gr.version(), version_parts=("3", "10", "0"))
+    made.build_library([*made.config.block_paths, str(PACKAGE / "grc")])
+    return made
+
+
+def dropped(platform, key, **values):
+    """A block on an empty canvas, and its errors other than open ports."""
+    canvas = platform.make_flow_graph()
+    canvas.import_data(platform.parse_flow_graph(""))
+    canvas.options_block.params["generate_options"].set_value("qt_gui")
+    block = canvas.new_block(key)
+    for name, value in {"id": "dropped", **values}.items():
+        block.params[name].set_value(value)
+    canvas.rewrite()
+    canvas.validate()
+    return block, [text for _, text in block.iter_error_messages() if "not connected" not in text]
+
+
+@pytest.mark.parametrize("key", BLOCKS)
+def test_a_block_is_valid_as_it_is_dropped(platform, key):
+    block, errors = dropped(platform, key)
+    assert errors == [] and block.category == ["mmPW"] and len(block.documentation[""]) > 80
+
+
+@pytest.mark.parametrize(
+    ("key", "values"),
+    [
+        ("mmpw_terms", {"order": "4"}),
+        ("mmpw_array", {"beams": "[0]"}),
+        ("mmpw_array", {"scenario": "/gone.toml"}),
+        ("mmpw_dual_input_dpd", {"subarray": "2"}),
+        ("mmpw_pa_array", {"array": "mmpw.AntennaArray.uniform(adjacent_db=-2)"}),
+        ("mmpw_beam_combiner", {"mode": "array", "angles": "[120]"}),
+        ("mmpw_ofdm_source", {"bandwidth": "9e8"}),
+    ],
+)
+def test_a_wrong_value_turns_a_block_red(platform, key, values):
+    assert dropped(platform, key, **values)[1]
+
+
+def test_ports_and_variables_follow_a_scenario_file(platform, tmp_path):
+    path = tmp_path / "three.toml"
+    path.write_text("[array]\nsubarrays = 3\nelements = 5")
+    variable, errors = dropped(platform, "mmpw_array", scenario=str(path))
+    assert errors == [] and variable.parent.namespace["dropped"].size == 15
+    block, _ = dropped(platform, "mmpw_transmitter", coefficients=f"mmpw.load_scenario({str(path)!r}).untrained")
+    assert [port.vlen for port in block.sinks if port.domain == "stream"] == [1, 1, 1]
+    assert block.sources[0].vlen == 15
+
+
+def test_one_amplifier(tmp_path):
+    assert driven("one_amplifier", tmp_path)["acpr_db"] > 70
+
+
+def test_paper_diagram(tmp_path):
+    found = driven("paper_diagram", tmp_path)
+    assert found["after_db"] < found["before_db"] - 10
+
+
+def test_dashboard(tmp_path):
+    found = driven("dashboard", tmp_path)
+    assert found["after_db"] < found["before_db"] - 25
+    assert found["bypassed_db"] > found["after_db"] + 20
+
+
+def test_stored_coefficients(tmp_path):
+    subprocess.run([sys.executable, compiled("stored_coefficients", tmp_path)], cwd=tmp_path, check=True, timeout=60)
+    stored = mmpw.load_coefficients(mmpw.example_file("data/designed.json"))
+    s = np.fromfile(mmpw.example_file("data/streams.cf32"), np.complex64).reshape(-1, 2).T
+    u = np.fromfile(tmp_path / "drives.cf32", np.complex64).reshape(-1, 2 * stored.elements).T
+    assert stored.cost.multipliers > 0 and reference.error_db(u, reference.drives(stored, s)) < -110

@@ -1,0 +1,91 @@
+"""Each kernel against plain NumPy, on every vector target, at awkward lengths."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import reference
+from gnuradio import mmpw
+from gnuradio.mmpw import Term
+from gnuradio.mmpw.model import networks
+from gnuradio.mmpw.model.antennas import distance_coupling
+from gnuradio.mmpw.model.terms import term_values
+from reference import error_db
+from support import measured_data, noise, random_set, through
+
+pytestmark = pytest.mark.usefixtures("vector_target")
+LENGTHS = (1, 7, 33, 129, 1001)
+GENERAL = ("s", "s@-3", "s@5", "s|s|", "s|s|^2@-1", "s|s@2|^2", "s|s@-2|^3@1")
+
+
+def general_bank(count):
+    terms = tuple(map(Term.parse, GENERAL))
+    coefficients = np.eye(len(terms))[0] + noise(5, count, len(terms), size=0.01)
+    return mmpw.AmplifierBank(terms, coefficients, np.linspace(2, 2.5, count)).with_crosstalk(-10)
+
+
+@pytest.mark.parametrize("length", LENGTHS)
+def test_terms(length):
+    names = (*GENERAL, "c", "c2|s|^4@2", "c|s|", "s^2c*", "s^2c2*|s|^2@1", "s^2c*|s|^-1", "s|s|^12")
+    terms, s, c = [Term.parse(n) for n in names], noise(0, length), noise(1, 2, length)
+    assert tuple(map(str, terms)) == names
+    for found, term in zip(term_values(terms, s, c), terms):
+        assert error_db(found, reference.term(term, s.astype(complex), c[term.input])) < -115, term
+
+
+@pytest.mark.parametrize("length", LENGTHS)
+@pytest.mark.parametrize(
+    ("subarrays", "elements", "network"),
+    [
+        (1, 1, networks.single_chain),
+        (2, 5, networks.low_complexity),
+        (2, 16, networks.fully_featured),
+        (3, 3, networks.one_per_element),
+    ],
+)
+def test_transmitter(length, subarrays, elements, network):
+    coefficients, s = random_set(1, subarrays, elements, network=network), noise(2, subarrays, length)
+    for variant in (coefficients, replace(coefficients, bypass=True)):
+        assert error_db(variant.drives(s), reference.drives(variant, s)) < -115
+
+
+@pytest.mark.parametrize("length", LENGTHS)
+@pytest.mark.parametrize("kind", ["memoryless", "memory", "general"])
+@pytest.mark.parametrize("count", [1, 7, 32])
+def test_array(length, kind, count):
+    bank = mmpw.synthetic_bank(count).in_array(count, memory=kind == "memory")
+    bank = general_bank(count) if kind == "general" else bank
+    coupling, u = distance_coupling(count) + 0.05 * np.eye(count), noise(3, count, length, size=1.1)
+    found = mmpw.CoupledArray(bank, coupling).amplify(u)
+    assert error_db(found, reference.amplify(bank, coupling, u)) < -80
+
+
+@pytest.mark.parametrize("level", [1e-3, 1.5, 10])
+def test_array_with_every_element_in_step_at_endfire(level):
+    bank, coupling = mmpw.synthetic_bank(32).in_array(32), distance_coupling(32)
+    u = np.outer((-1) ** np.arange(32), noise(4, 200, size=level))
+    found = mmpw.CoupledArray(bank, coupling).amplify(u)
+    assert error_db(found, reference.amplify(bank, coupling, u)) < -80
+
+
+@pytest.mark.parametrize("kind", ["memoryless", "memory"])
+def test_array_against_the_reference_samples(kind):
+    samples = np.load(measured_data("reference/array.npz"))
+    bank = mmpw.load_amplifiers(measured_data("lund/PA_memory_models.mat"))
+    block = mmpw.pa_array(bank.in_array(32, memory=kind == "memory"), distance_coupling(32))
+    assert error_db(through(block, samples["drives"])[0], samples[kind]) < -80
+    assert block.unconverged_samples() == 0
+
+
+@pytest.mark.parametrize("length", LENGTHS)
+def test_combiner(length):
+    y, angles = noise(6, 15, length), [-90, -12.5, 0, 33, 71]
+    toward = np.array([reference.steering(0.4, angle, 15) for angle in angles])
+    parts = [toward[:, own] @ y[own] for own in (slice(0, 5), slice(5, 10), slice(10, 15))]
+
+    def fields(mode, angles, outputs):
+        return np.array(through(mmpw.beam_combiner(3, 5, 0.4, angles, mode), y, outputs=outputs))
+
+    assert error_db(fields("subarrays", angles, 3), np.array(parts)) < -120
+    assert error_db(fields("array", angles, 1)[0], sum(parts)) < -120
+    assert error_db(fields("beams", angles[:3], 3)[:, 0], np.array(parts)[range(3), range(3)]) < -120
