@@ -15,7 +15,6 @@ from gnuradio.mmpw.measure.spectra import acpr_db
 from PyQt5 import QtWidgets
 
 
-
 def wait_for(condition, seconds=90):
     began = time.monotonic()
     while not condition():
@@ -43,9 +42,13 @@ def one_amplifier():
 
 def paper_diagram():
     wait_for(lambda: trained() and graph.radiation.frame().caption == "ff")
-    seen = graph.radiation.frame()
-    wait_for(lambda: graph.radiation.frame() is not seen)
-    return {"before_db": graph.radiation.before().figures["sector_distortion_db"], "after_db": sector_db()}
+    for _ in range(3):
+        seen = graph.radiation.frame()
+        wait_for(lambda seen=seen: graph.radiation.frame() is not seen)
+    return {
+        "before_db": graph.radiation.before().figures["sector_distortion_db"],
+        "after_db": sector_db(),
+    }
 
 
 def dashboard():

@@ -27,7 +27,9 @@ def steering(spacing, angle_deg, count):
 def weighted_terms(coefficients, k, streams):
     part, s = coefficients.subarrays[k], streams.astype(complex)
     inputs = [*(part.crosstalk @ s), 0 * s[k]]
-    return np.array([phi * term(t, s[k], inputs[t.input]) for phi, t in zip(part.dpd, coefficients.terms)])
+    return np.array(
+        [phi * term(t, s[k], inputs[t.input]) for phi, t in zip(part.dpd, coefficients.terms)]
+    )
 
 
 def chains(coefficients, k, streams):
@@ -36,7 +38,9 @@ def chains(coefficients, k, streams):
         return np.array([sum(signals)] * len(part.wiring.chain_signals))
     weights = iter(part.weights)
     for node in part.wiring.nodes:
-        signals.append(sum(signals[source] * (next(weights) if weighted else 1) for source, weighted in node))
+        signals.append(
+            sum(signals[source] * (next(weights) if weighted else 1) for source, weighted in node)
+        )
     return np.array([signals[index] for index in part.wiring.chain_signals])
 
 
@@ -44,7 +48,9 @@ def drives(coefficients, streams):
     rows, size = [], coefficients.elements
     for k, part in enumerate(coefficients.subarrays):
         shifters = steering(coefficients.spacing, part.beam_deg, (k + 1) * size)[-size:].conj()
-        rows += list(shifters[:, None] * chains(coefficients, k, streams)[list(part.wiring.chain_of_element)])
+        rows += list(
+            shifters[:, None] * chains(coefficients, k, streams)[list(part.wiring.chain_of_element)]
+        )
     return np.array(rows)
 
 
@@ -70,14 +76,20 @@ def figures(array, k, stream, outputs, bandwidth, sector=(-60, 60)):
     """The figures straight from their definitions, one angle at a time."""
 
     def field(angle):
-        return steering(array.spacing, angle, array.size)[array.members(k)] @ outputs[array.members(k)]
+        return (
+            steering(array.spacing, angle, array.size)[array.members(k)] @ outputs[array.members(k)]
+        )
 
     def distortion(z):
         return np.mean(np.abs(z - np.vdot(stream, z) / np.vdot(stream, stream) * stream) ** 2)
 
     def channels(z):
-        f, p = signal.welch(z, window="blackmanharris", nperseg=2048, detrend=False, return_onesided=False)
-        below, own, above = (p[np.abs(f - n * bandwidth) <= 0.4752 * bandwidth].sum() for n in (-1, 0, 1))
+        f, p = signal.welch(
+            z, window="blackmanharris", nperseg=2048, detrend=False, return_onesided=False
+        )
+        below, own, above = (
+            p[np.abs(f - n * bandwidth) <= 0.4752 * bandwidth].sum() for n in (-1, 0, 1)
+        )
         return np.array([own, (below + above) / 2])
 
     stream, outputs = stream.astype(complex), outputs.astype(complex)

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, mmpw
+from gnuradio.mmpw.apps.cli import main
 from gnuradio.mmpw.model import networks
 from gnuradio.mmpw.train.dpd import Observation
 from gnuradio.mmpw.train.identify import identify_amplifiers
@@ -29,10 +30,14 @@ def measured_data(name):
 
 def noise(seed, *shape, size=0.5):
     rng = np.random.default_rng(seed)
-    return (size * (rng.standard_normal(shape) + 1j * rng.standard_normal(shape))).astype(np.complex64)
+    return (size * (rng.standard_normal(shape) + 1j * rng.standard_normal(shape))).astype(
+        np.complex64
+    )
 
 
-def random_set(seed=0, subarrays=2, elements=5, terms=None, network=networks.low_complexity, **fields):
+def random_set(
+    seed=0, subarrays=2, elements=5, terms=None, network=networks.low_complexity, **fields
+):
     array = mmpw.AntennaArray.uniform(subarrays, elements, 0.45)
     terms = terms or mmpw.polynomial_terms(5, 3, 2, subarrays - 1)
     start, wiring = mmpw.CoefficientSet.untrained(array, terms), network(len(terms), elements)
@@ -86,10 +91,14 @@ def until(condition, seconds=60):
 
 def offline_training(**overrides):
     """A Training with no flowgraph and no receiver noise, and a way to measure its sets."""
-    scenario = mmpw.load_scenario(None, {**SMALL, **{k.replace("__", "."): v for k, v in overrides.items()}})
+    scenario = mmpw.load_scenario(
+        None, {**SMALL, **{k.replace("__", "."): v for k, v in overrides.items()}}
+    )
     array, streams = scenario.array, scenario.training_streams()
     truth = mmpw.CoupledArray(scenario.amplifiers, array.coupling)
-    model = mmpw.CoupledArray(identify_amplifiers(scenario.probes()), scenario.believed_array().coupling)
+    model = mmpw.CoupledArray(
+        identify_amplifiers(scenario.probes()), scenario.believed_array().coupling
+    )
 
     def observe(coefficients):
         return Observation(streams, array.beams(truth.amplify(coefficients.drives(streams))))
@@ -125,10 +134,15 @@ def settings(overrides):
     return [f"--set={key}={json.dumps(value)}" for key, value in overrides.items()]
 
 
+def in_process(capsys, *arguments):
+    """What a command that succeeds prints."""
+    status, (out, err) = main(list(map(str, arguments))), capsys.readouterr()
+    assert status == 0, err
+    return out
+
+
 def refusal(capsys, *arguments):
     """The one line that a command exits 2 with."""
-    from gnuradio.mmpw.apps.cli import main
-
     assert main(list(map(str, arguments))) == 2
     out, err = capsys.readouterr()
     assert out == "" and err.count("\n") == 1, err
@@ -138,4 +152,8 @@ def refusal(capsys, *arguments):
 def recording(meta):
     fields = json.loads(meta.read_text())["global"]
     assert fields["core:datatype"] == "cf32_le"
-    return np.fromfile(meta.with_suffix(".sigmf-data"), "<c8").reshape(-1, fields["core:num_channels"]).T
+    return (
+        np.fromfile(meta.with_suffix(".sigmf-data"), "<c8")
+        .reshape(-1, fields["core:num_channels"])
+        .T
+    )

@@ -76,7 +76,10 @@ def test_leading_taps_leave_outputs_and_tags_in_place():
 def test_a_set_takes_effect_at_the_tagged_sample_in_every_block(told):
     terms = mmpw.polynomial_terms(5, 3)
     layouts = (networks.single_chain, networks.fully_featured, networks.low_complexity)
-    sets = [random_set(n, terms=terms, network=w, number=n).with_beams([n, -9 * n]) for n, w in enumerate(layouts)]
+    sets = [
+        random_set(n, terms=terms, network=w, number=n).with_beams([n, -9 * n])
+        for n, w in enumerate(layouts)
+    ]
     s, graph = noise(4, 2, 1000), gr.top_block()
     sources = [blocks.throttle(8, 50e3) for _ in s]
     for row, throttle in zip(s, sources):
@@ -86,7 +89,9 @@ def test_a_set_takes_effect_at_the_tagged_sample_in_every_block(told):
     with running(graph):
         for chosen in sets:
             message = chosen.to_message()
-            for block in chain.tunable[:: -1 if told == "every block" else 99] if chosen.number else []:
+            for block in (
+                chain.tunable[:: -1 if told == "every block" else 99] if chosen.number else []
+            ):
                 block._post(PORT, message)
             until(lambda chosen=chosen: chosen.number in dict(set_tags(sink)).values())
     u, switches = rows_of(sink), set_tags(sink)
@@ -134,7 +139,9 @@ def test_malformed_messages_are_logged_and_refused(capfd):
                 block._post(PORT, message)
         until(lambda: all(block.refused_messages() == len(bad) for block in chain.tunable))
     for block in chain.tunable:
-        assert np.array_equal(mmpw.CoefficientSet.from_fields(block.coefficient_fields()).drives(s), kept.drives(s))
+        assert np.array_equal(
+            mmpw.CoefficientSet.from_fields(block.coefficient_fields()).drives(s), kept.drives(s)
+        )
     assert "dpd must be finite" in "".join(capfd.readouterr())
 
 
@@ -161,7 +168,10 @@ def test_arguments_are_checked(make, said):
 
 def test_a_sample_that_cannot_converge_is_reported_and_spoils_no_other(capfd):
     terms = tuple(map(mmpw.Term.parse, ("s", "c|s|^2")))
-    bank, coupling = mmpw.AmplifierBank(terms, np.ones((2, 2)), np.full(2, 9.0)), distance_coupling(2)
+    bank, coupling = (
+        mmpw.AmplifierBank(terms, np.ones((2, 2)), np.full(2, 9.0)),
+        distance_coupling(2),
+    )
     u = noise(6, 2, 100, size=0.2)
     wanted = reference.amplify(bank, coupling, u)
     u[:, 40] = 5
@@ -174,7 +184,9 @@ def test_a_sample_that_cannot_converge_is_reported_and_spoils_no_other(capfd):
 
 @pytest.mark.parametrize("poison", [np.nan, np.inf])
 def test_one_bad_sample_does_not_poison_the_stream(poison):
-    array = mmpw.CoupledArray(mmpw.synthetic_bank(10).in_array(10, memory=True), distance_coupling(10))
+    array = mmpw.CoupledArray(
+        mmpw.synthetic_bank(10).in_array(10, memory=True), distance_coupling(10)
+    )
     s = noise(7, 2, 300, size=0.3)
     clean = array.amplify(random_set().drives(s))
     s[0, 100] = poison

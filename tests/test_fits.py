@@ -39,9 +39,13 @@ def test_ctp_finds_each_neighbours_share_of_a_rank_one_coupling():
     coupling[:4, 4:] = np.outer(shares, strengths.repeat(4)) / 4
     array = mmpw.AntennaArray(3, 4, 0.5, (10, 0, 0), coupling)
     bank = mmpw.synthetic_bank(1)
-    bank = mmpw.AmplifierBank(bank.terms, bank.coefficients.repeat(12, 0), bank.max_input.repeat(12))
+    bank = mmpw.AmplifierBank(
+        bank.terms, bank.coefficients.repeat(12, 0), bank.max_input.repeat(12)
+    )
     model, s = mmpw.CoupledArray(bank.in_array(12), coupling), mmpw.Ofdm().streams(3, 2, seed=1)
-    beams = array.beams(model.amplify(mmpw.CoefficientSet.untrained(array, [mmpw.Term()]).drives(s)))
+    beams = array.beams(
+        model.amplify(mmpw.CoefficientSet.untrained(array, [mmpw.Term()]).drives(s))
+    )
     mu = estimate_crosstalk(array, model, s, beams)[0]
     assert mu[0] == 0 and mu[2] / mu[1] == pytest.approx(0.4j, abs=0.01)
     assert abs(mu[1]) == pytest.approx(0.05 * np.linalg.norm(shares), rel=0.25)
@@ -57,29 +61,48 @@ def linear_model(training, coefficients, start):
     """Each element's distortion, were a change of drive to meet the amplifier's gain alone."""
     s, array = training.untreated.streams, training.array
     u = reference.drives(start, s)
-    change = training.model.amplifiers.small_signal_gain()[:, None] * (reference.drives(coefficients, s) - u)
+    change = training.model.amplifiers.small_signal_gain()[:, None] * (
+        reference.drives(coefficients, s) - u
+    )
     y = training.model.amplify(u) + change
-    return np.concatenate([distortion(y[array.members(k)], s[k]) for k in range(2)])[:, STEADY], change
+    return np.concatenate([distortion(y[array.members(k)], s[k]) for k in range(2)])[
+        :, STEADY
+    ], change
 
 
-@pytest.mark.parametrize(("name", "layout"), [("ff", schemes._ff), ("lc", schemes._lc), ("inter", schemes._per_element)])
+@pytest.mark.parametrize(
+    ("name", "layout"), [("ff", schemes._ff), ("lc", schemes._lc), ("inter", schemes._per_element)]
+)
 def test_the_closed_form_matches_a_general_constrained_solver(small, name, layout):
     training, array = small[0], small[0].array
     start, found = training.wired(Inputs.MIXED, layout), train_scheme(training, name)
     count = start.cost.multipliers
 
     def effect(steps):
-        parts = (replace(p, weights=p.weights + x) for p, x in zip(start.subarrays, steps.reshape(2, -1)))
+        parts = (
+            replace(p, weights=p.weights + x) for p, x in zip(start.subarrays, steps.reshape(2, -1))
+        )
         d, change = linear_model(training, start.with_subarrays(parts), start)
         return d, array.beams(change)[:, 100:400:40].ravel()
 
     toward = np.array([reference.steering(0.5, angle, 8) for angle in range(-60, 61)])
     weight = toward.conj().T @ toward / 121 + OUTSIDE_WEIGHT * np.eye(8)
-    root = np.linalg.cholesky(weight if name == "inter" else weight * np.kron(np.eye(2), np.ones((4, 4)))).conj().T
+    root = (
+        np.linalg.cholesky(
+            weight if name == "inter" else weight * np.kron(np.eye(2), np.ones((4, 4)))
+        )
+        .conj()
+        .T
+    )
     base = effect(np.zeros(2 * count))[0]
     units = [effect(x) for x in np.vstack([np.eye(2 * count), 1j * np.eye(2 * count)])]
-    columns = np.array([(root @ (d - base)).ravel() for d, _ in units]) / np.linalg.norm(root @ base)
-    hessian, slope = (columns.conj() @ columns.T).real, (columns.conj() @ (root @ base).ravel()).real
+    columns = np.array([(root @ (d - base)).ravel() for d, _ in units]) / np.linalg.norm(
+        root @ base
+    )
+    hessian, slope = (
+        (columns.conj() @ columns.T).real,
+        (columns.conj() @ (root @ base).ravel()).real,
+    )
     slope /= np.linalg.norm(root @ base)
     on_beam = np.array([np.concatenate([z.real, z.imag]) for _, z in units]).T
     _, singular, rows = np.linalg.svd(on_beam, full_matrices=False)

@@ -39,7 +39,9 @@ def driven(name, folder):
 
 @pytest.fixture(scope="module")
 def platform():
-    made = Platform(name="test", prefs=gr.prefs(), version=gr.version(), version_parts=("3", "10", "0"))
+    made = Platform(
+        name="test", prefs=gr.prefs(), version=gr.version(), version_parts=("3", "10", "0")
+    )
     made.build_library([*made.config.block_paths, str(PACKAGE / "grc")])
     return made
 
@@ -84,7 +86,9 @@ def test_ports_and_variables_follow_a_scenario_file(platform, tmp_path):
     path.write_text("[array]\nsubarrays = 3\nelements = 5")
     variable, errors = dropped(platform, "mmpw_array", scenario=str(path))
     assert errors == [] and variable.parent.namespace["dropped"].size == 15
-    block, _ = dropped(platform, "mmpw_transmitter", coefficients=f"mmpw.load_scenario({str(path)!r}).untrained")
+    block, _ = dropped(
+        platform, "mmpw_transmitter", coefficients=f"mmpw.load_scenario({str(path)!r}).untrained"
+    )
     assert [port.vlen for port in block.sinks if port.domain == "stream"] == [1, 1, 1]
     assert block.sources[0].vlen == 15
 
@@ -105,7 +109,12 @@ def test_dashboard(tmp_path):
 
 
 def test_stored_coefficients(tmp_path):
-    subprocess.run([sys.executable, compiled("stored_coefficients", tmp_path)], cwd=tmp_path, check=True, timeout=60)
+    subprocess.run(
+        [sys.executable, compiled("stored_coefficients", tmp_path)],
+        cwd=tmp_path,
+        check=True,
+        timeout=60,
+    )
     stored = mmpw.load_coefficients(mmpw.example_file("data/designed.json"))
     s = np.fromfile(mmpw.example_file("data/streams.cf32"), np.complex64).reshape(-1, 2).T
     u = np.fromfile(tmp_path / "drives.cf32", np.complex64).reshape(-1, 2 * stored.elements).T

@@ -44,7 +44,10 @@ def test_terms(length):
     ],
 )
 def test_transmitter(length, subarrays, elements, network):
-    coefficients, s = random_set(1, subarrays, elements, network=network), noise(2, subarrays, length)
+    coefficients, s = (
+        random_set(1, subarrays, elements, network=network),
+        noise(2, subarrays, length),
+    )
     for variant in (coefficients, replace(coefficients, bypass=True)):
         assert error_db(variant.drives(s), reference.drives(variant, s)) < -115
 
@@ -88,4 +91,6 @@ def test_combiner(length):
 
     assert error_db(fields("subarrays", angles, 3), np.array(parts)) < -120
     assert error_db(fields("array", angles, 1)[0], sum(parts)) < -120
-    assert error_db(fields("beams", angles[:3], 3)[:, 0], np.array(parts)[range(3), range(3)]) < -120
+    assert (
+        error_db(fields("beams", angles[:3], 3)[:, 0], np.array(parts)[range(3), range(3)]) < -120
+    )

@@ -37,10 +37,14 @@ def test_lc_gives_each_term_its_rounded_share_of_adjacent_groups(terms, elements
 
 
 def test_sensitivities_are_the_derivatives_of_a_layered_network():
-    wiring = mmpw.Wiring.of(3, [[(1, 1), (2, 1)], [(0, 0), (3, 1)], [(0, 0), (3, 1), (1, 0)]], [4, 5], [0, 1, 1])
+    wiring = mmpw.Wiring.of(
+        3, [[(1, 1), (2, 1)], [(0, 0), (3, 1)], [(0, 0), (3, 1), (1, 0)]], [4, 5], [0, 1, 1]
+    )
     weights = noise(0, 4).astype(complex)
     for step, reach, source in zip(np.eye(4), *wiring.sensitivities(weights)):
-        assert wiring.transfer(weights + step) - wiring.transfer(weights) == pytest.approx(np.outer(reach, source))
+        assert wiring.transfer(weights + step) - wiring.transfer(weights) == pytest.approx(
+            np.outer(reach, source)
+        )
 
 
 def test_a_given_wiring_weighs_what_it_names_and_passes_the_rest():

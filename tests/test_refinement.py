@@ -63,36 +63,54 @@ def test_the_grouping_search_against_brute_force(seed):
         return np.linalg.lstsq(root @ membership(np.array(grouping)), target, rcond=None)[1].sum()
 
     for chains, found in zip(range(1, 5), groupings(root.conj().T @ root, root.conj().T @ target)):
-        every = (g for g in itertools.product(range(chains), repeat=6) if g[0] == 0 and len(set(g)) == chains)
+        every = (
+            g
+            for g in itertools.product(range(chains), repeat=6)
+            if g[0] == 0 and len(set(g)) == chains
+        )
         assert residual(found) == pytest.approx(min(map(residual, every)), rel=1e-6)
 
 
 def test_a_larger_budget_is_never_worse(eight):
     search = designers(eight[0])[0]
-    grid = np.array([[search.best(c, m).objective for m in (0, 1, 2, 3, 5, 8, 12, 13, 22, 30, 50)] for c in range(1, 10)])
+    grid = np.array(
+        [
+            [search.best(c, m).objective for m in (0, 1, 2, 3, 5, 8, 12, 13, 22, 30, 50)]
+            for c in range(1, 10)
+        ]
+    )
     assert (np.diff(grid, axis=0) <= 0).all() and (np.diff(grid, axis=1) <= 0).all()
     assert grid[-1, -1] < grid[0, 0] / 1000
 
 
-@pytest.mark.parametrize(("chains", "multipliers"), [(1, 9), (4, 0), (3, 2), (4, 9), (8, 14), (8, 30)])
+@pytest.mark.parametrize(
+    ("chains", "multipliers"), [(1, 9), (4, 0), (3, 2), (4, 9), (8, 14), (8, 30)]
+)
 def test_the_block_runs_the_network_that_is_costed(eight, chains, multipliers):
     training, radiation = eight
     searches = designers(training)
     designs = [search.best(chains, multipliers) for search in searches]
     networks = [search.network(design) for search, design in zip(searches, designs)]
-    chosen = training.refinement.coefficients(training.refinement.refine(networks))
+    networks = training.refinement.refine(networks)
+    chosen = training.refinement.coefficients(networks)
     block = mmpw.post_weighting(chosen)
     running = block.coefficient_fields()["subarrays"][0]
     gamma = through(block, np.eye(len(chosen.terms)))[0]
     cost = chosen.subarrays[0].wiring.cost
-    assert len(running["weights"]) == designs[0].factors.multipliers == cost.multipliers <= multipliers
+    assert (
+        len(running["weights"]) == designs[0].factors.multipliers == cost.multipliers <= multipliers
+    )
     assert len(np.unique(gamma[gamma.any(axis=1)], axis=0)) == cost.rf_chains <= chains
     measured = radiation(chosen).figures(0, SECTOR)["sector_distortion_db"]
-    assert measured == pytest.approx(10 * np.log10(designs[0].objective), abs=1)
+    modelled = training.refinement.assess(networks).sector[0]
+    assert measured == pytest.approx(10 * np.log10(modelled), abs=0.5)
+    assert measured < 10 * np.log10(designs[0].objective) + 0.5
 
 
 def test_a_middle_subarray_needs_and_gets_an_input_for_each_neighbour():
-    separate, mixed = (figures("ff-refined", 1, array__subarrays=3, dpd__neighbours=n) for n in (2, 1))
+    separate, mixed = (
+        figures("ff-refined", 1, array__subarrays=3, dpd__neighbours=n) for n in (2, 1)
+    )
     assert separate["sector_distortion_db"] < mixed["sector_distortion_db"] - 25
 
 
@@ -104,14 +122,23 @@ def test_limited_terms_keep_those_that_matter():
 
 def test_an_angle_weight_protects_its_direction():
     def toward_victim(weights):
-        training, radiation = offline_training(array__elements=8, post_weighting__angle_weights=weights)
-        return radiation(train_scheme(training, "designed")).pattern(0, range(38, 43)).distortion.mean()
+        training, radiation = offline_training(
+            array__elements=8, post_weighting__angle_weights=weights
+        )
+        return (
+            radiation(train_scheme(training, "designed"))
+            .pattern(0, range(38, 43))
+            .distortion.mean()
+        )
 
     assert toward_victim([[38, 42, 30]]) < toward_victim([]) / 10
 
 
 def test_an_adjacent_weight_buys_acpr_with_distortion():
-    plain, shaped = (figures("designed", array__elements=8, post_weighting__adjacent_weight_db=w) for w in (0, 25))
+    plain, shaped = (
+        figures("designed", array__elements=8, post_weighting__adjacent_weight_db=w)
+        for w in (0, 25)
+    )
     assert shaped["sector_acpr_db"] > plain["sector_acpr_db"] + 2
     assert shaped["sector_distortion_db"] > plain["sector_distortion_db"]
 
@@ -124,7 +151,9 @@ def test_the_gain_falls_with_the_trainers_error_but_the_beam_stays_clean(key):
 
 
 def test_a_given_wiring_is_trained():
-    each = [{"terms": terms, "chains": [c]} for c in range(2) for terms in (["c"], ["s|s|^2", "s|s|^4"])]
+    each = [
+        {"terms": terms, "chains": [c]} for c in range(2) for terms in (["c"], ["s|s|^2", "s|s|^4"])
+    ]
     wiring = {"chain_of_element": [0, 1, 0, 1], "multipliers": each}
     training, radiation = offline_training(post_weighting__wiring=wiring)
     wired, bo = (train_scheme(training, name) for name in ("wired", "bo"))

@@ -13,8 +13,15 @@ from scipy.io import savemat
 from support import noise, random_set, refusal
 
 KEYS = [f"{name}.{key}" for name, table in ScenarioKeys().model_dump().items() for key in table]
-LEAVES = st.one_of(st.integers(-3, 9), st.integers(10**6), st.floats(), st.booleans(), st.text(max_size=4))
-VALUES = st.recursive(LEAVES, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=2), max_leaves=5)
+LEAVES = st.one_of(
+    st.integers(-3, 9), st.integers(10**6), st.floats(), st.booleans(), st.text(max_size=4)
+)
+VALUES = st.recursive(
+    LEAVES,
+    lambda inner: st.lists(inner, max_size=3)
+    | st.dictionaries(st.text(max_size=3), inner, max_size=2),
+    max_leaves=5,
+)
 
 
 @pytest.mark.parametrize(
@@ -30,11 +37,17 @@ VALUES = st.recursive(LEAVES, lambda inner: st.lists(inner, max_size=3) | st.dic
         ("[array]\nbeams_deg = [0, 100]", "array.beams_deg[1] should be less than or equal to 90"),
         ("[array]\nelements = 2000", "elements must be from 1 to 1024"),
         ("[amplifiers]\nfile = 'gone.json'", "gone.json: No such file"),
-        ("[amplifiers]\nfile = 'few.json'\nmemory = true", "needs 32 amplifiers from number 0, but the bank has only 3"),
+        (
+            "[amplifiers]\nfile = 'few.json'\nmemory = true",
+            "needs 32 amplifiers from number 0, but the bank has only 3",
+        ),
         ("[coupling]\nadjacent_db = -3", "unstable"),
         ("[signal]\nbackoff_db = nan", "signal.backoff_db"),
         ("[signal]\nbandwidth_hz = 5e8", "signal.sample_rate_hz must be"),
-        ("[post_weighting]\nrf_chains = 0", "smallest network has rf_chains = 1 and multipliers = 0"),
+        (
+            "[post_weighting]\nrf_chains = 0",
+            "smallest network has rf_chains = 1 and multipliers = 0",
+        ),
         ("[post_weighting.wiring]\nchain_of_element = [0]", "each of 16 elements a chain"),
         ("[array", "not valid TOML"),
     ],
@@ -64,7 +77,10 @@ def test_bad_arguments_are_refused_in_one_line(arguments, said, capsys):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
-@pytest.mark.parametrize("path", [r'"tables\new.json"', r'"tables\\new.json"', r"'tables\new.json'", '"~/tables/new.json"'])
+@pytest.mark.parametrize(
+    "path",
+    [r'"tables\new.json"', r'"tables\\new.json"', r"'tables\new.json'", '"~/tables/new.json"'],
+)
 def test_a_scenario_as_people_type_it(encoding, path, tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     bank = mmpw.synthetic_bank(32, seed=5)
@@ -78,7 +94,9 @@ def test_a_scenario_as_people_type_it(encoding, path, tmp_path, monkeypatch):
 
 def test_the_reports_scenario_reads_back_the_same(tmp_path):
     wiring = {"chain_of_element": [0] * 16, "multipliers": [{"terms": ["c"], "chains": [0]}]}
-    keys = mmpw.load_scenario(None, {"post_weighting.wiring": wiring, "coupling.adjacent_db": -np.inf}).keys
+    keys = mmpw.load_scenario(
+        None, {"post_weighting.wiring": wiring, "coupling.adjacent_db": -np.inf}
+    ).keys
     (tmp_path / "again.toml").write_text(to_toml(keys))
     assert mmpw.load_scenario(tmp_path / "again.toml").keys.model_dump() == keys.model_dump()
 
@@ -94,7 +112,9 @@ def test_any_values_give_a_scenario_or_a_clear_error(overrides):
 
 
 def test_a_file_in_lunds_layout(tmp_path):
-    models = [{"Fs": 1, "pa": {"P": 3, "Lpa": [1, 2], "coeff": [1 + n, 0.1j, 0.2]}} for n in range(2)]
+    models = [
+        {"Fs": 1, "pa": {"P": 3, "Lpa": [1, 2], "coeff": [1 + n, 0.1j, 0.2]}} for n in range(2)
+    ]
     savemat(tmp_path / "bank.mat", {"parameters": np.array(models, object)})
     bank = mmpw.load_amplifiers(tmp_path / "bank.mat").in_array(1, first=1, reverse_gain_db=-20)
     wanted = {"s": 2, "c": 0.2, "s|s|^2": 0.2 + 0.1j, "c|s|^2": 0.04 + 0.02j, "s^2c*": 0.02 + 0.01j}
@@ -113,7 +133,9 @@ def test_any_damage_to_a_stored_set_gives_a_set_or_a_clear_error(tmp_path_factor
     mmpw.save_coefficients(random_set(), path)
     holder = values = json.loads(path.read_text())
     while True:
-        key = data.draw(st.sampled_from(list(holder) if isinstance(holder, dict) else range(len(holder))))
+        key = data.draw(
+            st.sampled_from(list(holder) if isinstance(holder, dict) else range(len(holder)))
+        )
         if not isinstance(holder[key], dict | list) or data.draw(st.integers(0, 4)) == 0:
             break
         holder = holder[key]

@@ -38,7 +38,9 @@ def test_demodulation_finds_the_qam_points_and_the_evm():
 
 def test_figures_follow_their_definitions():
     array, s = mmpw.AntennaArray.uniform(2, 3), mmpw.Ofdm().streams(2, 2, seed=1)
-    y = array.beam_steering().conj()[:, None] * s.repeat(3, axis=0) + noise(0, 6, s.shape[1], size=1e-3)
+    y = array.beam_steering().conj()[:, None] * s.repeat(3, axis=0) + noise(
+        0, 6, s.shape[1], size=1e-3
+    )
     y = (y + noise(1, 6, 1, size=0.01) * y * np.abs(y) ** 2).astype(np.complex64)
     found = Radiation.measure(array, s, y, 0.2).figures(1, (-20, 30))
     assert found == pytest.approx(reference.figures(array, 1, s[1], y, 0.2, (-20, 30)), abs=0.001)

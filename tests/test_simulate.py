@@ -21,7 +21,9 @@ def costs(results, name):
 
 def check_beams(figures):
     for name in {"bo-noctp", "bo", "lc", "ff", "ff-refined", "designed"} & set(figures):
-        assert figures[name]["beam_power_db"] == pytest.approx(figures["none"]["beam_power_db"], abs=0.1)
+        assert figures[name]["beam_power_db"] == pytest.approx(
+            figures["none"]["beam_power_db"], abs=0.1
+        )
     for name in {"ff-refined", "designed"} & set(figures):
         assert figures[name]["beam_acpr_db"] >= figures["bo"]["beam_acpr_db"] - 1
 
@@ -48,15 +50,28 @@ def test_the_default_run(tmp_path):
 
 def test_figures_follow_from_the_recordings_and_from_the_stored_set(tmp_path):
     scenario = mmpw.load_scenario(None, SMALL)
-    trained = json_of("simulate", *settings(SMALL), "--schemes=designed", "--save-iq", "--out", tmp_path)
-    s, u, y = (recording(tmp_path / "iq" / f"{n}.sigmf-meta") for n in ("sources", "designed.drives", "designed.outputs"))
+    trained = json_of(
+        "simulate", *settings(SMALL), "--schemes=designed", "--save-iq", "--out", tmp_path
+    )
+    s, u, y = (
+        recording(tmp_path / "iq" / f"{n}.sigmf-meta")
+        for n in ("sources", "designed.drives", "designed.outputs")
+    )
     stored = tmp_path / "coefficients" / "designed.json"
     assert reference.error_db(u, reference.drives(mmpw.load_coefficients(stored), s)) < -110
-    assert reference.error_db(y[:, :3000], reference.amplify(scenario.amplifiers, scenario.array.coupling, u[:, :3000])) < -80
+    assert (
+        reference.error_db(
+            y[:, :3000],
+            reference.amplify(scenario.amplifiers, scenario.array.coupling, u[:, :3000]),
+        )
+        < -80
+    )
     for k, row in enumerate(trained["schemes"]["designed"]["subarrays"]):
         wanted = reference.figures(scenario.array, k, s[k], y, 200 / 983.04)
         assert {name: row[name] for name in wanted} == pytest.approx(wanted, abs=0.01)
-    loaded = json_of("simulate", *settings(SMALL), "--coefficients", stored, "--out", tmp_path / "again")
+    loaded = json_of(
+        "simulate", *settings(SMALL), "--coefficients", stored, "--out", tmp_path / "again"
+    )
     assert loaded["schemes"] == {"loaded": trained["schemes"]["designed"]}
     assert "is for 2 x 4 elements" in command("simulate", "--coefficients", stored, status=2).stderr
 
@@ -76,29 +91,47 @@ def test_odd_arrays_and_predistorters(overrides, tmp_path):
     results = json_of("simulate", *settings({**SMALL, **overrides}), "--out", tmp_path)
     for figures in by_subarray(results):
         assert figures["ff-refined"]["beam_nmse_db"] <= figures["none"]["beam_nmse_db"] + 0.01
-        assert figures["bo"]["beam_power_db"] == pytest.approx(figures["none"]["beam_power_db"], abs=0.1)
+        assert figures["bo"]["beam_power_db"] == pytest.approx(
+            figures["none"]["beam_power_db"], abs=0.1
+        )
 
 
 def test_the_cost_front_and_users_text_in_the_report(tmp_path):
     scenario = tmp_path / "<b>&.toml"
     scenario.write_text("[array]\nelements = 4\n[dpd]\norder = 5\ncrosstalk_order = 1")
-    front = json_of("simulate", scenario, "--schemes=bo", "--cost-front", "--out", tmp_path)["cost_front"]
+    front = json_of("simulate", scenario, "--schemes=bo", "--cost-front", "--out", tmp_path)[
+        "cost_front"
+    ]
     curve = [p["subarrays"][0]["sector_distortion_db"] for p in front if p["budget_rf_chains"] == 4]
     assert {p["budget_rf_chains"] for p in front} == {2, 4} and curve[-1] < curve[0] - 6
     assert all(p["multipliers"] <= p["budget_multipliers"] for p in front)
     page = (tmp_path / "report.html").read_text()
-    assert "&lt;b&gt;&amp;.toml" in page and "<b>" not in page and (tmp_path / "cost_front.png").exists()
+    assert (
+        "&lt;b&gt;&amp;.toml" in page
+        and "<b>" not in page
+        and (tmp_path / "cost_front.png").exists()
+    )
 
 
 def lund(name, schemes, out, overrides=None):
     path = measured_data(f"../scenarios/lund-{name}.toml")
-    results = json_of("simulate", path, "--schemes", f"none,bo,{schemes}", *settings(overrides or {}), "--out", out)
+    results = json_of(
+        "simulate",
+        path,
+        "--schemes",
+        f"none,bo,{schemes}",
+        *settings(overrides or {}),
+        "--out",
+        out,
+    )
     for figures in by_subarray(results):
         check_beams(figures)
     return results
 
 
-@pytest.mark.parametrize(("name", "ff_gain", "distortion", "acpr"), [("reference", 6, -78, 73), ("memory", 4.5, -80, 76)])
+@pytest.mark.parametrize(
+    ("name", "ff_gain", "distortion", "acpr"), [("reference", 6, -78, 73), ("memory", 4.5, -80, 76)]
+)
 def test_targets_on_measured_amplifiers(name, ff_gain, distortion, acpr, tmp_path):
     results = lund(name, "bo-noctp,lc,ff,ff-refined", tmp_path)
     for figures in by_subarray(results):
@@ -106,12 +139,17 @@ def test_targets_on_measured_amplifiers(name, ff_gain, distortion, acpr, tmp_pat
         assert bo["beam_acpr_db"] >= 72
         assert bo["beam_nmse_db"] <= min(-66, figures["bo-noctp"]["beam_nmse_db"] - 15)
         assert sector["ff"] <= sector["bo"] - ff_gain and sector["lc"] <= sector["bo"]
-        assert sector["ff-refined"] <= distortion and figures["ff-refined"]["sector_acpr_db"] >= acpr
+        assert (
+            sector["ff-refined"] <= distortion and figures["ff-refined"]["sector_acpr_db"] >= acpr
+        )
     if name == "reference":
         assert costs(results, "ff") == [96, 96, 16] and costs(results, "lc") == [17, 24, 8]
 
 
-@pytest.mark.parametrize(("chains", "multipliers", "distortion", "acpr"), [(16, 66, -77, 72), (16, 22, -61, 0), (8, 17, -49, 0)])
+@pytest.mark.parametrize(
+    ("chains", "multipliers", "distortion", "acpr"),
+    [(16, 66, -77, 72), (16, 22, -61, 0), (8, 17, -49, 0)],
+)
 def test_designed_on_measured_amplifiers(chains, multipliers, distortion, acpr, tmp_path):
     budget = {"post_weighting.rf_chains": chains, "post_weighting.multipliers": multipliers}
     results = lund("reference", "designed", tmp_path, budget)
@@ -122,6 +160,15 @@ def test_designed_on_measured_amplifiers(chains, multipliers, distortion, acpr, 
 
 
 def test_three_subarrays_of_measured_amplifiers(tmp_path):
-    three = {"array.subarrays": 3, "array.elements": 8, "array.beams_deg": [-20, 0, 25], "dpd.order": 9, "dpd.crosstalk_order": 5}
+    three = {
+        "array.subarrays": 3,
+        "array.elements": 8,
+        "array.beams_deg": [-20, 0, 25],
+        "dpd.order": 9,
+        "dpd.crosstalk_order": 5,
+    }
     for figures in by_subarray(lund("reference", "ff-refined", tmp_path, three)):
-        assert figures["ff-refined"]["sector_distortion_db"] <= figures["bo"]["sector_distortion_db"] - 30
+        assert (
+            figures["ff-refined"]["sector_distortion_db"]
+            <= figures["bo"]["sector_distortion_db"] - 30
+        )

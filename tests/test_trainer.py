@@ -23,8 +23,13 @@ class Rig:
         self.transmitter = mmpw.transmitter(scenario.untrained)
         self.array = mmpw.simulated_array(scenario.array, scenario.amplifiers)
         self.trainer = mmpw.trainer(
-            scenario.array, scenario.terms, scenario.probes(), schemes=scheme,
-            capture_length=17536, on_progress=self.states.append, **options,
+            scenario.array,
+            scenario.terms,
+            scenario.probes(),
+            schemes=scheme,
+            capture_length=17536,
+            on_progress=self.states.append,
+            **options,
         )
         self.graph.connect(self.transmitter, self.array)
         for k in range(2):

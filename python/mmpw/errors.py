@@ -1,9 +1,12 @@
 """The two kinds of failure that a user is told about, and the checks that raise the first."""
 
 import difflib
+import importlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -24,6 +27,27 @@ def check_whole(name: str, value: object, low: int, high: float = math.inf) -> N
     if not isinstance(value, Integral):
         raise InputError(f"{name} must be a whole number, not {value!r}")
     check_range(name, value, low, high)
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Names the file or key in front of an InputError that does not name it yet."""
+    try:
+        yield
+    except InputError as fault:
+        if str(fault).startswith(f"{subject}:"):
+            raise
+        raise InputError(f"{subject}: {fault}") from None
+
+
+def optional_module(name: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError as fault:
+        raise RunError(
+            f"this needs the {extra} extra ({fault}); in gr-mmpw's sources, run "
+            f'pip install ".[{extra}]"'
+        ) from None
 
 
 def nearest(word: str, known: Iterable[str]) -> str:

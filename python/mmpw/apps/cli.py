@@ -12,9 +12,9 @@ from tqdm import tqdm
 
 from .. import _native
 from ..errors import InputError, RunError
-from . import companion, simulate
+from . import apply, bank, companion, identify, simulate
 
-COMMANDS = (simulate, companion)
+COMMANDS = (simulate, companion, identify, bank, apply)
 
 
 class _Parser(argparse.ArgumentParser):

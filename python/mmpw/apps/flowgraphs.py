@@ -24,8 +24,6 @@ from ..train.least_squares import MARGIN
 class Chain(NamedTuple):
     #: The blocks that take coefficient messages.
     tunable: list[Any]
-    #: For each subarray, its post-weighting network.
-    networks: list[Any]
     beamformer: Any
 
 
@@ -37,17 +35,25 @@ class Signals(NamedTuple):
     outputs: Array
 
 
-def connect_transmitter(graph: Any, sources: Sequence[Any], initial: CoefficientSet) -> Chain:
-    """The paper's diagram, block by block, from the sources to the amplifiers' drives."""
-    estimator, beamformer = _native.crosstalk_estimator(initial), _native.beamformer(initial)
+def connect_networks(graph: Any, sources: Sequence[Any], initial: CoefficientSet) -> list[Any]:
+    """From the sources to the RF chains: the estimator, each predistorter, then each network."""
+    estimator = _native.crosstalk_estimator(initial)
     predistorters = [_native.dual_input_dpd(initial, k) for k in range(len(sources))]
     networks = [_native.post_weighting(initial, k) for k in range(len(sources))]
     for k, (source, dpd, network) in enumerate(zip(sources, predistorters, networks)):
         graph.connect(source, (estimator, k))
         graph.connect(source, (dpd, 0))
         graph.connect((estimator, k), (dpd, 1))
-        graph.connect(dpd, network, (beamformer, k))
-    return Chain([estimator, *predistorters, *networks, beamformer], networks, beamformer)
+        graph.connect(dpd, network)
+    return [estimator, *predistorters, *networks]
+
+
+def connect_transmitter(graph: Any, sources: Sequence[Any], initial: CoefficientSet) -> Chain:
+    """The paper's diagram, block by block, from the sources to the amplifiers' drives."""
+    stages, beamformer = connect_networks(graph, sources, initial), _native.beamformer(initial)
+    for k, network in enumerate(stages[-len(sources) :]):
+        graph.connect(network, (beamformer, k))
+    return Chain([*stages, beamformer], beamformer)
 
 
 @contextmanager
@@ -74,8 +80,8 @@ def train_in_flowgraph(
         keys.observation.snr_db,
         keys.signal.backoff_db,
         keys.signal.seed,
+        noise_period=streams.shape[1],
     )
-    # A capture of one whole period is the same wherever it starts, so runs agree.
     block = trainer(
         scenario.believed_array(),
         scenario.terms,
@@ -83,6 +89,7 @@ def train_in_flowgraph(
         scenario.network,
         schemes,
         capture_length=streams.shape[1],
+        periodic=True,
         track=False,
         on_progress=on_progress,
     )

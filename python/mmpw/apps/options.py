@@ -2,10 +2,15 @@
 
 import argparse
 import sys
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
+from ..errors import InputError
+from ..formats.files import prepare_folder
+from ..formats.samples import split_name
 from ..formats.scenario import Scenario, load_scenario
 from ..formats.scenario_file import parse_overrides
 from ..train.schemes import SCHEMES, check_schemes
@@ -43,6 +48,15 @@ def schemes_of(options: argparse.Namespace) -> tuple[str, ...] | None:
     if options.schemes is None:
         return None
     return check_schemes(name.strip() for name in options.schemes.split(",") if name.strip())
+
+
+def check_outputs(outputs: Iterable[Path], inputs: Iterable[str]) -> None:
+    """Before the work: that each can be written, and is none of the files that are read."""
+    read = {split_name(name)[0].resolve() for name in inputs}
+    for path in outputs:
+        prepare_folder(path.parent)
+        if path.resolve() in read or path.is_dir():
+            raise InputError(f"{path} is an input or a folder; name another file to write")
 
 
 def progress_bar(total: float, **more: Any) -> tqdm:

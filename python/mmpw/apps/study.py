@@ -88,7 +88,7 @@ class Study:
         subarrays = [
             {
                 **radiation.figures(k, scenario.network.sector_deg),
-                "evm_percent": evm_percent(beam, self.streams[k], scenario.ofdm),
+                "evm_percent": scenario.ofdm and evm_percent(beam, self.streams[k], scenario.ofdm),
             }
             for k, beam in enumerate(array.beams(signals.outputs))
         ]

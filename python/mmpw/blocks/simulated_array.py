@@ -1,7 +1,7 @@
 """The simulated array with its receivers, as one block."""
 
 import numpy as np
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from .. import _native
 from ..errors import InputError
@@ -10,8 +10,8 @@ from ..model.antennas import AntennaArray
 from ..model.coefficients import CoefficientSet
 from ..model.ofdm import Ofdm
 from ..model.terms import LINEAR
-from ..model.units import amplitude, mean_power
-from .ports import complex_ports
+from ..model.units import amplitude, complex_noise, mean_power
+from .ports import complex_ports, vector_sources
 
 
 def receiver_noise_power(
@@ -28,7 +28,8 @@ def receiver_noise_power(
 class simulated_array(gr.hier_block2):
     """The drives in. Out: each subarray's beam with receiver noise, then all elements' outputs.
 
-    The last output may be left open. `snr_db` holds for streams at `backoff_db`.
+    The last output may be left open. `snr_db` holds for streams at `backoff_db`. With
+    `noise_period` the noise repeats, so that what is trained does not depend on when.
     """
 
     def __init__(
@@ -38,20 +39,35 @@ class simulated_array(gr.hier_block2):
         snr_db: float = 60,
         backoff_db: float = 3,
         seed: int = 1,
+        noise_period: int | None = None,
     ) -> None:
         beams, item = array.subarrays, gr.sizeof_gr_complex
-        outputs = gr.io_signature.makev(beams, beams + 1, [item] * beams + [item * array.size])
+        outputs = gr.io_signature.makev(beams + 1, beams + 1, [item] * beams + [item * array.size])
         gr.hier_block2.__init__(self, "simulated_array", complex_ports(1, array.size), outputs)
         if len(amplifiers) != array.size:
             raise InputError(f"the array needs {array.size} amplifiers, not {len(amplifiers)}")
         noise = receiver_noise_power(array, amplifiers, snr_db, backoff_db)
         self.amplifiers = _native.pa_array(amplifiers, array.coupling)
         self._receivers = _native.beam_combiner(
-            beams, array.elements, array.spacing, array.beams_deg, "beams", noise, seed
+            beams,
+            array.elements,
+            array.spacing,
+            array.beams_deg,
+            "beams",
+            0 if noise_period else noise,
+            seed,
         )
         self.connect(self, self.amplifiers, self._receivers)
-        for k in range(beams):
-            self.connect((self._receivers, k), (self, k))
+        observed = [(self._receivers, k) for k in range(beams)]
+        if noise_period:
+            rows = np.sqrt(noise) * complex_noise(np.random.default_rng(seed), beams, noise_period)
+            for k, source in enumerate(vector_sources(rows, repeat=True)):
+                noisy = blocks.add_cc()
+                self.connect(observed[k], noisy)
+                self.connect(source, (noisy, 1))
+                observed[k] = (noisy, 0)
+        for k, port in enumerate(observed):
+            self.connect(port, (self, k))
         self.connect(self.amplifiers, (self, beams))
 
     def set_array(self, array: AntennaArray) -> None:

@@ -26,6 +26,8 @@ class trainer(gr.hier_block2):
     Inputs: the K source streams, then the K observed beams. Port "coefficients" sends each set,
     and port "status" says how training goes. Of several schemes, the last stays in effect.
     With `track`, it trains again when the streams' power changes or a beam gets worse.
+    `periodic` says that the streams repeat every `capture_length` samples. Every capture is then
+    turned to start with a period, so that runs agree.
     """
 
     def __init__(
@@ -40,6 +42,7 @@ class trainer(gr.hier_block2):
         frozen: bool = False,
         bypass: bool = False,
         on_progress: Callable[[Progress], None] | None = None,
+        periodic: bool = False,
     ) -> None:
         inputs = 2 * array.subarrays
         gr.hier_block2.__init__(self, "trainer", complex_ports(inputs), complex_ports(0))
@@ -51,7 +54,9 @@ class trainer(gr.hier_block2):
         orders = Orders(
             array, network or NetworkSettings(), _names(schemes), bool(bypass), bool(frozen)
         )
-        self._loop = TrainingLoop(orders, tuple(terms), probes, capture_length, track, on_progress)
+        self._loop = TrainingLoop(
+            orders, tuple(terms), probes, capture_length, track, on_progress, periodic
+        )
         sink = worker_sink([1] * inputs, self._loop.run)
         for port in range(inputs):
             self.connect((self, port), (sink, port))

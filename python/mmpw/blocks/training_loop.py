@@ -74,7 +74,9 @@ class TrainingLoop:
         capture_length: int,
         track: bool,
         on_progress: Callable[[Progress], None] | None,
+        periodic: bool,
     ) -> None:
+        self._period = capture_length if periodic else None
         self.orders, self.terms = orders, terms
         self._probes, self._length, self._track = probes, capture_length + 2 * MARGIN, track
         self._on_progress = on_progress
@@ -209,9 +211,10 @@ class TrainingLoop:
                 return seen
         raise RunError("the streams or the observation keep holding samples that are not finite")
 
-    @staticmethod
-    def _as_observation(captured: Captured) -> Observation | None:
+    def _as_observation(self, captured: Captured) -> Observation | None:
         rows = np.concatenate(captured.inputs)
+        if self._period:
+            rows = rows[:, (np.arange(self._length) - captured.start) % self._period]
         return Observation(*np.split(rows, 2)) if np.isfinite(rows).all() else None
 
     def _publish(self, tap: Tap, coefficients: CoefficientSet, number: int | None = None) -> int:

@@ -1,6 +1,7 @@
 """Amplifier banks: our JSON file, and Lund University's MATLAB file."""
 
 import os
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,14 @@ import numpy as np
 from pydantic import Field
 from scipy.io import loadmat
 
-from ..errors import InputError
+from ..errors import InputError, about
 from ..model.amplifiers import AmplifierBank
+from ..model.signal_path import Bench, SignalPath
 from ..model.terms import OWN, Term, in_order
 from .documents import (
     MAX_DOCUMENT_BYTES,
     Finite,
+    Index,
     Pair,
     Schema,
     document,
@@ -34,45 +37,87 @@ class _Amplifier(Schema):
     coefficients: list[Pair]
 
 
+class _Path(Schema):
+    delay: float = Field(ge=-(1 << 30), le=1 << 30)
+    gain: Pair
+    frequency: float = Field(ge=-1, le=1)
+    clock: float = Field(ge=-0.01, le=0.01)
+    mirrored: bool
+    image: Pair
+    dc: Pair
+
+    def signal_path(self) -> SignalPath:
+        fields = {k: complex(*v) if isinstance(v, list) else v for k, v in dict(self).items()}
+        return SignalPath(**fields)  # type: ignore[arg-type]
+
+
+class _Bench(Schema):
+    output: _Path
+    incident: _Path | None = None
+    periodic: bool
+    tail: Index
+
+
 class _Bank(Schema):
     description: str = ""
+    sample_rate_hz: Finite | None = Field(default=None, gt=0)
+    input_scale: Finite = Field(default=1, gt=0)
+    bench: _Bench | None = None
     terms: list[str] = Field(min_length=1)
     amplifiers: list[_Amplifier] = Field(min_length=1)
 
 
 def load_amplifiers(file: str | os.PathLike[str]) -> AmplifierBank:
+    return load_with_bench(file)[0]
+
+
+def load_with_bench(file: str | os.PathLike[str]) -> tuple[AmplifierBank, Bench]:
+    """The amplifiers, and how they were captured. A bank that does not say had an ideal bench."""
     path = user_path(file)
     if path.suffix.lower() == ".mat":
-        return _read_lund(path)
+        return _read_lund(path), Bench()
     stored = read_document(path, "amplifiers", VERSION, _Bank)
-    try:
+    with about(path):
         terms = tuple(map(Term.parse, stored.terms))
         if len(set(terms)) < len(terms):
             raise InputError("a term is named twice")
         for number, amplifier in enumerate(stored.amplifiers):
             if len(amplifier.coefficients) != len(terms):
                 raise InputError(f"amplifier {number} needs a coefficient for each of the terms")
-        return AmplifierBank(
+        bank = AmplifierBank(
             terms,
             np.array([from_pairs(amplifier.coefficients) for amplifier in stored.amplifiers]),
             np.array([amplifier.max_input for amplifier in stored.amplifiers]),
             stored.description or path.name,
+            stored.sample_rate_hz,
+            stored.input_scale,
         )
-    except InputError as fault:
-        raise InputError(f"{path}: {fault}") from None
+        if not (bench := stored.bench):
+            return bank, Bench(SignalPath(gain=bank.input_scale))
+        incident = bench.incident.signal_path() if bench.incident else None
+        return bank, Bench(bench.output.signal_path(), incident, bench.periodic, bench.tail)
 
 
-def save_amplifiers(bank: AmplifierBank, file: str | os.PathLike[str]) -> None:
+def save_amplifiers(
+    bank: AmplifierBank, file: str | os.PathLike[str], bench: Bench | None = None
+) -> None:
     amplifiers = [
         {"max_input": float(limit), "coefficients": to_pairs(row)}
         for limit, row in zip(bank.max_input, bank.coefficients)
     ]
     fields = {
         "description": bank.description,
+        "sample_rate_hz": bank.sample_rate_hz,
+        "input_scale": bank.input_scale,
+        "bench": bench and asdict(bench, dict_factory=_with_pairs),
         "terms": [str(term) for term in bank.terms],
         "amplifiers": amplifiers,
     }
     write_json(user_path(file), document("amplifiers", VERSION, fields))
+
+
+def _with_pairs(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {k: to_pairs(complex(v)) if k in ("gain", "image", "dc") else v for k, v in fields}
 
 
 def _read_lund(path: Path) -> AmplifierBank:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from ..errors import InputError
+from ..errors import InputError, about
 from ..model.coefficients import CoefficientSet
 from ..model.terms import Term
 from .documents import (
@@ -92,7 +92,5 @@ def save_coefficients(coefficients: CoefficientSet, file: str | os.PathLike[str]
 def load_coefficients(file: str | os.PathLike[str]) -> CoefficientSet:
     path = user_path(file)
     stored = read_document(path, "coefficients", VERSION, StoredSet)
-    try:
+    with about(path):
         return stored.coefficients()
-    except InputError as fault:
-        raise InputError(f"{path}: {fault}") from None

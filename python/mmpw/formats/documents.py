@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from ..errors import InputError, nearest
+from ..errors import InputError, about, nearest
 from ..model.units import Array
 from .files import read_text, write_text
 
@@ -92,10 +92,8 @@ def read_document(path: Path, kind: str, version: int, schema: type[SchemaT]) ->
             f"{path}: this is version {found_version!r} of the {kind} format, and this gr-mmpw "
             f"reads version {version}; a newer file needs a newer gr-mmpw"
         )
-    try:
+    with about(path):
         return validate(schema, values)
-    except InputError as fault:
-        raise InputError(f"{path}: {fault}") from None
 
 
 def document(kind: str, version: int, values: dict[str, Any]) -> dict[str, Any]:

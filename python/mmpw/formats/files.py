@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +10,9 @@ from pathlib import Path
 
 from ..errors import InputError, RunError
 
-MAX_TEXT_BYTES = 1 << 30
+HEAD_BYTES = 1 << 16
+MAX_LINE = 1 << 28
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -41,22 +44,40 @@ def check_file(path: Path, limit: int | None = None) -> int:
     return size
 
 
-def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
-    """With any byte-order mark and any line ends. Text that is not Unicode is Windows-1252."""
-    check_file(path, limit)
-    with path.open("rb") as file:
-        data = file.read(limit)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    head = data[:4096]
+def text_encoding(head: bytes) -> str | None:
+    """By the byte-order mark or the first bytes, or None if they are not text.
+
+    Text that is not Unicode is Windows-1252.
+    """
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
     if encoding is None and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = "\0" if encoding else data.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InputError(f"{path}: this is not a text file, or it was cut off")
-    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
+        try:
+            text = codecs.getincrementaldecoder(candidate)().decode(head)
+        except UnicodeDecodeError:
+            continue
+        return None if _CONTROL.search(text) else candidate
+    return None
+
+
+def text_lines(path: Path) -> Iterator[str]:
+    """With any byte-order mark and any line ends, each of which becomes one newline."""
+    check_file(path)
+    with path.open("rb") as file:
+        encoding = text_encoding(file.read(HEAD_BYTES))
+    if encoding is None:
+        raise InputError(f"{path}: this is not a text file")
+    with path.open(encoding=encoding, errors="replace") as file:
+        while line := file.readline(MAX_LINE):
+            if len(line) == MAX_LINE:
+                raise InputError(f"{path}: a line is past the limit of {MAX_LINE} characters")
+            yield line.removesuffix("\x1a")
+
+
+def read_text(path: Path, limit: int) -> str:
+    check_file(path, limit)
+    return "".join(text_lines(path))
 
 
 def prepare_folder(folder: Path) -> None:

@@ -1,15 +1,15 @@
 """A scenario: its keys made into the values that blocks and fits take."""
 
+import math
 import os
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, about
 from ..model.amplifiers import AmplifierBank, CoupledArray
 from ..model.antennas import AntennaArray
 from ..model.coefficients import CoefficientSet
@@ -22,8 +22,10 @@ from ..model.synthetic import synthetic_bank
 from ..model.terms import Term, Terms, crosstalk_inputs, named_terms
 from ..model.units import Array, amplitude, complex_noise
 from .banks import load_amplifiers
+from .coupling import load_coupling
 from .scenario_file import read_keys
 from .scenario_keys import ScenarioKeys
+from .waveforms import Waveforms, load_waveforms
 
 TEST_SYMBOLS = 8
 
@@ -36,7 +38,9 @@ class Scenario:
     amplifiers: AmplifierBank
     terms: Terms
     network: NetworkSettings
-    ofdm: Ofdm
+    #: The test signal, unless the user's own recordings take its place.
+    ofdm: Ofdm | None
+    recorded: Waveforms | None = None
 
     @property
     def untrained(self) -> CoefficientSet:
@@ -46,20 +50,23 @@ class Scenario:
         return f"{self.array}, {self.amplifiers.description}"
 
     def training_streams(self) -> Array:
-        symbols = self.keys.training.symbols
-        return self.ofdm.streams(self.array.subarrays, symbols, self.keys.signal.seed, purpose=0)
+        return self._streams(self.keys.training.symbols, purpose=0)
 
     def test_streams(self) -> Array:
         """Signals that training never sees."""
-        return self.ofdm.streams(
-            self.array.subarrays, TEST_SYMBOLS, self.keys.signal.seed, purpose=1
-        )
+        return self._streams(TEST_SYMBOLS, purpose=1)
+
+    def _streams(self, symbols: int, purpose: int) -> Array:
+        if self.recorded:
+            return self.recorded[purpose]
+        assert self.ofdm
+        return self.ofdm.streams(self.array.subarrays, symbols, self.keys.signal.seed, purpose)
 
     def probes(self) -> Probes:
         keys = self.keys.training
         snr_db = self.keys.observation.snr_db if keys.probe_snr_db is None else keys.probe_snr_db
         error_db = -np.inf if keys.probe_error_db is None else keys.probe_error_db
-        return simulate_probes(self.amplifiers, snr_db, self.ofdm.bandwidth, keys.seed, error_db)
+        return simulate_probes(self.amplifiers, snr_db, self.network.bandwidth, keys.seed, error_db)
 
     def believed_array(self) -> AntennaArray:
         """The array as the trainer is told it: each coupling path off by a random fraction."""
@@ -87,29 +94,36 @@ def load_scenario(
 
 
 def build_scenario(keys: ScenarioKeys) -> Scenario:
-    with _about("[array]"):
-        array = AntennaArray.uniform(**dict(keys.array), **dict(keys.coupling))
-    ofdm = _signal(keys)
-    with _about("amplifiers.file" if keys.amplifiers.file else "[amplifiers]"):
+    array, ofdm = _array(keys), _signal(keys)
+    with about("signal.files"):
+        recorded = load_waveforms(keys, array.subarrays) if keys.signal.files else None
+    with about("amplifiers.file" if keys.amplifiers.file else "[amplifiers]"):
         amplifiers = _amplifiers(keys, array.size)
-    with _about("[coupling] with amplifiers.reverse_gain_db"):
+    with about("[coupling] with amplifiers.reverse_gain_db"):
         CoupledArray(amplifiers, array.coupling)
-    with _about("[dpd]"):
+    with about("[dpd]"):
         terms = _terms(keys, array)
         CoefficientSet.untrained(array, terms)
-    with _about("[post_weighting]"):
+    with about("[post_weighting]"):
         network = _network(keys, ofdm.bandwidth)
         if network.wiring:
             network.wiring.wiring(terms, array.elements)
-    return Scenario(keys, array, amplifiers, terms, network, ofdm)
+    return Scenario(keys, array, amplifiers, terms, network, None if recorded else ofdm, recorded)
 
 
-@contextmanager
-def _about(subject: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as fault:
-        raise InputError(f"{subject}: {fault}") from None
+def _array(keys: ScenarioKeys) -> AntennaArray:
+    coupling = keys.coupling
+    with about("[array]"):
+        array = AntennaArray.uniform(
+            **dict(keys.array), adjacent_db=coupling.adjacent_db, decay=coupling.decay
+        )
+    if coupling.file is None:
+        if coupling.ports is not None:
+            raise InputError("coupling.ports needs coupling.file")
+        return array
+    with about("coupling.file"):
+        matrix = load_coupling(coupling.file, array.size, coupling.frequency_hz, coupling.ports)
+    return replace(array, coupling=matrix)
 
 
 def _signal(keys: ScenarioKeys) -> Ofdm:
@@ -129,14 +143,24 @@ def _amplifiers(keys: ScenarioKeys, count: int) -> AmplifierBank:
         bank = synthetic_bank(chosen.first + count, chosen.seed)
     else:
         bank = load_amplifiers(chosen.file)
-        if bank.has_memory and "memory" not in chosen.model_fields_set:
-            warnings.warn(
-                f"{chosen.file} has memory, which is left out; set amplifiers.memory to choose",
-                stacklevel=1,
-            )
+        for doubt in _doubts(bank, keys):
+            warnings.warn(f"{chosen.file} {doubt}", stacklevel=1)
     return bank.in_array(
         count, chosen.first, chosen.memory, chosen.reverse_gain_db, chosen.max_input
     )
+
+
+def _doubts(bank: AmplifierBank, keys: ScenarioKeys) -> Iterator[str]:
+    chosen, rate = keys.amplifiers, keys.signal.sample_rate_hz
+    if bank.has_memory and "memory" not in chosen.model_fields_set:
+        yield "has memory, which is left out; set amplifiers.memory to choose"
+    if bank.sample_rate_hz and not math.isclose(bank.sample_rate_hz, rate, rel_tol=1e-4):
+        yield (
+            f"was measured at a sample rate of {bank.sample_rate_hz:g} Hz, but "
+            f"signal.sample_rate_hz is {rate:g}, which stretches its memory"
+        )
+    if chosen.max_input and chosen.max_input > bank.max_input.min() * 1.001:
+        yield f"holds only up to an input of {bank.max_input.min():.3g}, below amplifiers.max_input"
 
 
 def _terms(keys: ScenarioKeys, array: AntennaArray) -> Terms:

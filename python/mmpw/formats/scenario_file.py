@@ -11,6 +11,7 @@ from typing import Any
 from ..errors import InputError
 from .documents import validate
 from .files import read_text, user_path
+from .samples import split_name
 from .scenario_keys import ScenarioKeys
 
 MAX_SCENARIO_BYTES = 1 << 22
@@ -88,11 +89,10 @@ def _resolve_paths(tables: dict[str, Any], folder: Path) -> None:
     def resolved(value: Any) -> Any:
         if isinstance(value, list):
             return [resolved(item) for item in value]
-        return (
-            os.path.normpath(user_path(value, folder.resolve()))
-            if isinstance(value, str)
-            else value
-        )
+        if not isinstance(value, str):
+            return value
+        path, choices = split_name(value, folder.resolve())
+        return ":".join([os.path.normpath(path), *choices])
 
     for name, key in _PATH_KEYS:
         if isinstance(table := tables.get(name), dict) and key in table:

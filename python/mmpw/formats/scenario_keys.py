@@ -24,6 +24,9 @@ class ArrayKeys(Schema):
 class CouplingKeys(Schema):
     adjacent_db: Weak = -10
     decay: float = Field(default=2, ge=0, le=100)
+    file: str | None = None
+    frequency_hz: Finite | None = Field(default=None, ge=0)
+    ports: list[Index] | None = None
 
 
 class AmplifierKeys(Schema):
@@ -41,6 +44,7 @@ class SignalKeys(Schema):
     backoff_db: float = Field(default=3, ge=-20, le=100)
     papr_db: float = Field(default=8, ge=3, le=100)
     seed: Seed = 1
+    files: list[str] | str | None = None
 
 
 class ObservationKeys(Schema):
@@ -72,7 +76,9 @@ class PostWeightingKeys(Schema):
     rf_chains: int | None = None
     multipliers: int | None = None
     wiring: WiringKeys | None = None
-    angle_weights: list[Annotated[list[Finite], Field(min_length=3, max_length=3)]] = Field(default=[])
+    angle_weights: list[Annotated[list[Finite], Field(min_length=3, max_length=3)]] = Field(
+        default=[]
+    )
     adjacent_weight_db: float = 0
 
 

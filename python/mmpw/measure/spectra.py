@@ -31,6 +31,14 @@ def channel_bins(bandwidth: float) -> tuple[Array, Array]:
     return distance <= OCCUPANCY / 2, np.abs(distance - 1) <= OCCUPANCY / 2
 
 
+def occupied_bandwidth(signal: Array) -> float:
+    """The channel, as a fraction of the sample rate, that a signal around zero would fill."""
+    outward = np.argsort(np.abs(FREQUENCIES), kind="stable")
+    power = np.cumsum(power_spectrum(signal)[outward])
+    edge = abs(FREQUENCIES[outward[np.searchsorted(power, 0.99 * power[-1])]])
+    return float(2 * edge / 0.99 / OCCUPANCY)
+
+
 def acpr_db(signal: Array, bandwidth: float) -> float:
     """Power in the channel over the mean of the adjacent two. `bandwidth` is of the sample rate."""
     spectrum = power_spectrum(signal)

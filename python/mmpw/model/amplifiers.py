@@ -11,6 +11,8 @@ from ..errors import InputError, check_range, check_whole
 from .terms import CONJUGATE, CROSSTALK, OWN, Term, Terms, in_order, term_values
 from .units import Array, amplitude
 
+_PIECE = 1 << 14
+
 
 @dataclass(frozen=True, eq=False)
 class AmplifierBank:
@@ -22,6 +24,10 @@ class AmplifierBank:
     #: For each amplifier, the amplitude that its drive is limited to.
     max_input: Array
     description: str = ""
+    #: The rate at which its taps were measured, if that is known.
+    sample_rate_hz: float | None = None
+    #: The amplitude, in the units of the captures that it came from, of a drive of 1.
+    input_scale: float = 1
 
     def __post_init__(self) -> None:
         shape = (len(self.max_input), len(self.terms))
@@ -45,7 +51,7 @@ class AmplifierBank:
         if first + count > len(self):
             raise InputError(
                 f"the array needs {count} amplifiers from number {first}, "
-                f"but the bank has only {len(self)}"
+                f"but the bank has only {len(self)}; gr-mmpw bank --spread makes more"
             )
         chosen = slice(first, first + count)
         return replace(
@@ -97,9 +103,28 @@ class AmplifierBank:
         return self.coefficients[:, linear].sum(axis=1)
 
     def respond(self, drive: Array, crosstalk: Array | None = None) -> Array:
-        """Each amplifier's output on a bench, for a drive within the limit and a given c."""
+        """Each amplifier's output on a bench, for a given c, and a drive limited to the lowest limit."""
+        drive = drive / np.maximum(np.abs(drive) / float(self.max_input.min()), 1)
         incident = np.zeros_like(drive) if crosstalk is None else crosstalk
-        return self.coefficients.astype(np.complex64) @ term_values(self.terms, drive, incident)
+        coefficients, pieces = self.coefficients.astype(np.complex64), []
+        # In pieces, so that the terms' values never fill the memory.
+        for start in range(0, len(drive), _PIECE):
+            first = max(start - _native.MAX_DELAY, 0)
+            wide = slice(first, start + _PIECE + _native.MAX_DELAY)
+            values = term_values(self.terms, drive[wide], incident[wide])
+            pieces.append(coefficients @ values[:, start - first :][:, :_PIECE])
+        return np.hstack(pieces)
+
+    def rescaled(self, input_scale: float) -> "AmplifierBank":
+        """The same amplifiers at the same gain, for drives in units of `input_scale`."""
+        ratio = input_scale / self.input_scale
+        growth = ratio ** np.array([term.order - 1 for term in self.terms])
+        return replace(
+            self,
+            coefficients=self.coefficients * growth,
+            max_input=self.max_input / ratio,
+            input_scale=input_scale,
+        )
 
     def _of(self, columns: Iterable[tuple[Term, Array]]) -> "AmplifierBank":
         summed: dict[Term, Array] = defaultdict(lambda: np.zeros(len(self), complex))

@@ -7,9 +7,8 @@ import numpy as np
 from ..model.units import Array
 from .quadratic import Quadratic
 
-_RESTARTS = 12
 #: Restarts pay on small subarrays. On large ones a single descent is already costly.
-_RESTART_ELEMENTS = 16
+_RESTARTS_TIMES_ELEMENTS_SQUARED = 3072
 
 
 def membership(chain_of_element: Array) -> Array:
@@ -38,9 +37,13 @@ def groupings(spatial: Array, pull: Array) -> Iterator[Array]:
     for chains in range(2, elements + 1):
         splits = [_alone(best, n) for n in range(elements) if np.sum(best == best[n]) > 1]
         best = search.descend(max(splits, key=search.worth))
-        for _ in range(_RESTARTS * _RESTART_ELEMENTS**2 // max(elements, _RESTART_ELEMENTS) ** 2):
-            shuffled = best.copy()
-            moved = rng.choice(elements, max(2, elements // 2), replace=False)
+        for restart in range(
+            min(_RESTARTS_TIMES_ELEMENTS_SQUARED // elements**2, 2 ** (elements + 1))
+        ):
+            # By turns, half of the best grouping is stirred, and a new one is drawn.
+            drawn = np.append(np.arange(chains), rng.integers(chains, size=elements - chains))
+            shuffled = drawn if restart % 2 else best.copy()
+            moved = rng.choice(elements, elements if restart % 2 else max(2, elements // 2), False)
             shuffled[moved] = shuffled[rng.permutation(moved)]
             best = max(best, search.descend(shuffled), key=search.worth)
         assert best.max() + 1 == chains

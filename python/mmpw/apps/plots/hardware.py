@@ -3,7 +3,6 @@
 from typing import Any
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import ScalarFormatter
 
 from ...model import networks
 from ...model.coefficients import CoefficientSet
@@ -31,7 +30,7 @@ def cost_against_size(study: Study) -> Plot:
             panel.loglog(_SIZES, counts, marker="o", markersize=size, base=2, **line(name))
         panel.set(xlabel="Elements in a subarray", ylabel=label, xticks=_SIZES)
         for axis in (panel.xaxis, panel.yaxis):
-            axis.set_major_formatter(ScalarFormatter())
+            axis.set_major_formatter("{x:g}")
     legend_beside(axes[-1])
     return Plot("cost", "Cost against array size", f"One subarray, with Q = {terms - 1}.", figure)
 
@@ -54,7 +53,7 @@ def cost_front(study: Study) -> Plot | None:
         label = f"{name}, {figures['rf_chains']} chain{'s' * (figures['rf_chains'] > 1)}"
         panel.plot(*point(figures), "*", markersize=13, color=colour(name), label=label)
     panel.set_xscale("symlog", linthresh=2, base=2)
-    panel.xaxis.set_major_formatter(ScalarFormatter())
+    panel.xaxis.set_major_formatter("{x:g}")
     panel.set(
         xlabel="Multipliers in a subarray", ylabel="Sector distortion (dB)", xlim=(-0.2, None)
     )

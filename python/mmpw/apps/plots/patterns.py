@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...measure.spectra import FREQUENCIES, power_spectrum
+from ...measure.spectra import power_spectrum
 from ...model.antennas import VISIBLE_DEG
 from ...model.units import Array, decibels
 from ..study import Measured, Study
-from .style import SECTOR, Plot, legend_beside, line, panels
+from .style import SECTOR, Plot, frequency_axis, legend_beside, line, panels
 
 _SUBARRAYS_SHOWN = 2
 
@@ -42,9 +42,7 @@ def acpr(study: Study) -> Plot:
 
 def spectra(study: Study) -> Plot:
     figure, (on, off) = panels(2, sharey=True)
-    rate = study.scenario.keys.signal.sample_rate_hz
-    scale, unit = (1e6, "MHz") if rate >= 1e7 else (1e3, "kHz")
-    frequencies = np.fft.fftshift(FREQUENCIES) * rate / scale
+    frequencies, label = frequency_axis(study.scenario.keys.signal.sample_rate_hz)
     for name in _headline(study):
         measured = study.schemes[name]
         beam, side = np.fft.fftshift(
@@ -57,7 +55,7 @@ def spectra(study: Study) -> Plot:
     on.set_ylabel("Power density (dB, channel on the beam = 0)")
     off.set_title(f"Off the beam, {study.side_angle_deg:g}°")
     for panel in (on, off):
-        panel.set(xlabel=f"Frequency from the carrier ({unit})", xlim=frequencies[[0, -1]])
+        panel.set(xlabel=label, xlim=frequencies[[0, -1]])
     legend_beside(off)
     return Plot("spectra", "Spectra", "Subarray 0, on its beam and on a side lobe.", figure)
 

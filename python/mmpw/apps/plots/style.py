@@ -3,7 +3,11 @@
 import io
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.figure import Figure
+
+from ...measure.spectra import FREQUENCIES
+from ...model.units import Array
 
 #: From the colour-blind-safe palettes of Okabe and Ito, and of Tol.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#332288", "#999933")
@@ -52,6 +56,16 @@ def panels(columns: int = 1, rows: int = 1, height: float = 4, **shared: Any) ->
         panel.grid(alpha=0.25)
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def frequency_axis(sample_rate_hz: float | None) -> tuple[Array, str]:
+    """The rising frequencies of a shifted spectrum, and their label."""
+    if sample_rate_hz is None:
+        return np.fft.fftshift(FREQUENCIES), "Frequency (sample rate = 1)"
+    scale, unit = (1e6, "MHz") if sample_rate_hz >= 1e7 else (1e3, "kHz")
+    return np.fft.fftshift(
+        FREQUENCIES
+    ) * sample_rate_hz / scale, f"Frequency from the carrier ({unit})"
 
 
 def legend_beside(panel: Any) -> None:

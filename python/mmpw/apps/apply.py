@@ -1,0 +1,191 @@
+"""apply: stream recordings through an amplifier model or a coefficient set."""
+
+import argparse
+import math
+import tempfile
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from gnuradio import gr
+
+from .. import _native
+from ..blocks.file_streams import read_source, write_sink
+from ..errors import InputError, RunError
+from ..formats.banks import load_with_bench
+from ..formats.coefficients import load_coefficients
+from ..formats.documents import read_json
+from ..formats.files import user_path
+from ..formats.recordings import recording
+from ..formats.samples import Samples, common_rate, open_samples
+from ..model.amplifiers import AmplifierBank
+from ..model.coefficients import CoefficientSet
+from ..model.signal_path import Bench, Read, SignalPath
+from ..model.terms import LINEAR, crosstalk_inputs, lead_of
+from ..model.units import Array
+from . import options as shared
+from .flowgraphs import connect_networks, running
+
+EXAMPLE = "gr-mmpw apply amplifier.json sent.csv --out modelled.sigmf-meta"
+_PIECE = 1 << 16
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a model, a bank or a coefficient set")
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="a set's K streams; or a model's drive, then for a dual-input one its incident wave",
+    )
+    parser.add_argument(
+        "--out", required=True, metavar="NAME.sigmf-meta", help="written as cf32_le"
+    )
+    parser.add_argument(
+        "--aligned",
+        action="store_true",
+        help="keep the gain of a model's captures, but not their delay, offsets or mirroring",
+    )
+
+
+def run(options: argparse.Namespace) -> None:
+    path, out = user_path(options.file), user_path(options.out)
+    meta = out.with_name(
+        out.name.removesuffix(".sigmf-meta").removesuffix(".sigmf-data") + ".sigmf-meta"
+    )
+    files = [open_samples(name) for name in options.inputs]
+    shared.check_outputs([meta, meta.with_suffix(".sigmf-data")], options.inputs)
+    rate = common_rate(files)
+    channels = [file.channel(str(n)) for file in files for n in range(file.channels)]
+    if path.suffix.lower() != ".mat" and read_json(path).get("format") == "gr-mmpw coefficients":
+        chosen = load_coefficients(path)
+        chains = [part.wiring.cost.rf_chains for part in chosen.subarrays]
+        what = f"RF chains, {' + '.join(map(str, chains))} by subarray, under {chosen.scheme}"
+        with recording(meta, sum(chains), rate, what) as data, data.open("wb") as file:
+            _through_networks(chosen, channels, file)
+    else:
+        bank, bench = load_with_bench(path)
+        if (
+            rate
+            and bank.sample_rate_hz
+            and not math.isclose(rate, bank.sample_rate_hz, rel_tol=1e-4)
+        ):
+            warnings.warn(
+                f"the model's sample rate is {bank.sample_rate_hz:g} Hz, and the input's {rate:g}",
+                stacklevel=1,
+            )
+        if options.aligned:
+            plain = SignalPath(gain=bench.output.gain)
+            bench = Bench(plain, plain)
+        what = f"the output of {path.name}"
+        with (
+            recording(meta, len(bank), rate or bank.sample_rate_hz, what) as data,
+            data.open("wb") as file,
+        ):
+            _through_amplifiers(bank, bench, channels, file, meta.parent)
+    print(f"Wrote {meta}: {what}")
+
+
+def _stream(graph: Any, source: read_source, sink: write_sink, length: int) -> None:
+    with running(graph):
+        graph.wait()
+    if failure := source.failure or sink.failure:
+        raise failure
+    if sink.written != length:
+        raise RunError(f"the flowgraph stopped after {sink.written} of {length} samples")
+
+
+def _through_networks(chosen: CoefficientSet, streams: list[Samples], file: BinaryIO) -> None:
+    count, length = len(chosen.subarrays), max(stream.length for stream in streams)
+    if len(streams) != count:
+        raise InputError(
+            f"the set needs {count} streams, but the inputs have {len(streams)} channels"
+        )
+    if any(stream.length < length for stream in streams):
+        warnings.warn("the inputs differ in length; the shorter end in silence", stacklevel=1)
+    chosen = replace(chosen, chain_ports=chosen.cost.rf_chains)
+    source = read_source(
+        lambda *span: np.vstack([s.read(*span) for s in streams]), length, [1] * count
+    )
+    chains = [part.wiring.cost.rf_chains for part in chosen.subarrays]
+    graph, sink = gr.top_block("mmpw apply"), write_sink(_writer(file), chosen.chain_ports, chains)
+    networks = connect_networks(graph, [(source, k) for k in range(count)], chosen)[-count:]
+    for k, network in enumerate(networks):
+        graph.connect(network, (sink, k))
+    _stream(graph, source, sink, length)
+
+
+def _through_amplifiers(
+    bank: AmplifierBank, bench: Bench, inputs: list[Samples], file: BinaryIO, folder: Path
+) -> None:
+    count, length = len(bank), inputs[0].length
+    incident = (
+        inputs.pop() if crosstalk_inputs(bank.terms) and len(inputs) == 2 and count == 1 else None
+    )
+    if len(inputs) not in (1, count):
+        wanted = "one drive" + f", or one for each of {count} amplifiers" * (count > 1)
+        raise InputError(f"the model needs {wanted}, but the inputs have {len(inputs)} channels")
+    limited = 0
+
+    def drives(start: int, items: int) -> Array:
+        nonlocal limited
+        rows = np.vstack([drive.read(start, items) for drive in inputs]) / bank.input_scale
+        limited += int(np.any(np.abs(rows) > bank.max_input[:, None] * 1.001, axis=0).sum())
+        if incident is None:
+            return np.broadcast_to(rows, (count, items))
+        wave = (bench.incident or bench.output).backward(_reading(incident.read), start, items)
+        return np.vstack([rows, wave])
+
+    block = _with_injector(bank) if incident else _native.pa_array(bank, np.zeros((count, count)))
+    width = count + bool(incident)
+    source = read_source(drives, length + lead_of(bank.terms), [width])
+    with tempfile.NamedTemporaryFile(dir=folder, prefix=".") as spool:
+        graph, sink = gr.top_block("mmpw apply"), write_sink(_writer(spool), width, [count])
+        graph.connect(source, block, sink)
+        _stream(graph, source, sink, length)
+        spool.flush()
+        _as_captured(Path(spool.name), length, count, bench, file)
+    if limited:
+        warnings.warn(
+            f"{limited} samples lay past the model's valid input, and were limited", stacklevel=1
+        )
+
+
+def _with_injector(bank: AmplifierBank) -> Any:
+    """The model beside a plain wire that is coupled into its output, and so carries its c."""
+    wire = np.array([[term == LINEAR for term in bank.terms]])
+    pair = AmplifierBank(
+        bank.terms, np.vstack([bank.coefficients, wire]), np.append(bank.max_input, 1e9)
+    )
+    return _native.pa_array(pair, np.array([[0, 1], [0, 0]]))
+
+
+def _as_captured(spool: Path, length: int, count: int, bench: Bench, file: BinaryIO) -> None:
+    def fetch(start: int, items: int) -> Array:
+        return np.fromfile(spool, "<c8", items * count, offset=8 * start * count)
+
+    clean = Samples("the model's output", length, count, fetch)
+    period = length if bench.periodic else None
+    readers = [_reading(clean.channel(str(n)).read, period) for n in range(count)]
+    total, piece = length + bench.tail, max(_PIECE // count, 256)
+    for start in range(0, total, piece):
+        rows = [bench.output.forward(read, start, min(piece, total - start)) for read in readers]
+        _writer(file)(np.transpose(rows))
+
+
+def _reading(read: Callable[[int, int], Array], period: int | None = None) -> Read:
+    def first_channel(start: int, count: int) -> Array:
+        if period is None:
+            return read(start, count)[0]
+        return sum(
+            read(start % period - turn, count)[0] for turn in range(0, count + period, period)
+        )
+
+    return first_channel
+
+
+def _writer(file: Any) -> Callable[[Array], object]:
+    return lambda items: file.write(np.ascontiguousarray(items, "<c8").data)

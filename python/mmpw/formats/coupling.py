@@ -1,0 +1,89 @@
+"""The coupling matrix, from a Touchstone file or from a matrix in any sample format."""
+
+import io
+import math
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError, about, optional_module
+from ..model.units import Array
+from .documents import MAX_DOCUMENT_BYTES
+from .files import read_text
+from .samples import open_samples, split_name
+
+_TOUCHSTONE = re.compile(r"\.(ts|[syzgh]\d+p)", re.I)
+
+
+def load_coupling(
+    file: str, size: int, frequency_hz: float | None = None, ports: Sequence[int] | None = None
+) -> Array:
+    """Λ' for `size` elements. `ports` gives each element's port, from 1; the rest are matched."""
+    path = split_name(file)[0]
+    with about(path):
+        if _TOUCHSTONE.fullmatch(path.suffix):
+            matrix = _at_frequency(*_read_touchstone(path), frequency_hz)
+        else:
+            matrix = _square(open_samples(file, matrix=True).whole().T)
+        count = len(matrix)
+        if ports is None and count != size:
+            mend = "choose some with coupling.ports" if count > size else "change [array] to suit"
+            raise InputError(f"it has {count} ports, but the array has {size} elements; {mend}")
+        if ports is not None:
+            if len(ports) != size or len(set(ports) & set(range(1, count + 1))) != size:
+                raise InputError(
+                    f"coupling.ports must give each of {size} elements its own port, from 1 to {count}"
+                )
+            matrix = matrix[np.ix_(*[np.array(ports) - 1] * 2)]
+        if not np.isfinite(matrix).all():
+            raise InputError("it holds numbers that are not finite")
+    if (gain := np.linalg.norm(matrix, 2)) > 1.001:
+        warnings.warn(
+            f"{path} is not passive: some waves leave {20 * math.log10(gain):.2f} dB stronger "
+            "than they came",
+            stacklevel=1,
+        )
+    return matrix.astype(complex)
+
+
+def _square(values: Array) -> Array:
+    """A flat list is taken row by row."""
+    count = math.isqrt(values.size)
+    if count**2 != values.size or (values.shape[1] not in (1, count) and len(values) != 1):
+        raise InputError(f"a matrix of {values.shape[0]} x {values.shape[1]} is not square")
+    return values.reshape(count, count)
+
+
+def _read_touchstone(path: Path) -> tuple[Array, Array]:
+    skrf = optional_module("skrf", "touchstone")
+    text = io.StringIO(read_text(path, MAX_DOCUMENT_BYTES))
+    text.name = path.name.lower()
+    try:
+        # Not Network(path), which would first try to unpickle the file.
+        network = skrf.Network()
+        network.read_touchstone(text)
+        frequencies, matrices = network.f, network.s
+    # scikit-rf raises many kinds of error on a damaged file.
+    except Exception as fault:
+        raise InputError(f"this Touchstone file is damaged or cut off: {fault}") from None
+    if len(frequencies) == 0 or len(frequencies) != len(matrices):
+        raise InputError("this Touchstone file holds no network data")
+    order = np.argsort(frequencies)
+    return frequencies[order], matrices[order]
+
+
+def _at_frequency(frequencies: Array, matrices: Array, frequency_hz: float | None) -> Array:
+    low, high = frequencies[[0, -1]]
+    if frequency_hz is None and low == high:
+        return matrices[0]
+    span = f"it covers {low:.10g} to {high:.10g} Hz"
+    if frequency_hz is None:
+        raise InputError(f"{span}; give the carrier as coupling.frequency_hz")
+    if not low * (1 - 1e-9) <= frequency_hz <= high * (1 + 1e-9):
+        raise InputError(f"{span}, and coupling.frequency_hz = {frequency_hz:.10g} lies outside")
+    place = np.interp(frequency_hz, frequencies, np.arange(len(frequencies)))
+    below, above = matrices[math.floor(place)], matrices[math.ceil(place)]
+    return below + (above - below) * (place % 1)

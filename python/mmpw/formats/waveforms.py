@@ -1,0 +1,63 @@
+"""The user's own recordings as the streams: one part to train on, and another to measure on."""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from ..errors import InputError
+from ..model.ofdm import SYMBOL
+from ..model.units import Array, amplitude, mean_power
+from .samples import common_rate, open_samples
+from .scenario_keys import ScenarioKeys
+
+MIN_SAMPLES = 6144
+_MOST_SYMBOLS = 16
+
+
+class Waveforms(NamedTuple):
+    training: Array
+    test: Array
+
+
+def load_waveforms(keys: ScenarioKeys, streams: int) -> Waveforms:
+    """The start of each half of the recordings, each stream brought to the back-off."""
+    names = keys.signal.files or []
+    files = [open_samples(name) for name in ([names] if isinstance(names, str) else names)]
+    if (channels := sum(file.channels for file in files)) != streams:
+        raise InputError(f"{streams} subarrays need {streams} channels in all, not {channels}")
+    length = min(file.length for file in files)
+    if length < MIN_SAMPLES:
+        raise InputError(f"a recording has {length} samples, and needs {MIN_SAMPLES} or more")
+    rate = common_rate(files)
+    if rate and not math.isclose(rate, keys.signal.sample_rate_hz, rel_tol=1e-4):
+        warnings.warn(
+            f"signal.files were recorded at a sample rate of {rate:g} Hz, but "
+            f"signal.sample_rate_hz is {keys.signal.sample_rate_hz:g}; they are not resampled",
+            stacklevel=1,
+        )
+    symbols = (
+        keys.training.symbols if "symbols" in keys.training.model_fields_set else _MOST_SYMBOLS
+    )
+    half = length // 64 * 32
+    parts = [
+        np.concatenate([file.read(start, min(half, most * SYMBOL)) for file in files])
+        for start, most in ((0, symbols), (half, _MOST_SYMBOLS))
+    ]
+    if not all(mean_power(part).all() for part in parts):
+        raise InputError("a recording is silent in one of its halves")
+    scale = amplitude(-keys.signal.backoff_db) / np.sqrt(mean_power(np.hstack(parts)))
+    training, test = ((part * scale[:, None]).astype(np.complex64) for part in parts)
+    if any(_likeness(*pair) > 0.45 for pair in zip(training, test)):
+        warnings.warn(
+            "signal.files repeat themselves, so training sees what the figures are measured on",
+            stacklevel=1,
+        )
+    return Waveforms(training, test)
+
+
+def _likeness(first: Array, second: Array) -> float:
+    peak = np.abs(signal.correlate(first, second, method="fft")).max()
+    return float(peak / np.linalg.norm(first) / np.linalg.norm(second))

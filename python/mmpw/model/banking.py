@@ -1,0 +1,64 @@
+"""Banks made from measured amplifiers: several joined, or one spread into many."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _native
+from ..errors import InputError, check_range, check_whole
+from .amplifiers import AmplifierBank
+from .terms import crosstalk_inputs, in_order
+
+
+def join_banks(banks: Sequence[AmplifierBank]) -> AmplifierBank:
+    """At the first one's input scale, so that equal drives mean equal voltages."""
+    if len({crosstalk_inputs(bank.terms) for bank in banks}) > 1:
+        raise InputError("one-input and dual-input models cannot share a bank")
+    rates = [bank.sample_rate_hz for bank in banks if bank.sample_rate_hz]
+    if rates and max(rates) > 1.0001 * min(rates):
+        raise InputError(f"the models' sample rates differ: {min(rates):g} and {max(rates):g} Hz")
+    banks = [bank.rescaled(banks[0].input_scale) for bank in banks]
+    terms = in_order(term for bank in banks for term in bank.terms)
+    rows = [
+        np.array([columns.get(term, np.zeros(len(bank))) for term in terms], complex).T
+        for bank, columns in ((bank, bank.columns()) for bank in banks)
+    ]
+    return AmplifierBank(
+        terms,
+        np.concatenate(rows),
+        np.concatenate([bank.max_input for bank in banks]),
+        banks[0].description + f" and {len(banks) - 1} more" * (len(banks) > 1),
+        rates[0] if rates else None,
+        banks[0].input_scale,
+    )
+
+
+def spread_bank(
+    bank: AmplifierBank,
+    count: int,
+    seed: int = 1,
+    gain_db: float = 0.25,
+    phase_deg: float = 3,
+    saturation_db: float = 0.25,
+) -> AmplifierBank:
+    """`count` amplifiers, each one of `bank` in turn with three normal draws of these deviations.
+
+    Saturation scales a whole curve and its valid range, so no model is used past its data.
+    """
+    check_whole("the number of amplifiers", count, 1, _native.MAX_AMPLIFIERS)
+    check_whole("seed", seed, 0)
+    for name, deviation in (("gain_db", gain_db), ("saturation_db", saturation_db)):
+        check_range(name, deviation, 0, 6)
+    check_range("phase_deg", phase_deg, 0, 180)
+    draws = np.random.default_rng(seed).standard_normal((count, 3)).T
+    gains = 10 ** (gain_db * draws[0] / 20) * np.exp(1j * np.radians(phase_deg * draws[1]))
+    sizes = 10 ** (saturation_db * draws[2] / 20)
+    parents, orders = np.arange(count) % len(bank), np.array([term.order for term in bank.terms])
+    return replace(
+        bank,
+        coefficients=bank.coefficients[parents] * gains[:, None] / sizes[:, None] ** (orders - 1),
+        max_input=bank.max_input[parents] * sizes,
+        description=f"{bank.description}, spread by {gain_db:g} dB in gain, {phase_deg:g} degrees "
+        f"in phase and {saturation_db:g} dB in saturation, seed {seed}",
+    )

@@ -1,0 +1,108 @@
+"""What a measuring receiver does to a signal, and how that is undone."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy import signal, special
+
+from ..errors import InputError
+from .units import Array
+
+#: Gives `count` samples of a signal from `start`, which may lie outside it.
+Read = Callable[[int, int], Array]
+#: Samples on each side that an interpolated one depends on.
+REACH = 32
+
+
+def reader(samples: Array, periodic: bool = False) -> Read:
+    def read(start: int, count: int) -> Array:
+        places = np.arange(start, start + count)
+        values = samples[places % len(samples)]
+        return values if periodic else values * ((places >= 0) & (places < len(samples)))
+
+    return read
+
+
+@cache
+def _farrow_filters() -> Array:
+    """A Kaiser-windowed sinc as a polynomial in the fraction: a row of taps for each power."""
+    fractions = np.linspace(-0.5, 0.5, 41)
+    apart = np.arange(-REACH, REACH + 1) + fractions[:, None]
+    window = special.i0(10 * np.sqrt(1 - (apart / (REACH + 1)) ** 2)) / special.i0(10)
+    return polynomial.polyfit(fractions, np.sinc(apart) * window, 7).astype(np.float32)
+
+
+def interpolate(read: Read, first: float, step: float, count: int) -> Array:
+    """The signal at `first`, `first + step` and so on, to -90 dB within 0.45 of the sample rate."""
+    if step == 1 and first == round(first):
+        return read(round(first), count)
+    places = first + step * np.arange(count)
+    whole = np.round(places).astype(int) if step != 1 else round(first) + np.arange(count)
+    around = read(whole[0] - REACH, whole[-1] - whole[0] + 2 * REACH + 1).astype(np.complex64)
+    if step == 1:
+        taps = polynomial.polyval(first - whole[0], _farrow_filters())
+        return signal.oaconvolve(around, taps.astype(np.float32), "valid")
+    fractions, total = (places - whole).astype(np.float32), np.zeros(count, np.complex64)
+    for taps in _farrow_filters()[::-1]:
+        total = total * fractions + signal.oaconvolve(around, taps, "valid")[whole - whole[0]]
+    return total
+
+
+@dataclass(frozen=True)
+class SignalPath:
+    """Sample n of a capture is z + image z* + dc, where z = gain exp(j 2π frequency n) x(t).
+
+    Here t = n (1 + clock) - delay, and x is conjugated if the spectrum is mirrored.
+    """
+
+    delay: float = 0
+    gain: complex = 1
+    #: In cycles a sample.
+    frequency: float = 0
+    clock: float = 0
+    mirrored: bool = False
+    image: complex = 0
+    dc: complex = 0
+
+    def __post_init__(self) -> None:
+        if self.gain == 0 or not abs(self.image) < 1:
+            raise InputError("a path needs a gain that is not zero, and an image weaker than 1")
+
+    def position(self, sample: float) -> float:
+        """Where in the capture a sample of the clean signal lies."""
+        return (sample + self.delay) / (1 + self.clock)
+
+    def forward(self, clean: Read, start: int, count: int) -> Array:
+        """Samples of the capture."""
+        x = interpolate(clean, start * (1 + self.clock) - self.delay, 1 + self.clock, count)
+        z = self._carrier(start, count) * (x.conj() if self.mirrored else x)
+        return (z + self.image * z.conj() + self.dc).astype(np.complex64)
+
+    def backward(self, capture: Read, start: int, count: int) -> Array:
+        """Samples of the clean signal."""
+
+        def at_baseband(first: int, length: int) -> Array:
+            raw = capture(first, length) - self.dc
+            z = (raw - self.image * raw.conj()) / (1 - abs(self.image) ** 2)
+            x = (z / self._carrier(first, length)).astype(np.complex64)
+            return x.conj() if self.mirrored else x
+
+        return interpolate(at_baseband, self.position(start), 1 / (1 + self.clock), count)
+
+    def _carrier(self, start: int, count: int) -> Array:
+        return self.gain * np.exp(2j * np.pi * self.frequency * np.arange(start, start + count))
+
+
+@dataclass(frozen=True)
+class Bench:
+    """How an amplifier's signals, at the model's scale, appeared in its captures."""
+
+    output: SignalPath = field(default_factory=SignalPath)
+    incident: SignalPath | None = None
+    #: The input was one period of a repeating waveform.
+    periodic: bool = False
+    #: Samples by which the output's capture outlasted the input's, and still held its signal.
+    tail: int = 0
