@@ -11,6 +11,7 @@ include(GNUInstallDirs)
 find_package(Gnuradio 3.10 REQUIRED)
 find_package(hwy 1.0 REQUIRED)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+find_package(SoapySDR 0.8 REQUIRED)
 
 if(SKBUILD)
     set(GR_PYTHON_DIR .)
@@ -18,8 +19,12 @@ elseif(NOT GR_PYTHON_DIR)
     include(GrPython)
 endif()
 set(MMPW_PACKAGE_DIR ${GR_PYTHON_DIR}/gnuradio/mmpw)
+cmake_path(ABSOLUTE_PATH MMPW_PACKAGE_DIR BASE_DIRECTORY ${CMAKE_INSTALL_PREFIX}
+    OUTPUT_VARIABLE package_dir)
+file(RELATIVE_PATH MMPW_PACKAGE_TO_LIBRARY ${package_dir} ${CMAKE_INSTALL_FULL_LIBDIR})
 
 add_subdirectory(lib)
+add_subdirectory(soapy)
 add_subdirectory(python/mmpw/bindings)
 
 install(DIRECTORY python/mmpw/ DESTINATION ${MMPW_PACKAGE_DIR}

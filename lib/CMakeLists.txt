@@ -4,6 +4,7 @@ add_library(gnuradio-mmpw SHARED
     kernel/basis.cc
     kernel/combiner.cc
     kernel/cpu.cc
+    kernel/limiter.cc
     kernel/mix.cc
     kernel/network.cc
     kernel/plan.cc
@@ -11,6 +12,7 @@ add_library(gnuradio-mmpw SHARED
     kernel/transmit.cc
     beam_combiner.cc
     capture_sink.cc
+    drive_limiter.cc
     messages.cc
     pa_array.cc
     switching_block.cc

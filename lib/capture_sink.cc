@@ -49,8 +49,8 @@ public:
         : sync_block("capture_sink", ports_of(widths), io_signature::make(0, 0, 0)),
           d_widths(widths), d_on_run(std::move(on_run))
     {
-        message_port_register_out(pmt::mp("coefficients"));
-        message_port_register_out(pmt::mp("status"));
+        for (const char* port : {"coefficients", "probes", "status"})
+            message_port_register_out(pmt::mp(port));
     }
 
     void request(std::size_t length, std::optional<std::uint64_t> set_number,

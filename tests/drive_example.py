@@ -51,6 +51,11 @@ def paper_diagram():
     }
 
 
+def soapy_radio():
+    wait_for(trained)
+    return {"scheme": graph.trainer.coefficients().scheme, "peak": graph.tx.read_setting("peak")}
+
+
 def dashboard():
     wait_for(graph.radiation.frame)
     before = graph.radiation.before().figures["sector_distortion_db"]

@@ -108,6 +108,25 @@ def test_dashboard(tmp_path):
     assert found["bypassed_db"] > found["after_db"] + 20
 
 
+def test_soapy_radio(tmp_path):
+    found = driven("soapy_radio", tmp_path)
+    assert found["scheme"] == mmpw.load_coefficients(tmp_path / "live.json").scheme == "ff-refined"
+    assert 0.5 < found["peak"] < 1
+
+
+def test_usrp_radio(tmp_path):
+    """Only compiled: running it would search for a device."""
+    program = compiled("usrp_radio", tmp_path).read_text()
+    compile(program, "usrp_radio.py", "exec")
+    assert all(
+        name in program for name in ("uhd.usrp_sink", "uhd.usrp_source", "mmpw.drive_limiter")
+    )
+
+
+def test_every_example_has_a_test():
+    assert {f"test_{name}" for name in EXAMPLES} <= set(globals())
+
+
 def test_stored_coefficients(tmp_path):
     subprocess.run(
         [sys.executable, compiled("stored_coefficients", tmp_path)],

@@ -81,7 +81,7 @@ int update_rest(const array_plan& plan, array_tile& tile, int from)
 {
     int moving = granule;
     for (int t = from - from % lanes; t < granule; t += lanes) {
-        vec change = splat(0.0f), size = splat(1e-30f);
+        vec change = splat(0.0f), size = splat(1e-24f);
         for (int n = 0; n < plan.amplifiers; ++n) {
             cvec rest = load(tile.open[n], t);
             for (int tap = 0; tap < plan.crosstalk_taps; ++tap) {

@@ -11,6 +11,7 @@ from ._native import (
     beam_combiner,
     beamformer,
     crosstalk_estimator,
+    drive_limiter,
     dual_input_dpd,
     pa_array,
     post_weighting,
@@ -21,7 +22,8 @@ from ._native import (
 )
 from .blocks.ofdm_source import ofdm_source
 from .blocks.simulated_array import simulated_array
-from .blocks.trainer import trainer
+from .blocks.simulated_radio import simulated_radio
+from .blocks.trainer import radio_trainer, trainer
 from .errors import InputError, RunError
 from .formats.banks import load_amplifiers, save_amplifiers
 from .formats.coefficients import load_coefficients, save_coefficients
@@ -32,7 +34,7 @@ from .model.coefficients import CoefficientSet
 from .model.ofdm import Ofdm
 from .model.predistorter import array_terms
 from .model.probes import Probes, simulate_probes
-from .model.settings import NetworkSettings
+from .model.settings import NetworkSettings, RadioSettings
 from .model.synthetic import synthetic_bank
 from .model.terms import Term, named_terms, polynomial_terms
 from .model.wiring import Wiring
@@ -47,6 +49,7 @@ __all__ = [
     "NetworkSettings",
     "Ofdm",
     "Probes",
+    "RadioSettings",
     "RunError",
     "Scenario",
     "Term",
@@ -55,6 +58,7 @@ __all__ = [
     "beam_combiner",
     "beamformer",
     "crosstalk_estimator",
+    "drive_limiter",
     "dual_input_dpd",
     "example_file",
     "load_amplifiers",
@@ -65,10 +69,12 @@ __all__ = [
     "pa_array",
     "polynomial_terms",
     "post_weighting",
+    "radio_trainer",
     "save_amplifiers",
     "save_coefficients",
     "simulate_probes",
     "simulated_array",
+    "simulated_radio",
     "synthetic_bank",
     "trainer",
     "transmitter",

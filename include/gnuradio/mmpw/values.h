@@ -19,6 +19,8 @@ constexpr int order = 21;
 constexpr int delay = 128;
 constexpr int terms = 1024;
 constexpr int angles = 4096;
+//! Samples over which the drive limiter holds the mean power.
+constexpr int power_window = 16384;
 } // namespace limits
 
 //! What a term multiplies its envelope by: s, c or s^2 c*. The paper's superscripts 0, 1 and 2.

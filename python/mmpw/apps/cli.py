@@ -12,9 +12,9 @@ from tqdm import tqdm
 
 from .. import _native
 from ..errors import InputError, RunError
-from . import apply, bank, companion, identify, simulate
+from . import apply, bank, companion, identify, run, simulate
 
-COMMANDS = (simulate, companion, identify, bank, apply)
+COMMANDS = (simulate, companion, identify, bank, apply, run)
 
 
 class _Parser(argparse.ArgumentParser):

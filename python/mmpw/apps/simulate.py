@@ -31,6 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="also measure the best network at many budgets of chains and multipliers",
     )
+    parser.add_argument(
+        "--one-receiver",
+        dest="set",
+        action="append_const",
+        const="observation.one_receiver=true",
+        help="train as run does: through one simulated receiver, with no probes of the amplifiers",
+    )
     shared.add_json(parser)
 
 

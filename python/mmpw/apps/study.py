@@ -17,6 +17,7 @@ from ..model.antennas import VISIBLE_DEG
 from ..model.coefficients import CoefficientSet
 from ..model.units import Array, decibels, mean_power
 from .flowgraphs import Signals, measure_in_flowgraph, train_in_flowgraph
+from .radio_flowgraph import train_on_simulated_radio
 
 VERSION = 1
 CLEAN_SIGNAL_ACPR_DB = 90
@@ -69,7 +70,9 @@ class Study:
             elif progress.state in ("training", "trained"):
                 self.advance(f"training {progress.scheme}", progress.state == "trained")
 
-        self.trainer = train_in_flowgraph(self.scenario, schemes, follow)
+        one_receiver = self.scenario.keys.observation.one_receiver
+        train = train_on_simulated_radio if one_receiver else train_in_flowgraph
+        self.trainer = train(self.scenario, schemes, follow)
         return self.trainer.wait()
 
     def add(self, coefficients: CoefficientSet) -> None:

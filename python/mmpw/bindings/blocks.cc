@@ -2,6 +2,7 @@
 
 #include <gnuradio/mmpw/beam_combiner.h>
 #include <gnuradio/mmpw/capture_sink.h>
+#include <gnuradio/mmpw/drive_limiter.h>
 #include <gnuradio/mmpw/pa_array.h>
 #include <gnuradio/mmpw/transmit_blocks.h>
 
@@ -136,6 +137,12 @@ void bind_blocks(py::module_& module)
              "noise_power"_a = 0.0, "seed"_a = 0)
         .def("set_angles", &beam_combiner::set_angles, "angles_deg"_a, unlocked())
         .def("set_noise_power", &beam_combiner::set_noise_power, "noise_power"_a, unlocked());
+
+    block_class<drive_limiter, gr::sync_block>(module, "drive_limiter",
+                                               "Drives in; a safe stream for each channel out.")
+        .def(py::init(&drive_limiter::make), "elements"_a, "full_scale"_a, "max_power_db"_a,
+             "channels"_a = std::vector<int>(), "phases_deg"_a = std::vector<double>())
+        .def("limited_samples", &drive_limiter::limited_samples);
 
     block_class<capture_sink, gr::sync_block>(module, "capture_sink",
                                               "Keeps the stretches that another thread asks for.")

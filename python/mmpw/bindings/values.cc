@@ -108,6 +108,10 @@ void bind_values(py::module_& module)
     module.attr("SET_TAG") = pmt::symbol_to_string(set_tag_key());
     module.def("check_set", [](py::handle set) { kernel::transmit_plan{to_set(set)}; });
     module.def("to_message", [](py::handle set) { return to_message(to_set(set)); });
+    // The pmt module would take the samples one by one.
+    module.def("probe_message", [](std::uint64_t number, const sample_array& items) {
+        return pmt::cons(pmt::from_uint64(number), pmt::init_c32vector(items.size(), items.data()));
+    });
     module.def("from_message",
                [](const pmt::pmt_t& message) { return fields_of(from_message(message)); });
 }

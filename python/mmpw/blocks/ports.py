@@ -1,5 +1,6 @@
 """Port signatures and sources of stored samples."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from gnuradio import blocks, gr
@@ -12,6 +13,11 @@ SOURCE_BUFFER_ITEMS = 16384
 
 def complex_ports(count: int, width: int = 1) -> Any:
     return gr.io_signature(count, count, gr.sizeof_gr_complex * width)
+
+
+def vector_ports(widths: Sequence[int]) -> Any:
+    sizes = [gr.sizeof_gr_complex * width for width in widths]
+    return gr.io_signature.makev(len(sizes), len(sizes), sizes)
 
 
 def vector_sources(rows: Array, repeat: bool) -> list[Any]:

@@ -10,6 +10,7 @@ from ..errors import check_range, check_whole
 from ..measure.radiation import Pattern, Radiation
 from ..model.antennas import AntennaArray
 from ..model.settings import NetworkSettings
+from .ports import complex_ports, vector_ports
 from .worker import Tap, worker_sink
 
 FRAME_SAMPLES = 16384
@@ -70,9 +71,7 @@ class radiation_sink(gr.hier_block2):
         frame_rate: float = 5,
     ) -> None:
         widths = [1] * array.subarrays + [array.size]
-        sizes = [gr.sizeof_gr_complex * width for width in widths]
-        inputs = gr.io_signature.makev(len(sizes), len(sizes), sizes)
-        gr.hier_block2.__init__(self, "radiation_sink", inputs, gr.io_signature(0, 0, 0))
+        gr.hier_block2.__init__(self, "radiation_sink", vector_ports(widths), complex_ports(0))
         check_range("frame_rate", frame_rate, 0.1, 60)
         self._meter, self._title = _Meter(array, network or NetworkSettings(), frame_rate), title
         self.set_subarray(subarray)

@@ -11,18 +11,23 @@ from ..model.coefficients import CoefficientSet
 from ..model.ofdm import Ofdm
 from ..model.terms import LINEAR
 from ..model.units import amplitude, complex_noise, mean_power
-from .ports import complex_ports, vector_sources
+from .ports import complex_ports, vector_ports, vector_sources
 
 
 def receiver_noise_power(
-    array: AntennaArray, amplifiers: AmplifierBank, snr_db: float, backoff_db: float
+    array: AntennaArray,
+    amplifiers: AmplifierBank,
+    snr_db: float,
+    backoff_db: float,
+    angle_deg: float | None = None,
 ) -> float:
-    """The noise that lies `snr_db` below the mean power of the untreated beams."""
+    """The noise `snr_db` below the untreated beams, or below the array's field toward an angle."""
     streams = Ofdm(backoff_db=backoff_db).streams(array.subarrays, 1, seed=0)[:, :2048]
     drives = CoefficientSet.untrained(array, [LINEAR]).drives(streams)
-    beams = array.beams(CoupledArray(amplifiers, array.coupling).amplify(drives))
-    level = amplitude(-backoff_db) ** 2 / mean_power(streams)
-    return float(np.mean(mean_power(beams) * level)) * amplitude(-snr_db) ** 2
+    outputs = CoupledArray(amplifiers, array.coupling).amplify(drives)
+    fields = array.beams(outputs) if angle_deg is None else array.steering([angle_deg]) @ outputs
+    level = amplitude(-backoff_db) ** 2 / mean_power(streams).mean()
+    return float(mean_power(fields).mean() * level) * amplitude(-snr_db) ** 2
 
 
 class simulated_array(gr.hier_block2):
@@ -41,8 +46,8 @@ class simulated_array(gr.hier_block2):
         seed: int = 1,
         noise_period: int | None = None,
     ) -> None:
-        beams, item = array.subarrays, gr.sizeof_gr_complex
-        outputs = gr.io_signature.makev(beams + 1, beams + 1, [item] * beams + [item * array.size])
+        beams = array.subarrays
+        outputs = vector_ports([1] * beams + [array.size])
         gr.hier_block2.__init__(self, "simulated_array", complex_ports(1, array.size), outputs)
         if len(amplifiers) != array.size:
             raise InputError(f"the array needs {array.size} amplifiers, not {len(amplifiers)}")

@@ -1,4 +1,4 @@
-"""The trainer block."""
+"""The trainer blocks."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -11,56 +11,29 @@ from ..model.antennas import AntennaArray
 from ..model.coefficients import CoefficientSet
 from ..model.ofdm import SYMBOL
 from ..model.probes import Probes
-from ..model.settings import NetworkSettings
+from ..model.settings import NetworkSettings, RadioSettings
 from ..model.terms import Term
+from ..train.one_receiver import MAX_AMPLIFIERS
 from ..train.schemes import check_schemes
 from ..train.training import Training
-from .ports import complex_ports
+from .air_link import AirLink
+from .air_loop import AirLoop
+from .beam_loop import BeamLoop
+from .ports import complex_ports, vector_ports
 from .training_loop import Orders, Progress, TrainingLoop
 from .worker import worker_sink
 
 
-class trainer(gr.hier_block2):
-    """Trains the transmitter while it streams, on a thread of its own.
+class _controls(gr.hier_block2):
+    """What both trainers offer while they run."""
 
-    Inputs: the K source streams, then the K observed beams. Port "coefficients" sends each set,
-    and port "status" says how training goes. Of several schemes, the last stays in effect.
-    With `track`, it trains again when the streams' power changes or a beam gets worse.
-    `periodic` says that the streams repeat every `capture_length` samples. Every capture is then
-    turned to start with a period, so that runs agree.
-    """
+    _loop: TrainingLoop
 
-    def __init__(
-        self,
-        array: AntennaArray,
-        terms: Sequence[Term],
-        probes: Probes,
-        network: NetworkSettings | None = None,
-        schemes: str | Sequence[str] = "ff-refined",
-        capture_length: int = 4 * SYMBOL,
-        track: bool = True,
-        frozen: bool = False,
-        bypass: bool = False,
-        on_progress: Callable[[Progress], None] | None = None,
-        periodic: bool = False,
-    ) -> None:
-        inputs = 2 * array.subarrays
-        gr.hier_block2.__init__(self, "trainer", complex_ports(inputs), complex_ports(0))
-        check_whole("capture_length", capture_length, 2048, 1 << 20)
-        if len(probes.outputs) != array.size:
-            raise InputError(
-                f"the probes are of {len(probes.outputs)} amplifiers, not {array.size}"
-            )
-        orders = Orders(
-            array, network or NetworkSettings(), _names(schemes), bool(bypass), bool(frozen)
-        )
-        self._loop = TrainingLoop(
-            orders, tuple(terms), probes, capture_length, track, on_progress, periodic
-        )
-        sink = worker_sink([1] * inputs, self._loop.run)
-        for port in range(inputs):
+    def _attach(self, widths: Sequence[int], ports: Sequence[str]) -> None:
+        sink = worker_sink(widths, self._loop.run)
+        for port in range(len(widths)):
             self.connect((self, port), (sink, port))
-        for name in ("coefficients", "status"):
+        for name in ports:
             self.message_port_register_hier_out(name)
             self.msg_connect(sink, name, self, name)
 
@@ -108,6 +81,81 @@ class trainer(gr.hier_block2):
     def set_bypass(self, closed: bool) -> None:
         """Closes switch S0 in every subarray, and holds training while it is closed."""
         self._loop.amend(retrain=False, bypass=bool(closed))
+
+
+class trainer(_controls):
+    """Trains the transmitter while it streams, on a thread of its own.
+
+    Inputs: the K source streams, then the K observed beams. Port "coefficients" sends each set,
+    and port "status" says how training goes. Of several schemes, the last stays in effect.
+    With `track`, it trains again when the streams' power changes or a beam gets worse.
+    `periodic` says that the streams repeat every `capture_length` samples. Every capture is then
+    turned to start with a period, so that runs agree.
+    """
+
+    def __init__(
+        self,
+        array: AntennaArray,
+        terms: Sequence[Term],
+        probes: Probes,
+        network: NetworkSettings | None = None,
+        schemes: str | Sequence[str] = "ff-refined",
+        capture_length: int = 4 * SYMBOL,
+        track: bool = True,
+        frozen: bool = False,
+        bypass: bool = False,
+        on_progress: Callable[[Progress], None] | None = None,
+        periodic: bool = False,
+    ) -> None:
+        inputs = 2 * array.subarrays
+        gr.hier_block2.__init__(self, "trainer", complex_ports(inputs), complex_ports(0))
+        if len(probes.outputs) != array.size:
+            raise InputError(
+                f"the probes are of {len(probes.outputs)} amplifiers, not {array.size}"
+            )
+        orders = Orders(
+            array, network or NetworkSettings(), _names(schemes), bool(bypass), bool(frozen)
+        )
+        self._loop = BeamLoop(
+            probes, periodic, orders, tuple(terms), capture_length, track, on_progress
+        )
+        self._attach([1] * inputs, ("coefficients", "status"))
+
+
+class radio_trainer(_controls):
+    """The trainer for a radio with one receiver, and no probes on its amplifiers.
+
+    Inputs: the K source streams, the drive limiter's last output, and the receiver. Port "probes"
+    goes to the limiter. With bad feedback it holds the last good set and tries again, for ever,
+    or `patience` times before it fails.
+    """
+
+    def __init__(
+        self,
+        array: AntennaArray,
+        terms: Sequence[Term],
+        radio: RadioSettings,
+        network: NetworkSettings | None = None,
+        schemes: str | Sequence[str] = "ff-refined",
+        capture_length: int = 4 * SYMBOL,
+        track: bool = True,
+        frozen: bool = False,
+        bypass: bool = False,
+        on_progress: Callable[[Progress], None] | None = None,
+        patience: int | None = None,
+    ) -> None:
+        widths = [1] * array.subarrays + [array.size]
+        gr.hier_block2.__init__(self, "radio_trainer", vector_ports([*widths, 1]), complex_ports(0))
+        check_whole("the number of amplifiers for one receiver", array.size, 1, MAX_AMPLIFIERS)
+        orders = Orders(
+            array, network or NetworkSettings(), _names(schemes), bool(bypass), bool(frozen)
+        )
+        link = AirLink(radio)
+        self._loop = AirLoop(
+            link, patience, orders, tuple(terms), capture_length, track, on_progress
+        )
+        self._attach(widths, ("coefficients", "probes", "status"))
+        self.connect((self, len(widths)), link.receiver)
 
 
 def _names(schemes: str | Sequence[str]) -> tuple[str, ...]:

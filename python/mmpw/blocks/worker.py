@@ -51,9 +51,11 @@ class Tap:
         set_number: int | None = None,
         settle: int = 0,
         meanwhile: Callable[[], None] = lambda: None,
+        cue: Callable[[], None] = lambda: None,
     ) -> Captured:
-        """Waits for samples made under one set, and calls `meanwhile` now and then."""
+        """Calls `cue` once it is ready for samples of one set, and `meanwhile` as it waits."""
         self.sink.request(length, set_number, settle)
+        cue()
         while (captured := take(self.sink, self._widths, POLL_SECONDS)) is None:
             self.pause()
             meanwhile()

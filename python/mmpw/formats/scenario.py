@@ -17,7 +17,7 @@ from ..model.networks import GivenWiring
 from ..model.ofdm import MAX_BANDWIDTH, MIN_BANDWIDTH, Ofdm
 from ..model.predistorter import array_terms
 from ..model.probes import Probes, simulate_probes
-from ..model.settings import NetworkSettings
+from ..model.settings import MAX_DELAY_SAMPLES, NetworkSettings, RadioSettings
 from ..model.synthetic import synthetic_bank
 from ..model.terms import Term, Terms, crosstalk_inputs, named_terms
 from ..model.units import Array, amplitude, complex_noise
@@ -46,11 +46,22 @@ class Scenario:
     def untrained(self) -> CoefficientSet:
         return CoefficientSet.untrained(self.array, self.terms)
 
+    @property
+    def radio(self) -> RadioSettings:
+        """By default the receiver is on the first beam, and the limit 3 dB above the streams."""
+        radio, signal, angle = self.keys.radio, self.keys.signal, self.keys.observation.angle_deg
+        return RadioSettings(
+            self.array.beams_deg[0] if angle is None else angle,
+            radio.full_scale,
+            3 - signal.backoff_db if radio.max_power_db is None else radio.max_power_db,
+            int(min(radio.max_delay_s * signal.sample_rate_hz, MAX_DELAY_SAMPLES)),
+        )
+
     def __str__(self) -> str:
         return f"{self.array}, {self.amplifiers.description}"
 
-    def training_streams(self) -> Array:
-        return self._streams(self.keys.training.symbols, purpose=0)
+    def training_streams(self, symbols: int | None = None) -> Array:
+        return self._streams(symbols or self.keys.training.symbols, purpose=0)
 
     def test_streams(self) -> Array:
         """Signals that training never sees."""
@@ -108,6 +119,7 @@ def build_scenario(keys: ScenarioKeys) -> Scenario:
         network = _network(keys, ofdm.bandwidth)
         if network.wiring:
             network.wiring.wiring(terms, array.elements)
+    _check_radio(keys, array.size)
     return Scenario(keys, array, amplifiers, terms, network, None if recorded else ofdm, recorded)
 
 
@@ -124,6 +136,20 @@ def _array(keys: ScenarioKeys) -> AntennaArray:
     with about("coupling.file"):
         matrix = load_coupling(coupling.file, array.size, coupling.frequency_hz, coupling.ports)
     return replace(array, coupling=matrix)
+
+
+def _check_radio(keys: ScenarioKeys, size: int) -> None:
+    radio = keys.radio
+    for name in ("tx_gain_db", "tx_channels", "tx_phases_deg"):
+        if isinstance(values := getattr(radio, name), list) and len(values) != size:
+            raise InputError(f"radio.{name} needs a value for each of {size} amplifiers")
+    if radio.tx_channels and len(set(radio.tx_channels)) < size:
+        raise InputError("radio.tx_channels names a channel twice")
+    if radio.max_power_db is not None and radio.max_power_db < 0.5 - keys.signal.backoff_db:
+        raise InputError(
+            f"radio.max_power_db = {radio.max_power_db:g} leaves the streams no room; raise it to "
+            f"{0.5 - keys.signal.backoff_db:g}, or raise signal.backoff_db"
+        )
 
 
 def _signal(keys: ScenarioKeys) -> Ofdm:

@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from .. import _native
+from ..model.settings import MAX_DELAY_SAMPLES
 from .documents import Finite, Index, Schema
 
 Angle = Annotated[float, Field(ge=-90, le=90)]
@@ -49,6 +50,31 @@ class SignalKeys(Schema):
 
 class ObservationKeys(Schema):
     snr_db: Snr = 60
+    one_receiver: bool = False
+    angle_deg: Angle | None = None
+    gain_db: float | None = Field(default=None, ge=-300, le=100)
+    delay_samples: float = Field(default=0, ge=0, le=MAX_DELAY_SAMPLES)
+    frequency_offset_hz: Finite = 0
+    clock_ppm: float = Field(default=0, ge=-1000, le=1000)
+    phase_drift_deg: float = Field(default=0, ge=0, le=1e4)
+    dc_db: Weak = -50
+    image_db: float = Field(default=-40, le=-6)
+    bits: int = Field(default=14, ge=2, le=24)
+
+
+class RadioKeys(Schema):
+    full_scale: float = Field(default=2.75, ge=1e-6, le=1e6)
+    max_power_db: float | None = Field(default=None, ge=-120, le=120)
+    max_delay_s: Finite = Field(default=1, ge=0)
+    carrier_hz: Finite | None = Field(default=None, gt=0)
+    tx_gain_db: list[Finite] | Finite | None = None
+    rx_gain_db: Finite | None = None
+    tx_antenna: str | None = None
+    rx_antenna: str | None = None
+    tx_channels: list[Annotated[int, Field(ge=0, lt=_native.MAX_AMPLIFIERS)]] | None = None
+    rx_channel: int = Field(default=0, ge=0, le=255)
+    tx_phases_deg: list[Annotated[float, Field(ge=-360, le=360)]] | None = None
+    clock_source: str | None = None
 
 
 class DpdKeys(Schema):
@@ -96,6 +122,7 @@ class ScenarioKeys(Schema):
     amplifiers: AmplifierKeys = AmplifierKeys()
     signal: SignalKeys = SignalKeys()
     observation: ObservationKeys = ObservationKeys()
+    radio: RadioKeys = RadioKeys()
     dpd: DpdKeys = DpdKeys()
     post_weighting: PostWeightingKeys = PostWeightingKeys()
     training: TrainingKeys = TrainingKeys()

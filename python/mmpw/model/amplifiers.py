@@ -37,7 +37,7 @@ class AmplifierBank:
             check_range("max_input", limit, 1e-9, 1e9)
 
     def __str__(self) -> str:
-        return f"{len(self)} amplifiers"
+        return f"{len(self)} amplifier{'s' * (len(self) != 1)}"
 
     def __len__(self) -> int:
         return len(self.coefficients)
@@ -77,7 +77,10 @@ class AmplifierBank:
         return self._of((term._replace(delay=0, lag=0), a) for term, a in self.columns().items())
 
     def with_crosstalk(self, reverse_gain_db: float) -> "AmplifierBank":
-        """Extends one-input models to first order in a wave that leaks back to the input.
+        return self.with_leak(amplitude(reverse_gain_db))
+
+    def with_leak(self, leak: complex) -> "AmplifierBank":
+        """Extends one-input models to first order in a wave that reaches the input times `leak`.
 
         Models that already have crosstalk terms are left as they are.
         """
@@ -86,12 +89,13 @@ class AmplifierBank:
         plain = all(t.delay >= 0 and t.lag == 0 and t.order % 2 for t in self.terms)
         # Leading taps belong to the measuring chain, and must not put a delay into the loop.
         curve = self if plain else self.without_memory()
-        leak = amplitude(reverse_gain_db)
         columns = list(self.columns().items())
         for term, a in curve.columns().items():
             columns.append((term._replace(family=CROSSTALK), leak * (term.order + 1) / 2 * a))
             if term.order > 1:
-                columns.append((term._replace(family=CONJUGATE), leak * (term.order - 1) / 2 * a))
+                columns.append(
+                    (term._replace(family=CONJUGATE), np.conj(leak) * (term.order - 1) / 2 * a)
+                )
         return self._of(columns)
 
     def columns(self) -> Mapping[Term, Array]:
@@ -101,6 +105,16 @@ class AmplifierBank:
         """φ⁰_0 or φ¹_0 of each amplifier, summed over its taps."""
         linear = [term.family == family and term.order == 1 for term in self.terms]
         return self.coefficients[:, linear].sum(axis=1)
+
+    def mean_slopes(self, drives: Array) -> tuple[Array, Array]:
+        """∂f/∂u and ∂f/∂c of each static curve, averaged over its row of `drives`."""
+        static = self.without_memory()
+        envelope = np.minimum(np.abs(drives), static.max_input[:, None])
+        moments = {n: np.mean(envelope ** (n - 1), axis=1) for n in {t.order for t in static.terms}}
+        columns, zero = static.columns().items(), np.zeros(len(static), complex)
+        own = (a * moments[t.order] * (t.order + 1) / 2 for t, a in columns if t.family == OWN)
+        reverse = (a * moments[t.order] for t, a in columns if t.family == CROSSTALK)
+        return sum(own, zero), sum(reverse, zero)
 
     def respond(self, drive: Array, crosstalk: Array | None = None) -> Array:
         """Each amplifier's output on a bench, for a given c, and a drive limited to the lowest limit."""

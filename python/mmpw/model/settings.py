@@ -1,9 +1,11 @@
-"""What the user asks of the post-weighting network."""
+"""What the user asks of the post-weighting network, and tells about a radio."""
 
 from dataclasses import dataclass
 
 from ..errors import InputError, check_range, check_whole
 from .networks import GivenWiring
+
+MAX_DELAY_SAMPLES = 1 << 26
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,28 @@ class NetworkSettings:
                 )
         if self.max_terms is not None:
             check_whole("the number of terms", self.max_terms, 0)
+
+
+@dataclass(frozen=True)
+class RadioSettings:
+    """All that a trainer is told about a radio with one receiver."""
+
+    #: Where the receiver stands.
+    angle_deg: float = 0
+    #: The drive amplitude at the converters' full scale.
+    full_scale: float = 2.75
+    #: The limit on each amplifier's mean drive, against an amplitude of 1.
+    max_power_db: float = 0
+    max_delay_samples: int = 1 << 21
+
+    def __str__(self) -> str:
+        return f"receiver at {self.angle_deg:g}°"
+
+    def __post_init__(self) -> None:
+        check_range("angle_deg", self.angle_deg, -90, 90)
+        check_range("full_scale", self.full_scale, 1e-6, 1e6)
+        check_range("max_power_db", self.max_power_db, -120, 120)
+        check_whole("max_delay_samples", self.max_delay_samples, 0, MAX_DELAY_SAMPLES)
 
 
 def _check_span(name: str, first: float, last: float) -> None:

@@ -10,7 +10,7 @@ from ..model.amplifiers import CoupledArray
 from ..model.antennas import AntennaArray
 from ..model.coefficients import CoefficientSet, SubarrayCoefficients
 from ..model.settings import NetworkSettings
-from ..model.terms import CROSSTALK, OWN, term_values
+from ..model.terms import term_values
 from ..model.units import Array, distortion, mean_power
 from .dpd import Observation
 from .least_squares import correlate, project
@@ -78,19 +78,11 @@ class Standing:
         return float(np.sum(np.sqrt(self.sector) + np.sqrt(self.beam_error_power)))
 
 
-def jacobian(array: AntennaArray, model: CoupledArray, drives: Array | None = None) -> Array:
-    """J = ∂y/∂x, for x the chain signal of each element: at small signal, or averaged on drives."""
-    gains: list[Array | None] = [None, None]
-    if drives is not None:
-        static = model.amplifiers.without_memory()
-        envelope = np.minimum(np.abs(drives), static.max_input[:, None])
-        moments = {t.order: np.mean(envelope ** (t.order - 1), axis=1) for t in static.terms}
-        columns = static.columns().items()
-        zero = np.zeros(len(static), complex)
-        own = (a * moments[t.order] * (t.order + 1) / 2 for t, a in columns if t.family == OWN)
-        reverse = (a * moments[t.order] for t, a in columns if t.family == CROSSTALK)
-        gains = [sum(own, zero), sum(reverse, zero)]
-    return model.linear_response(*gains) * array.beam_steering().conj()
+def jacobian(array: AntennaArray, model: CoupledArray, drives: Array) -> Array:
+    """J = ∂y/∂x, for x the chain signal of each element, averaged over `drives`."""
+    return (
+        model.linear_response(*model.amplifiers.mean_slopes(drives)) * array.beam_steering().conj()
+    )
 
 
 class Refinement:

@@ -57,6 +57,22 @@ class Training:
         self.on_refined: Callable[[list[float]], None] = lambda history: None
         self._refined: dict[Layout, list[Network]] = {}
 
+    @classmethod
+    def on_model(
+        cls,
+        array: AntennaArray,
+        model: CoupledArray,
+        terms: Terms,
+        settings: NetworkSettings,
+        streams: Array,
+    ) -> "Training":
+        """With no beams to observe but those of the model itself."""
+
+        def observe(coefficients: CoefficientSet) -> Observation:
+            return Observation(streams, array.beams(model.amplify(coefficients.drives(streams))))
+
+        return cls(array, model, terms, settings, observe)
+
     @cached_property
     def untreated(self) -> Observation:
         seen = self.observe(CoefficientSet.untrained(self.array, self.terms[:1]))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from ...blocks.training_loop import Progress
 from ...model.units import Array, decibels, linear_gain, mean_power
 from ..study import Study
 from .style import Plot, colour, legend_beside, line, panels
@@ -66,23 +67,28 @@ def convergence(study: Study) -> Plot | None:
         return None
     refined = [step for step in study.history if step.state == "refined"]
     observed = [step for step in study.history if step.state == "observed"]
-    figure, axes = panels(2 if refined else 1)
-    axes[0].plot([max(step.levels_db) for step in observed], color="#BBBBBB", linewidth=1)
-    for name in dict.fromkeys(step.scheme for step in observed):
-        points = [(n, max(s.levels_db)) for n, s in enumerate(observed) if s.scheme == name]
-        face = "white" if name.endswith("-noctp") else colour(name)
-        axes[0].plot(*zip(*points), "o", color=colour(name), markerfacecolor=face, label=name)
-    axes[0].set(xlabel="Capture", ylabel="Observed error of the worst beam (dB)")
-    legend_beside(axes[0])
+    figure, axes = panels(bool(observed) + bool(refined))
+    if observed:
+        _observed_errors(axes[0], observed)
     # A scheme that builds on another's refinement reports that one first.
     for name, levels in {step.scheme: step.levels_db for step in refined}.items():
-        axes[1].plot(levels, marker=".", **line(name))
-        axes[1].set(xlabel="Gauss-Newton step", ylabel="Sector distortion on the model (dB)")
-        axes[1].legend(frameon=False, fontsize=9)
+        axes[-1].plot(levels, marker=".", **line(name))
+        axes[-1].set(xlabel="Gauss-Newton step", ylabel="Sector distortion on the model (dB)")
+        axes[-1].legend(frameon=False, fontsize=9)
     for panel in axes:
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     caption = "What the trainer saw. The observed error cannot fall below the receiver's noise."
     return Plot("convergence", "Training", caption, figure)
+
+
+def _observed_errors(panel: Any, observed: list[Progress]) -> None:
+    panel.plot([max(step.levels_db) for step in observed], color="#BBBBBB", linewidth=1)
+    for name in dict.fromkeys(step.scheme for step in observed):
+        points = [(n, max(s.levels_db)) for n, s in enumerate(observed) if s.scheme == name]
+        face = "white" if name.endswith("-noctp") else colour(name)
+        panel.plot(*zip(*points), "o", color=colour(name), markerfacecolor=face, label=name)
+    panel.set(xlabel="Capture", ylabel="Observed error of the worst beam (dB)")
+    legend_beside(panel)
 
 
 def _before_and_after(study: Study) -> list[str]:

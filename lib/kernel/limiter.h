@@ -1,0 +1,29 @@
+// The limits on peak and mean power that protect the amplifiers.
+#pragma once
+
+#include <gnuradio/mmpw/api.h>
+#include <gnuradio/mmpw/values.h>
+
+namespace gr::mmpw::kernel
+{
+
+/*! Each element earns energy at just under the limit, may save a little, and spends only what it
+ * has. A sample depends on the one before it, so this kernel alone is not vectorised.
+ */
+class MMPW_API limiter
+{
+public:
+    limiter(int elements, double full_scale, double max_power_db);
+
+    //! Items of one sample for each element. What is not finite becomes silence.
+    void run(const sample* drives, sample* limited, std::size_t count);
+    std::uint64_t limited_samples() const { return d_limited; }
+
+private:
+    double d_peak_power;
+    double d_income;
+    std::vector<double> d_saved;
+    std::uint64_t d_limited = 0;
+};
+
+} // namespace gr::mmpw::kernel

@@ -1,0 +1,66 @@
+"""The device arguments of the SoapySDR driver `mmpwsim`, from a scenario."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from ..formats.scenario import Scenario
+from ..model.units import FLOOR_DB, decibels
+from .simulated_array import receiver_noise_power
+
+DRIVER = "mmpwsim"
+MODULE_FOLDER = Path(__file__).parent.parent / "soapy"
+_PLAIN_KEYS = ("delay_samples", "frequency_offset_hz", "clock_ppm", "phase_drift_deg", "bits")
+
+
+def device_arguments(text: str) -> dict[str, str]:
+    pairs = (item.partition("=") for item in text.split(","))
+    return {key.strip(): value.strip() for key, _, value in pairs if key.strip()}
+
+
+def simulated_radio(scenario: Scenario, more: str = "") -> str:
+    """For the stock Soapy blocks. `more` overrides or adds settings, as in "unplugged@5=1".
+
+    It also tells SoapySDR where the driver is, which works only before any device is opened.
+    """
+    paths = os.environ.get("SOAPY_SDR_PLUGIN_PATH", "").split(os.pathsep)
+    os.environ["SOAPY_SDR_PLUGIN_PATH"] = os.pathsep.join(
+        dict.fromkeys(filter(None, [str(MODULE_FOLDER), *paths]))
+    )
+    array, bank, radio, keys = (
+        scenario.array,
+        scenario.amplifiers,
+        scenario.radio,
+        scenario.keys.observation,
+    )
+    noise = receiver_noise_power(
+        array, bank, keys.snr_db, scenario.keys.signal.backoff_db, radio.angle_deg
+    )
+    numbers = np.concatenate(
+        [
+            bank.coefficients.shape,
+            np.ravel(bank.terms),
+            bank.max_input,
+            *(
+                np.ravel(matrix).astype(complex).view(float)
+                for matrix in (bank.coefficients, array.coupling)
+            ),
+        ]
+    )
+    # By default, all elements at full scale and in phase just fail to clip the receiver.
+    gain_db = -1 - decibels(array.size**2) if keys.gain_db is None else keys.gain_db
+    settings = {
+        "driver": DRIVER,
+        "full_scale": radio.full_scale,
+        "spacing": array.spacing,
+        "angle_deg": radio.angle_deg,
+        "gain_db": float(gain_db),
+        "noise_db": float(decibels(noise)),
+        "dc_db": max(keys.dc_db, FLOOR_DB),
+        "image_db": max(keys.image_db, FLOOR_DB),
+        **{name: getattr(keys, name) for name in _PLAIN_KEYS},
+        "array": " ".join(f"{number:.9g}" for number in numbers),
+        **device_arguments(more),
+    }
+    return ",".join(f"{key}={value}" for key, value in settings.items())

@@ -1,0 +1,34 @@
+// The simulated radio's settings, as text that device arguments can carry.
+#pragma once
+
+#include <gnuradio/mmpw/values.h>
+
+#include <map>
+
+namespace gr::mmpw::simulated
+{
+
+struct setting_rule {
+    double initial, low, high;
+    const char* meaning;
+};
+
+//! Every setting that is one number.
+const std::map<std::string, setting_rule>& setting_rules();
+
+//! Numbers with spaces between them. Throws std::invalid_argument, naming `key`.
+std::vector<double> parse_numbers(const std::string& key, const std::string& text);
+//! One number within the rule of `key`.
+double parse_setting(const std::string& key, const std::string& text);
+
+struct array_description {
+    amplifier_bank bank;
+    std::vector<sample> coupling;
+};
+
+/*! The counts of amplifiers and of terms; each term's five integers; each max_input; then the
+ * coefficients and the coupling, row by row, each as its real and imaginary part.
+ */
+array_description parse_array(const std::string& text);
+
+} // namespace gr::mmpw::simulated

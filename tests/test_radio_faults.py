@@ -1,0 +1,191 @@
+"""Training through each fault of the simulated radio."""
+
+import itertools
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import mmpw
+from gnuradio.mmpw.apps.flowgraphs import running
+from gnuradio.mmpw.apps.radio_flowgraph import RadioFlowgraph
+from gnuradio.mmpw.measure.radiation import Radiation
+from gnuradio.mmpw.train import schemes
+from support import (
+    ROOT,
+    until,
+)
+
+EXAMPLE = ROOT / "examples" / "radio.toml"
+
+
+class Lab:
+    def __init__(self, overrides=None, more=""):
+        self.scenario, self.states = (
+            mmpw.load_scenario(EXAMPLE, {"radio.max_delay_s": 0.2, **(overrides or {})}),
+            [],
+        )
+        self.radio = RadioFlowgraph(
+            self.scenario, f"driver=mmpwsim,{more}", ["ff-refined"], self.states.append
+        )
+        self.turn = self.radio.sink.write_setting
+
+    def then(self, state, saying=""):
+        """Waits for a report that comes after the last one waited for."""
+
+        def reported():
+            while self.states:
+                progress = self.states.pop(0)
+                assert progress.state != "failed", progress
+                if progress.state == state and saying in progress.message:
+                    return progress
+            return None
+
+        return until(reported, 60)
+
+    def in_effect(self):
+        return mmpw.CoefficientSet.from_fields(self.radio.transmitter.coefficient_fields())
+
+    def distortion_db(self, gains_db=0):
+        bank, array = self.scenario.amplifiers, self.scenario.array
+        bank = replace(
+            bank, coefficients=bank.coefficients * 10 ** (np.reshape(gains_db, (-1, 1)) / 20)
+        )
+        s = self.scenario.test_streams()
+        y = mmpw.CoupledArray(bank, array.coupling).amplify(self.in_effect().drives(s))
+        radiation = Radiation.measure(array, s, y, 0.2)
+        return max(radiation.figures(k, (-60, 60))["sector_distortion_db"] for k in range(2))
+
+    @contextmanager
+    def on_the_air(self):
+        with running(self.radio.graph):
+            yield self
+        limit = 10 ** (self.scenario.radio.max_power_db / 10) / 2.75**2
+        assert 0.5 < self.radio.sink.read_setting("peak") < 1
+        assert limit / 2 < self.radio.sink.read_setting("peak_mean_power") <= limit
+
+
+def test_a_second_of_delay_a_receiver_off_the_beams_and_a_fault_set_ahead():
+    far = {
+        "radio.max_delay_s": 1,
+        "observation.delay_samples": 999_999.5,
+        "observation.frequency_offset_hz": 9000,
+    }
+    with Lab(
+        {**far, "observation.angle_deg": -40, "observation.clock_ppm": -40}, "lose_samples@0.5=100"
+    ).on_the_air() as lab:
+        lab.then("watching")
+        lab.then("heard")
+        assert lab.distortion_db() < -55 and lab.radio.sink.read_setting("overflows") >= 1
+
+
+@pytest.fixture(scope="module")
+def trained():
+    with Lab().on_the_air() as lab:
+        lab.then("watching")
+        yield lab
+
+
+def assert_it_trains_again(lab):
+    lab.states.clear()
+    lab.radio.trainer.retrain()
+    lab.then("trained")
+    lab.radio.trainer.wait(60)
+    lab.then("watching")
+    lab.then("heard")
+    assert lab.distortion_db() < -58
+    limit = 10 ** (lab.scenario.radio.max_power_db / 10) / 2.75**2
+    assert (
+        lab.radio.sink.read_setting("peak") < 1
+        and lab.radio.sink.read_setting("peak_mean_power") <= limit
+    )
+
+
+@pytest.mark.parametrize(
+    ("key", "fault", "mended", "said"),
+    [
+        ("unplugged", 1.0, 0.0, "there is no feedback"),
+        ("gain_db", 10.0, -15.0, "the receiver clips"),
+        ("noise_db", -2.0, -42.0, "too weak"),
+        ("noise_db", 22.0, -42.0, "but not ours"),
+    ],
+)
+def test_bad_feedback_is_named_and_the_set_held(trained, key, fault, mended, said):
+    held = trained.in_effect()
+    trained.turn("gain_db", -25.0 if fault == 22 else -15.0)
+    trained.turn(key, fault)
+    trained.then("waiting", said)
+    assert np.array_equal(
+        trained.radio.trainer.coefficients().subarrays[0].weights.astype(np.complex64),
+        trained.in_effect().subarrays[0].weights,
+    )
+    assert held.scheme == "ff-refined" and trained.distortion_db() < -55
+    trained.turn(key, mended)
+    trained.turn("gain_db", -15.0)
+    assert_it_trains_again(trained)
+
+
+def test_a_hostile_message_is_limited_and_rolled_back(trained):
+    good = trained.in_effect()
+    hostile = good.with_subarrays(replace(part, dpd=part.dpd * 1e30) for part in good.subarrays)
+    trained.states.clear()
+    trained.radio.transmitter._post(
+        pmt.intern("coefficients"), replace(hostile, number=0).to_message()
+    )
+    for junk in (pmt.PMT_T, pmt.cons(pmt.from_uint64(1), pmt.init_c32vector(3, [1, 2, 3]))):
+        trained.radio.limiter._post(pmt.intern("probes"), junk)
+    trained.then("rolled back", "from elsewhere")
+    until(lambda: trained.in_effect().number == good.number)
+    assert trained.radio.limiter.limited_samples() > 10_000
+    assert_it_trains_again(trained)
+
+
+def test_a_new_set_that_is_worse_is_rolled_back(trained, monkeypatch):
+    def spoilt(training):
+        start = training.wired(schemes.Inputs.MIXED, schemes._ff)
+        return start.with_subarrays(
+            replace(part, weights=-part.weights) for part in start.subarrays
+        )
+
+    monkeypatch.setitem(schemes.SCHEMES, "ff-refined", schemes.Scheme("", spoilt))
+    trained.radio.trainer.retrain()
+    trained.then("rolled back", "the new set raised")
+    trained.then("watching")
+    trained.then("heard")
+    assert trained.distortion_db() < -58
+
+
+def test_a_step_in_an_amplifiers_gain_is_tracked(trained):
+    trained.states.clear()
+    trained.turn("amplifier_gain_db", "0 -1")
+    before = trained.distortion_db([0, -1, 0, 0])
+    trained.then("identifying")
+    until(lambda: trained.then("heard") and trained.distortion_db([0, -1, 0, 0]) < -58)
+    assert before > -54
+    trained.turn("amplifier_gain_db", "0")
+
+
+@pytest.mark.parametrize(
+    ("key", "counted"),
+    [("lose_samples", "overflows"), ("starve_samples", "underflows"), ("delay_samples", "samples")],
+)
+def test_lost_samples_and_jumps_in_delay(trained, key, counted):
+    before, sizes = (
+        trained.radio.sink.read_setting(counted),
+        itertools.cycle([3001.0, 90_000.0 if "delay" in key else 777.0]),
+    )
+
+    def spoiling():
+        trained.turn(key, next(sizes))
+        return any("samples were lost" in progress.message for progress in trained.states)
+
+    trained.states.clear()
+    trained.radio.trainer.retrain()
+    until(spoiling, 60)
+    assert trained.radio.sink.read_setting(counted) > before
+    assert_it_trains_again(trained)
+    trained.turn(key, 50_000.5)
+    trained.states.clear()
+    trained.then("heard")
+    assert trained.then("heard").levels_db[0] < -43
