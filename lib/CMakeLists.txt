@@ -1,6 +1,7 @@
 add_library(gnuradio-mmpw SHARED
     kernel/array_plan.cc
     kernel/array_solver.cc
+    kernel/array_threads.cc
     kernel/basis.cc
     kernel/combiner.cc
     kernel/cpu.cc
@@ -9,6 +10,7 @@ add_library(gnuradio-mmpw SHARED
     kernel/network.cc
     kernel/plan.cc
     kernel/planes.cc
+    kernel/product.cc
     kernel/transmit.cc
     beam_combiner.cc
     capture_sink.cc

@@ -35,6 +35,8 @@ public:
         d_combiner.set_noise_power(noise_power);
     }
 
+    bool stop() override { return keep_buffer_sizes(*this); }
+
     int work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out) override
     {
         const std::lock_guard lock(d_mutex);

@@ -45,6 +45,8 @@ public:
 
     std::uint64_t limited_samples() const override { return d_limited; }
 
+    bool stop() override { return keep_buffer_sizes(*this); }
+
     int work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out) override
     {
         const std::uint64_t first = nitems_read(0);

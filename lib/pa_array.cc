@@ -1,4 +1,4 @@
-#include "kernel/array_solver.h"
+#include "kernel/array_threads.h"
 #include "streams.h"
 
 #include <gnuradio/mmpw/pa_array.h>
@@ -14,10 +14,10 @@ namespace
 class pa_array_impl final : public pa_array
 {
 public:
-    pa_array_impl(kernel::array_plan plan, amplifier_bank bank, std::vector<sample> coupling)
+    pa_array_impl(const kernel::array_plan& plan, amplifier_bank bank, std::vector<sample> coupling)
         : block("pa_array", vector_ports(1, plan.amplifiers), vector_ports(1, plan.amplifiers)),
           d_bank(std::move(bank)), d_coupling(std::move(coupling)), d_to_drop(plan.lead),
-          d_solver(std::move(plan))
+          d_solver(plan)
     {
         size_buffers(*this);
     }
@@ -38,6 +38,8 @@ public:
 
     std::uint64_t unconverged_samples() const override { return d_unconverged; }
 
+    bool stop() override { return keep_buffer_sizes(*this); }
+
     int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
                      gr_vector_void_star& out) override
     {
@@ -49,7 +51,7 @@ public:
         d_to_drop -= dropping ? count : 0;
         consume_each(count);
 
-        d_unconverged = d_solver.unconverged_samples();
+        d_unconverged = d_solver.counts().unconverged;
         if (d_unconverged >= d_next_warning) {
             d_logger->warn("the crosstalk loop failed to converge on {} samples so far, which left "
                            "without crosstalk; lower the drive or the coupling",
@@ -64,14 +66,14 @@ private:
     {
         kernel::array_plan plan(bank, coupling);
         const std::lock_guard lock(d_solver_mutex);
-        d_solver.replace(std::move(plan));
+        d_solver.replace(plan);
     }
 
     std::mutex d_settings_mutex, d_solver_mutex;
     amplifier_bank d_bank;
     std::vector<sample> d_coupling;
     int d_to_drop;
-    kernel::array_solver d_solver;
+    kernel::threaded_array d_solver;
     std::atomic<std::uint64_t> d_unconverged{0};
     std::uint64_t d_next_warning = 1;
 };

@@ -27,4 +27,15 @@ inline void size_buffers(block& owner)
     }
 }
 
+/*! For stop(). GNU Radio notes each buffer's size as its maximum, and a maximum makes it ignore the
+ * minimum at the next start.
+ */
+inline bool keep_buffer_sizes(block& owner)
+{
+    for (int port = 0; port < owner.output_signature()->min_streams(); ++port)
+        if (owner.max_output_buffer(port) >= owner.min_output_buffer(port))
+            owner.set_max_output_buffer(port, -1);
+    return true;
+}
+
 } // namespace gr::mmpw

@@ -61,6 +61,11 @@ bool switching_block::start()
     return true;
 }
 
+bool switching_block::stop()
+{
+    return keep_buffer_sizes(*this);
+}
+
 void switching_block::receive(const pmt::pmt_t& message)
 {
     const std::lock_guard lock(d_mutex);

@@ -21,6 +21,7 @@ public:
     std::uint64_t refused_messages() const override { return d_refused; }
 
     bool start() override;
+    bool stop() override;
     int work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out) final;
 
 protected:

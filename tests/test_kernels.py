@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import reference
 from gnuradio import mmpw
-from gnuradio.mmpw import Term
+from gnuradio.mmpw import Term, _native
 from gnuradio.mmpw.model import networks
 from gnuradio.mmpw.model.antennas import distance_coupling
 from gnuradio.mmpw.model.terms import term_values
@@ -61,6 +61,28 @@ def test_array(length, kind, count):
     coupling, u = distance_coupling(count) + 0.05 * np.eye(count), noise(3, count, length, size=1.1)
     found = mmpw.CoupledArray(bank, coupling).amplify(u)
     assert error_db(found, reference.amplify(bank, coupling, u)) < -80
+
+
+@pytest.mark.parametrize("count", [130, 201])
+@pytest.mark.parametrize("kind", ["smooth", "banded", "random"])
+def test_a_large_array_on_any_number_of_threads(count, kind, monkeypatch):
+    bank, u = mmpw.synthetic_bank(count).in_array(count), noise(8, count, 300, size=0.7)
+    coupling = {
+        "smooth": distance_coupling(count, 0.47, -14),
+        "banded": np.triu(np.tril(distance_coupling(count), 2), -2),
+        "random": noise(9, count, count, size=0.02),
+    }[kind]
+    monkeypatch.setenv("MMPW_THREADS", "1")
+    alone = mmpw.CoupledArray(bank, coupling).amplify(u)
+    assert error_db(alone[:, :40], reference.amplify(bank, coupling, u[:, :40])) < -85
+    monkeypatch.setenv("MMPW_THREADS", "3")
+    assert np.array_equal(through(mmpw.pa_array(bank, coupling), u, most=141)[0], alone)
+
+
+@pytest.mark.parametrize("level", [0, 1e-20, 1e-41])
+def test_silence_and_denormals_converge_at_once(level):
+    plan = _native.ArrayPlan(mmpw.synthetic_bank(6).in_array(6), distance_coupling(6))
+    assert plan.amplify(noise(0, 64, 6, size=level))[1:] == (0, 1)
 
 
 @pytest.mark.parametrize("level", [1e-3, 1.5, 10])

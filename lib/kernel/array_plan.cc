@@ -130,11 +130,35 @@ array_plan::array_plan(const amplifier_bank& bank, const std::vector<sample>& co
     tolerance = std::pow(std::max(accuracy * (1 - rate), 2e-6), 2);
     max_passes = std::clamp(8 * std::log(accuracy) / std::log(rate), 100.0, 5000.0);
 
-    const Eigen::VectorXcf shared = float(share) * gains;
-    diagonal.assign(shared.begin(), shared.end());
-    const matrix open = matrix::Identity(amplifiers, amplifiers) - paths * shared.asDiagonal();
-    const matrix closed = open.partialPivLu().solve(paths);
-    loop.assign(closed.data(), closed.data() + closed.size());
+    // Folding needs one D for all, which serves while the amplifiers are alike.
+    const bool alike = (gains.array() - gains.mean()).matrix().norm() <= 0.2 * gains.norm();
+    folded = amplifiers % 2 == 0 && alike && paths.isApprox(paths.reverse(), 1e-6);
+    diagonal.resize(amplifiers);
+    for (int n = 0; n < amplifiers; ++n)
+        diagonal[n] = float(share) * (folded ? gains.mean() : gains[n]);
+    const auto close = [&](const matrix& part, int first, float scale) {
+        const Eigen::Map<const Eigen::VectorXcf> shared(diagonal.data(), part.rows());
+        const matrix open = matrix::Identity(part.rows(), part.rows()) - part * shared.asDiagonal();
+        const matrix closed = scale * matrix(open.partialPivLu().solve(part));
+        loop.append(closed.data(), part.rows(), first);
+    };
+    if (!folded) {
+        close(paths, 0, 1);
+        return;
+    }
+    const int half = amplifiers / 2;
+    const matrix across = paths.topRightCorner(half, half).rowwise().reverse();
+    close(paths.topLeftCorner(half, half) + across, 0, 0.5);
+    close(paths.topLeftCorner(half, half) - across, half, 0.5);
+}
+
+std::pair<double, double> array_plan::operations() const
+{
+    double once = 3 + 8; // the envelope, and y = v + D c
+    for (const branch& b : branches)
+        once += 4 * (b.length - 1) + (b.family == own ? 8 : b.family == conjugate ? 9 : 0);
+    const double folding = folded ? 4 : 0;
+    return {amplifiers * once, 8.0 * loop.size() + amplifiers * (16 * crosstalk_taps + folding)};
 }
 
 } // namespace gr::mmpw::kernel

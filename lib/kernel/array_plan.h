@@ -1,8 +1,7 @@
 // An amplifier bank and its coupling, checked and laid out for the solver of the crosstalk loop.
 #pragma once
 
-#include <gnuradio/mmpw/api.h>
-#include <gnuradio/mmpw/values.h>
+#include "kernel/product.h"
 
 namespace gr::mmpw::kernel
 {
@@ -24,6 +23,9 @@ struct MMPW_API array_plan {
     //! Throws std::invalid_argument for a malformed bank or an unstable loop.
     array_plan(const amplifier_bank& bank, const std::vector<sample>& coupling);
 
+    //! Real operations for one sample: outside the loop, and in each pass through it.
+    std::pair<double, double> operations() const;
+
     int amplifiers;
     int lead = 0;    //!< samples by which the solver's output lags, to make leading taps causal
     int history = 0; //!< samples of drive that the branches reach back
@@ -36,8 +38,12 @@ struct MMPW_API array_plan {
 
     double loop_gain; //!< spectral radius of the small-signal loop
     std::vector<sample> diagonal;
-    std::vector<sample> loop; //!< coupling (I - D coupling)^-1, row by row
-    float tolerance;          //!< on the squared relative change of v in one pass
+    /*! The coupling reads the same from both ends, as a uniform line's does. The loop then acts
+     * apart on the sums and on the differences of mirrored elements, at half the cost.
+     */
+    bool folded = false;
+    product loop;    //!< coupling (I - D coupling)^-1
+    float tolerance; //!< on the squared relative change of v in one pass
     int max_passes;
 };
 

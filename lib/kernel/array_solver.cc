@@ -1,7 +1,6 @@
 #include "kernel/array_solver.h"
 #include "kernel/checks.h"
 #include "kernel/cpu.h"
-#include "kernel/mix.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernel/array_solver.cc"
@@ -35,81 +34,177 @@ HWY_INLINE void limit_drive(row drive, row envelope, float max_input, bool with_
     }
 }
 
-HWY_INLINE cvec horner(const sample* coefficients, int length, vec x)
+//! Several vectors of one polynomial at a time, so that each coefficient is loaded once.
+constexpr int group = HWY_MIN(granule / lanes, 4);
+
+HWY_INLINE void horner(const sample* coefficients, int length, const float* x, cvec (&sums)[group])
 {
-    cvec sum = splat(coefficients[length - 1]);
+    for (cvec& sum : sums)
+        sum = splat(coefficients[length - 1]);
     for (int power = length - 2; power >= 0; --power) {
         const cvec next = splat(coefficients[power]);
-        sum = {hn::MulAdd(sum.re, x, next.re), hn::MulAdd(sum.im, x, next.im)};
+#pragma GCC unroll 4
+        for (int g = 0; g < group; ++g) {
+            const vec at = load(x + g * lanes);
+            sums[g] = {hn::MulAdd(sums[g].re, at, next.re), hn::MulAdd(sums[g].im, at, next.im)};
+        }
     }
-    return sum;
 }
 
 //! Everything that depends on the drive alone.
 void open_loop(const array_plan& plan, array_tile& tile)
 {
+    const rows slopes(tile.slopes);
     for (int n = 0; n < plan.amplifiers; ++n) {
-        const row drive = tile.drive[n], envelope = tile.envelope[n];
+        const row drive = tile.drive[n], envelope = tile.envelope[n], open = tile.open[n];
         limit_drive(drive, envelope, plan.max_input[n], plan.needs_amplitude);
         const sample* coefficients = &plan.coefficients[std::size_t(n) * plan.coefficients_each];
-        const int first_slope = n * 2 * plan.crosstalk_taps;
+        const int first_slope = n * 2 * plan.crosstalk_taps, lead = plan.lead;
+        const cvec diagonal = splat(plan.diagonal[n]);
         for (int t = 0; t < granule; t += lanes) {
-            cvec open = zeros();
-            store(splat(-plan.diagonal[n]), tile.slopes[first_slope], t);
-            for (const branch& b : plan.branches) {
-                const int now = t - plan.lead - b.delay;
-                const vec x = load((b.in_amplitude ? envelope.im : envelope.re) + now - b.lag);
-                const cvec gain = horner(coefficients + b.offset, b.length, x);
-                const cvec u = load(drive, now);
-                if (b.family == own) {
-                    open = mul_add(gain, u, open);
-                } else if (b.family == crosstalk) {
-                    store(b.delay == 0 ? sub(gain, splat(plan.diagonal[n])) : gain,
-                          tile.slopes[first_slope + 2 * b.delay], t);
-                } else {
-                    const cvec square = b.in_amplitude ? over_amplitude(mul(u, u), x) : mul(u, u);
-                    store(mul(gain, square), tile.slopes[first_slope + 2 * b.delay + 1], t);
+            store(zeros(), open, t);
+            store(sub(zeros(), diagonal), slopes[first_slope], t);
+        }
+        for (const branch b : plan.branches)
+            for (int start = 0; start < granule; start += group * lanes) {
+                const float* x =
+                    (b.in_amplitude ? envelope.im : envelope.re) - lead - b.delay - b.lag;
+                cvec gains[group];
+                horner(coefficients + b.offset, b.length, x + start, gains);
+#pragma GCC unroll 4
+                for (int g = 0; g < group; ++g) {
+                    const int t = start + g * lanes;
+                    const cvec u = load(drive, t - lead - b.delay);
+                    if (b.family == own) {
+                        store(mul_add(gains[g], u, load(open, t)), open, t);
+                    } else if (b.family == crosstalk) {
+                        store(b.delay == 0 ? sub(gains[g], diagonal) : gains[g],
+                              slopes[first_slope + 2 * b.delay], t);
+                    } else {
+                        const cvec square =
+                            b.in_amplitude ? over_amplitude(mul(u, u), load(x + t)) : mul(u, u);
+                        store(mul(gains[g], square), slopes[first_slope + 2 * b.delay + 1], t);
+                    }
                 }
             }
-            store(open, tile.open[n], t);
-        }
     }
 }
 
-//! v from c, for samples from `from`. Returns the first of those in which v still moves.
-int update_rest(const array_plan& plan, array_tile& tile, int from)
+//! Samples that go through the loop together: few enough to stay in the first-level cache.
+constexpr int span = 2 * lanes;
+
+struct progress {
+    int settled; //!< the first sample in which v still moves
+    int moving;  //!< how many do
+};
+
+//! v from c, for the samples from `from` to the end of their span.
+template <bool Folded, bool Memory>
+progress update_rest(const array_plan& plan, array_tile& tile, int from, int end)
 {
-    int moving = granule;
-    for (int t = from - from % lanes; t < granule; t += lanes) {
+    const rows open(tile.open), slopes(tile.slopes), incident(tile.incident), rest(tile.rest);
+    const int count = plan.amplifiers, half = count / 2, taps = Memory ? plan.crosstalk_taps : 1;
+    progress found{end, 0};
+    for (int t = from - from % lanes; t < end; t += lanes) {
         vec change = splat(0.0f), size = splat(1e-24f);
-        for (int n = 0; n < plan.amplifiers; ++n) {
-            cvec rest = load(tile.open[n], t);
-            for (int tap = 0; tap < plan.crosstalk_taps; ++tap) {
-                const cvec c = load(tile.incident[n], t - tap);
-                const int slope = 2 * (n * plan.crosstalk_taps + tap);
-                rest = mul_add(load(tile.slopes[slope], t), c, rest);
-                rest = mul_conj_add(load(tile.slopes[slope + 1], t), c, rest);
+        const auto add_tap = [&](int n, int tap, cvec c, cvec sum) HWY_ATTR {
+            const int slope = 2 * (n * taps + tap);
+            return mul_conj_add(load(slopes[slope + 1], t), c,
+                                mul_add(load(slopes[slope], t), c, sum));
+        };
+        const auto keep = [&](int n, cvec value) HWY_ATTR {
+            change = hn::Add(change, power(sub(value, load(rest[n], t))));
+            size = hn::Add(size, power(value));
+            store(value, rest[n], t);
+        };
+        for (int n = 0; n < (Folded ? half : count); ++n) {
+            const int mirror = count - 1 - n;
+            cvec near = load(open[n], t), far = Folded ? load(open[mirror], t) : zeros();
+            for (int tap = 0; tap < taps; ++tap) {
+                const cvec c = load(incident[n], t - tap);
+                if (Folded) {
+                    const cvec odd = load(incident[half + n], t - tap);
+                    near = add_tap(n, tap, add(c, odd), near);
+                    far = add_tap(mirror, tap, sub(c, odd), far);
+                } else {
+                    near = add_tap(n, tap, c, near);
+                }
             }
-            change = hn::Add(change, power(sub(rest, load(tile.rest[n], t))));
-            size = hn::Add(size, power(rest));
-            store(rest, tile.rest[n], t);
+            keep(n, Folded ? add(near, far) : near);
+            if (Folded)
+                keep(half + n, sub(near, far));
         }
-        const auto settled = hn::Or(hn::Lt(change, hn::Mul(size, splat(plan.tolerance))),
-                                    hn::FirstN(floats(), HWY_MAX(from - t, 0)));
-        const int lane = hn::FindFirstTrue(floats(), hn::Not(settled));
+        const auto moves = hn::Not(hn::Or(hn::Lt(change, hn::Mul(size, splat(plan.tolerance))),
+                                          hn::FirstN(floats(), HWY_MAX(from - t, 0))));
+        const int lane = hn::FindFirstTrue(floats(), moves);
+        found.moving += hn::CountTrue(floats(), moves);
         if (lane >= 0)
-            moving = HWY_MIN(moving, t + lane);
+            found.settled = HWY_MIN(found.settled, t + lane);
     }
-    return moving;
+    return found;
+}
+
+void silence(const planes& signals, int from, int end)
+{
+    const rows all(signals);
+    for (int t = from - from % lanes; t < end; t += lanes) {
+        const auto kept = hn::FirstN(floats(), HWY_MAX(from - t, 0));
+        for (int n = 0, count = signals.rows(); n < count; ++n) {
+            const cvec old = load(all[n], t);
+            store({hn::IfThenElseZero(kept, old.re), hn::IfThenElseZero(kept, old.im)}, all[n], t);
+        }
+    }
 }
 
 void close_loop(const array_plan& plan, array_tile& tile)
 {
-    for (int n = 0; n < plan.amplifiers; ++n)
-        for (int t = 0; t < granule; t += lanes)
-            store(
-                mul_add(splat(plan.diagonal[n]), load(tile.incident[n], t), load(tile.rest[n], t)),
-                tile.output[n], t);
+    const rows incident(tile.incident), rest(tile.rest), output(tile.output);
+    const int count = plan.amplifiers, half = count / 2;
+    const bool folded = plan.folded;
+    for (int n = 0; n < (folded ? half : count); ++n) {
+        const cvec diagonal = splat(plan.diagonal[n]);
+        const vec share = splat(folded ? 0.5f : 1.0f);
+        const auto y = [&](int index, int t) HWY_ATTR {
+            return mul_add(diagonal, load(incident[index], t), scale(load(rest[index], t), share));
+        };
+        for (int t = 0; t < granule; t += lanes) {
+            const cvec even = y(n, t), odd = folded ? y(half + n, t) : zeros();
+            store(add(even, odd), output[n], t);
+            if (folded)
+                store(sub(even, odd), output[count - 1 - n], t);
+        }
+    }
+}
+
+//! The first `count` samples of the tile, of which those before `fresh` were solved before.
+void solve_tile(const array_plan& plan, array_tile& tile, int fresh, int count,
+                array_counts& counts)
+{
+    const bool memory = plan.crosstalk_taps > 1;
+    const auto update = plan.folded
+                            ? (memory ? update_rest<true, true> : update_rest<true, false>)
+                            : (memory ? update_rest<false, true> : update_rest<false, false>);
+    open_loop(plan, tile);
+    // Samples before `settled` keep their c. They settle in order, so none waits on a later one.
+    for (int settled = 0; settled < count;) {
+        const int end = settled - settled % span + span, wanted = HWY_MIN(end, count);
+        silence(tile.incident, settled, end);
+        update(plan, tile, settled, end);
+        progress now{settled, end - settled};
+        for (int pass = 0; pass < plan.max_passes && now.settled < wanted; ++pass) {
+            counts.passes += now.moving;
+            plan.loop.multiply(tile.rest, tile.incident, tile.scratch, now.settled, end);
+            now = update(plan, tile, now.settled, end);
+        }
+        settled = now.settled;
+        if (settled < wanted) {
+            // This sample leaves without crosstalk, and the rest of the span starts afresh.
+            silence(tile.incident, settled, end);
+            update(plan, tile, settled, end);
+            counts.unconverged += settled++ >= fresh;
+        }
+    }
+    close_loop(plan, tile);
 }
 
 } // namespace gr::mmpw::kernel::HWY_NAMESPACE
@@ -119,22 +214,7 @@ HWY_AFTER_NAMESPACE();
 namespace gr::mmpw::kernel
 {
 
-HWY_EXPORT(open_loop);
-HWY_EXPORT(update_rest);
-HWY_EXPORT(close_loop);
-
-namespace
-{
-
-void silence_from(planes& signals, int from)
-{
-    for (int n = 0; n < signals.rows(); ++n) {
-        std::fill(signals[n].re + from, signals[n].re + granule, 0.0f);
-        std::fill(signals[n].im + from, signals[n].im + granule, 0.0f);
-    }
-}
-
-} // namespace
+HWY_EXPORT(solve_tile);
 
 array_solver::array_solver(array_plan plan) : d_plan(std::move(plan))
 {
@@ -145,7 +225,8 @@ array_solver::array_solver(array_plan plan) : d_plan(std::move(plan))
               planes(2 * n * taps, granule),
               planes(n, granule, taps - 1),
               planes(n, granule),
-              planes(n, granule)};
+              planes(n, granule),
+              planes(d_plan.loop.scratch_rows(), granule)};
     d_begun.resize(std::size_t(granule) * n);
 }
 
@@ -159,31 +240,10 @@ void array_solver::replace(array_plan plan)
         !std::equal(plan.branches.begin(), plan.branches.end(), d_plan.branches.begin(),
                     d_plan.branches.end(), same))
         refuse("a running array keeps its ", d_plan.amplifiers, " amplifiers and their terms");
+    d_tile.scratch = planes(plan.loop.scratch_rows(), granule);
+    if (plan.folded != d_plan.folded)
+        d_tile.incident = planes(plan.amplifiers, granule, plan.crosstalk_taps - 1);
     d_plan = std::move(plan);
-}
-
-void array_solver::solve_tile(int fresh, int count)
-{
-    const auto update = HWY_DYNAMIC_DISPATCH(update_rest);
-    const matrix_view loop{d_plan.loop.data(), d_plan.amplifiers, d_plan.amplifiers};
-    HWY_DYNAMIC_DISPATCH(open_loop)(d_plan, d_tile);
-    // Samples before `settled` keep their c. They settle in order, so none waits on a later one.
-    int settled = 0;
-    while (settled < count) {
-        silence_from(d_tile.incident, settled);
-        update(d_plan, d_tile, settled);
-        for (int pass = 0; pass < d_plan.max_passes && settled < count; ++pass, ++d_passes) {
-            mix(loop, d_tile.rest, 0, d_tile.incident, 0, granule, settled);
-            settled = update(d_plan, d_tile, settled);
-        }
-        if (settled < count) {
-            // This sample leaves without crosstalk, and the rest of the tile starts afresh.
-            silence_from(d_tile.incident, settled);
-            update(d_plan, d_tile, settled);
-            d_unconverged += settled++ >= fresh;
-        }
-    }
-    HWY_DYNAMIC_DISPATCH(close_loop)(d_plan, d_tile);
 }
 
 void array_solver::run(const sample* drives, sample* outputs, std::size_t count)
@@ -196,7 +256,7 @@ void array_solver::run(const sample* drives, sample* outputs, std::size_t count)
         if (taken < granule)
             std::copy_n(drives, taken * width, d_begun.begin() + fresh * width);
         d_tile.drive.read(taken < granule ? d_begun.data() : drives, 0, width, d_filled);
-        solve_tile(fresh, d_filled);
+        HWY_DYNAMIC_DISPATCH(solve_tile)(d_plan, d_tile, fresh, d_filled, d_counts);
         d_tile.output.write(outputs, 0, width, taken, width, fresh);
         if (d_filled == granule) {
             for (planes* kept : {&d_tile.drive, &d_tile.envelope, &d_tile.incident})

@@ -13,9 +13,16 @@ struct array_tile {
     planes envelope; //!< |u|^2 as the real part, |u| as the imaginary
     planes open;     //!< y without crosstalk
     planes slopes;   //!< a and b of each amplifier and tap, with D taken off the first a
-    planes incident; //!< c
-    planes rest;     //!< v = y - D c
+    planes incident; //!< c, folded if the plan is
+    planes rest;     //!< v = y - D c, likewise
     planes output;
+    planes scratch;
+};
+
+struct array_counts {
+    std::uint64_t unconverged = 0; //!< samples
+    //! Passes through the loop, each counted for the samples that had not yet converged.
+    std::uint64_t passes = 0;
 };
 
 /*! Solves the crosstalk loop for a tile of samples at a time.
@@ -33,19 +40,14 @@ public:
     void replace(array_plan plan);
     void run(const sample* drives, sample* outputs, std::size_t count);
 
-    std::uint64_t unconverged_samples() const { return d_unconverged; }
-    //! Passes through the loop, summed over all tiles of `granule` samples.
-    std::uint64_t passes() const { return d_passes; }
+    array_counts counts() const { return d_counts; }
 
 private:
-    void solve_tile(int fresh, int count);
-
     array_plan d_plan;
     array_tile d_tile;
     std::vector<sample> d_begun; //!< drives of a tile that the stream was cut in
     int d_filled = 0;
-    std::uint64_t d_unconverged = 0;
-    std::uint64_t d_passes = 0;
+    array_counts d_counts;
 };
 
 } // namespace gr::mmpw::kernel

@@ -5,15 +5,34 @@
 #define HWY_TARGET_INCLUDE "kernel/cpu.cc"
 #include <hwy/foreach_target.h>
 
-#include <hwy/highway.h>
+#include "kernel/simd.h"
 
+HWY_BEFORE_NAMESPACE();
 namespace gr::mmpw::kernel::HWY_NAMESPACE
 {
 std::int64_t compiled_target()
 {
     return HWY_TARGET;
 }
+
+double spin(std::int64_t rounds)
+{
+    constexpr int chains = 12; // more than latency times ports, and fewer than the registers
+    const volatile float seed = 0.5f;
+    const vec factor = splat(seed), offset = splat(seed);
+    vec sums[chains];
+    for (vec& sum : sums)
+        sum = splat(seed);
+    for (std::int64_t round = 0; round < rounds; ++round)
+#pragma GCC unroll 12
+        for (vec& sum : sums)
+            sum = hn::MulAdd(sum, factor, offset);
+    for (const vec& sum : sums) [[maybe_unused]]
+        const volatile float kept = hn::GetLane(sum);
+    return 2.0 * chains * lanes * rounds;
+}
 } // namespace gr::mmpw::kernel::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 #if HWY_ARCH_X86
@@ -24,6 +43,7 @@ namespace gr::mmpw::kernel
 {
 
 HWY_EXPORT(compiled_target);
+HWY_EXPORT(spin);
 
 namespace
 {
@@ -90,6 +110,11 @@ void use_vector_target(const std::string& name)
         known += std::string(" ") + hwy::TargetName(target);
     }
     refuse("this machine has no vector target ", name, "; it has", known);
+}
+
+double spin_multiply_adds(std::int64_t rounds)
+{
+    return HWY_DYNAMIC_DISPATCH(spin)(rounds);
 }
 
 denormals_off::denormals_off() : d_saved(read_mode())

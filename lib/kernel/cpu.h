@@ -14,6 +14,9 @@ MMPW_API std::string vector_target();
 //! Holds all kernels to one target. Not while any of them runs.
 MMPW_API void use_vector_target(const std::string& name);
 
+//! Runs nothing but independent multiply-adds, and gives how many real operations that was.
+MMPW_API double spin_multiply_adds(std::int64_t rounds);
+
 //! While it lives, denormal numbers are zero: high powers of a fading signal would crawl otherwise.
 class denormals_off
 {

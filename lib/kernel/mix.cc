@@ -14,15 +14,19 @@ namespace gr::mmpw::kernel::HWY_NAMESPACE
 constexpr int rows_at_once = (HWY_ARCH_X86 && lanes < 16) ? 2 : 4;
 
 template <int Rows>
-HWY_INLINE void mix_rows(const sample* weights, int columns, row in, int stride, const planes& out,
-                         int first_out, int t, int from)
+HWY_INLINE void mix_rows(const sample* weights, int columns, row in, std::ptrdiff_t in_step,
+                         row out, std::ptrdiff_t out_step, int kept, bool adds)
 {
     cvec sums[Rows][2];
-    for (auto& pair : sums)
-        pair[0] = pair[1] = zeros();
+#pragma GCC unroll 4
+    for (int r = 0; r < Rows; ++r) {
+        sums[r][0] = adds ? load(out, r * out_step) : zeros();
+        sums[r][1] = adds ? load(out, r * out_step + lanes) : zeros();
+    }
+#pragma GCC unroll 2
     for (int column = 0; column < columns; ++column) {
-        const cvec early = load(in, t), late = load(in, t + lanes);
-        in = {in.re + 2 * stride, in.im + 2 * stride};
+        const cvec early = load(in, 0), late = load(in, lanes);
+        in = {in.re + in_step, in.im + in_step};
 #pragma GCC unroll 4
         for (int r = 0; r < Rows; ++r) {
             const cvec weight = splat(weights[r * columns + column]);
@@ -32,31 +36,40 @@ HWY_INLINE void mix_rows(const sample* weights, int columns, row in, int stride,
     }
 #pragma GCC unroll 2
     for (int half = 0; half < 2; ++half) {
-        const int at = t + half * lanes;
-        const auto kept = hn::FirstN(floats(), HWY_MIN(HWY_MAX(from - at, 0), lanes));
 #pragma GCC unroll 4
         for (int r = 0; r < Rows; ++r) {
-            const row target = out[first_out + r];
-            const cvec old = load(target, at);
-            store({hn::IfThenElse(kept, old.re, sums[r][half].re),
-                   hn::IfThenElse(kept, old.im, sums[r][half].im)},
-                  target, at);
+            const std::ptrdiff_t at = r * out_step + half * lanes;
+            cvec value = sums[r][half];
+            if (kept > half * lanes) {
+                const auto stays = hn::FirstN(floats(), HWY_MIN(kept - half * lanes, lanes));
+                value = {hn::IfThenElse(stays, load(out.re + at), value.re),
+                         hn::IfThenElse(stays, load(out.im + at), value.im)};
+            }
+            store(value, out, at);
         }
     }
 }
 
 void mix_tile(matrix_view matrix, const planes& in, int first_in, planes& out, int first_out,
-              int count, int from)
+              int count, int from, bool adds)
 {
     const int columns = matrix.columns;
+    const std::ptrdiff_t in_step = 2 * in.stride(), out_step = 2 * out.stride();
+    const row source = in[first_in], target = out[first_out];
     for (int t = from - from % (2 * lanes); t < count; t += 2 * lanes) {
-        int r = 0;
-        for (; r + rows_at_once <= matrix.rows; r += rows_at_once)
-            mix_rows<rows_at_once>(matrix.values + std::ptrdiff_t(r) * columns, columns,
-                                   in[first_in], in.stride(), out, first_out + r, t, from);
-        for (; r < matrix.rows; ++r)
-            mix_rows<1>(matrix.values + std::ptrdiff_t(r) * columns, columns, in[first_in],
-                        in.stride(), out, first_out + r, t, from);
+        const row x = {source.re + t, source.im + t};
+        const sample* weights = matrix.values;
+        row y = {target.re + t, target.im + t};
+        for (int left = matrix.rows; left > 0;) {
+            const int taken = left >= rows_at_once ? rows_at_once : 1;
+            if (taken > 1)
+                mix_rows<rows_at_once>(weights, columns, x, in_step, y, out_step, from - t, adds);
+            else
+                mix_rows<1>(weights, columns, x, in_step, y, out_step, from - t, adds);
+            y = {y.re + taken * out_step, y.im + taken * out_step};
+            weights += taken * columns;
+            left -= taken;
+        }
     }
 }
 
@@ -70,9 +83,9 @@ namespace gr::mmpw::kernel
 HWY_EXPORT(mix_tile);
 
 void mix(matrix_view matrix, const planes& in, int first_in, planes& out, int first_out, int count,
-         int from)
+         int from, bool adds)
 {
-    HWY_DYNAMIC_DISPATCH(mix_tile)(matrix, in, first_in, out, first_out, count, from);
+    HWY_DYNAMIC_DISPATCH(mix_tile)(matrix, in, first_in, out, first_out, count, from, adds);
 }
 
 } // namespace gr::mmpw::kernel

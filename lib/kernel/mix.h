@@ -13,7 +13,8 @@ struct matrix_view {
 };
 
 //! out[first_out + i] = sum over j of matrix(i, j) in[first_in + j], for samples [from, count).
+//! With `adds`, that is added to what is there.
 void mix(matrix_view matrix, const planes& in, int first_in, planes& out, int first_out, int count,
-         int from = 0);
+         int from = 0, bool adds = false);
 
 } // namespace gr::mmpw::kernel

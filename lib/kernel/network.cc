@@ -10,23 +10,28 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mmpw::kernel::HWY_NAMESPACE
 {
 
-void sum_nodes(const network& net, planes& signals, int terms, int count)
+void sum_nodes(const network& net, planes& all, int terms, int count)
 {
     constexpr int group = 4; // independent sums, to hide the latency of each multiply-add
     static_assert(tile % (group * lanes) == 0);
+    const rows signals(all);
     int signal = terms;
     for (const auto& inputs : net.nodes) {
         const row out = signals[signal++];
+        const network::input *first = inputs.data(), *last = first + inputs.size();
         for (int t = 0; t < count; t += group * lanes) {
             cvec sums[group] = {zeros(), zeros(), zeros(), zeros()};
-            for (const network::input& input : inputs) {
-                const row in = signals[input.source];
-                const cvec weight = splat(input.weight);
+            for (const network::input* input = first; input != last; ++input) {
+                const row in = signals[input->source];
+                if (input->weighted) {
+                    const cvec weight = splat(input->weight);
 #pragma GCC unroll 4
-                for (int g = 0; g < group; ++g) {
-                    const cvec value = load(in, t + g * lanes);
-                    sums[g] =
-                        input.weighted ? mul_add(weight, value, sums[g]) : add(value, sums[g]);
+                    for (int g = 0; g < group; ++g)
+                        sums[g] = mul_add(weight, load(in, t + g * lanes), sums[g]);
+                } else {
+#pragma GCC unroll 4
+                    for (int g = 0; g < group; ++g)
+                        sums[g] = add(load(in, t + g * lanes), sums[g]);
                 }
             }
 #pragma GCC unroll 4

@@ -14,50 +14,117 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mmpw::kernel::HWY_NAMESPACE
 {
 
-// A row is gathered as whole samples into a short run, which vectors then split; and the reverse.
-void split_rows(const sample* items, const planes& to, int first, int width, int count)
+#if HWY_TARGET == HWY_SCALAR
+constexpr int pair_step = 0;
+HWY_INLINE void split_pair(const sample*, std::ptrdiff_t, row, row, int) {}
+HWY_INLINE void join_pair(sample*, std::ptrdiff_t, row, row, int) {}
+#else
+// Two rows are four planes, and two neighbours in an item are four floats. So between the layouts
+// lies a 4 x 4 transpose, in each 128-bit block. Wider vectors would gain nothing on the stores.
+using quads = hn::CappedTag<float, 8>;
+using quad = hn::Vec<quads>;
+constexpr int pair_step = hn::MaxLanes(quads());
+
+HWY_INLINE void transpose(quad (&v)[4])
 {
-    HWY_ALIGN sample run[tile];
-    for (int index = 0; index < width; ++index) {
-        const row target = to[first + index];
-        const sample* from = items;
-        if (width > 1) {
-            for (int t = 0; t < count; ++t)
-                run[t] = items[t * width + index];
-            from = run;
-        }
-        int t = 0;
-        for (; t + lanes <= count; t += lanes) {
-            cvec value;
-            hn::LoadInterleaved2(floats(), reinterpret_cast<const float*>(from + t), value.re,
-                                 value.im);
-            store(value, target, t);
-        }
-        for (; t < count; ++t) {
-            target.re[t] = from[t].real();
-            target.im[t] = from[t].imag();
-        }
+    const quads d;
+    const hn::Repartition<std::uint64_t, quads> wide;
+    const auto a = hn::BitCast(wide, hn::InterleaveLower(d, v[0], v[1]));
+    const auto b = hn::BitCast(wide, hn::InterleaveLower(d, v[2], v[3]));
+    const auto c = hn::BitCast(wide, hn::InterleaveUpper(d, v[0], v[1]));
+    const auto e = hn::BitCast(wide, hn::InterleaveUpper(d, v[2], v[3]));
+    v[0] = hn::BitCast(d, hn::InterleaveLower(wide, a, b));
+    v[1] = hn::BitCast(d, hn::InterleaveUpper(wide, a, b));
+    v[2] = hn::BitCast(d, hn::InterleaveLower(wide, c, e));
+    v[3] = hn::BitCast(d, hn::InterleaveUpper(wide, c, e));
+}
+
+template <class Tag>
+HWY_INLINE quad load_items(Tag d, const sample* item, std::ptrdiff_t pitch)
+{
+    const auto* floats = reinterpret_cast<const float*>(item);
+    if constexpr (pair_step == 4) {
+        return hn::LoadU(d, floats);
+    } else {
+        const hn::Half<Tag> half;
+        return hn::Combine(d, hn::LoadU(half, floats + 8 * pitch), hn::LoadU(half, floats));
     }
 }
 
-void join_rows(sample* items, const planes& from, int first, int width, int count, int pitch,
+template <class Tag>
+HWY_INLINE void store_items(Tag d, hn::Vec<Tag> value, sample* item, std::ptrdiff_t pitch)
+{
+    auto* floats = reinterpret_cast<float*>(item);
+    if constexpr (pair_step == 4) {
+        hn::StoreU(value, d, floats);
+    } else {
+        const hn::Half<Tag> half;
+        hn::StoreU(hn::LowerHalf(half, value), half, floats);
+        hn::StoreU(hn::UpperHalf(half, value), half, floats + 8 * pitch);
+    }
+}
+
+HWY_INLINE void split_pair(const sample* items, std::ptrdiff_t pitch, row a, row b, int t)
+{
+    const quads d;
+    quad v[4];
+    for (int index = 0; index < 4; ++index)
+        v[index] = load_items(d, items + index * pitch, pitch);
+    transpose(v);
+    float* const targets[] = {a.re, a.im, b.re, b.im};
+    for (int index = 0; index < 4; ++index)
+        hn::StoreU(v[index], d, targets[index] + t);
+}
+
+HWY_INLINE void join_pair(sample* items, std::ptrdiff_t pitch, row a, row b, int t)
+{
+    const quads d;
+    quad v[4] = {hn::LoadU(d, a.re + t), hn::LoadU(d, a.im + t), hn::LoadU(d, b.re + t),
+                 hn::LoadU(d, b.im + t)};
+    transpose(v);
+    for (int index = 0; index < 4; ++index)
+        store_items(d, v[index], items + index * pitch, pitch);
+}
+#endif
+
+void split_rows(const sample* items, const planes& into, int first, int width, int count)
+{
+    const rows to(into);
+    const int paired = pair_step ? width - width % 2 : 0;
+    int done = 0;
+    for (; width == 1 && done + lanes <= count; done += lanes) {
+        cvec value;
+        hn::LoadInterleaved2(floats(), reinterpret_cast<const float*>(items + done), value.re,
+                             value.im);
+        store(value, to[first], done);
+    }
+    for (; paired > 0 && done + pair_step <= count; done += pair_step)
+        for (int n = 0; n < paired; n += 2)
+            split_pair(items + done * width + n, width, to[first + n], to[first + n + 1], done);
+    for (int n = done == count && width > 1 ? paired : 0; n < width; ++n)
+        for (int t = n < paired || width == 1 ? done : 0; t < count; ++t) {
+            to[first + n].re[t] = items[t * width + n].real();
+            to[first + n].im[t] = items[t * width + n].imag();
+        }
+}
+
+void join_rows(sample* items, const planes& out_of, int first, int width, int count, int pitch,
                int start)
 {
-    HWY_ALIGN sample run[tile];
-    for (int index = 0; index < width; ++index) {
-        const row source = from[first + index];
-        sample* to = pitch > 1 ? run : items;
-        int t = 0;
-        for (; t + lanes <= count; t += lanes) {
-            const cvec value = load(source, start + t);
-            hn::StoreInterleaved2(value.re, value.im, floats(), reinterpret_cast<float*>(to + t));
-        }
-        for (; t < count; ++t)
-            to[t] = {source.re[start + t], source.im[start + t]};
-        if (pitch > 1)
-            for (t = 0; t < count; ++t)
-                items[t * pitch + index] = run[t];
+    const rows from(out_of);
+    const int paired = pair_step ? width - width % 2 : 0;
+    int done = 0;
+    for (; pitch == 1 && done + lanes <= count; done += lanes) {
+        const cvec value = load(from[first], start + done);
+        hn::StoreInterleaved2(value.re, value.im, floats(), reinterpret_cast<float*>(items + done));
     }
+    for (; paired > 0 && done + pair_step <= count; done += pair_step)
+        for (int n = 0; n < paired; n += 2)
+            join_pair(items + done * pitch + n, pitch, from[first + n], from[first + n + 1],
+                      start + done);
+    for (int n = done == count && width > 1 ? paired : 0; n < width; ++n)
+        for (int t = n < paired || pitch == 1 ? done : 0; t < count; ++t)
+            items[t * pitch + n] = {from[first + n].re[start + t], from[first + n].im[start + t]};
 }
 
 } // namespace gr::mmpw::kernel::HWY_NAMESPACE
@@ -75,8 +142,8 @@ planes::planes(int rows, int length, int history) : d_rows(rows), d_history(hist
     constexpr int line = 16; // floats in a cache line
     const int margin = (history + line - 1) / line * line;
     d_stride = margin + length;
-    // Rows a large power of two apart would all compete for the same few cache sets.
-    if (d_stride % (4 * line) == 0)
+    // Rows an even number of lines apart would compete for the same few cache sets.
+    if (d_stride % (2 * line) == 0)
         d_stride += line;
     const std::size_t size = std::size_t(std::max(rows, 1)) * 2 * d_stride;
     d_storage = hwy::AllocateAligned<float>(size);

@@ -45,16 +45,28 @@ HWY_INLINE void store(vec value, float* to)
 {
     hn::StoreU(value, floats(), to);
 }
-HWY_INLINE cvec load(row from, int t)
+HWY_INLINE cvec load(row from, std::ptrdiff_t t)
 {
     return {load(from.re + t), load(from.im + t)};
 }
 
-HWY_INLINE void store(cvec value, row to, int t)
+HWY_INLINE void store(cvec value, row to, std::ptrdiff_t t)
 {
     store(value.re, to.re + t);
     store(value.im, to.im + t);
 }
+
+//! Rows as plain pointers. Stores through vectors could alias a `planes`, which forces reloads.
+struct rows {
+    float* first;
+    std::ptrdiff_t stride;
+
+    explicit rows(const planes& of) : first(of[0].re), stride(of.stride()) {}
+    row operator[](int index) const
+    {
+        return {first + 2 * index * stride, first + (2 * index + 1) * stride};
+    }
+};
 
 HWY_INLINE cvec add(cvec a, cvec b)
 {

@@ -91,7 +91,8 @@ void transmit_stages::post_weight(const transmit_plan& plan, int subarray, bool 
         d_signals.read(terms + start * plan.terms, 0, plan.terms, length);
         run_network(net, d_signals, plan.terms, length);
         for (int chain = 0; chain < used; ++chain)
-            d_signals.write(items + chain, net.chain_signals[chain], 1, length, ports);
+            shift_phase(1, d_signals[net.chain_signals[chain]], d_drives[chain], length);
+        d_drives.write(items, 0, used, length, ports);
     });
 }
 

@@ -26,7 +26,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="gr-mmpw",
         description="Post-weighting predistortion for massive-MIMO transmitters, in GNU Radio.",
-        epilog="In a clone, ./gr-mmpw test runs the tests.",
+        epilog="In a clone, ./gr-mmpw test runs the tests, and ./gr-mmpw bench the benchmark.",
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in COMMANDS:

@@ -1,6 +1,6 @@
 // The kernels on whole arrays, from rest, without the interpreter lock.
 #include "bindings.h"
-#include "kernel/array_solver.h"
+#include "kernel/array_threads.h"
 #include "kernel/checks.h"
 #include "kernel/cpu.h"
 #include "kernel/transmit.h"
@@ -30,7 +30,18 @@ sample_array evaluate_terms(py::handle shapes, const sample_array& stream,
     return rows;
 }
 
-sample_array transmit(py::handle set, const sample_array& streams)
+using output = std::optional<py::array_t<sample, py::array::c_style>>;
+
+//! The caller's own array saves a benchmark the cost of fresh pages.
+sample_array items_for(const output& given, py::ssize_t count, py::ssize_t width)
+{
+    sample_array items = given ? sample_array(*given) : sample_array({count, width});
+    check_axis("out", items, 0, count);
+    check_axis("out", items, 1, width);
+    return items;
+}
+
+sample_array transmit(py::handle set, const sample_array& streams, const output& given)
 {
     const kernel::transmit_plan plan(to_set(set));
     check_axis("streams", streams, 0, plan.subarrays);
@@ -38,20 +49,20 @@ sample_array transmit(py::handle set, const sample_array& streams)
     std::vector<const sample*> rows;
     for (int k = 0; k < plan.subarrays; ++k)
         rows.push_back(streams.data() + k * count);
-    sample_array drives({count, py::ssize_t(plan.phase_shifters.size())});
+    sample_array drives = items_for(given, count, plan.phase_shifters.size());
     sample* out = drives.mutable_data();
     const py::gil_scoped_release unlocked;
     kernel::transmit_stages(plan).transmit(plan, rows.data(), out, count);
     return drives;
 }
 
-py::tuple amplify(const kernel::array_plan& plan, const sample_array& drives)
+py::tuple amplify(const kernel::array_plan& plan, const sample_array& drives, const output& given)
 {
     check_axis("drives", drives, 1, plan.amplifiers);
     const py::ssize_t count = drives.shape(0), width = plan.amplifiers;
-    sample_array outputs({count + plan.lead, width});
+    sample_array outputs = items_for(given, count + plan.lead, width);
     sample* out = outputs.mutable_data();
-    kernel::array_solver solver(plan);
+    kernel::threaded_array solver(plan);
     {
         const py::gil_scoped_release unlocked;
         const std::vector<sample> silence(plan.lead * width);
@@ -59,8 +70,8 @@ py::tuple amplify(const kernel::array_plan& plan, const sample_array& drives)
         solver.run(silence.data(), out + count * width, plan.lead);
     }
     return py::make_tuple(outputs[py::slice(plan.lead, count + plan.lead, 1)],
-                          solver.unconverged_samples(),
-                          double(solver.passes()) * kernel::granule / std::max<double>(count, 1));
+                          solver.counts().unconverged,
+                          solver.counts().passes / std::max<double>(count, 1));
 }
 
 } // namespace
@@ -75,7 +86,8 @@ void bind_kernels(py::module_& module)
         return py::array_t<std::complex<double>>(vector.size(), vector.data());
     });
     module.def("evaluate_terms", &evaluate_terms);
-    module.def("transmit", &transmit);
+    module.def("transmit", &transmit, "coefficients"_a, "streams"_a, "out"_a = py::none());
+    module.def("spin_multiply_adds", &kernel::spin_multiply_adds);
     py::class_<kernel::array_plan>(module, "ArrayPlan")
         .def(py::init([](py::handle bank, py::handle coupling) {
             const amplifier_bank amplifiers = to_bank(bank);
@@ -84,7 +96,8 @@ void bind_kernels(py::module_& module)
             return kernel::array_plan(amplifiers, paths);
         }))
         .def_readonly("loop_gain", &kernel::array_plan::loop_gain)
-        .def("amplify", &amplify);
+        .def("amplify", &amplify, "drives"_a, "out"_a = py::none())
+        .def("operations", &kernel::array_plan::operations);
 }
 
 } // namespace gr::mmpw::bindings

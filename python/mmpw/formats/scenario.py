@@ -19,7 +19,7 @@ from ..model.predistorter import array_terms
 from ..model.probes import Probes, simulate_probes
 from ..model.settings import MAX_DELAY_SAMPLES, NetworkSettings, RadioSettings
 from ..model.synthetic import synthetic_bank
-from ..model.terms import Term, Terms, crosstalk_inputs, named_terms
+from ..model.terms import CROSSTALK, Term, Terms, crosstalk_inputs, named_terms
 from ..model.units import Array, amplitude, complex_noise
 from .banks import load_amplifiers
 from .coupling import load_coupling
@@ -110,6 +110,8 @@ def build_scenario(keys: ScenarioKeys) -> Scenario:
         recorded = load_waveforms(keys, array.subarrays) if keys.signal.files else None
     with about("amplifiers.file" if keys.amplifiers.file else "[amplifiers]"):
         amplifiers = _amplifiers(keys, array.size)
+    if eased := _eased_keys(keys, array, amplifiers):
+        keys, amplifiers = eased, _amplifiers(eased, array.size)
     with about("[coupling] with amplifiers.reverse_gain_db"):
         CoupledArray(amplifiers, array.coupling)
     with about("[dpd]"):
@@ -174,6 +176,27 @@ def _amplifiers(keys: ScenarioKeys, count: int) -> AmplifierBank:
     return bank.in_array(
         count, chosen.first, chosen.memory, chosen.reverse_gain_db, chosen.max_input
     )
+
+
+def _eased_keys(
+    keys: ScenarioKeys, array: AntennaArray, bank: AmplifierBank
+) -> ScenarioKeys | None:
+    """The default coupling adds up along a line, until near 200 elements the loop is unstable.
+
+    If the user has chosen nothing of that loop, the synthetic amplifiers get more isolation.
+    """
+    chosen = keys.coupling.model_fields_set | keys.amplifiers.model_fields_set
+    if array.size < 128 or chosen & {"adjacent_db", "decay", "file", "reverse_gain_db"}:
+        return None
+    bound = np.abs(array.coupling * bank.small_signal_gain(CROSSTALK)).sum(axis=1).max()
+    level_db = math.floor(keys.amplifiers.reverse_gain_db + 20 * math.log10(0.7 / bound))
+    warnings.warn(
+        f"on {array.size} elements the default crosstalk loop is unstable or nearly so; using "
+        f"amplifiers.reverse_gain_db = {level_db}, unless you set it or [coupling]",
+        stacklevel=1,
+    )
+    eased = keys.amplifiers.model_copy(update={"reverse_gain_db": float(level_db)})
+    return keys.model_copy(update={"amplifiers": eased})
 
 
 def _doubts(bank: AmplifierBank, keys: ScenarioKeys) -> Iterator[str]:

@@ -100,12 +100,15 @@ def absence(expected: Array, raw: Array) -> Trouble:
 
 def check_whole_and_strong(observed: Array, expected: Array) -> None:
     """`expected` must be a good model of the field."""
-    error = (observed - expected)[STEADY]
-    blocks = mean_power(error[: len(error) // _BLOCK * _BLOCK].reshape(-1, _BLOCK))
-    power = mean_power(expected[STEADY])
-    if blocks.max() > max(10 * np.quantile(blocks, 0.2), 1e-3 * power):
+    count = (len(observed) - 2 * MARGIN) // _BLOCK
+    heard, sent = (
+        rows[MARGIN:][: count * _BLOCK].reshape(count, -1) for rows in (observed, expected)
+    )
+    shared = np.abs(np.mean(heard * sent.conj(), axis=1, dtype=complex)) ** 2
+    foreign = 1 - shared / np.maximum(mean_power(heard) * mean_power(sent), 1e-300)
+    if foreign.max() > max(5 * np.quantile(foreign, 0.1), 1e-3):
         raise lost_samples()
-    if (unexplained_db := float(decibels(blocks.mean() / power))) > WEAK_DB:
+    if (unexplained_db := float(decibels(foreign.mean()))) > WEAK_DB:
         raise Trouble(
             f"the feedback is too weak: only {-unexplained_db:.0f} dB above noise or interference; "
             "raise radio.rx_gain_db, use less attenuation, or move the receiver toward a beam"
