@@ -144,7 +144,12 @@ class Array32:
             ("predistorter_vs_copy", lambda: [flowgraphs.source(drives[:4096], True)], 0.7),
             ("predistorter_vs_bare_copy", lambda: [flowgraphs.null_source(width)], None),
         ):
-            yield Case(name, flowing, flowgraphs.streaming(sources, lambda: [flowgraphs.copy_block(width)]), target)
+            yield Case(
+                name,
+                flowing,
+                flowgraphs.streaming(sources, lambda: [flowgraphs.copy_block(width)]),
+                target,
+            )
         ours = timed(partial(_native.transmit, self.chosen, streams, spare))
         yield Case(
             "predistorter_vs_numpy",
@@ -176,7 +181,12 @@ class Array32:
             timed(self._numpy_chain),
             5,
         )
-        yield Case("training_kept", partial(self._with_trainer, True), partial(self._with_trainer, False), 0.5)
+        yield Case(
+            "training_kept",
+            partial(self._with_trainer, True),
+            partial(self._with_trainer, False),
+            0.5,
+        )
 
     def _kernels(self, streams: Array) -> None:
         self.plan.amplify(_native.transmit(self.chosen, streams, self.spare), self.outputs)
@@ -197,7 +207,9 @@ class Array32:
 
     def _with_trainer(self, fitting: bool) -> float:
         scenario, sources, stages = self.scenario, self.sources(), self.chain()
-        trainer = mmpw.trainer(scenario.array, scenario.terms, scenario.probes(), track=False, frozen=not fitting)
+        trainer = mmpw.trainer(
+            scenario.array, scenario.terms, scenario.probes(), track=False, frozen=not fitting
+        )
         graph, sinks = flowgraphs.connected(sources, stages, blocks.null_sink)
         for k, source in enumerate(sources):
             graph.connect(source, (trainer, k))

@@ -65,7 +65,9 @@ def rate_during(sink: Any, wait: Callable[[], object]) -> float:
     return float(sink.nitems_read(0) - items) / (time.perf_counter() - began)
 
 
-def streaming(sources: Callable[[], Sequence[Any]], stages: Callable[[], Sequence[Any]]) -> Callable[[], float]:
+def streaming(
+    sources: Callable[[], Sequence[Any]], stages: Callable[[], Sequence[Any]]
+) -> Callable[[], float]:
     """Gives what measures the rate of the stages, between the sources and null sinks.
 
     All are made anew each time, since a stock block's buffer shrinks when it is started again.

@@ -25,8 +25,9 @@ def set_tags(sink):
 
 
 @pytest.mark.usefixtures("vector_target")
-def test_each_stage_and_the_fused_block_give_the_same():
-    chosen, s = random_set(subarrays=3), noise(0, 3, 777)
+@pytest.mark.parametrize("bypass", [False, True])
+def test_each_stage_and_the_fused_block_give_the_same(bypass):
+    chosen, s = random_set(subarrays=3, bypass=bypass), noise(0, 3, 777)
     c = through(mmpw.crosstalk_estimator(chosen), *s, outputs=3)
     chains = []
     for k, part in enumerate(chosen.subarrays):

@@ -13,49 +13,83 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mmpw::kernel::HWY_NAMESPACE
 {
 
-template <int Family>
-HWY_INLINE void weigh_term(term shape, cvec weight, row s, row c, row envelope, row out, int count)
+constexpr int group = 4; // vectors in one turn of a loop
+static_assert(tile % (group * lanes) == 0);
+
+//! Row n of `powers` holds |s|^(2n + 2) as its real part, and |s|^(2n + 1) as its imaginary part.
+void raise_envelope(row s, const planes& all, bool with_odd, int count)
 {
-    const int exponent = shape.order - (Family == conjugate ? 3 : 1); // of the amplitude
+    const rows powers(all);
     for (int t = 0; t < count; t += lanes) {
-        const int now = t - shape.delay, then = now - shape.lag;
-        cvec value = load(Family == crosstalk ? c : s, now);
-        if (Family == conjugate)
-            value = mul_conj_add(mul(value, value), load(c, now), zeros());
-        if (exponent < 0) {
-            value = over_amplitude(value, load(envelope.im + then));
-        } else if (exponent > 0) {
-            const vec squared = load(envelope.re + then);
-            vec factor = exponent % 2 ? load(envelope.im + then) : squared;
-            for (int left = (exponent - 1) / 2; left > 0; --left)
-                factor = hn::Mul(factor, squared);
-            value = scale(value, factor);
+        const vec squared = power(load(s, t));
+        vec even = squared, odd = with_odd ? hn::Sqrt(squared) : squared;
+        for (int n = 0, last = all.rows(); n < last; ++n, even = hn::Mul(even, squared)) {
+            store(even, powers[n].re + t);
+            if (with_odd) {
+                store(odd, powers[n].im + t);
+                odd = hn::Mul(odd, squared);
+            }
         }
-        store(mul(weight, value), out, t);
     }
 }
 
-void weigh_terms(const std::vector<term>& terms, const sample* weights, const planes& inputs,
-                 row envelope, bool with_amplitude, planes& out, int count)
+//! `Sign` is that of the power of the amplitude.
+template <bool Conjugate, int Sign, class Use>
+HWY_INLINE void weigh_group(const placed_term& shape, sample factor, int start, Use use)
 {
-    const row s = inputs[0];
-    for (int t = 0; t < count; t += lanes) {
-        const vec squared = power(load(s, t));
-        store(squared, envelope.re + t);
-        if (with_amplitude)
-            store(hn::Sqrt(squared), envelope.im + t);
+    const cvec weight = splat(factor);
+    const row x = shape.x, c = shape.c;
+    const float* const envelope = shape.envelope;
+#pragma GCC unroll 4
+    for (int g = 0; g < group; ++g) {
+        const int t = start + g * lanes;
+        cvec value = load(x, t);
+        if (Conjugate)
+            value = mul_conj_add(mul(value, value), load(c, t), zeros());
+        if (Sign < 0)
+            value = over_amplitude(value, load(envelope + t));
+        if (Sign > 0)
+            value = scale(value, load(envelope + t));
+        use(g, mul(weight, value));
     }
-    for (std::size_t q = 0; q < terms.size(); ++q) {
-        const term shape = terms[q];
-        const cvec weight = splat(weights[q]);
-        if (shape.family == own)
-            weigh_term<own>(shape, weight, s, s, envelope, out[q], count);
-        else if (shape.family == crosstalk)
-            weigh_term<crosstalk>(shape, weight, s, inputs[1 + shape.input], envelope, out[q],
-                                  count);
-        else
-            weigh_term<conjugate>(shape, weight, s, inputs[1 + shape.input], envelope, out[q],
-                                  count);
+}
+
+template <class Use>
+HWY_INLINE void weigh(const placed_term& shape, sample factor, int start, Use use)
+{
+    if (!shape.conjugate && shape.exponent > 0)
+        weigh_group<false, 1>(shape, factor, start, use);
+    else if (!shape.conjugate)
+        weigh_group<false, 0>(shape, factor, start, use);
+    else if (shape.exponent > 0)
+        weigh_group<true, 1>(shape, factor, start, use);
+    else if (shape.exponent == 0)
+        weigh_group<true, 0>(shape, factor, start, use);
+    else
+        weigh_group<true, -1>(shape, factor, start, use);
+}
+
+void weigh_terms(const std::vector<placed_term>& terms, const sample* weights, planes& all,
+                 int count)
+{
+    const rows out(all);
+    for (int q = 0, last = terms.size(); q < last; ++q)
+        for (int start = 0; start < count; start += group * lanes)
+            weigh(terms[q], weights[q], start,
+                  [&](int g, cvec value) HWY_ATTR { store(value, out[q], start + g * lanes); });
+}
+
+void sum_terms(const std::vector<placed_term>& terms, const sample* weights, row out, int count)
+{
+    for (int start = 0; start < count; start += group * lanes) {
+        cvec sums[group] = {zeros(), zeros(), zeros(), zeros()};
+        const sample* weight = weights;
+        for (const placed_term& shape : terms)
+            weigh(shape, *weight++, start,
+                  [&](int g, cvec value) HWY_ATTR { sums[g] = add(value, sums[g]); });
+#pragma GCC unroll 4
+        for (int g = 0; g < group; ++g)
+            store(sums[g], out, start + g * lanes);
     }
 }
 
@@ -66,7 +100,9 @@ HWY_AFTER_NAMESPACE();
 namespace gr::mmpw::kernel
 {
 
+HWY_EXPORT(raise_envelope);
 HWY_EXPORT(weigh_terms);
+HWY_EXPORT(sum_terms);
 
 int crosstalk_inputs(const std::vector<term>& terms)
 {
@@ -77,24 +113,47 @@ int crosstalk_inputs(const std::vector<term>& terms)
     return inputs;
 }
 
-basis::basis(std::vector<term> terms) : d_terms(std::move(terms))
+basis::basis(const std::vector<term>& terms)
 {
-    check_terms(d_terms, false);
-    int history = 0;
-    for (const term& t : d_terms) {
+    check_terms(terms, false);
+    const auto exponent = [](const term& t) { return t.order - (t.family == conjugate ? 3 : 1); };
+    int history = 0, highest = 1;
+    for (const term& t : terms) {
         history = std::max({history, t.delay, t.delay + t.lag});
+        highest = std::max(highest, exponent(t));
         d_needs_amplitude |= t.order % 2 == 0;
     }
-    d_inputs = planes(1 + crosstalk_inputs(d_terms), tile, history);
-    d_envelope = planes(1, tile, history);
+    d_inputs = planes(1 + crosstalk_inputs(terms), tile, history);
+    d_envelope = planes((highest + 1) / 2, tile, history);
+    for (const term& t : terms) {
+        const auto delayed = [&](int input) {
+            return row{d_inputs[input].re - t.delay, d_inputs[input].im - t.delay};
+        };
+        const row c = delayed(t.family == own ? 0 : 1 + t.input);
+        const row raised = d_envelope[std::max(exponent(t) - 1, 0) / 2];
+        d_terms.push_back({t.family == conjugate ? delayed(0) : c, c,
+                           (exponent(t) % 2 ? raised.im : raised.re) - t.delay - t.lag, exponent(t),
+                           t.family == conjugate});
+    }
+}
+
+template <class Use>
+void basis::on_tile(int count, Use use)
+{
+    HWY_DYNAMIC_DISPATCH(raise_envelope)(d_inputs[0], d_envelope, d_needs_amplitude, count);
+    use();
+    d_inputs.advance(count);
+    d_envelope.advance(count);
 }
 
 void basis::evaluate(const sample* weights, planes& out, int count)
 {
-    const auto weigh = HWY_DYNAMIC_DISPATCH(weigh_terms);
-    weigh(d_terms, weights, d_inputs, d_envelope[0], d_needs_amplitude, out, count);
-    d_inputs.advance(count);
-    d_envelope.advance(count);
+    on_tile(count, [&] { HWY_DYNAMIC_DISPATCH(weigh_terms)(d_terms, weights, out, count); });
+}
+
+void basis::sum(const sample* weights, row out, int count)
+{
+    on_tile(count, [&] { HWY_DYNAMIC_DISPATCH(sum_terms)(d_terms, weights, out, count); });
 }
 
 } // namespace gr::mmpw::kernel

@@ -41,13 +41,6 @@ void sum_nodes(const network& net, planes& all, int terms, int count)
     }
 }
 
-void weigh_row(sample weight, row in, row out, int count)
-{
-    const cvec factor = splat(weight);
-    for (int t = 0; t < count; t += lanes)
-        store(mul(factor, load(in, t)), out, t);
-}
-
 } // namespace gr::mmpw::kernel::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -56,16 +49,10 @@ namespace gr::mmpw::kernel
 {
 
 HWY_EXPORT(sum_nodes);
-HWY_EXPORT(weigh_row);
 
 void run_network(const network& net, planes& signals, int terms, int count)
 {
     HWY_DYNAMIC_DISPATCH(sum_nodes)(net, signals, terms, count);
-}
-
-void shift_phase(sample weight, row in, row out, int count)
-{
-    HWY_DYNAMIC_DISPATCH(weigh_row)(weight, in, out, count);
 }
 
 } // namespace gr::mmpw::kernel

@@ -21,6 +21,9 @@ network lay_out(const subarray_coefficients& subarray, int terms, int chain_port
         check_range("a connection's node", c.node, std::max(begun - 1, 0), begun);
         check_range("a connection's source", c.source, 0, terms + c.node - 1);
         result.nodes.resize(c.node + 1);
+        for (const network::input& earlier : result.nodes.back())
+            if (earlier.source == c.source)
+                refuse("node ", c.node, " reads signal ", c.source, " twice");
         result.nodes.back().push_back({c.source, c.weighted, c.weighted ? *weight++ : 1});
     }
     check_range("the number of RF chains", result.chain_signals.size(), 1, chain_ports);
@@ -28,12 +31,17 @@ network lay_out(const subarray_coefficients& subarray, int terms, int chain_port
         check_range("a chain's signal", signal, 0, terms + result.nodes.size() - 1);
     for (const int chain : subarray.chain_of_element)
         check_range("an element's chain", chain, 0, result.chain_signals.size() - 1);
+    result.plain = result.nodes.size() == 1 && multipliers == 0 &&
+                   result.chain_signals == std::vector{terms} &&
+                   int(subarray.connections.size()) == terms;
+    for (int q = 0; q < terms && result.plain; ++q)
+        result.plain = subarray.connections[q].source == q;
     return result;
 }
 
 network plain_sum(int terms, std::size_t chains)
 {
-    network result{{{}}, std::vector<int>(chains, terms)};
+    network result{{{}}, std::vector<int>(chains, terms), true};
     for (int source = 0; source < terms; ++source)
         result.nodes[0].push_back({source, false, 1});
     return result;

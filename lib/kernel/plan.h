@@ -20,6 +20,7 @@ struct network {
     };
     std::vector<std::vector<input>> nodes;
     std::vector<int> chain_signals;
+    bool plain = false; //!< every chain carries the sum of all terms, which is the one node
 };
 
 struct MMPW_API transmit_plan {

@@ -1,7 +1,6 @@
 #include "kernel/planes.h"
 
 #include <algorithm>
-#include <cstring>
 #include <new>
 
 #undef HWY_TARGET_INCLUDE
@@ -127,6 +126,45 @@ void join_rows(sample* items, const planes& out_of, int first, int width, int co
             items[t * pitch + n] = {from[first + n].re[start + t], from[first + n].im[start + t]};
 }
 
+void join_weighted(sample* items, const weighted_row* columns, int width, int count, int pitch)
+{
+    // Short enough that an item's cache lines are filled before they are needed for others.
+    constexpr int run = granule;
+    HWY_ALIGN float buffer[4][run];
+    const row pair[] = {{buffer[0], buffer[1]}, {buffer[2], buffer[3]}};
+    for (int start = 0; start < count; start += run, items += run * pitch) {
+        const int length = HWY_MIN(run, count - start);
+        for (int n = 0; n < width; n += 2) {
+            const int taken = HWY_MIN(2, width - n);
+            for (int index = 0; index < taken; ++index) {
+                const weighted_row column = columns[n + index];
+                for (int t = 0; t < run; t += lanes)
+                    store(mul(splat(column.weight), load(column.values, start + t)), pair[index],
+                          t);
+            }
+            int done = 0;
+            for (; pitch == 1 && done + lanes <= length; done += lanes)
+                hn::StoreInterleaved2(load(buffer[0] + done), load(buffer[1] + done), floats(),
+                                      reinterpret_cast<float*>(items + done));
+            for (; pair_step && taken == 2 && done + pair_step <= length; done += pair_step)
+                join_pair(items + done * pitch + n, pitch, pair[0], pair[1], done);
+            for (; done < length; ++done)
+                for (int index = 0; index < taken; ++index)
+                    items[done * pitch + n + index] = {pair[index].re[done], pair[index].im[done]};
+        }
+    }
+}
+
+//! The margin before a row holds whole vectors, and rising order reads each before it is written.
+void shift_rows(const planes& all, int history, int count)
+{
+    const int reach = (history + lanes - 1) / lanes * lanes;
+    float* plane = all[0].re;
+    for (int left = 2 * all.rows(), stride = all.stride(); left > 0; --left, plane += stride)
+        for (int t = -reach; t < 0; t += lanes)
+            store(load(plane + t + count), plane + t);
+}
+
 } // namespace gr::mmpw::kernel::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -136,6 +174,8 @@ namespace gr::mmpw::kernel
 
 HWY_EXPORT(split_rows);
 HWY_EXPORT(join_rows);
+HWY_EXPORT(join_weighted);
+HWY_EXPORT(shift_rows);
 
 planes::planes(int rows, int length, int history) : d_rows(rows), d_history(history)
 {
@@ -163,14 +203,15 @@ void planes::write(sample* items, int first, int width, int count, int pitch, in
     HWY_DYNAMIC_DISPATCH(join_rows)(items, *this, first, width, count, pitch, from);
 }
 
+void write_weighted(sample* items, const weighted_row* columns, int width, int count, int pitch)
+{
+    HWY_DYNAMIC_DISPATCH(join_weighted)(items, columns, width, count, pitch);
+}
+
 void planes::advance(int count)
 {
-    if (d_history == 0)
-        return;
-    for (int plane = 0; plane < 2 * d_rows; ++plane) {
-        float* history = d_first + std::ptrdiff_t(plane) * d_stride - d_history;
-        std::memmove(history, history + count, d_history * sizeof(float));
-    }
+    if (d_history > 0)
+        HWY_DYNAMIC_DISPATCH(shift_rows)(*this, d_history, count);
 }
 
 } // namespace gr::mmpw::kernel

@@ -49,4 +49,12 @@ private:
     int d_history = 0;
 };
 
+struct weighted_row {
+    row values;
+    sample weight;
+};
+
+//! As planes::write, from any rows, each times its weight.
+void write_weighted(sample* items, const weighted_row* columns, int width, int count, int pitch);
+
 } // namespace gr::mmpw::kernel

@@ -9,7 +9,7 @@ namespace gr::mmpw::kernel
 {
 
 transmit_stages::transmit_stages(const transmit_plan& plan)
-    : d_streams(plan.subarrays), d_drives(plan.elements)
+    : d_streams(plan.subarrays), d_columns(plan.elements)
 {
     for (int k = 0; k < plan.subarrays; ++k)
         d_bases.emplace_back(plan.set.terms);
@@ -43,9 +43,10 @@ void transmit_stages::write_drives(const transmit_plan& plan, int subarray,
     for (int l = 0; l < plan.elements; ++l) {
         const int chain = plan.set.subarrays[subarray].chain_of_element[l];
         const row signal = d_signals[chain_signals ? chain_signals[chain] : chain];
-        shift_phase(plan.phase_shifters[first + l], signal, d_drives[l], count);
+        d_columns[l] = {signal, plan.phase_shifters[first + l]};
     }
-    d_drives.write(drives + first, 0, plan.elements, count, plan.subarrays * plan.elements);
+    write_weighted(drives + first, d_columns.data(), plan.elements, count,
+                   plan.subarrays * plan.elements);
 }
 
 void transmit_stages::estimate_crosstalk(const transmit_plan& plan, const sample* const* streams,
@@ -91,8 +92,8 @@ void transmit_stages::post_weight(const transmit_plan& plan, int subarray, bool 
         d_signals.read(terms + start * plan.terms, 0, plan.terms, length);
         run_network(net, d_signals, plan.terms, length);
         for (int chain = 0; chain < used; ++chain)
-            shift_phase(1, d_signals[net.chain_signals[chain]], d_drives[chain], length);
-        d_drives.write(items, 0, used, length, ports);
+            d_columns[chain] = {d_signals[net.chain_signals[chain]], 1};
+        write_weighted(items, d_columns.data(), used, length, ports);
     });
 }
 
@@ -116,10 +117,16 @@ void transmit_stages::transmit(const transmit_plan& plan, const sample* const* s
             read_streams(streams, start, length);
         for (int k = 0; k < plan.subarrays; ++k) {
             d_bases[k].inputs().read(streams[k] + start, 0, 1, length);
-            mix_crosstalk(plan, k, length);
-            d_bases[k].evaluate(plan.set.subarrays[k].dpd.data(), d_signals, length);
+            if (plan.crosstalk_inputs > 0)
+                mix_crosstalk(plan, k, length);
+            const sample* dpd = plan.set.subarrays[k].dpd.data();
             const network& net = plan.network_of(k, false);
-            run_network(net, d_signals, plan.terms, length);
+            if (net.plain) {
+                d_bases[k].sum(dpd, d_signals[plan.terms], length);
+            } else {
+                d_bases[k].evaluate(dpd, d_signals, length);
+                run_network(net, d_signals, plan.terms, length);
+            }
             write_drives(plan, k, net.chain_signals.data(),
                          drives + start * plan.phase_shifters.size(), length);
         }

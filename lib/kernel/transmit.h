@@ -35,8 +35,8 @@ private:
 
     std::vector<basis> d_bases; //!< one for each subarray, since each keeps its own history
     planes d_streams;
-    planes d_signals; //!< terms, then nodes
-    planes d_drives;  //!< of one subarray
+    planes d_signals;                    //!< terms, then nodes
+    std::vector<weighted_row> d_columns; //!< of the items that one subarray writes
 };
 
 //! Unweighted terms, as rows of `count` samples, from rest.

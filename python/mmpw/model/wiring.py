@@ -1,7 +1,8 @@
 """A post-weighting network as data: sums, multipliers and RF chains."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -67,24 +68,31 @@ class Wiring:
         reach = np.zeros((len(signals), len(self.chain_of_element)), complex)
         for element, chain in enumerate(self.chain_of_element):
             reach[self.chain_signals[chain], element] = 1
-        links = self._links(weights)
-        for node, source, _, gain in reversed(links):
-            reach[source] += gain * reach[node]
-        weighted = [link for link in links if link[2]]
-        return reach[[link[0] for link in weighted]], signals[[link[1] for link in weighted]]
+        nodes, sources, weighted = self._links
+        for node, feeding, gains in reversed(list(self._sums(weights))):
+            reach[feeding] += gains[:, None] * reach[node]
+        return reach[nodes[weighted]], signals[sources[weighted]]
 
-    def _links(self, weights: Array) -> list[tuple[int, int, bool, complex]]:
-        remaining = iter(weights)
-        return [
-            (self.terms + index, source, weighted, next(remaining) if weighted else 1)
-            for index, node in enumerate(self.nodes)
-            for source, weighted in node
-        ]
+    @cached_property
+    def _links(self) -> tuple[Array, Array, Array]:
+        """For every input of every sum: the sum's signal, its source, and whether it is weighted."""
+        links = [(self.terms + n, *i) for n, node in enumerate(self.nodes) for i in node]
+        nodes, sources, weighted = np.array(links, int).reshape(-1, 3).T
+        return nodes, sources, weighted.astype(bool)
+
+    def _sums(self, weights: Array) -> Iterator[tuple[int, Array, Array]]:
+        """Each node's signal, its sources and their gains."""
+        _, sources, weighted = self._links
+        gains, start = np.ones(len(sources), complex), 0
+        gains[weighted] = weights
+        for index, node in enumerate(self.nodes):
+            own, start = slice(start, start + len(node)), start + len(node)
+            yield self.terms + index, sources[own], gains[own]
 
     def _signals(self, weights: Array) -> Array:
         signals = np.eye(self.terms + len(self.nodes), self.terms, dtype=complex)
-        for node, source, _, gain in self._links(weights):
-            signals[node] += gain * signals[source]
+        for node, feeding, gains in self._sums(weights):
+            signals[node] = gains @ signals[feeding]
         return signals
 
 
