@@ -4,7 +4,7 @@ category: '[mmPW]'
 flags: [show_id, python]
 parameters:
 - id: file
-  label: Stored set
+  label: Stored set or codebook
   dtype: file_open
   default: ''
   hide: ${ 'none' if file else 'part' }
@@ -32,4 +32,6 @@ documentation: |
 
   With no file it is untrained, and a Trainer with the same array and terms replaces it. With
   a file, saved by a Trainer or by gr-mmpw simulate, no Trainer is needed.
+
+  The file may also be a codebook, from gr-mmpw codebook.
 file_format: 1

@@ -88,8 +88,7 @@ asserts:
 - ${ array.size <= 64 }
 - ${ isinstance(radio, mmpw.RadioSettings) }
 - ${ isinstance(network, mmpw.NetworkSettings) }
-- ${ scheme in ['ff-refined', 'designed', 'lc-refined', 'wired', 'ff', 'ff-noctp', 'lc', 'lc-noctp', 'inter',
-  'intra', 'bo', 'bo-noctp', 'none'] }
+- ${ scheme in mmpw.SCHEMES }
 - ${ scheme != 'wired' or network.wiring is not None }
 - ${ 2048 <= length <= 2**20 }
 templates:

@@ -87,8 +87,7 @@ outputs:
 asserts:
 - ${ len(amplifiers) == array.size }
 - ${ isinstance(network, mmpw.NetworkSettings) }
-- ${ scheme in ['ff-refined', 'designed', 'lc-refined', 'wired', 'ff', 'ff-noctp', 'lc', 'lc-noctp', 'inter',
-  'intra', 'bo', 'bo-noctp', 'none'] }
+- ${ scheme in mmpw.SCHEMES }
 - ${ scheme != 'wired' or network.wiring is not None }
 - ${ 2048 <= length <= 2**20 }
 - ${ probe_snr_db >= 0 }

@@ -15,6 +15,9 @@ inputs:
 - id: coefficients
   domain: message
   optional: true
+- id: beams
+  domain: message
+  optional: true
 outputs:
 - label: drives
   domain: stream
@@ -33,4 +36,7 @@ documentation: |
 
   New sets arrive on the coefficients port. The first of our blocks in the stream switches and
   tags that sample; those after it switch at the tag.
+
+  Made from a codebook, it switches beams and coefficients together: at a tag mmpw_beams on its
+  first stream, as a Beam Hopper makes, or on a list of angles sent to the beams port.
 file_format: 1

@@ -14,6 +14,7 @@ add_library(gnuradio-mmpw SHARED
     kernel/transmit.cc
     beam_combiner.cc
     capture_sink.cc
+    codebook.cc
     drive_limiter.cc
     messages.cc
     pa_array.cc

@@ -1,3 +1,4 @@
+#include "kernel/checks.h"
 #include "kernel/combiner.h"
 #include "streams.h"
 
@@ -18,9 +19,10 @@ public:
         : sync_block("beam_combiner", vector_ports(1, amplifiers),
                      vector_ports(combiner.outputs(), combiner.width())),
           d_combiner(std::move(combiner)), d_amplifiers(amplifiers), d_follows_beams(follows_beams),
-          d_out(d_combiner.outputs())
+          d_out(d_combiner.outputs()), d_beams_deg(d_combiner.outputs())
     {
         size_buffers(*this);
+        d_tags.reserve(usual_tags);
     }
 
     void set_angles(const std::vector<double>& angles_deg) override
@@ -62,10 +64,10 @@ private:
     void turn_to(const pmt::pmt_t& message)
     {
         try {
-            std::vector<double> beams_deg;
-            for (const subarray_coefficients& subarray : from_message(message).subarrays)
-                beams_deg.push_back(subarray.beam_deg);
-            d_combiner.set_angles(beams_deg);
+            if (!read_beams(message, d_beams_deg))
+                kernel::refuse("the set has no beam for each of ", d_beams_deg.size(),
+                               " subarrays");
+            d_combiner.set_angles(d_beams_deg);
         } catch (const std::invalid_argument& fault) {
             d_logger->error("cannot follow the beams that the stream carries: {}", fault.what());
         }
@@ -76,6 +78,7 @@ private:
     const int d_amplifiers;
     const bool d_follows_beams;
     std::vector<sample*> d_out;
+    std::vector<double> d_beams_deg;
     std::vector<tag_t> d_tags;
 };
 

@@ -27,16 +27,6 @@ io_signature::sptr ports_of(const std::vector<int>& widths)
     return io_signature::makev(sizes.size(), sizes.size(), sizes);
 }
 
-std::optional<std::uint64_t> number_in(const pmt::pmt_t& message)
-{
-    static const pmt::pmt_t key = pmt::mp("number");
-    try {
-        return pmt::to_uint64(pmt::dict_ref(message, key, pmt::PMT_NIL));
-    } catch (const pmt::exception&) {
-        return std::nullopt;
-    }
-}
-
 std::optional<coefficient_set> set_in(const pmt::pmt_t& message)
 {
     return message ? std::optional(from_message(message)) : std::nullopt;
@@ -63,6 +53,13 @@ public:
             next.taken.streams.emplace_back(length * width);
         const std::lock_guard lock(d_mutex);
         std::swap(d_order, next);
+        d_changed.notify_all();
+    }
+
+    void set_holding(bool holding) override
+    {
+        const std::lock_guard lock(d_mutex);
+        d_holding = holding;
     }
 
     std::optional<capture> take(double seconds) override
@@ -102,7 +99,11 @@ public:
 
     int work(int count, gr_vector_const_void_star& in, gr_vector_void_star&) override
     {
-        const std::lock_guard lock(d_mutex);
+        std::unique_lock lock(d_mutex);
+        const auto wanted = [&] { return !d_holding || d_order.filled < d_order.length; };
+        // Not for long, or the flowgraph could not stop.
+        if (!wanted() && !d_changed.wait_for(lock, std::chrono::milliseconds(20), wanted))
+            return 0;
         const std::uint64_t first = nitems_read(0);
         get_tags_in_window(d_tags, in.size() - 1, 0, count, set_tag_key());
         std::uint64_t done = first;
@@ -183,6 +184,7 @@ private:
     std::uint64_t d_set_since = 0;
     std::uint64_t d_seen = 0;
     bool d_stopped = false;
+    bool d_holding = false;
     std::vector<tag_t> d_tags;
 };
 

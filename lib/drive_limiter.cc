@@ -36,6 +36,7 @@ public:
           d_sent_port(output_signature()->min_streams()), d_piece(piece * d_elements)
     {
         size_buffers(*this);
+        d_tags.reserve(usual_tags);
         set_tag_propagation_policy(TPP_DONT);
         const pmt::pmt_t port = pmt::mp("probes");
         message_port_register_in(port);

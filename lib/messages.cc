@@ -107,6 +107,39 @@ const pmt::pmt_t& set_tag_key()
     return key;
 }
 
+const pmt::pmt_t& beams_tag_key()
+{
+    static const pmt::pmt_t key = pmt::mp("mmpw_beams");
+    return key;
+}
+
+std::optional<std::uint64_t> number_in(const pmt::pmt_t& message)
+{
+    static const pmt::pmt_t key = pmt::mp("number");
+    try {
+        return pmt::to_uint64(pmt::dict_ref(message, key, pmt::PMT_NIL));
+    } catch (const std::logic_error&) {
+        return std::nullopt;
+    }
+}
+
+bool read_beams(const pmt::pmt_t& message, std::vector<double>& beams_deg)
+{
+    static const pmt::pmt_t list = pmt::mp("subarrays"), angle = pmt::mp("beam_deg");
+    try {
+        const pmt::pmt_t all = pmt::dict_ref(message, list, pmt::PMT_NIL);
+        if (pmt::length(all) != beams_deg.size())
+            return false;
+        for (std::size_t k = 0; k < beams_deg.size(); ++k) {
+            const auto part = pmt::is_tuple(all) ? pmt::tuple_ref(all, k) : pmt::vector_ref(all, k);
+            beams_deg[k] = pmt::to_double(pmt::dict_ref(part, angle, pmt::PMT_NIL));
+        }
+        return true;
+    } catch (const std::logic_error&) {
+        return false;
+    }
+}
+
 pmt::pmt_t to_message(const coefficient_set& set)
 {
     std::vector<int> terms;

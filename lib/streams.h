@@ -10,6 +10,9 @@
 namespace gr::mmpw
 {
 
+//! Room for the tags of one call of work(), so that it need not allocate.
+constexpr std::size_t usual_tags = 64;
+
 inline io_signature::sptr vector_ports(int count, int width)
 {
     return io_signature::make(count, count, width * sizeof(sample));

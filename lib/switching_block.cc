@@ -13,7 +13,6 @@ namespace
 {
 // Sets that may be on their way through the buffers at once. Older ones are read from their tags.
 constexpr std::size_t staged_sets = 8;
-constexpr std::size_t usual_tags = 64;
 } // namespace
 
 switching_block::switching_block(const kernel::transmit_plan& initial)
@@ -27,6 +26,12 @@ switching_block::switching_block(const kernel::transmit_plan& initial)
     const pmt::pmt_t port = pmt::mp("coefficients");
     message_port_register_in(port);
     set_msg_handler(port, [this](const pmt::pmt_t& message) { receive(message); });
+    message_port_register_in(pmt::mp("beams"));
+    set_msg_handler(pmt::mp("beams"), [this](const pmt::pmt_t& beams) {
+        const std::lock_guard lock(d_mutex);
+        if (const prepared* entry = entry_for(beams))
+            stage(*entry);
+    });
 }
 
 coefficient_set switching_block::coefficients() const
@@ -38,7 +43,7 @@ coefficient_set switching_block::coefficients() const
 void switching_block::set_coefficients(const coefficient_set& set)
 {
     const std::lock_guard lock(d_mutex);
-    stage(to_message(set));
+    stage(prepare(to_message(set)));
 }
 
 void switching_block::set_beams(const std::vector<double>& beams_deg)
@@ -50,7 +55,16 @@ void switching_block::set_beams(const std::vector<double>& beams_deg)
     for (std::size_t k = 0; k < beams_deg.size(); ++k)
         turned |= std::exchange(set.subarrays[k].beam_deg, beams_deg[k]) != beams_deg[k];
     if (turned)
-        stage(to_message(set));
+        stage(prepare(to_message(set)));
+}
+
+void switching_block::set_codebook(const std::vector<coefficient_set>& entries)
+{
+    const std::lock_guard lock(d_mutex);
+    std::vector<prepared> ready;
+    for (const coefficient_set& entry : entries)
+        ready.push_back(prepare(to_message(entry)));
+    d_codebook = codebook(std::move(ready));
 }
 
 bool switching_block::start()
@@ -70,7 +84,7 @@ void switching_block::receive(const pmt::pmt_t& message)
 {
     const std::lock_guard lock(d_mutex);
     try {
-        stage(message);
+        stage(prepare(message));
     } catch (const std::invalid_argument& fault) {
         ++d_refused;
         d_logger->error("refused a coefficient message, and kept set {}: {}",
@@ -78,26 +92,41 @@ void switching_block::receive(const pmt::pmt_t& message)
     }
 }
 
-void switching_block::stage(const pmt::pmt_t& message)
+prepared switching_block::prepare(const pmt::pmt_t& message)
 {
     const auto plan = std::make_shared<kernel::transmit_plan>(from_message(message));
     d_current.plan->check_successor(*plan);
     d_stages.reserve(*plan);
+    return {message, plan};
+}
+
+void switching_block::stage(prepared set)
+{
     if (d_staged.size() == staged_sets)
         d_staged.pop_front();
-    d_staged.push_back({message, plan});
+    d_staged.push_back(std::move(set));
     d_switch_due = true;
+}
+
+const prepared* switching_block::entry_for(const pmt::pmt_t& beams)
+{
+    const prepared* entry = d_codebook.for_beams(beams);
+    if (!entry) {
+        ++d_refused;
+        d_logger->error("the codebook has no entry for the beams {}, so set {} stays",
+                        beams ? pmt::write_string(beams).substr(0, 200) : "",
+                        d_current.plan->set.number);
+    }
+    return entry;
 }
 
 void switching_block::follow(const pmt::pmt_t& message)
 {
-    const auto found = std::find_if(d_staged.begin(), d_staged.end(),
-                                    [&](const prepared& p) { return p.message == message; });
+    const auto staged = std::find_if(d_staged.begin(), d_staged.end(),
+                                     [&](const prepared& p) { return p.message == message; });
+    const prepared* known = staged != d_staged.end() ? &*staged : d_codebook.same_as(message);
     try {
-        const bool known = found != d_staged.end();
-        if (!known)
-            stage(message);
-        d_current = known ? *found : d_staged.back();
+        d_current = known ? *known : prepare(message);
     } catch (const std::invalid_argument& fault) {
         ++d_refused;
         d_logger->error("cannot follow the set that the stream carries: {}", fault.what());
@@ -146,11 +175,16 @@ int switching_block::work(int count, gr_vector_const_void_star& in, gr_vector_vo
             d_current = d_staged.back();
         mark(first);
     }
+    if (!d_follows)
+        get_tags_in_window(d_tags, 0, 0, count, beams_tag_key());
     int done = 0;
     for (const tag_t& tag : d_tags) {
         const int at = tag.offset - first;
         run(in, out, std::exchange(done, at), at);
-        follow(tag.value);
+        if (d_follows)
+            follow(tag.value);
+        else if (const prepared* entry = entry_for(tag.value))
+            d_current = *entry;
         mark(tag.offset);
     }
     run(in, out, done, count);

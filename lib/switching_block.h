@@ -1,6 +1,7 @@
 // What the transmitter's blocks share: taking sets from messages and tags, at the right sample.
 #pragma once
 
+#include "codebook.h"
 #include "kernel/transmit.h"
 
 #include <gnuradio/mmpw/transmit_blocks.h>
@@ -18,6 +19,7 @@ public:
     coefficient_set coefficients() const override;
     void set_coefficients(const coefficient_set& set) override;
     void set_beams(const std::vector<double>& beams_deg) override;
+    void set_codebook(const std::vector<coefficient_set>& entries) override;
     std::uint64_t refused_messages() const override { return d_refused; }
 
     bool start() override;
@@ -34,13 +36,10 @@ protected:
     kernel::transmit_stages d_stages;
 
 private:
-    struct prepared {
-        pmt::pmt_t message;
-        std::shared_ptr<const kernel::transmit_plan> plan;
-    };
-
     void receive(const pmt::pmt_t& message);
-    void stage(const pmt::pmt_t& message);
+    prepared prepare(const pmt::pmt_t& message);
+    void stage(prepared set);
+    const prepared* entry_for(const pmt::pmt_t& beams);
     void follow(const pmt::pmt_t& message);
     void mark(std::uint64_t offset);
     void forward_other_tags(int count);
@@ -50,6 +49,7 @@ private:
     prepared d_current;
     //! Checked and laid out on arrival, so that work() has only to point at one.
     std::deque<prepared> d_staged;
+    codebook d_codebook;
     bool d_switch_due = false;
     bool d_marked = false;
     bool d_follows = false;

@@ -56,6 +56,20 @@ def soapy_radio():
     return {"scheme": graph.trainer.coefficients().scheme, "peak": graph.tx.read_setting("peak")}
 
 
+def hopping():
+    seen = {}
+
+    def all_three():
+        if frame := graph.radiation.frame():
+            seen[round((int(frame.pattern.wanted.argmax()) - 90) / 25)] = frame.figures[
+                "sector_distortion_db"
+            ]
+        return len(seen) == 3
+
+    wait_for(all_three)
+    return seen
+
+
 def dashboard():
     wait_for(graph.radiation.frame)
     before = graph.radiation.before().figures["sector_distortion_db"]

@@ -108,6 +108,11 @@ def test_dashboard(tmp_path):
     assert found["bypassed_db"] > found["after_db"] + 20
 
 
+def test_hopping(tmp_path):
+    found = driven("hopping", tmp_path)
+    assert sorted(map(int, found)) == [-1, 0, 1] and max(found.values()) < -68
+
+
 def test_soapy_radio(tmp_path):
     found = driven("soapy_radio", tmp_path)
     assert found["scheme"] == mmpw.load_coefficients(tmp_path / "live.json").scheme == "ff-refined"

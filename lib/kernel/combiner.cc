@@ -32,13 +32,16 @@ void combiner::set_angles(const std::vector<double>& angles_deg)
 {
     const bool own_beams = d_mode == combining::beams;
     check_size("angles_deg", angles_deg.size(), own_beams ? d_outputs : d_width);
-    std::vector<sample> rows;
+    for (const double angle : angles_deg)
+        phase_step(d_spacing, angle);
+    d_steering.resize(std::size_t(d_outputs) * d_width * d_columns);
+    auto h = d_steering.begin();
     for (int output = 0; output < d_outputs; ++output)
-        for (int index = 0; index < d_width; ++index)
-            for (const auto h : steering(d_spacing, angles_deg[own_beams ? output : index],
-                                         output * d_columns, d_columns))
-                rows.push_back(sample(h));
-    d_steering.swap(rows);
+        for (int index = 0; index < d_width; ++index) {
+            const double step = phase_step(d_spacing, angles_deg[own_beams ? output : index]);
+            for (int n = output * d_columns; n < (output + 1) * d_columns; ++n)
+                *h++ = sample(std::polar(1.0, step * n));
+        }
 }
 
 void combiner::set_noise_power(double noise_power)

@@ -49,11 +49,16 @@ network plain_sum(int terms, std::size_t chains)
 
 } // namespace
 
-std::vector<std::complex<double>> steering(double spacing, double angle_deg, int first, int count)
+double phase_step(double spacing, double angle_deg)
 {
     check_range("spacing in wavelengths", spacing, 0.01, 100);
     check_range("an angle in degrees", angle_deg, -90, 90);
-    const double step = 2 * M_PI * spacing * std::sin(angle_deg * M_PI / 180);
+    return 2 * M_PI * spacing * std::sin(angle_deg * M_PI / 180);
+}
+
+std::vector<std::complex<double>> steering(double spacing, double angle_deg, int first, int count)
+{
+    const double step = phase_step(spacing, angle_deg);
     std::vector<std::complex<double>> vector;
     for (int n = first; n < first + count; ++n)
         vector.push_back(std::polar(1.0, step * n));

@@ -6,7 +6,9 @@ Blocks are lower-case, as GNU Radio's are. The fits are plain functions in `mmpw
 from pathlib import Path
 from typing import Any
 
+from . import environment  # noqa: F401  (first, to explain what the imports below would fail on)
 from ._native import (
+    BEAMS_TAG,
     SET_TAG,
     beam_combiner,
     beamformer,
@@ -20,6 +22,7 @@ from ._native import (
     vector_target,
     vector_targets,
 )
+from .blocks.beam_hopper import beam_hopper
 from .blocks.ofdm_source import ofdm_source
 from .blocks.simulated_array import simulated_array
 from .blocks.simulated_radio import simulated_radio
@@ -30,6 +33,7 @@ from .formats.coefficients import load_coefficients, save_coefficients
 from .formats.scenario import Scenario, load_scenario
 from .model.amplifiers import AmplifierBank, CoupledArray
 from .model.antennas import AntennaArray
+from .model.codebook import Codebook
 from .model.coefficients import CoefficientSet
 from .model.ofdm import Ofdm
 from .model.predistorter import array_terms
@@ -38,11 +42,15 @@ from .model.settings import NetworkSettings, RadioSettings
 from .model.synthetic import synthetic_bank
 from .model.terms import Term, named_terms, polynomial_terms
 from .model.wiring import Wiring
+from .train.schemes import SCHEMES
 
 __all__ = [
+    "BEAMS_TAG",
+    "SCHEMES",
     "SET_TAG",
     "AmplifierBank",
     "AntennaArray",
+    "Codebook",
     "CoefficientSet",
     "CoupledArray",
     "InputError",
@@ -56,6 +64,7 @@ __all__ = [
     "Wiring",
     "array_terms",
     "beam_combiner",
+    "beam_hopper",
     "beamformer",
     "crosstalk_estimator",
     "drive_limiter",

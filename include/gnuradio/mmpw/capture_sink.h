@@ -41,6 +41,8 @@ public:
                          std::uint64_t settle) = 0;
     //! The capture asked for, or nothing if it is not whole after `seconds` or the stream stopped.
     virtual std::optional<capture> take(double seconds) = 0;
+    //! While nothing is asked for, it holds the stream up, which saves a simulation its CPU time.
+    virtual void set_holding(bool holding) = 0;
     //! The set under which the latest sample was made.
     virtual std::optional<coefficient_set> current_set() const = 0;
     virtual std::uint64_t samples_seen() const = 0;

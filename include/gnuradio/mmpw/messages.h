@@ -5,12 +5,20 @@
 #include <gnuradio/mmpw/values.h>
 #include <pmt/pmt.h>
 
+#include <optional>
+
 namespace gr::mmpw
 {
 
 MMPW_API const pmt::pmt_t& set_tag_key();
+MMPW_API const pmt::pmt_t& beams_tag_key();
 MMPW_API pmt::pmt_t to_message(const coefficient_set& set);
 //! Throws std::invalid_argument, naming the field, for anything but a whole and valid set.
 MMPW_API coefficient_set from_message(const pmt::pmt_t& message);
+
+// These two read one field of a set's message, and allocate nothing.
+MMPW_API std::optional<std::uint64_t> number_in(const pmt::pmt_t& message);
+//! False unless it has an angle for each place in `beams_deg`.
+MMPW_API bool read_beams(const pmt::pmt_t& message, std::vector<double>& beams_deg);
 
 } // namespace gr::mmpw

@@ -14,6 +14,10 @@ namespace gr::mmpw
  * that sample with the tag "mmpw_set", which carries the set. A block that finds this tag on its
  * input follows: it switches at the tagged sample and at no other. A set must have the terms and
  * sizes of the one that the block was made with; any other message is logged and refused.
+ *
+ * With a codebook, the block that leads also switches to the entry for some beams: at the very
+ * sample of a tag "mmpw_beams" on its first input, or on a message to port "beams". Either holds
+ * an angle for each subarray, as a vector or tuple, or else the entry's index.
  */
 class MMPW_API transmit_block : virtual public gr::sync_block
 {
@@ -24,6 +28,9 @@ public:
     virtual void set_coefficients(const coefficient_set& set) = 0;
     //! Keeps the coefficients and turns the beams. Only a block that leads can.
     virtual void set_beams(const std::vector<double>& beams_deg) = 0;
+    //! Each entry must fit as a set must, and have a number of its own.
+    virtual void set_codebook(const std::vector<coefficient_set>& entries) = 0;
+    //! Messages and tags.
     virtual std::uint64_t refused_messages() const = 0;
 };
 

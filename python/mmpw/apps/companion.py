@@ -28,8 +28,10 @@ def grc_command(program: str) -> tuple[list[str], dict[str, str]]:
     script = shutil.which(program)
     if script is None:
         raise RunError(f"{program} is not on PATH; install GNU Radio Companion")
-    paths = [str(PACKAGE / "grc"), *filter(None, [os.environ.get("GRC_BLOCKS_PATH")])]
-    return [sys.executable, script], {**os.environ, "GRC_BLOCKS_PATH": os.pathsep.join(paths)}
+    environment = dict(os.environ)
+    for name, ours in (("GRC_BLOCKS_PATH", PACKAGE / "grc"), ("PYTHONPATH", PACKAGE.parent.parent)):
+        environment[name] = os.pathsep.join(filter(None, [str(ours), os.environ.get(name)]))
+    return [sys.executable, script], environment
 
 
 def run(options: argparse.Namespace) -> None:

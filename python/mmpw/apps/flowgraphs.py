@@ -67,7 +67,10 @@ def running(graph: Any) -> Iterator[None]:
 
 
 def train_in_flowgraph(
-    scenario: Scenario, schemes: Sequence[str], on_progress: Callable[[Progress], None] | None
+    scenario: Scenario,
+    schemes: Sequence[str],
+    on_progress: Callable[[Progress], None] | None,
+    hold: bool = False,
 ) -> trainer:
     """Streams the training signal round and round until the trainer has done every scheme."""
     array, keys, streams = scenario.array, scenario.keys, scenario.training_streams()
@@ -93,6 +96,8 @@ def train_in_flowgraph(
         track=False,
         on_progress=on_progress,
     )
+    if hold:
+        block.hold_stream()
     graph.connect(chain.beamformer, receivers)
     for k, source in enumerate(sources):
         graph.connect(source, (block, k))

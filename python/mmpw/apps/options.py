@@ -1,8 +1,11 @@
 """The options that several commands share, and the progress bar."""
 
 import argparse
+import os
+import re
 import sys
 from collections.abc import Iterable
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +39,15 @@ def add_schemes(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--schemes", metavar="A,B", help=f"from {', '.join(SCHEMES)}")
 
 
+def add_scheme(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scheme",
+        default="ff-refined",
+        metavar="NAME",
+        help=f"default: %(default)s; from {', '.join(SCHEMES)}",
+    )
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, and nothing else")
 
@@ -48,6 +60,30 @@ def schemes_of(options: argparse.Namespace) -> tuple[str, ...] | None:
     if options.schemes is None:
         return None
     return check_schemes(name.strip() for name in options.schemes.split(",") if name.strip())
+
+
+def parse_range(text: str, most: int) -> list[float] | None:
+    """FROM:TO:STEP with both ends, in whole numbers if all three are. None for any other text."""
+    try:
+        first, last, step = parts = [Decimal(part) for part in text.split(":")]
+    except (ValueError, InvalidOperation):
+        return None
+    if (
+        not all(part.is_finite() and abs(part.adjusted()) < 100 for part in parts)
+        or step == 0
+        or (last - first) / step < 0
+    ):
+        raise InputError(
+            f"the range {text} is empty or endless; its step must lead from FROM to TO"
+        )
+    if (count := int((last - first) / step) + 1) > most:
+        raise InputError(f"the range {text} has {count} values, past the limit of {most}")
+    kind = int if re.fullmatch(r"[-+\d: ]+", text) else float
+    return [kind(first + index * step) for index in range(count)]
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[str]) -> None:

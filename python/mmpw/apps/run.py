@@ -8,9 +8,10 @@ from typing import Any
 
 from ..blocks.training_loop import Progress
 from ..errors import RunError, check_range
+from ..formats.banks import save_amplifiers
 from ..formats.documents import document, to_json
 from ..formats.files import user_path
-from ..train.schemes import SCHEMES, check_needs, check_schemes
+from ..train.schemes import check_needs, check_schemes
 from . import options as shared
 from .flowgraphs import running
 from .radio_flowgraph import RadioFlowgraph
@@ -29,12 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seconds", type=float, metavar="N", help="of samples; default: until Ctrl-C"
     )
-    parser.add_argument(
-        "--scheme",
-        default="ff-refined",
-        metavar="NAME",
-        help=f"default: %(default)s; from {', '.join(SCHEMES)}",
-    )
+    shared.add_scheme(parser)
     parser.add_argument("--out", default="mmpw-out", metavar="DIR", help="default: %(default)s")
     shared.add_json(parser)
 
@@ -74,7 +70,7 @@ class _Log:
 
 def run(options: argparse.Namespace) -> None:
     scenario, schemes = shared.scenario_of(options), check_schemes([options.scheme])
-    check_needs(schemes, scenario.network)
+    check_needs(schemes, scenario.array, scenario.terms, scenario.network)
     rate, samples = scenario.keys.signal.sample_rate_hz, None
     if options.seconds is not None:
         check_range("--seconds", options.seconds, 1 / rate, 1e9)
@@ -82,7 +78,7 @@ def run(options: argparse.Namespace) -> None:
     live, log = user_path(options.out) / "coefficients" / "live.json", _Log()
     flowgraph = RadioFlowgraph(scenario, options.device, schemes, log, samples)
     shared.check_outputs([live], [])
-    flowgraph.trainer.set_save_file(live)
+    flowgraph.trainer.set_save_file(live, scenario.keys)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with running(flowgraph.graph):
@@ -94,6 +90,8 @@ def run(options: argparse.Namespace) -> None:
     if flowgraph.trainer.coefficients().scheme != options.scheme or not (log.first and log.last):
         cause = log.trouble.split(": ", 1)[-1] or "it needs more time; raise --seconds"
         raise RunError(f"training did not succeed: {cause}")
+    if training := flowgraph.trainer.training():
+        save_amplifiers(training.model.amplifiers, live.parent.parent / "amplifiers.json")
     results: dict[str, Any] = {
         "coefficients": str(live),
         "seconds": log.seconds,

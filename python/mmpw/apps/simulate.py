@@ -51,13 +51,20 @@ def run(options: argparse.Namespace) -> None:
         schemes = () if sets else default_schemes(scenario.network)
     if options.cost_front:
         schemes = tuple(dict.fromkeys([*schemes, *cost_front.MARKED_SCHEMES]))
-    check_needs(schemes, scenario.network)
+    check_needs(
+        [*schemes, *["designed"] * options.cost_front],
+        scenario.array,
+        scenario.terms,
+        scenario.network,
+    )
     out = user_path(options.out)
     prepare_folder(out)
 
     def keep(measured: Measured, signals: Signals) -> None:
         name = measured.coefficients.scheme
-        save_coefficients(measured.coefficients, out / "coefficients" / f"{name}.json")
+        save_coefficients(
+            measured.coefficients, out / "coefficients" / f"{name}.json", scenario.keys
+        )
         if options.save_iq:
             _save_signals(out / "iq", name, signals, scenario)
 

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..blocks.training_loop import Progress
-from ..errors import InputError
+from ..errors import InputError, about
 from ..formats.documents import document
 from ..formats.scenario import Scenario
 from ..measure.radiation import Radiation, evm_percent
 from ..measure.spectra import acpr_db
 from ..model.antennas import VISIBLE_DEG
+from ..model.codebook import Codebook
 from ..model.coefficients import CoefficientSet
 from ..model.units import Array, decibels, mean_power
 from .flowgraphs import Signals, measure_in_flowgraph, train_in_flowgraph
@@ -63,16 +64,19 @@ class Study:
                 stacklevel=1,
             )
 
-    def train(self, schemes: Sequence[str]) -> dict[str, CoefficientSet]:
+    def train(self, schemes: Sequence[str], hold: bool = False) -> dict[str, CoefficientSet]:
+        """With `hold`, the stream waits while a fit runs. The results are the same."""
+
         def follow(progress: Progress) -> None:
             if progress.state in ("observed", "refined"):
                 self.history.append(progress)
             elif progress.state in ("training", "trained"):
                 self.advance(f"training {progress.scheme}", progress.state == "trained")
 
-        one_receiver = self.scenario.keys.observation.one_receiver
-        train = train_on_simulated_radio if one_receiver else train_in_flowgraph
-        self.trainer = train(self.scenario, schemes, follow)
+        if self.scenario.keys.observation.one_receiver:
+            self.trainer = train_on_simulated_radio(self.scenario, schemes, follow)
+        else:
+            self.trainer = train_in_flowgraph(self.scenario, schemes, follow, hold)
         return self.trainer.wait()
 
     def add(self, coefficients: CoefficientSet) -> None:
@@ -127,14 +131,22 @@ class Study:
         )
 
 
-def as_loaded(stored: CoefficientSet, scenario: Scenario, source: str) -> CoefficientSet:
-    """A stored set as the scheme `loaded`, on the scenario's own phase shifters."""
+def check_fits(stored: CoefficientSet, scenario: Scenario, source: str) -> None:
     array = scenario.array
     if (len(stored.subarrays), stored.elements) != (array.subarrays, array.elements):
         raise InputError(
             f"{source} is for {len(stored.subarrays)} x {stored.elements} elements, but the scenario "
             f"has {array.subarrays} x {array.elements}; give the scenario that it was trained on"
         )
+
+
+def as_loaded(stored: CoefficientSet, scenario: Scenario, source: str) -> CoefficientSet:
+    """A stored set as the scheme `loaded`, on the scenario's own phase shifters."""
+    array = scenario.array
+    if isinstance(stored, Codebook):
+        with about(source):
+            stored = stored.entry(array.beams_deg)
+    check_fits(stored, scenario, source)
     if stored.beams_deg != array.beams_deg or stored.spacing != array.spacing:
         warnings.warn(
             f"{source} was trained for beams at {list(stored.beams_deg)} and spacing "

@@ -28,16 +28,31 @@ auto transmit_class(py::module_& module, const char* name, const char* summary)
     return block_class<Block, transmit_block, gr::sync_block>(module, name, summary);
 }
 
+//! A codebook is a set, its first entry, that has all the entries besides.
+template <class Pointer>
+Pointer with_entries(Pointer block, py::handle set)
+{
+    if (py::hasattr(set, "entries")) {
+        std::vector<coefficient_set> entries;
+        for (const py::handle entry : set.attr("entries"))
+            entries.push_back(to_set(entry));
+        block->set_codebook(entries);
+    }
+    return block;
+}
+
 template <class Block>
 auto for_all_subarrays()
 {
-    return py::init([](py::handle set) { return Block::make(to_set(set)); });
+    return py::init([](py::handle set) { return with_entries(Block::make(to_set(set)), set); });
 }
 
 template <class Block>
 auto for_one_subarray()
 {
-    return py::init([](py::handle set, int index) { return Block::make(to_set(set), index); });
+    return py::init([](py::handle set, int index) {
+        return with_entries(Block::make(to_set(set), index), set);
+    });
 }
 
 combining to_combining(const std::string& mode)
@@ -82,7 +97,9 @@ void bind_transmit_blocks(py::module_& module)
              [](const transmit_block& block) { return fields_of(block.coefficients()); })
         .def(
             "set_coefficients",
-            [](transmit_block& block, py::handle set) { block.set_coefficients(to_set(set)); },
+            [](transmit_block& block, py::handle set) {
+                with_entries(&block, set)->set_coefficients(to_set(set));
+            },
             "coefficients"_a)
         .def("set_beams", &transmit_block::set_beams, "beams_deg"_a, unlocked())
         .def("refused_messages", &transmit_block::refused_messages);
@@ -149,6 +166,7 @@ void bind_blocks(py::module_& module)
         .def(py::init(&capture_sink::make), "widths"_a, "on_run"_a = py::none())
         .def("request", &capture_sink::request, "length"_a, "set_number"_a = py::none(),
              "settle"_a = 0, unlocked())
+        .def("set_holding", &capture_sink::set_holding, "holding"_a, unlocked())
         .def("take", &take, "seconds"_a)
         .def("current_set",
              [](const capture_sink& sink) { return fields_or_none(sink.current_set()); })

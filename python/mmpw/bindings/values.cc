@@ -106,6 +106,7 @@ void bind_values(py::module_& module)
     module.attr("MAX_DELAY") = limits::delay;
     module.attr("MAX_TERMS") = limits::terms;
     module.attr("SET_TAG") = pmt::symbol_to_string(set_tag_key());
+    module.attr("BEAMS_TAG") = pmt::symbol_to_string(beams_tag_key());
     module.def("check_set", [](py::handle set) { kernel::transmit_plan{to_set(set)}; });
     module.def("to_message", [](py::handle set) { return to_message(to_set(set)); });
     // The pmt module would take the samples one by one.

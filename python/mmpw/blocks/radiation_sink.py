@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gnuradio import gr
 
-from ..errors import check_range, check_whole
+from ..errors import check_range, check_whole, optional_module
 from ..measure.radiation import Pattern, Radiation
 from ..model.antennas import AntennaArray
 from ..model.settings import NetworkSettings
@@ -88,6 +88,7 @@ class radiation_sink(gr.hier_block2):
         return self._meter.untreated
 
     def widget(self) -> Any:
+        optional_module("pyqtgraph", "window")
         from .radiation_window import RadiationWindow
 
         return RadiationWindow(self._title, self.frame, self.before)

@@ -7,6 +7,7 @@ from gnuradio import gr
 
 from ..errors import InputError, check_whole
 from ..formats.coefficients import save_coefficients
+from ..formats.scenario_keys import ScenarioKeys
 from ..model.antennas import AntennaArray
 from ..model.coefficients import CoefficientSet
 from ..model.ofdm import SYMBOL
@@ -30,7 +31,7 @@ class _controls(gr.hier_block2):
     _loop: TrainingLoop
 
     def _attach(self, widths: Sequence[int], ports: Sequence[str]) -> None:
-        sink = worker_sink(widths, self._loop.run)
+        self._sink = sink = worker_sink(widths, self._loop.run)
         for port in range(len(widths)):
             self.connect((self, port), (sink, port))
         for name in ports:
@@ -46,11 +47,13 @@ class _controls(gr.hier_block2):
         return self._loop.best
 
     def save(self, file: str | os.PathLike[str]) -> None:
-        save_coefficients(self.coefficients(), file)
+        save_coefficients(self.coefficients(), file, self._loop.origin)
 
-    def set_save_file(self, file: str | os.PathLike[str]) -> None:
+    def set_save_file(
+        self, file: str | os.PathLike[str], origin: ScenarioKeys | None = None
+    ) -> None:
         """Saves there after each training, and now if one has ended. Empty text stops it."""
-        self._loop.save_to = os.fspath(file)
+        self._loop.save_to, self._loop.origin = os.fspath(file), origin
         if file and self._loop.results:
             self.save(file)
 
@@ -120,6 +123,10 @@ class trainer(_controls):
             probes, periodic, orders, tuple(terms), capture_length, track, on_progress
         )
         self._attach([1] * inputs, ("coefficients", "status"))
+
+    def hold_stream(self) -> None:
+        """From now on the stream waits while a fit runs. For simulations that share their cores."""
+        self._sink.set_holding(True)
 
 
 class radio_trainer(_controls):

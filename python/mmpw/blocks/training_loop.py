@@ -13,6 +13,7 @@ from gnuradio import gr
 
 from ..errors import RunError, check_whole
 from ..formats.coefficients import save_coefficients
+from ..formats.scenario_keys import ScenarioKeys
 from ..model.antennas import AntennaArray
 from ..model.coefficients import CoefficientSet
 from ..model.settings import NetworkSettings
@@ -79,6 +80,7 @@ class TrainingLoop(ABC):
         self._log = gr.logger("mmpw trainer")
         self.results: dict[str, CoefficientSet] = {}
         self.save_to = ""
+        self.origin: ScenarioKeys | None = None
         self.training: Training | None = None
         #: The last set that a training ended on.
         self.best = CoefficientSet.untrained(orders.array, terms[:1])
@@ -169,7 +171,7 @@ class TrainingLoop(ABC):
     ) -> None:
         self.results, self.best, self.training = results, best, training
         if self.save_to:
-            save_coefficients(self.best, self.save_to)
+            save_coefficients(self.best, self.save_to, self.origin)
         self._finish(orders, None)
 
     def _insisting(

@@ -1,4 +1,4 @@
-"""Coefficient sets as JSON files."""
+"""Coefficient sets and codebooks as JSON files."""
 
 import os
 from typing import Annotated, Any
@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from ..errors import InputError, about
+from ..model.codebook import MAX_ENTRIES, Codebook
 from ..model.coefficients import CoefficientSet
 from ..model.terms import Term
 from .documents import (
@@ -13,13 +14,16 @@ from .documents import (
     Index,
     Pair,
     Schema,
+    checked_document,
     document,
     from_pairs,
-    read_document,
+    read_json,
     to_pairs,
     write_json,
 )
 from .files import user_path
+from .scenario_file import keys_from_text, to_toml
+from .scenario_keys import ScenarioKeys
 
 VERSION = 1
 _Inputs = Annotated[
@@ -37,7 +41,7 @@ class _Subarray(Schema):
     chain_of_element: list[Index]
 
 
-class StoredSet(Schema):
+class _Set(Schema):
     scheme: str
     bypass: bool
     spacing: Finite
@@ -54,7 +58,9 @@ class StoredSet(Schema):
             subarrays.append(part)
         return CoefficientSet.from_fields(
             {
-                **dict(self),
+                "scheme": self.scheme,
+                "bypass": self.bypass,
+                "spacing": self.spacing,
                 "terms": map(Term.parse, self.terms),
                 "subarrays": subarrays,
                 "chain_ports": len(self.subarrays[0].chain_of_element),
@@ -62,7 +68,17 @@ class StoredSet(Schema):
         )
 
 
-def stored_fields(coefficients: CoefficientSet) -> dict[str, Any]:
+class _SetFile(_Set):
+    #: The scenario that it was trained on, as TOML.
+    scenario: str | None = None
+
+
+class _CodebookFile(Schema):
+    scenario: str | None = None
+    entries: list[_Set] = Field(min_length=1, max_length=MAX_ENTRIES)
+
+
+def _fields(coefficients: CoefficientSet) -> dict[str, Any]:
     return {
         "scheme": coefficients.scheme,
         "bypass": coefficients.bypass,
@@ -85,12 +101,31 @@ def stored_fields(coefficients: CoefficientSet) -> dict[str, Any]:
     }
 
 
-def save_coefficients(coefficients: CoefficientSet, file: str | os.PathLike[str]) -> None:
-    write_json(user_path(file), document("coefficients", VERSION, stored_fields(coefficients)))
+def save_coefficients(
+    coefficients: CoefficientSet, file: str | os.PathLike[str], origin: ScenarioKeys | None = None
+) -> None:
+    """A set or a codebook. `origin` lets `export` find the array that it was trained on."""
+    kind, fields = "coefficients", _fields(coefficients)
+    if isinstance(coefficients, Codebook):
+        kind, fields = "codebook", {"entries": [_fields(entry) for entry in coefficients.entries]}
+    write_json(
+        user_path(file), document(kind, VERSION, {**fields, "scenario": origin and to_toml(origin)})
+    )
 
 
 def load_coefficients(file: str | os.PathLike[str]) -> CoefficientSet:
+    """A set, or a Codebook if the file holds one."""
     path = user_path(file)
-    stored = read_document(path, "coefficients", VERSION, StoredSet)
     with about(path):
-        return stored.coefficients()
+        values = read_json(path)
+        if values.get("format") == "gr-mmpw codebook":
+            book = checked_document(values, "codebook", VERSION, _CodebookFile)
+            return Codebook.of(entry.coefficients() for entry in book.entries)
+        return checked_document(values, "coefficients", VERSION, _SetFile).coefficients()
+
+
+def load_origin(file: str | os.PathLike[str]) -> ScenarioKeys | None:
+    """The scenario that a stored set or codebook was trained on, if it says."""
+    path = user_path(file)
+    text = read_json(path).get("scenario")
+    return keys_from_text(text, path.parent) if isinstance(text, str) else None

@@ -82,18 +82,27 @@ def read_json(path: Path) -> dict[str, Any]:
     return values
 
 
-def read_document(path: Path, kind: str, version: int, schema: type[SchemaT]) -> SchemaT:
-    values = read_json(path)
-    found, found_version = values.pop("format", None), values.pop("version", None)
-    if found != f"gr-mmpw {kind}":
-        raise InputError(f"{path}: expected the format 'gr-mmpw {kind}', but found {found!r}")
-    if found_version != version:
+def check_version(found: object, version: int, kind: str) -> None:
+    if found != version or isinstance(found, bool):
         raise InputError(
-            f"{path}: this is version {found_version!r} of the {kind} format, and this gr-mmpw "
-            f"reads version {version}; a newer file needs a newer gr-mmpw"
+            f"this is version {found!r} of the {kind} format, and this gr-mmpw reads version "
+            f"{version}; a newer file needs a newer gr-mmpw"
         )
+
+
+def checked_document(
+    values: dict[str, Any], kind: str, version: int, schema: type[SchemaT]
+) -> SchemaT:
+    fields = dict(values)
+    if (found := fields.pop("format", None)) != f"gr-mmpw {kind}":
+        raise InputError(f"expected the format 'gr-mmpw {kind}', but found {found!r}")
+    check_version(fields.pop("version", None), version, kind)
+    return validate(schema, fields)
+
+
+def read_document(path: Path, kind: str, version: int, schema: type[SchemaT]) -> SchemaT:
     with about(path):
-        return validate(schema, values)
+        return checked_document(read_json(path), kind, version, schema)
 
 
 def document(kind: str, version: int, values: dict[str, Any]) -> dict[str, Any]:

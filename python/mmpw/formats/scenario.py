@@ -27,7 +27,7 @@ from .scenario_file import read_keys
 from .scenario_keys import ScenarioKeys
 from .waveforms import Waveforms, load_waveforms
 
-TEST_SYMBOLS = 8
+TRAINING_SYMBOLS, TEST_SYMBOLS = 4, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class Scenario:
         return f"{self.array}, {self.amplifiers.description}"
 
     def training_streams(self, symbols: int | None = None) -> Array:
-        return self._streams(symbols or self.keys.training.symbols, purpose=0)
+        return self._streams(symbols or self.keys.training.symbols or TRAINING_SYMBOLS, purpose=0)
 
     def test_streams(self) -> Array:
         """Signals that training never sees."""

@@ -8,12 +8,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from .documents import validate
+from ..errors import InputError, about
+from .documents import check_version, validate
 from .files import read_text, user_path
 from .samples import split_name
 from .scenario_keys import ScenarioKeys
 
+VERSION = 1
 MAX_SCENARIO_BYTES = 1 << 22
 _PATH_KEYS = (("amplifiers", "file"), ("coupling", "file"), ("signal", "files"))
 _PATH_SETTING = re.compile(r"""\bfiles?\s*=\s*(?:"[^"\n]*"|\[[^\]]*\])""")
@@ -23,14 +24,22 @@ def read_keys(
     file: str | os.PathLike[str] | None, overrides: Mapping[str, Any] | None = None
 ) -> ScenarioKeys:
     """The file's paths are relative to the file, and those of `overrides` to the working folder."""
-    tables: dict[str, Any] = {}
-    if file is not None:
-        path = user_path(file)
-        try:
-            tables = tomllib.loads(_with_forward_slashes(read_text(path, MAX_SCENARIO_BYTES)))
-        except (tomllib.TOMLDecodeError, RecursionError) as fault:
-            raise InputError(f"{path}: not valid TOML: {fault}") from None
-        _resolve_paths(tables, path.parent)
+    if file is None:
+        return keys_from_text("", Path(), overrides)
+    path = user_path(file)
+    with about(path):
+        return keys_from_text(read_text(path, MAX_SCENARIO_BYTES), path.parent, overrides)
+
+
+def keys_from_text(
+    text: str, folder: Path, overrides: Mapping[str, Any] | None = None
+) -> ScenarioKeys:
+    try:
+        tables = tomllib.loads(_with_forward_slashes(text))
+    except (tomllib.TOMLDecodeError, RecursionError) as fault:
+        raise InputError(f"not valid TOML: {fault}") from None
+    check_version(tables.pop("version", VERSION), VERSION, "scenario")
+    _resolve_paths(tables, folder)
     for key, value in (overrides or {}).items():
         *outer, last = key.split(".")
         table = tables
@@ -39,6 +48,7 @@ def read_keys(
             if not isinstance(table, dict):
                 raise InputError(f"cannot set {key}: {name} is a value, not a table")
         table[last] = value
+    _resolve_paths(tables, Path())
     return validate(ScenarioKeys, tables)
 
 
@@ -49,6 +59,11 @@ def parse_value(text: str) -> Any:
     except (ValueError, RecursionError):
         return text
     return value
+
+
+def named_files(keys: ScenarioKeys) -> list[str]:
+    values = (getattr(getattr(keys, table), key) or [] for table, key in _PATH_KEYS)
+    return [name for value in values for name in ([value] if isinstance(value, str) else value)]
 
 
 def split_assignment(text: str) -> tuple[str, str]:
@@ -62,20 +77,26 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
     return {key: parse_value(value) for key, value in map(split_assignment, assignments)}
 
 
-def to_toml(keys: ScenarioKeys) -> str:
+def to_toml(keys: ScenarioKeys, exclude_defaults: bool = False) -> str:
     """Every key that has a value, as text that reads back the same."""
-    return "\n".join(
-        f"[{name}]\n" + "".join(f"{key} = {_toml(value)}\n" for key, value in table.items())
-        for name, table in keys.model_dump(exclude_none=True).items()
+    return f"version = {VERSION}\n\n" + "\n".join(
+        f"[{name}]\n" + "".join(f"{key} = {toml_value(value)}\n" for key, value in table.items())
+        for name, table in keys.model_dump(
+            exclude_none=True, exclude_defaults=exclude_defaults
+        ).items()
     )
 
 
-def _toml(value: Any) -> str:
+def toml_value(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
+        return "{" + ", ".join(f"{key} = {toml_value(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    return (
+        repr(value)
+        if isinstance(value, float)
+        else json.dumps(value, ensure_ascii=False, default=str)
+    )
 
 
 def _with_forward_slashes(text: str) -> str:

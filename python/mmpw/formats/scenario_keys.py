@@ -109,7 +109,7 @@ class PostWeightingKeys(Schema):
 
 
 class TrainingKeys(Schema):
-    symbols: int = Field(default=4, ge=1, le=64)
+    symbols: int | None = Field(default=None, ge=1, le=64)
     probe_snr_db: Snr | None = None
     probe_error_db: Weak | None = None
     coupling_error_db: Weak | None = None

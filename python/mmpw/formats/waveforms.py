@@ -38,9 +38,7 @@ def load_waveforms(keys: ScenarioKeys, streams: int) -> Waveforms:
             f"signal.sample_rate_hz is {keys.signal.sample_rate_hz:g}; they are not resampled",
             stacklevel=1,
         )
-    symbols = (
-        keys.training.symbols if "symbols" in keys.training.model_fields_set else _MOST_SYMBOLS
-    )
+    symbols = keys.training.symbols or _MOST_SYMBOLS
     half = length // 64 * 32
     parts = [
         np.concatenate([file.read(start, min(half, most * SYMBOL)) for file in files])

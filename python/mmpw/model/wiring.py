@@ -60,7 +60,10 @@ class Wiring:
 
     def transfer(self, weights: Array) -> Array:
         """γ: how much of each term (column) reaches each element (row)."""
-        return self._signals(weights)[np.array(self.chain_signals)[list(self.chain_of_element)]]
+        return self.chain_transfer(weights)[list(self.chain_of_element)]
+
+    def chain_transfer(self, weights: Array) -> Array:
+        return self._signals(weights)[list(self.chain_signals)]
 
     def sensitivities(self, weights: Array) -> tuple[Array, Array]:
         """∂transfer/∂weights[m] is the outer product of row m of the first and of the second."""

@@ -1,5 +1,6 @@
 """The schemes, each a recipe from a Training to a coefficient set. A new one is added here."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -7,6 +8,7 @@ from typing import NamedTuple
 
 from ..errors import InputError, nearest
 from ..model import networks
+from ..model.antennas import AntennaArray
 from ..model.coefficients import CoefficientSet
 from ..model.settings import NetworkSettings
 from ..model.terms import Terms
@@ -14,11 +16,17 @@ from ..model.wiring import Wiring
 from .design import Designer
 from .training import Inputs, Layout, Training
 
+MAX_TERMS_IN_ALL = 4096
+_MOST_WEIGHTS = 6144
+
 
 class Scheme(NamedTuple):
     summary: str
     train: Callable[[Training], CoefficientSet]
     by_default: bool = True
+    #: Its fit solves for up to this many unknowns in a subarray at once.
+    most_weights: float = math.inf
+    most_elements: float = math.inf
 
 
 def _ff(settings: NetworkSettings, terms: Terms, elements: int) -> Wiring:
@@ -98,12 +106,23 @@ SCHEMES = {
     ),
     "lc": Scheme("low complexity", partial(_closed_form, _lc, Inputs.MIXED)),
     "ff-noctp": Scheme(
-        "fully featured, no crosstalk terms", partial(_closed_form, _ff, Inputs.NONE)
+        "fully featured, no crosstalk terms",
+        partial(_closed_form, _ff, Inputs.NONE),
+        most_weights=_MOST_WEIGHTS,
     ),
-    "ff": Scheme("fully featured", partial(_closed_form, _ff, Inputs.MIXED)),
+    "ff": Scheme(
+        "fully featured", partial(_closed_form, _ff, Inputs.MIXED), most_weights=_MOST_WEIGHTS
+    ),
     "lc-refined": Scheme("low complexity, refined", partial(_refined, _lc), by_default=False),
-    "ff-refined": Scheme("fully featured, refined", partial(_refined, _ff)),
-    "designed": Scheme("the best network within the budget", _designed),
+    "ff-refined": Scheme(
+        "fully featured, refined", partial(_refined, _ff), most_weights=_MOST_WEIGHTS
+    ),
+    "designed": Scheme(
+        "the best network within the budget",
+        _designed,
+        most_weights=_MOST_WEIGHTS,
+        most_elements=128,
+    ),
     "wired": Scheme("the given wiring, refined", partial(_refined, _given), by_default=False),
 }
 
@@ -113,9 +132,24 @@ def default_schemes(settings: NetworkSettings) -> tuple[str, ...]:
     return (*usual, "wired") if settings.wiring else tuple(usual)
 
 
-def check_needs(names: Iterable[str], settings: NetworkSettings) -> None:
-    if "wired" in names and settings.wiring is None:
-        raise InputError("the scheme wired needs a network in [post_weighting.wiring]")
+def check_needs(
+    names: Iterable[str], array: AntennaArray, terms: Terms, settings: NetworkSettings
+) -> None:
+    """Refuses what would take hours or many gigabytes, before it has taken any."""
+    count = len(terms) if settings.max_terms is None else min(len(terms), settings.max_terms + 1)
+    for name in names:
+        if name == "wired" and settings.wiring is None:
+            raise InputError("the scheme wired needs a network in [post_weighting.wiring]")
+        for what, size, most in (
+            ("subarrays times terms", array.subarrays * len(terms), MAX_TERMS_IN_ALL),
+            ("elements times terms", array.elements * count, SCHEMES[name].most_weights),
+            ("elements", array.elements, SCHEMES[name].most_elements),
+        ):
+            if size > most:
+                raise InputError(
+                    f"{name} trains up to {most} {what}, and this scenario has {size}; "
+                    "choose other schemes, smaller subarrays or fewer terms"
+                )
 
 
 def check_schemes(names: Iterable[str]) -> tuple[str, ...]:
@@ -131,5 +165,5 @@ def check_schemes(names: Iterable[str]) -> tuple[str, ...]:
 
 
 def train_scheme(training: Training, name: str) -> CoefficientSet:
-    check_needs([name], training.settings)
-    return replace(SCHEMES[check_schemes([name])[0]].train(training), scheme=name)
+    check_needs(check_schemes([name]), training.array, training.terms, training.settings)
+    return replace(SCHEMES[name].train(training), scheme=name)

@@ -55,6 +55,7 @@ class Training:
         self.checkpoint: Callable[[], None] = lambda: None
         #: Told the objective after each step of a refinement that has ended.
         self.on_refined: Callable[[list[float]], None] = lambda history: None
+        self._trims = TRIMS
         self._refined: dict[Layout, list[Network]] = {}
 
     @classmethod
@@ -71,7 +72,9 @@ class Training:
         def observe(coefficients: CoefficientSet) -> Observation:
             return Observation(streams, array.beams(model.amplify(coefficients.drives(streams))))
 
-        return cls(array, model, terms, settings, observe)
+        training = cls(array, model, terms, settings, observe)
+        training._trims = 0
+        return training
 
     @cached_property
     def untreated(self) -> Observation:
@@ -123,7 +126,7 @@ class Training:
         refinement = self.refinement
         refinement.start_afresh()
         networks = refinement.refine(networks, checkpoint=self.checkpoint)
-        for _ in range(TRIMS):
+        for _ in range(self._trims):
             coefficients = refinement.coefficients(networks)
             refinement.trim_on(coefficients, self.observe(coefficients))
             networks = refinement.refine(networks, 3, self.checkpoint)

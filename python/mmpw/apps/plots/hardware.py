@@ -8,7 +8,9 @@ from ...model import networks
 from ...model.coefficients import CoefficientSet
 from ..cost_front import MARKED_SCHEMES
 from ..study import Study
-from .style import Plot, colour, legend_beside, line, panels
+from ..table import FIGURES
+from ..word_length import TOLERATED_DB, Losses
+from .style import PALETTE, Plot, colour, legend_beside, line, panels
 
 _SIZES = (2, 4, 8, 16, 32, 64, 128)
 _MOST_ROWS = 72
@@ -111,3 +113,24 @@ def _crossbar(coefficients: CoefficientSet) -> Figure:
         label.set(rotation=40, ha="left", rotation_mode="anchor")
     panel.spines[:].set_visible(False)
     return figure
+
+
+def word_length(losses: Losses, bits: int) -> Plot:
+    figure, (panel,) = panels(height=3.6)
+    for column, shade, marker in zip(
+        (c for c in FIGURES if c.key in losses.by_bits[bits]), PALETTE, _MARKERS
+    ):
+        curve = [loss[column.key] for loss in losses.by_bits.values()]
+        label = column.title.removesuffix(" (dB)")
+        panel.plot(list(losses.by_bits), curve, marker=marker, color=shade, label=label)
+    panel.axhline(
+        TOLERATED_DB, color="black", linestyle="--", linewidth=0.8, label=f"{TOLERATED_DB:g} dB"
+    )
+    panel.axvline(bits, color="black", linestyle=":", linewidth=0.8, label="exported")
+    panel.set(
+        xlabel="Word length of the coefficients (bits)",
+        ylabel="Loss (dB)",
+        xticks=list(losses.by_bits),
+    )
+    legend_beside(panel)
+    return Plot("word_length", "What rounding costs", "The data path is not rounded.", figure)

@@ -1,0 +1,14 @@
+"""The gr-mmpw command. It lies outside the package, so that it can say why that will not import."""
+
+import sys
+
+
+def main() -> int:
+    try:
+        from gnuradio.mmpw.apps.cli import main as run
+    except ImportError as fault:
+        print(f"gr-mmpw: {fault}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return run()

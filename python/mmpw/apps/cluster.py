@@ -1,0 +1,104 @@
+"""Running a sweep's points on dask.distributed."""
+
+import logging
+import signal
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from ..errors import InputError, RunError, optional_module
+from ..formats.scenario import Scenario
+from ..formats.sweeps import Point
+from ..train.schemes import default_schemes
+from .grid import Grid
+from .study import Study
+
+_LOOPBACK = "127.0.0.1"
+_CONNECT_SECONDS = 10
+
+
+def run_point(scenario: Scenario, schemes: Sequence[str] | None) -> Point:
+    """On a worker. The scenario carries its data, so no file is opened here."""
+    began, figures, error = time.perf_counter(), {}, None
+    threadpool_limits(1)
+    with warnings.catch_warnings(record=True) as doubts:
+        try:
+            study = Study(scenario)
+            for name, chosen in study.train(
+                schemes or default_schemes(scenario.network), hold=True
+            ).items():
+                figures[name] = study.measure(chosen)[0].figures
+        except Exception as fault:
+            figures, error = {}, _cause(fault)
+    said = [str(doubt.message) for doubt in doubts if doubt.category is UserWarning]
+    return Point(schemes=figures, error=error, warnings=said, seconds=time.perf_counter() - began)
+
+
+@contextmanager
+def connected(scheduler: str | None, workers: int, threads: int) -> Iterator[Any]:
+    """A client of the user's scheduler, or else of worker processes that listen on loopback only."""
+    distributed = optional_module("distributed", "sweep")
+    with ExitStack() as stack:
+        address = scheduler or stack.enter_context(
+            distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host=_LOOPBACK,
+                dashboard_address=f"{_LOOPBACK}:0",
+                worker_dashboard_address=f"{_LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+                env={"MMPW_THREADS": str(threads)},
+            )
+        )
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as fault:
+            raise InputError(f"--scheduler {scheduler}: {fault}") from None
+        stack.callback(client.close)
+        if not scheduler:
+            client.run(_leave_ctrl_c_to_the_client)
+        if not client.nthreads():
+            warnings.warn("the scheduler has no workers yet; waiting for one", stacklevel=1)
+        yield client
+
+
+def run_points(client: Any, grid: Grid, indices: Sequence[int]) -> Iterator[tuple[int, Point]]:
+    """As they end. Only a few wait in the cluster at a time, since each carries its data."""
+    arrivals = optional_module("distributed", "sweep").as_completed(loop=client.loop)
+    waiting = list(reversed(indices))
+    running: dict[str, int] = {}
+    while waiting or running:
+        while waiting and len(running) < 2 * max(sum(client.nthreads().values()), 1):
+            with warnings.catch_warnings(record=True):
+                future = client.submit(
+                    run_point, grid.scenario(waiting[-1]), grid.schemes, pure=False
+                )
+            running[future.key] = waiting.pop()
+            arrivals.add(future)
+        future = next(arrivals)
+        if future.status == "cancelled":
+            raise RunError("the scheduler went away; the same command goes on from here")
+        try:
+            point = future.result()
+        except Exception as fault:
+            point = Point(schemes={}, error=_cause(fault), warnings=[], seconds=0)
+        yield running.pop(future.key), point
+        future.release()
+
+
+def _leave_ctrl_c_to_the_client() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _cause(fault: Exception) -> str:
+    return (
+        str(fault)
+        if isinstance(fault, InputError | RunError)
+        else f"{type(fault).__name__}: {fault}"
+    )

@@ -1,0 +1,124 @@
+"""export: write a set or a codebook in fixed point, and say what the word length costs."""
+
+import argparse
+import warnings
+
+from ..errors import InputError, about, check_whole
+from ..formats.coefficients import load_coefficients, load_origin
+from ..formats.documents import document, to_json
+from ..formats.exports import SUFFIXES, export_tables, write_export
+from ..formats.files import user_path
+from ..formats.scenario import Scenario, build_scenario, load_scenario
+from ..model.codebook import Codebook
+from ..model.coefficients import CoefficientSet
+from ..model.fixed_point import MAX_BITS, MIN_BITS, rounded
+from ..model.ofdm import SYMBOL, Ofdm
+from . import options as shared
+from . import table
+from .page import save_plot
+from .plots.hardware import word_length
+from .study import check_fits
+from .word_length import FIGURES, TOLERATED_DB, Losses, measure_losses
+
+EXAMPLE = "gr-mmpw export mmpw-out/coefficients/designed.json --bits 14 --vectors --out network.h"
+_CAVEAT = "The coefficients are rounded, and the data path is not: its word lengths cost more."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a coefficient set or a codebook")
+    parser.add_argument(
+        "--bits",
+        type=int,
+        required=True,
+        metavar="N",
+        help="of each real and imaginary part, sign included",
+    )
+    parser.add_argument(
+        "--out", required=True, metavar="FILE", help=f"ending in {', '.join(SUFFIXES)}"
+    )
+    parser.add_argument(
+        "--vectors",
+        type=int,
+        nargs="?",
+        const=256,
+        metavar="N",
+        help="add N samples of test input and output; default: 256",
+    )
+    parser.add_argument(
+        "--scenario",
+        metavar="FILE",
+        help="to measure on; default: the one that FILE was trained on",
+    )
+    shared.add_json(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    out = user_path(options.out)
+    if out.suffix.lower() not in SUFFIXES:
+        raise InputError(f"--out must end in {', '.join(SUFFIXES)}, not {out.suffix!r}")
+    check_whole("--bits", options.bits, MIN_BITS, MAX_BITS)
+    if options.vectors is not None:
+        check_whole("--vectors", options.vectors, 1, SYMBOL)
+    stored, picture = load_coefficients(options.file), out.with_name(f"{out.name}.png")
+    entries = stored.entries if isinstance(stored, Codebook) else (stored,)
+    shared.check_outputs([out, picture], [options.file])
+    scenario, streams = _scenario(options, stored), None
+    if options.vectors:
+        streams = (
+            scenario.test_streams() if scenario else Ofdm().streams(len(stored.subarrays), 1, 1)
+        )
+        streams = streams[:, : options.vectors]
+    with about(options.file):
+        write_export(out, export_tables(rounded(entries, options.bits), streams))
+    losses = scenario and measure_losses(scenario, entries, options.bits)
+    if losses:
+        save_plot(word_length(losses, options.bits), picture)
+    if options.json:
+        fields = {"bits": options.bits, "loss_db": losses and losses.by_bits[options.bits]}
+        print(
+            to_json(
+                document(
+                    "export",
+                    1,
+                    {**fields, "shortest_bits": losses and losses.shortest, "note": _CAVEAT},
+                )
+            )
+        )
+    else:
+        if losses:
+            print(_as_text(losses, options.bits))
+        print(f"{_CAVEAT}\nWrote {out}" + f" and {picture}" * bool(losses))
+
+
+def _scenario(options: argparse.Namespace, stored: CoefficientSet) -> Scenario | None:
+    if options.scenario:
+        scenario = load_scenario(options.scenario)
+        check_fits(stored, scenario, options.file)
+        return scenario
+    try:
+        if (keys := load_origin(options.file)) is None:
+            raise InputError("the file does not say what it was trained on")
+        check_fits(stored, scenario := build_scenario(keys), options.file)
+    except InputError as fault:
+        warnings.warn(
+            f"the word length's cost is not measured: {fault}; add --scenario", stacklevel=1
+        )
+        return None
+    return scenario
+
+
+def _as_text(losses: Losses, bits: int) -> str:
+    titles = {column.key: column.title.removesuffix(" (dB)") for column in table.FIGURES}
+    shown = sorted(
+        {bits, *([losses.shortest - 1, losses.shortest] if losses.shortest else [])}
+        & set(losses.by_bits)
+    )
+    rows = [[f"{n} bits", *(f"{loss:.2f}" for loss in losses.by_bits[n].values())] for n in shown]
+    verdict = f"No word length loses under {TOLERATED_DB:g} dB."
+    if losses.shortest:
+        verdict = (
+            f"The shortest word that loses under {TOLERATED_DB:g} dB has {losses.shortest} bits."
+        )
+    worst = "subarray" + f" of {losses.entries_tried} entries" * (losses.entries_tried > 1)
+    lines = table.aligned([["Loss in dB", *(titles[name] for name in FIGURES)], *rows])
+    return f"{lines}\n\nLosses are those of the worst {worst}. {verdict}"

@@ -1,0 +1,117 @@
+"""A sweep's table and page, from the points that have ended."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..formats.scenario_file import toml_value
+from ..formats.sweeps import Plan, Point
+from ..formats.tables import write_csv
+from . import table
+from .grid import Grid
+from .page import write_page
+from .plots.style import Plot, colour, legend_beside, line, panels
+
+#: Each with what picks the worst subarray.
+_SHOWN = {"sector_distortion_db": max, "sector_acpr_db": min, "beam_acpr_db": min}
+_TITLES = {column.key: column.title for column in table.COLUMNS}
+_MOST_PLOTS, _MOST_ROWS = 16, 400
+#: For the values of some keys and a scheme: a row of the shown figures for each seed.
+Groups = dict[tuple[tuple[str, ...], str], list[list[float]]]
+
+
+def write_results(folder: Path, grid: Grid, plan: Plan, points: Mapping[int, Point]) -> None:
+    write_csv(folder / "results.csv", _csv_rows(grid, points))
+    keys = [key for key in grid.vary if not key.endswith("seed")] or list(grid.vary)[:1]
+    groups: Groups = defaultdict(list)
+    for index, point in sorted(points.items()):
+        values = tuple(toml_value(grid.points[index][key]) for key in keys)
+        for name, scheme in point.schemes.items():
+            worst = [
+                pick(s[figure] for s in scheme["subarrays"]) for figure, pick in _SHOWN.items()
+            ]
+            groups[values, name].append(worst)
+    failures = [
+        f"Failed at {grid.label(n)}: {p.error}" for n, p in sorted(points.items()) if p.error
+    ]
+    rows = (
+        [name, *values, *map(_with_spread, np.transpose(seeds))]
+        for (values, name), seeds in islice(groups.items(), _MOST_ROWS)
+    )
+    write_page(
+        folder,
+        f"gr-mmpw: a sweep of {', '.join(grid.vary)}",
+        [f"{len(points) - len(failures)} of {len(grid.points)} points are done.", *failures[:20]],
+        ["Scheme", *keys, *(_TITLES[figure] for figure in _SHOWN)],
+        rows,
+        [
+            "The worst subarray of each point: its mean over the seeds, and their range. This page "
+            f"stops at {_MOST_ROWS} rows and {_MOST_PLOTS} plots; results.csv has everything. "
+            "The scenario below is the first point's."
+        ],
+        islice(_plots(grid, keys, groups), _MOST_PLOTS),
+        plan.scenario,
+    )
+
+
+def _csv_rows(grid: Grid, points: Mapping[int, Point]) -> Iterator[list[Any]]:
+    columns = [column.key for column in table.COLUMNS]
+    yield [*grid.vary, "scheme", *columns, "error"]
+    for index, point in sorted(points.items()):
+        values = list(grid.points[index].values())
+        if point.error:
+            yield [*values, None, *[None] * len(columns), point.error]
+        for name, scheme in point.schemes.items():
+            for k, figures in enumerate(scheme["subarrays"]):
+                fields = {**scheme, **figures, "subarray": k}
+                yield [*values, name, *(fields[column] for column in columns), None]
+
+
+def _with_spread(values: Any) -> str:
+    return f"{values.mean():.1f}" + f" ({values.min():.1f} to {values.max():.1f})" * (
+        len(values) > 1
+    )
+
+
+def _plots(grid: Grid, keys: list[str], groups: Groups) -> Iterator[Plot]:
+    """Against each key in turn, once for each setting of the others."""
+    number = 0
+    for axis, key in enumerate(keys):
+        slices: dict[tuple[str, ...], dict[str, dict[str, Any]]] = defaultdict(
+            lambda: defaultdict(dict)
+        )
+        for (values, name), seeds in groups.items():
+            slices[values[:axis] + values[axis + 1 :]][name][values[axis]] = np.array(seeds)
+        for others, curves in slices.items():
+            number += 1
+            held = ", ".join(f"{k} = {v}" for k, v in zip(keys[:axis] + keys[axis + 1 :], others))
+            caption = (f"At {held}. " if held else "") + "Bands span the seeds."
+            yield Plot(
+                f"sweep_{number}", f"Against {key}", caption, _figure(key, grid.vary[key], curves)
+            )
+
+
+def _figure(key: str, values: list[Any], curves: Mapping[str, Mapping[str, Any]]) -> Any:
+    numeric = all(type(value) in (int, float) and np.isfinite(value) for value in values)
+    places = {toml_value(value): value if numeric else n for n, value in enumerate(values)}
+    figure, axes = panels(len(_SHOWN), height=3.4)
+    for column, (panel, shown) in enumerate(zip(axes, _SHOWN)):
+        for name, curve in curves.items():
+            ordered = sorted(curve, key=places.__getitem__)
+            x, seeds = (
+                [places[text] for text in ordered],
+                [curve[text][:, column] for text in ordered],
+            )
+            panel.plot(x, [s.mean() for s in seeds], marker="o", markersize=4, **line(name))
+            low, high = ([pick(s) for s in seeds] for pick in (min, max))
+            panel.fill_between(x, low, high, color=colour(name), alpha=0.2, linewidth=0)
+        panel.set(xlabel=key, ylabel=_TITLES[shown])
+        if not numeric:
+            labels = [text[-24:] for text in places]
+            panel.set_xticks(range(len(labels)), labels, rotation=30, ha="right", parse_math=False)
+    legend_beside(axes[-1])
+    return figure

@@ -1,0 +1,10 @@
+add_executable(cpp_tests main.cc test_blocks.cc test_kernels.cc test_radio.cc)
+target_link_libraries(cpp_tests PRIVATE gnuradio-mmpw gnuradio::gnuradio-blocks hwy::hwy SoapySDR)
+target_compile_definitions(cpp_tests PRIVATE MMPWSIM_MODULE="$<TARGET_FILE:mmpwsim>")
+# The tests' own speed does not matter, and they compile several times faster.
+target_compile_options(cpp_tests PRIVATE -O0)
+add_dependencies(cpp_tests mmpwsim)
+foreach(suite blocks kernels radio)
+    add_test(NAME ${suite} COMMAND cpp_tests --run_test=${suite})
+    set_tests_properties(${suite} PROPERTIES TIMEOUT 300)
+endforeach()

@@ -1,0 +1,74 @@
+#include "kernel/array_threads.h"
+#include "kernel/cpu.h"
+#include "kernel/transmit.h"
+#include "support.h"
+
+#include <boost/test/unit_test.hpp>
+
+using namespace gr::mmpw;
+using namespace gr::mmpw::kernel;
+
+BOOST_AUTO_TEST_SUITE(kernels)
+
+// Buffers are of exactly the size that is needed, so that the sanitizers see any step past them.
+BOOST_AUTO_TEST_CASE(the_fused_transmitter_equals_its_stages)
+{
+    for (const auto& target : vector_targets())
+        for (const int elements : {1, 2, 5, 16})
+            for (const std::size_t count : {1, 7, 33, 129, 300}) {
+                use_vector_target(target);
+                const transmit_plan plan(random_set(elements, 1));
+                const auto first = noise(count, 0.5, 2), second = noise(count, 0.5, 3);
+                const sample* streams[] = {first.data(), second.data()};
+                std::vector<sample> fused(2 * elements * count), staged(fused), terms(4 * count);
+                transmit_stages(plan).transmit(plan, streams, fused.data(), count);
+
+                std::vector c(2, std::vector<sample>(count));
+                std::vector chains(2, std::vector<sample>(elements * count));
+                sample* crosstalk[] = {c[0].data(), c[1].data()};
+                transmit_stages(plan).estimate_crosstalk(plan, streams, crosstalk, count);
+                transmit_stages stages(plan);
+                for (int k = 0; k < 2; ++k) {
+                    stages.predistort(plan, k, streams[k], crosstalk[k], terms.data(), count);
+                    stages.post_weight(plan, k, false, terms.data(), chains[k].data(), count);
+                }
+                const sample* both[] = {chains[0].data(), chains[1].data()};
+                stages.beamform(plan, both, staged.data(), count);
+                BOOST_CHECK(fused == staged && std::abs(fused.back()) > 0);
+            }
+}
+
+BOOST_AUTO_TEST_CASE(the_array_solves_its_loop_however_the_stream_is_cut)
+{
+    for (const auto& target : vector_targets())
+        for (const int size : {1, 6, 7, 130})
+            for (const int delay : {0, 1}) {
+                use_vector_target(target);
+                const int count = 101;
+                amplifier_bank bank{
+                    {{}, {crosstalk}, {crosstalk, 3, delay}}, {}, std::vector(size, 9.0f)};
+                for (int n = 0; n < size; ++n)
+                    bank.coefficients.insert(bank.coefficients.end(), {1, 0.3, -0.02});
+                const auto coupling = line_coupling(size), u = noise(size * count, 0.5, 4);
+                const array_plan plan(bank, coupling);
+                std::vector<sample> y(u.size()), cut(y), c(y);
+                threaded_array(plan).run(u.data(), y.data(), count);
+                threaded_array pieces(plan);
+                for (const auto& [start, length] : {std::pair{0, 5}, {5, 95}, {100, 1}})
+                    pieces.run(&u[start * size], &cut[start * size], length);
+                BOOST_CHECK(y == cut);
+
+                double miss = 0, power = 0;
+                for (int at = 0; at < size * count; ++at) {
+                    for (int m = 0; m < size; ++m)
+                        c[at] += coupling[at % size * size + m] * y[at / size * size + m];
+                    const int then = at - delay * size;
+                    const sample late = then < 0 ? 0 : std::norm(u[then]) * c[then];
+                    miss += std::norm(u[at] + 0.3f * c[at] - 0.02f * late - y[at]);
+                    power += std::norm(y[at]);
+                }
+                BOOST_CHECK_LT(miss, 1e-8 * power);
+            }
+}
+
+BOOST_AUTO_TEST_SUITE_END()
