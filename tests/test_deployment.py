@@ -36,7 +36,10 @@ BEAMS = [(0, 10), (-20, 10), (35.5, -7)]
 
 
 def random_book():
-    return mmpw.Codebook.of(random_set(n).with_beams(beams) for n, beams in enumerate(BEAMS))
+    return mmpw.Codebook.of(
+        random_set(n, terms=mmpw.polynomial_terms(5, 3)).with_beams(beams)
+        for n, beams in enumerate(BEAMS)
+    )
 
 
 @pytest.mark.parametrize("fused", [False, True])

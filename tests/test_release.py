@@ -149,7 +149,7 @@ def test_past_a_limit_the_refusal_comes_before_the_memory_is_taken(tmp_path):
             "does not see GNU Radio",
         ),
         (
-            "import numpy; numpy.__version__ = '2.1.0'; fail('gnuradio.gr.gr_python', 'initialization failed')",
+            "import numpy; numpy.__version__ = '2.1.0'; fail('gnuradio.gr.gr_python', 'failed')",
             "numpy<2",
         ),
         (

@@ -82,8 +82,9 @@ class Training:
         for k, power in enumerate(mean_power(seen.streams)):
             if not power > 0:
                 raise RunError(f"stream {k} is silent, so there is nothing to train on")
-        for k, error in enumerate(seen.errors(seen.gains() + 1e-30)):
-            if not error < 100:
+        gains = seen.gains()
+        for k, error in enumerate(seen.errors(gains + 1e-30)):
+            if not error < 100 or gains[k] == 0:
                 raise RunError(f"observation {k} does not follow stream {k}; check the wiring")
         return seen
 
