@@ -56,6 +56,16 @@ def soapy_radio():
     return {"scheme": graph.trainer.coefficients().scheme, "peak": graph.tx.read_setting("peak")}
 
 
+def tutorial():
+    wait_for(trained)
+    if hasattr(graph, "set_beam"):
+        graph.set_beam(30)
+        wait_for(lambda: graph.trainer.coefficients().beams_deg[0] == 30)
+    before = graph.radiation.before().figures["sector_distortion_db"]
+    wait_for(lambda: sector_db() < before - 25)
+    return {"before_db": before, "after_db": sector_db(), "beam_deg": graph.trainer.coefficients().beams_deg[0]}
+
+
 def hopping():
     seen = {}
 

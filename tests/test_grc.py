@@ -19,7 +19,7 @@ BLOCKS = sorted(path.name.split(".")[0] for path in (PACKAGE / "grc").glob("*.bl
 
 def compiled(name, folder):
     program, environment = grc_command("grcc")
-    source = PACKAGE / "examples" / f"{name}.grc"
+    source = (PACKAGE / "examples" if name in EXAMPLES else folder) / f"{name}.grc"
     subprocess.run([*program, "-o", folder, source], env=environment, check=True, timeout=120)
     return folder / f"{name}.py"
 
@@ -91,6 +91,56 @@ def test_ports_and_variables_follow_a_scenario_file(platform, tmp_path):
     )
     assert [port.vlen for port in block.sinks if port.domain == "stream"] == [1, 1, 1]
     assert block.sources[0].vlen == 15
+
+
+def test_the_manuals_tutorial(platform, tmp_path):
+    canvas = platform.make_flow_graph()
+    canvas.import_data(platform.parse_flow_graph(""))
+    placed = {"options": canvas.options_block}
+
+    def fill(name, **values):
+        for key, value in values.items():
+            placed[name].params[key].set_value(value)
+        canvas.rewrite()
+
+    def drop(key, name, **values):
+        placed[name] = canvas.new_block(key)
+        placed[name].states["coordinate"] = (300 * (len(placed) % 5), 200 * (len(placed) // 5 + 1))
+        fill(name, id=name, **values)
+
+    def wire(source, port, *sinks):
+        for sink in sinks:
+            ends = (placed[source].sources, placed[sink].sinks)
+            canvas.connect(*(next(p for p in ports if p.name == port) for ports in ends))
+
+    def run():
+        platform.save_flow_graph(tmp_path / "tutorial.grc", canvas)
+        found = driven("tutorial", tmp_path)
+        assert found["after_db"] < found["before_db"] - 25
+        return found
+
+    fill("options", id="tutorial", generate_options="qt_gui")
+    for key in ("ofdm_source", "transmitter", "simulated_array", "trainer"):
+        drop(f"mmpw_{key}", key)
+    drop("mmpw_radiation_sink", "radiation")
+    for k in "01":
+        wire("ofdm_source", f"s{k}", "transmitter", "trainer", "radiation")
+        wire("simulated_array", f"z{k}", "trainer")
+    wire("transmitter", "drives", "simulated_array")
+    wire("simulated_array", "outputs", "radiation")
+    wire("trainer", "coefficients", "transmitter")
+    assert run()["beam_deg"] == 0
+
+    drop("mmpw_array", "array")
+    drop("mmpw_amplifiers", "amplifiers", array="array")
+    drop("mmpw_coefficients", "untrained", array="array")
+    for name in ("simulated_array", "trainer"):
+        fill(name, array="array", amplifiers="amplifiers")
+    fill("radiation", array="array")
+    fill("transmitter", coefficients="untrained")
+    drop("variable_qtgui_range", "beam", start="-60", stop="60", value="0")
+    fill("array", elements="4", beams="[beam, 20]")
+    assert run()["beam_deg"] == 30
 
 
 def test_one_amplifier(tmp_path):
