@@ -5,10 +5,10 @@ import sys
 
 def main() -> int:
     try:
-        from gnuradio.mmpw.apps.cli import main as run
+        from gnuradio.mmpw.apps.cli import main_of_process
     except ImportError as fault:
         print(f"gr-mmpw: {fault}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130
-    return run()
+    return main_of_process()

@@ -63,7 +63,11 @@ def tutorial():
         wait_for(lambda: graph.trainer.coefficients().beams_deg[0] == 30)
     before = graph.radiation.before().figures["sector_distortion_db"]
     wait_for(lambda: sector_db() < before - 25)
-    return {"before_db": before, "after_db": sector_db(), "beam_deg": graph.trainer.coefficients().beams_deg[0]}
+    return {
+        "before_db": before,
+        "after_db": sector_db(),
+        "beam_deg": graph.trainer.coefficients().beams_deg[0],
+    }
 
 
 def hopping():
@@ -81,7 +85,7 @@ def hopping():
 
 
 def dashboard():
-    wait_for(graph.radiation.frame)
+    wait_for(graph.radiation.before)
     before = graph.radiation.before().figures["sector_distortion_db"]
     wait_for(lambda: sector_db() < before - 25)
     found = {"before_db": before, "seconds_to_fall": time.monotonic() - began}
@@ -98,7 +102,9 @@ def dashboard():
     found["bypassed_db"] = sector_db()
     graph.set_bypass(False)
     wait_for(lambda: graph.radiation.frame().caption == "ff-refined")
-    return {**found, "after_db": sector_db()}
+    found["after_db"] = sector_db()
+    graph.set_beam_0(0)
+    return found
 
 
 if __name__ == "__main__":
@@ -114,7 +120,7 @@ if __name__ == "__main__":
         print(json.dumps(globals()[name]()))
         if sys.argv[2:]:
             graph.resize(1280, 680)
-            until = time.monotonic() + 6
+            until = time.monotonic() + 10
             wait_for(lambda: time.monotonic() > until)
             graph.grab().save(sys.argv[2])
     finally:

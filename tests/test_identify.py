@@ -8,6 +8,7 @@ import pytest
 import reference
 from gnuradio import mmpw
 from gnuradio.mmpw.model.banking import join_banks, spread_bank
+from gnuradio.mmpw.model.signal_path import reader
 from gnuradio.mmpw.train.bench import Captures, identify_captures
 from gnuradio.mmpw.train.model_choice import ModelShape
 from reference import error_db
@@ -101,6 +102,31 @@ def test_noise_does_not_derail_it_and_the_size_follows_the_data():
     assert noisy.test_nmse_db < -25 and len(noisy.model.terms) < 20 and clean.test_nmse_db < -75
 
 
+@pytest.mark.parametrize("tones", [(-0.02, 0.02), (0.011, 0.037)])
+def test_the_distortion_of_two_tones_is_not_taken_for_spurs_or_an_image(tones):
+    x = sum(np.exp(2j * np.pi * f * np.arange(LENGTH)) for f in tones) / 1.5
+    with pytest.warns(UserWarning, match="a few tones"):
+        found = identify_captures(Captures(x, amplified(x)))
+    aligned = found.fitted_on
+    assert aligned.spurs == [] and aligned.path.image == 0 and abs(aligned.path.gain) < 1
+    assert (
+        error_db(
+            aligned.path.forward(reader(found.response), 0, LENGTH)[3000:-3000],
+            amplified(x)[3000:-3000],
+        )
+        < -43
+    )
+
+
+def test_a_real_signal_and_a_burst():
+    x = np.pad(waveform(13).real.astype(complex), (3000, 9000))
+    found = identify_captures(Captures(x, impaired(amplified(x), 7.5, 1j)))
+    assert found.test_nmse_db < -39 and found.fitted_on.path.image == 0
+    assert found.model.input_scale == pytest.approx(x[3000:-9000].std(), rel=0.01)
+    with pytest.raises(mmpw.InputError, match="envelope is constant"):
+        identify_captures(Captures(*[np.exp(1j * np.cumsum(x.real))] * 2))
+
+
 def test_a_fixed_size():
     x = waveform(2)
     captures = Captures(x, amplified(x))
@@ -191,7 +217,8 @@ def test_only_a_clipped_capture_gets_the_warning():
 def test_banks_keep_each_models_behaviour_and_spread_as_stated():
     x = waveform(11)
     models = [identify_captures(Captures(k * x, amplified(k * x))).model for k in (1, 0.5)]
-    bank, volts = join_banks(models), 0.4 * x
+    with pytest.warns(UserWarning, match="differ in level by 6 dB"):
+        bank, volts = join_banks(models), 0.4 * x
     for row, model in zip(bank.respond(volts / bank.input_scale), models):
         alone = model.respond(volts / model.input_scale)[0] * model.input_scale
         assert error_db(row * bank.input_scale, alone) < -100

@@ -13,7 +13,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUNNABLE = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.M | re.S)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if RUNNABLE.search(p.read_text())], ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if RUNNABLE.search(p.read_text())], ids=lambda p: p.stem
+)
 def test_a_pages_commands_and_code_run_in_order(page, tmp_path):
     (tmp_path / "gr-mmpw").symlink_to(ROOT / "gr-mmpw")
     (tmp_path / "examples").symlink_to(ROOT / "examples")
@@ -22,7 +24,9 @@ def test_a_pages_commands_and_code_run_in_order(page, tmp_path):
             (tmp_path / text.split()[1]).write_text(text)
             continue
         program = ["bash", "-ec"] if kind == "sh" else [sys.executable, "-c"]
-        done = subprocess.run([*program, text], cwd=tmp_path, capture_output=True, text=True, timeout=200)
+        done = subprocess.run(
+            [*program, text], cwd=tmp_path, capture_output=True, text=True, timeout=200
+        )
         assert done.returncode == 0, text + done.stderr
 
 
@@ -32,11 +36,15 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], anchor
+            assert anchor in [
+                re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
+            ], anchor
 
 
 def test_every_key_scheme_and_public_name_is_documented():
-    keys, python, simulate = ((ROOT / "docs" / f"{name}.md").read_text() for name in ("scenarios", "python", "simulate"))
+    keys, python, simulate = (
+        (ROOT / "docs" / f"{name}.md").read_text() for name in ("scenarios", "python", "simulate")
+    )
     for table, fields in ScenarioKeys().model_dump().items():
         section = keys.split(f"## {table}\n")[1].split("\n## ")[0]
         assert [key for key in fields if f"`{key}`" not in section] == []

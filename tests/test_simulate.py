@@ -1,7 +1,9 @@
 """The simulate command from end to end."""
 
+import json
 import re
 
+import numpy as np
 import pytest
 import reference
 from gnuradio import mmpw
@@ -111,6 +113,17 @@ def test_the_cost_front_and_users_text_in_the_report(tmp_path):
         and "<b>" not in page
         and (tmp_path / "cost_front.png").exists()
     )
+
+
+def test_the_blocks_logs_stay_out_of_the_json(tmp_path):
+    terms = tuple(map(mmpw.Term.parse, ("s", "c|s|^2")))
+    mmpw.save_amplifiers(
+        mmpw.AmplifierBank(terms, np.ones((2, 2)) * [1, 1.5], np.full(2, 9.0)), tmp_path / "b.json"
+    )
+    keys = {"array.elements": 1, "amplifiers.file": "b.json", "training.symbols": 1}
+    done = command("simulate", *settings(keys), "--schemes=none", "--json", cwd=tmp_path)
+    assert "failed to converge" in done.stderr and "not to be trusted" in done.stderr
+    assert list(json.loads(done.stdout)["schemes"]) == ["none"]
 
 
 def lund(name, schemes, out, overrides=None):

@@ -60,7 +60,13 @@ def run(options: argparse.Namespace) -> None:
     shared.check_outputs([meta, meta.with_suffix(".sigmf-data")], options.inputs)
     rate = common_rate(files)
     channels = [file.channel(str(n)) for file in files for n in range(file.channels)]
-    if path.suffix.lower() != ".mat" and read_json(path).get("format") == "gr-mmpw coefficients":
+    kind = None if path.suffix.lower() == ".mat" else read_json(path).get("format")
+    if kind == "gr-mmpw codebook":
+        raise InputError(
+            f"{path}: apply takes one set; simulate --coefficients with this codebook writes the "
+            "entry for its scenario's beams as coefficients/loaded.json"
+        )
+    if kind == "gr-mmpw coefficients":
         chosen = load_coefficients(path)
         chains = [part.wiring.cost.rf_chains for part in chosen.subarrays]
         what = f"RF chains, {' + '.join(map(str, chains))} by subarray, under {chosen.scheme}"
@@ -128,7 +134,13 @@ def _through_amplifiers(
     if len(inputs) not in (1, count):
         wanted = "one drive" + f", or one for each of {count} amplifiers" * (count > 1)
         raise InputError(f"the model needs {wanted}, but the inputs have {len(inputs)} channels")
-    limited = 0
+    limited, delay = 0, bench.output.delay
+    if not bench.periodic and abs(delay) - bench.tail > length / 2:
+        warnings.warn(
+            f"the model's captures had a delay of {delay:.0f} samples, which moves most of the "
+            "signal out of the file; --aligned leaves it out",
+            stacklevel=1,
+        )
 
     def drives(start: int, items: int) -> Array:
         nonlocal limited

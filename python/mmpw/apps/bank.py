@@ -1,13 +1,16 @@
 """bank: join amplifier models into a bank, or spread them into more."""
 
 import argparse
+from inspect import signature
 
+from ..errors import InputError
 from ..formats.banks import load_amplifiers, save_amplifiers
 from ..formats.files import user_path
 from ..model.banking import join_banks, spread_bank
 from . import options as shared
 
 EXAMPLE = "gr-mmpw bank amplifier.json --spread 8 --out bank.json"
+_SPREAD = {n: p for n, p in signature(spread_bank).parameters.items() if p.default is not p.empty}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,18 +18,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", required=True, metavar="BANK.json", help="for amplifiers.file")
     parser.add_argument("--spread", type=int, metavar="N", help="make N unlike amplifiers of them")
     spread = parser.add_argument_group("with --spread: the seed, and standard deviations")
-    spread.add_argument("--seed", type=int, default=1, metavar="N", help="default: %(default)s")
-    for name, default in (("gain-db", 0.25), ("phase-deg", 3), ("saturation-db", 0.25)):
-        spread.add_argument(
-            f"--{name}", type=float, default=default, metavar="X", help="default: %(default)s"
-        )
+    for name, parameter in _SPREAD.items():
+        kind, usual = parameter.annotation, f"default: {parameter.default}"
+        spread.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar="X", help=usual)
 
 
 def run(options: argparse.Namespace) -> None:
     bank = join_banks([load_amplifiers(name) for name in options.models])
+    given = {name: value for name in _SPREAD if (value := getattr(options, name)) is not None}
     if options.spread is not None:
-        deviations = (options.gain_db, options.phase_deg, options.saturation_db)
-        bank = spread_bank(bank, options.spread, options.seed, *deviations)
+        bank = spread_bank(bank, options.spread, **given)
+    elif given:
+        raise InputError("a seed or a deviation needs --spread")
     shared.check_outputs([user_path(options.out)], options.models)
     save_amplifiers(bank, options.out)
     print(f"Wrote {options.out}: {bank} ({bank.description})")

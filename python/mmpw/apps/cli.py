@@ -62,6 +62,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail("interrupted", 130)
 
 
+def main_of_process() -> int:
+    """GNU Radio logs to standard output, which is for results. Its lines go to standard error."""
+    results = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="backslashreplace")
+    os.dup2(2, 1)
+    sys.stdout = results
+    return main()
+
+
 def _choose_vector_target() -> None:
     if name := os.environ.get("MMPW_VECTOR_TARGET"):
         try:

@@ -137,7 +137,7 @@ def _as_text(results: dict[str, Any]) -> str:
         "Model": f"{results['terms']} terms, valid to "
         f"{20 * math.log10(results['max_input']):.1f} dB above the input's mean power",
         "Test NMSE": f"{results['test_nmse_db']:.2f} dB on {results['test_samples']} unseen samples",
-        "ACPR error": "not measured: too few samples, or no room for adjacent channels"
+        "ACPR error": "not measured: it needs 2048 unseen samples in a row, and room for adjacent channels"
         if results["acpr_error_db"] is None
         else f"{results['acpr_error_db']:+.2f} dB, against {results['measured_acpr_db']:.1f} dB "
         f"measured in a channel of {frequency(results['bandwidth_over_rate'])}",

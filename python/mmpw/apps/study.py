@@ -60,7 +60,8 @@ class Study:
         if self.signal["acpr_db"] < CLEAN_SIGNAL_ACPR_DB:
             warnings.warn(
                 f"the test signal's own ACPR measures {self.signal['acpr_db']:.0f} dB, "
-                "and no scheme's can be better",
+                "and no scheme's can be better; a narrow channel measures badly, so keep "
+                "signal.sample_rate_hz below 10 times signal.bandwidth_hz",
                 stacklevel=1,
             )
 

@@ -54,7 +54,7 @@ class _Meter:
         radiation = Radiation.measure(array, streams, inputs[-1], network.bandwidth)
         figures = radiation.figures(k, network.sector_deg)
         frame = Frame(radiation.pattern(k), figures, network.sector_deg, caption, untreated)
-        if untreated or self.untreated is None:
+        if untreated:
             self.untreated = frame
         self.latest = frame
 
@@ -84,7 +84,7 @@ class radiation_sink(gr.hier_block2):
         return self._meter.latest
 
     def before(self) -> Frame | None:
-        """The latest measurement without predistortion, or else the first."""
+        """The latest measurement without predistortion."""
         return self._meter.untreated
 
     def widget(self) -> Any:

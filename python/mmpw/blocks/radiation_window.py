@@ -66,17 +66,19 @@ class RadiationWindow(QtWidgets.QWidget):
         if frame is None or frame is self._shown:
             return
         self._shown, before = frame, self._held or self._before()
-        for curve, source, power in (
-            (self._wanted, frame, frame.pattern.wanted),
-            (self._distortion, frame, frame.pattern.distortion),
-            (self._earlier, before, before.pattern.distortion),
+        for curve, source, name in (
+            (self._wanted, frame, "wanted"),
+            (self._distortion, frame, "distortion"),
+            (self._earlier, before, "distortion"),
         ):
-            curve.setData(VISIBLE_DEG, decibels(power) - source.figures["beam_power_db"])
+            if source:
+                power = getattr(source.pattern, name)
+                curve.setData(VISIBLE_DEG, decibels(power) - source.figures["beam_power_db"])
         self._sector.setRegion(frame.sector_deg)
         now = frame.figures
+        earlier = f" (before {before.figures['sector_distortion_db']:.1f})" if before else ""
         self._figures.setText(
-            f"Sector: distortion {now['sector_distortion_db']:.1f} dB "
-            f"(before {before.figures['sector_distortion_db']:.1f}), "
+            f"Sector: distortion {now['sector_distortion_db']:.1f} dB{earlier}, "
             f"ACPR {now['sector_acpr_db']:.1f} dB\n"
             f"Beam: ACPR {now['beam_acpr_db']:.1f} dB, NMSE {now['beam_nmse_db']:.1f} dB"
             + (f"\nScheme: {frame.caption}" if frame.caption else "")

@@ -132,9 +132,13 @@ def _array(keys: ScenarioKeys) -> AntennaArray:
             **dict(keys.array), adjacent_db=coupling.adjacent_db, decay=coupling.decay
         )
     if coupling.file is None:
-        if coupling.ports is not None:
-            raise InputError("coupling.ports needs coupling.file")
+        if coupling.ports is not None or coupling.frequency_hz is not None:
+            raise InputError("coupling.ports and coupling.frequency_hz need coupling.file")
         return array
+    if {"adjacent_db", "decay"} & set(coupling.model_dump(exclude_defaults=True)):
+        warnings.warn(
+            "with coupling.file, coupling.adjacent_db and decay have no effect", stacklevel=1
+        )
     with about("coupling.file"):
         matrix = load_coupling(coupling.file, array.size, coupling.frequency_hz, coupling.ports)
     return replace(array, coupling=matrix)

@@ -1,5 +1,6 @@
 """Banks made from measured amplifiers: several joined, or one spread into many."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -18,6 +19,13 @@ def join_banks(banks: Sequence[AmplifierBank]) -> AmplifierBank:
     rates = [bank.sample_rate_hz for bank in banks if bank.sample_rate_hz]
     if rates and max(rates) > 1.0001 * min(rates):
         raise InputError(f"the models' sample rates differ: {min(rates):g} and {max(rates):g} Hz")
+    scales = [bank.input_scale for bank in banks]
+    if max(scales) > 1.5 * min(scales):
+        warnings.warn(
+            f"the models' inputs differ in level by {20 * np.log10(max(scales) / min(scales)):.0f} dB; "
+            "check that their captures are in the same units",
+            stacklevel=1,
+        )
     banks = [bank.rescaled(banks[0].input_scale) for bank in banks]
     terms = in_order(term for bank in banks for term in bank.terms)
     rows = [
@@ -46,7 +54,7 @@ def spread_bank(
 
     Saturation scales a whole curve and its valid range, so no model is used past its data.
     """
-    check_whole("the number of amplifiers", count, 1, _native.MAX_AMPLIFIERS)
+    check_whole("the number of amplifiers", count, len(bank), _native.MAX_AMPLIFIERS)
     check_whole("seed", seed, 0)
     for name, deviation in (("gain_db", gain_db), ("saturation_db", saturation_db)):
         check_range(name, deviation, 0, 6)

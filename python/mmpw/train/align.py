@@ -69,6 +69,12 @@ def refine_path(
         miss = capture[used] - (z + path.image * z.conj() + path.dc)
         columns = dict(zip(FAULTS, (z * time, slope * time, z.conj(), np.ones_like(z))))
         free = {"gain": z, "delay": slope} | {k: v for k, v in columns.items() if k not in without}
+        # A real signal is its own image, and a carrier its own DC: neither can be told from gain.
+        for name in ("image", "dc"):
+            if name in free and abs(np.vdot(z, free[name])) > 0.3 * np.linalg.norm(
+                z
+            ) * np.linalg.norm(free[name]):
+                del free[name]
         basis = np.array(list(free.values()))
         found = fit(basis, miss)
         step = dict.fromkeys(FAULTS, 0j) | dict(zip(free, map(complex, found)))

@@ -11,7 +11,7 @@ from ..model.amplifiers import AmplifierBank
 from ..model.terms import in_order
 from ..model.units import Array, decibels, mean_power
 from .align import MIN_OVERLAP, rail_samples
-from .captures import AlignedCaptures
+from .captures import AlignedCaptures, active_samples
 from .model_choice import ModelShape, choose_model
 
 HELD_OUT = 0.2
@@ -56,8 +56,17 @@ def identify_captures(
     sample_rate_hz: float | None = None,
 ) -> Identified:
     """In the model, a drive of power 1 is the input's mean power, and the mean gain there is 1."""
-    scale = float(np.sqrt(mean_power(captures.input.astype(complex))))
+    _check(captures)
+    scale = float(
+        np.sqrt(mean_power(captures.input[active_samples(captures.input)].astype(complex)))
+    )
     aligned = _aligned(captures, scale)
+    if aligned.tonal:
+        warnings.warn(
+            "the input is a few tones or a short loop, so the model holds only for such a signal, "
+            "and spurs are not looked for; a modulated one tells more",
+            stacklevel=1,
+        )
     # By place in the input's file, so that no other period of a held-out sample is fitted.
     phases = aligned.phases
     cut = np.quantile(phases[aligned.usable], 1 - HELD_OUT) if test is None else np.inf
@@ -79,6 +88,7 @@ def identify_captures(
     tested = aligned
     if test is not None:
         with about("the test captures"):
+            _check(test)
             tested = _aligned(test, scale, model)
     unseen = phases >= cut if test is None else np.ones(len(tested.drive), bool)
     found = Identified(
@@ -95,6 +105,14 @@ def identify_captures(
 def _aligned(
     captures: Captures, scale: float, model: AmplifierBank | None = None
 ) -> AlignedCaptures:
+    drive, output = (
+        (captures.input / scale).astype(np.complex64),
+        captures.output.astype(np.complex64),
+    )
+    return AlignedCaptures(drive, output, captures.incident, model)
+
+
+def _check(captures: Captures) -> None:
     for name, samples in captures._asdict().items():
         if samples is None:
             continue
@@ -109,8 +127,8 @@ def _aligned(
     # A waveform may well be limited in magnitude on purpose, but not in I or Q.
     if rail_samples(captures.input, magnitude=False).any():
         warnings.warn("the input is clipped; unless it was sent so, capture it again", stacklevel=1)
-    drive, output = (
-        (captures.input / scale).astype(np.complex64),
-        captures.output.astype(np.complex64),
-    )
-    return AlignedCaptures(drive, output, captures.incident, model)
+    envelope = np.abs(captures.input[active_samples(captures.input)])
+    if envelope.std() < 0.02 * envelope.mean():
+        raise InputError(
+            "the input's envelope is constant, so it shows one point of the amplifier's curve"
+        )

@@ -54,6 +54,10 @@ class AlignedCaptures:
             self.path = align.retuned(self.path, drive, capture)
         self.drive, self._model = drive, model
         self.spurs: list[float] = []
+        self._active = active_samples(drive)
+        start = drive[:_ROUGH_SAMPLES]
+        #: The distortion of a few tones is more tones, which must not be taken for spurs.
+        self.tonal = len(align.find_spurs(start, np.arange(len(start)))[0]) > 1
         self.incident: Array | None = None
         self._incident_path: SignalPath | None = None
         self._clipped = align.rail_samples(capture)
@@ -92,19 +96,20 @@ class AlignedCaptures:
             if abs(self.path.delay - round(self.path.delay)) < 2e-3:
                 self.path = replace(self.path, delay=float(round(self.path.delay)))
         residual = self._capture - self.path.forward(read, 0, len(self._capture))
-        self.spurs, tones = align.find_spurs(residual, used)
-        self._cleaned = self._capture - tones
+        if not self.tonal:
+            self.spurs, tones = align.find_spurs(residual, used)
+            self._cleaned = self._capture - tones
         self._read_output()
 
     def _read_output(self) -> None:
         self.output = self.path.backward(reader(self._cleaned), 0, len(self.drive))
         places = np.round(self.path.position(np.arange(len(self.drive)))).astype(int)  # type: ignore[arg-type]
         inside = (places >= REACH) & (places < len(self._capture) - REACH)
-        #: Which samples both captures cover, and which of those are not clipped.
+        #: Which samples both captures cover, and which of those are neither silent nor clipped.
         self.covered = inside & self._off_seams(np.arange(len(self.drive)))
         # Interpolation spreads a clipped sample to its neighbours.
         spoilt = ndimage.maximum_filter1d(self._clipped, 5)
-        self.usable = self.covered & ~spoilt[places.clip(0, len(spoilt) - 1)]
+        self.usable = self.covered & self._active & ~spoilt[places.clip(0, len(spoilt) - 1)]
         if self.usable.sum() < align.MIN_OVERLAP // 2:
             raise InputError(f"the captures share only {self.usable.sum()} unclipped samples")
 
@@ -118,7 +123,8 @@ class AlignedCaptures:
 
     def _rough_basis(self, terms: Terms, incident: Array | None) -> tuple[Array, Array]:
         """Some usable samples, and the terms on them."""
-        places = np.flatnonzero(self.usable)[:_ROUGH_SAMPLES]
+        places = np.flatnonzero(self.usable)
+        places = places[places < places[0] + _ROUGH_SAMPLES]
         wide = slice(places[0] - REACH, places[-1] + REACH)
         values = term_values(terms, self.drive[wide], None if incident is None else incident[wide])
         return places, values[:, places - wide.start]
@@ -179,6 +185,12 @@ class AlignedCaptures:
             )
         self._incident_path = paths[int(np.argmax(errors <= 1.05 * errors.min()))]
         self.incident = placed(self._incident_path)
+
+
+def active_samples(drive: Array) -> Array:
+    """All but the silence between bursts."""
+    power = ndimage.uniform_filter1d(np.abs(drive).astype(float) ** 2, 256)
+    return power > 1e-3 * power.mean()
 
 
 def _unexplained(target: Array, basis: Array, gram: Array) -> float:
