@@ -2,6 +2,7 @@
 
 import multiprocessing
 import resource
+import sys
 import time
 import warnings
 from collections.abc import Iterator
@@ -52,4 +53,6 @@ def measure(size: tuple[int, int]) -> dict[str, float]:
 
 def rows() -> Iterator[dict[str, float]]:
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        yield from pool.imap(measure, SIZES)
+        for row in pool.imap(measure, SIZES):
+            print(f"measured {row}", file=sys.stderr)
+            yield row

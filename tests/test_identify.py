@@ -118,6 +118,7 @@ def test_the_distortion_of_two_tones_is_not_taken_for_spurs_or_an_image(tones):
     )
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_real_signal_and_a_burst():
     x = np.pad(waveform(13).real.astype(complex), (3000, 9000))
     found = identify_captures(Captures(x, impaired(amplified(x), 7.5, 1j)))

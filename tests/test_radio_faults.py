@@ -44,6 +44,12 @@ class Lab:
 
         return until(reported, 60)
 
+    def settle(self):
+        """Waits until it only watches, so that no training under way can hide what comes next."""
+        self.states.clear()
+        until(lambda: [progress.state for progress in self.states[-3:]] == ["heard"] * 3)
+        self.states.clear()
+
     def in_effect(self):
         return mmpw.CoefficientSet.from_fields(self.radio.transmitter.coefficient_fields())
 
@@ -92,12 +98,11 @@ def assert_it_trains_again(lab):
     lab.radio.trainer.retrain()
     lab.then("trained")
     lab.radio.trainer.wait(60)
-    lab.then("watching")
-    lab.then("heard")
+    lab.settle()
     assert lab.distortion_db() < -58
     limit = 10 ** (lab.scenario.radio.max_power_db / 10) / 2.75**2
     assert (
-        lab.radio.sink.read_setting("peak") < 1
+        0.5 < lab.radio.sink.read_setting("peak") < 1
         and lab.radio.sink.read_setting("peak_mean_power") <= limit
     )
 
@@ -116,10 +121,8 @@ def test_bad_feedback_is_named_and_the_set_held(trained, key, fault, mended, sai
     trained.turn("gain_db", -25.0 if fault == 22 else -15.0)
     trained.turn(key, fault)
     trained.then("waiting", said)
-    assert np.array_equal(
-        trained.radio.trainer.coefficients().subarrays[0].weights.astype(np.complex64),
-        trained.in_effect().subarrays[0].weights,
-    )
+    best = trained.radio.trainer.coefficients().subarrays[0].weights.astype(np.complex64)
+    until(lambda: np.array_equal(trained.in_effect().subarrays[0].weights, best))
     assert held.scheme == "ff-refined" and trained.distortion_db() < -55
     trained.turn(key, mended)
     trained.turn("gain_db", -15.0)
@@ -127,6 +130,7 @@ def test_bad_feedback_is_named_and_the_set_held(trained, key, fault, mended, sai
 
 
 def test_a_hostile_message_is_limited_and_rolled_back(trained):
+    trained.settle()
     good = trained.in_effect()
     hostile = good.with_subarrays(replace(part, dpd=part.dpd * 1e30) for part in good.subarrays)
     trained.states.clear()
@@ -148,16 +152,16 @@ def test_a_new_set_that_is_worse_is_rolled_back(trained, monkeypatch):
             replace(part, weights=-part.weights) for part in start.subarrays
         )
 
+    trained.settle()
     monkeypatch.setitem(schemes.SCHEMES, "ff-refined", schemes.Scheme("", spoilt))
     trained.radio.trainer.retrain()
     trained.then("rolled back", "the new set raised")
-    trained.then("watching")
-    trained.then("heard")
+    trained.settle()
     assert trained.distortion_db() < -58
 
 
 def test_a_step_in_an_amplifiers_gain_is_tracked(trained):
-    trained.states.clear()
+    trained.settle()
     trained.turn("amplifier_gain_db", "0 -1")
     before = trained.distortion_db([0, -1, 0, 0])
     trained.then("identifying")

@@ -2,12 +2,17 @@
 
 import json
 import re
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
 import reference
 from gnuradio import mmpw
-from support import SMALL, command, json_of, measured_data, recording, settings
+from support import SMALL, command, json_of, measured_data, recording, settings, until
 
 PAPERS = ["none", "bo-noctp", "bo", "intra", "inter", "lc-noctp", "lc", "ff-noctp", "ff"]
 
@@ -185,3 +190,26 @@ def test_three_subarrays_of_measured_amplifiers(tmp_path):
             figures["ff-refined"]["sector_distortion_db"]
             <= figures["bo"]["sector_distortion_db"] - 30
         )
+
+
+def test_ctrl_c_during_a_fit(tmp_path):
+    arguments = [sys.executable, "-m", "gnuradio.mmpw", "simulate", "--out", tmp_path]
+    with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            until(lambda: "capture_sink" in " ".join(thread_names(process.pid)))
+            process.send_signal(signal.SIGINT)
+            said = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    assert (
+        process.returncode == 130
+        and said.endswith("gr-mmpw: interrupted\n")
+        and "Traceback" not in said
+    )
+    assert list(tmp_path.iterdir()) == []
+
+
+def thread_names(pid):
+    for name in Path(f"/proc/{pid}/task").glob("*/comm"):
+        with suppress(OSError):
+            yield name.read_text()

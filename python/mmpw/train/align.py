@@ -164,7 +164,7 @@ def rail_samples(capture: Array, magnitude: bool = True) -> Array:
         at_rail = values >= top - 2e-5 * abs(top)
         below = values[~at_rail]
         next_in = np.sum(below >= below.max() - 2e-5 * abs(top)) if len(below) else len(values)
-        if at_rail.sum() > 4 * next_in:
+        if top > 0 and at_rail.sum() > 4 * next_in:
             clipped |= at_rail
     return clipped
 
