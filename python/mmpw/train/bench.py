@@ -124,11 +124,11 @@ def _check(captures: Captures) -> None:
             raise InputError(f"the {name} holds samples that are not finite")
         if np.all(samples == samples[0]):
             raise InputError(f"the {name} is silent or constant")
-    # A waveform may well be limited in magnitude on purpose, but not in I or Q.
-    if rail_samples(captures.input, magnitude=False).any():
-        warnings.warn("the input is clipped; unless it was sent so, capture it again", stacklevel=1)
     envelope = np.abs(captures.input[active_samples(captures.input)])
     if envelope.std() < 0.02 * envelope.mean():
         raise InputError(
             "the input's envelope is constant, so it shows one point of the amplifier's curve"
         )
+    # A waveform may well be limited in magnitude on purpose, but not in I or Q.
+    if rail_samples(captures.input, magnitude=False).any():
+        warnings.warn("the input is clipped; unless it was sent so, capture it again", stacklevel=1)
