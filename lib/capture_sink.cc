@@ -35,9 +35,9 @@ std::optional<coefficient_set> set_in(const pmt::pmt_t& message)
 class capture_sink_impl final : public capture_sink
 {
 public:
-    capture_sink_impl(const std::vector<int>& widths, listener on_run)
+    capture_sink_impl(const std::vector<int>& widths, listener on_start)
         : sync_block("capture_sink", ports_of(widths), io_signature::make(0, 0, 0)),
-          d_widths(widths), d_on_run(std::move(on_run))
+          d_widths(widths), d_on_start(std::move(on_start))
     {
         for (const char* port : {"coefficients", "probes", "status"})
             message_port_register_out(pmt::mp(port));
@@ -94,8 +94,46 @@ public:
         message_port_pub(pmt::mp(port), message);
     }
 
-    bool start() override { return announce(true); }
-    bool stop() override { return announce(false); }
+    bool stops_within(double seconds) override
+    {
+        std::unique_lock lock(d_mutex);
+        return d_changed.wait_for(lock, std::chrono::duration<double>(seconds),
+                                  [&] { return d_stopped; });
+    }
+
+    void leave() override
+    {
+        const std::lock_guard lock(d_mutex);
+        --d_readers;
+        d_changed.notify_all();
+    }
+
+    bool start() override
+    {
+        std::unique_lock lock(d_mutex);
+        d_stopped = false;
+        // Samples may be lost between a stop and a start, and their count may start again.
+        if (!d_order.whole())
+            d_order.filled = 0;
+        d_set_since = nitems_read(0);
+        if (d_on_start) {
+            ++d_readers;
+            lock.unlock();
+            d_on_start(std::dynamic_pointer_cast<capture_sink>(shared_from_this()));
+        }
+        return true;
+    }
+
+    bool stop() override
+    {
+        std::unique_lock lock(d_mutex);
+        d_stopped = true;
+        d_changed.notify_all();
+        // Python destroys a running flowgraph with its interpreter locked, and a reader in Python
+        // cannot end then. So nothing here calls into the reader, or waits for ever.
+        d_changed.wait_for(lock, std::chrono::seconds(3), [&] { return d_readers == 0; });
+        return true;
+    }
 
     int work(int count, gr_vector_const_void_star& in, gr_vector_void_star&) override
     {
@@ -157,25 +195,8 @@ private:
             d_changed.notify_all();
     }
 
-    bool announce(bool running)
-    {
-        {
-            const std::lock_guard lock(d_mutex);
-            d_stopped = !running;
-            // Samples may be lost between a stop and a start, and their count may start again.
-            if (running && !d_order.whole())
-                d_order.filled = 0;
-            if (running)
-                d_set_since = nitems_read(0);
-        }
-        d_changed.notify_all();
-        if (d_on_run)
-            d_on_run(std::dynamic_pointer_cast<capture_sink>(shared_from_this()), running);
-        return true;
-    }
-
     const std::vector<int> d_widths;
-    const listener d_on_run;
+    const listener d_on_start;
     mutable std::mutex d_mutex;
     std::condition_variable d_changed;
     order d_order;
@@ -183,6 +204,7 @@ private:
     std::optional<std::uint64_t> d_set_number;
     std::uint64_t d_set_since = 0;
     std::uint64_t d_seen = 0;
+    int d_readers = 0;
     bool d_stopped = false;
     bool d_holding = false;
     std::vector<tag_t> d_tags;
@@ -190,9 +212,9 @@ private:
 
 } // namespace
 
-capture_sink::sptr capture_sink::make(const std::vector<int>& widths, listener on_run)
+capture_sink::sptr capture_sink::make(const std::vector<int>& widths, listener on_start)
 {
-    return gnuradio::make_block_sptr<capture_sink_impl>(widths, std::move(on_run));
+    return gnuradio::make_block_sptr<capture_sink_impl>(widths, std::move(on_start));
 }
 
 } // namespace gr::mmpw

@@ -1,6 +1,9 @@
 """The trainer block in a running flowgraph."""
 
 import gc
+import signal
+import subprocess
+import sys
 import threading
 from dataclasses import replace
 
@@ -9,10 +12,10 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, mmpw
 from gnuradio.mmpw import _native
-from gnuradio.mmpw.apps.flowgraphs import running
+from gnuradio.mmpw.apps.flowgraphs import run_to_end, running
 from gnuradio.mmpw.blocks.worker import take
 from gnuradio.mmpw.train import schemes
-from support import SMALL, random_set, source_of, until
+from support import ROOT, SMALL, random_set, source_of, until
 
 
 class Rig:
@@ -75,7 +78,7 @@ def test_it_trains_and_follows_the_live_controls(tmp_path):
         rig.trainer.save(tmp_path / "saved.json")
     saved = mmpw.load_coefficients(tmp_path / "saved.json")
     assert saved.subarrays[0].weights == pytest.approx(rig.in_effect().subarrays[0].weights)
-    assert no_worker_is_left()
+    until(no_worker_is_left, 1)
 
 
 def test_the_stream_flows_during_a_fit_and_its_exception_reaches_the_user(monkeypatch, capfd):
@@ -96,7 +99,7 @@ def test_it_survives_stops_locks_a_flood_and_being_dropped():
     rig = Rig("ff-refined")
     with running(rig.graph):
         until(lambda: any(progress.state == "observed" for progress in rig.states))
-    assert no_worker_is_left()
+    until(no_worker_is_left, 1)
     with pytest.raises(mmpw.RunError, match="stopped before"):
         rig.trainer.wait(5)
     del rig.trainer
@@ -109,6 +112,35 @@ def test_it_survives_stops_locks_a_flood_and_being_dropped():
             rig.transmitter._post(pmt.intern("coefficients"), message)
         until(rig.trainings)
     assert rig.last_error_db() < -58
+
+
+@pytest.mark.parametrize("ending", ["", "del rig", "rig.graph.stop(); del rig", "1 / 0"])
+def test_a_script_that_leaves_its_flowgraph_running_still_ends(ending):
+    script = (
+        "from test_trainer import *; rig = Rig(); rig.graph.start();"
+        f"until(lambda: len(rig.states) > 1); {ending}"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT / "tests", capture_output=True, timeout=60
+    )
+    assert done.returncode == (ending == "1 / 0"), done.stderr
+
+
+@pytest.mark.parametrize("moment", ["start", "wait"])
+def test_ctrl_c_stops_a_flowgraph_and_reaches_the_caller(moment):
+    class Interrupted(gr.top_block):
+        def start(self):
+            super().start()
+            if moment == "start":
+                raise KeyboardInterrupt
+            main = threading.main_thread().ident
+            threading.Timer(0.2, signal.pthread_kill, (main, signal.SIGINT)).start()
+
+    graph, sink = Interrupted(), _native.capture_sink([1])
+    graph.connect(blocks.null_source(8), sink)
+    with pytest.raises(KeyboardInterrupt):
+        run_to_end(graph)
+    assert sink.stops_within(0)
 
 
 def test_a_capture_holds_only_samples_made_under_one_set():

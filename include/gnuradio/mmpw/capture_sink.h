@@ -26,11 +26,11 @@ class MMPW_API capture_sink : virtual public gr::sync_block
 {
 public:
     using sptr = std::shared_ptr<capture_sink>;
-    //! Told when the flowgraph starts (true) and stops (false).
-    using listener = std::function<void(sptr, bool)>;
+    //! Called at each start of the flowgraph. It starts a reader, which must end with `leave`.
+    using listener = std::function<void(sptr)>;
 
     //! \param widths the vector length of each input
-    static sptr make(const std::vector<int>& widths, listener on_run);
+    static sptr make(const std::vector<int>& widths, listener on_start);
 
     /*! Asks for `length` samples, in place of any earlier request.
      *
@@ -46,6 +46,10 @@ public:
     //! The set under which the latest sample was made.
     virtual std::optional<coefficient_set> current_set() const = 0;
     virtual std::uint64_t samples_seen() const = 0;
+    //! Whether the stream has stopped, or does so within `seconds`.
+    virtual bool stops_within(double seconds) = 0;
+    //! Says that a reader has ended. The flowgraph's stop waits a few seconds for that.
+    virtual void leave() = 0;
     virtual void publish(const std::string& port, const pmt::pmt_t& message) = 0;
 };
 

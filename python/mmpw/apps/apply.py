@@ -27,7 +27,7 @@ from ..model.signal_path import Bench, Read, SignalPath
 from ..model.terms import LINEAR, crosstalk_inputs, lead_of
 from ..model.units import Array
 from . import options as shared
-from .flowgraphs import connect_networks, running
+from .flowgraphs import connect_networks, run_to_end
 
 EXAMPLE = "gr-mmpw apply amplifier.json sent.csv --out modelled.sigmf-meta"
 _PIECE = 1 << 16
@@ -96,8 +96,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _stream(graph: Any, source: read_source, sink: write_sink, length: int) -> None:
-    with running(graph):
-        graph.wait()
+    run_to_end(graph)
     if failure := source.failure or sink.failure:
         raise failure
     if sink.written != length:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -58,12 +59,20 @@ def connect_transmitter(graph: Any, sources: Sequence[Any], initial: Coefficient
 
 @contextmanager
 def running(graph: Any) -> Iterator[None]:
-    graph.start()
+    # Otherwise `wait` takes a Ctrl-C for itself, and the caller goes on.
+    graph.handle_sigint = False
     try:
+        graph.start()
         yield
     finally:
         graph.stop()
         graph.wait()
+
+
+def run_to_end(graph: Any) -> None:
+    """On Ctrl-C it stops the flowgraph, leaves no thread waiting on it, and raises."""
+    with ThreadPoolExecutor(1) as pool, running(graph):
+        pool.submit(graph.wait).result()
 
 
 def train_in_flowgraph(
@@ -123,8 +132,7 @@ def measure_in_flowgraph(
     graph.connect(chain.beamformer, amplifiers, (sink, 1))
     graph.connect(chain.beamformer, (sink, 0))
     sink.request(length, settle=MARGIN)
-    with running(graph):
-        graph.wait()
+    run_to_end(graph)
     captured = take(sink, widths, 0)
     if captured is None:
         raise RunError("the measuring flowgraph stopped early")

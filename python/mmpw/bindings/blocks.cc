@@ -163,7 +163,7 @@ void bind_blocks(py::module_& module)
 
     block_class<capture_sink, gr::sync_block>(module, "capture_sink",
                                               "Keeps the stretches that another thread asks for.")
-        .def(py::init(&capture_sink::make), "widths"_a, "on_run"_a = py::none())
+        .def(py::init(&capture_sink::make), "widths"_a, "on_start"_a = py::none())
         .def("request", &capture_sink::request, "length"_a, "set_number"_a = py::none(),
              "settle"_a = 0, unlocked())
         .def("set_holding", &capture_sink::set_holding, "holding"_a, unlocked())
@@ -171,6 +171,8 @@ void bind_blocks(py::module_& module)
         .def("current_set",
              [](const capture_sink& sink) { return fields_or_none(sink.current_set()); })
         .def("samples_seen", &capture_sink::samples_seen, unlocked())
+        .def("stops_within", &capture_sink::stops_within, "seconds"_a, unlocked())
+        .def("leave", &capture_sink::leave)
         .def("publish", &capture_sink::publish, "port"_a, "message"_a, unlocked());
 }
 

@@ -2,6 +2,7 @@
 
 import atexit
 import threading
+import weakref
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -39,10 +40,11 @@ class Tap:
 
     def __init__(self, sink: Any, widths: Sequence[int]) -> None:
         self.sink, self._widths = sink, widths
-        self.stopping = threading.Event()
+        #: Set when the next run begins, or the interpreter ends.
+        self.dismissed = False
 
     def pause(self, seconds: float = 0) -> None:
-        if self.stopping.wait(seconds):
+        if self.sink.stops_within(seconds) or self.dismissed:
             raise Stopped
 
     def capture(
@@ -62,34 +64,41 @@ class Tap:
         return captured
 
 
+class _Worker(threading.Thread):
+    def __init__(self, tap: Tap, work: Callable[[Tap], None]) -> None:
+        super().__init__(name="mmpw worker", daemon=True)
+        self._tap, self._work = tap, work
+        # A thread inside native code when the interpreter ends would abort the process.
+        atexit.register(self.dismiss)
+
+    def run(self) -> None:
+        try:
+            self._work(self._tap)
+        except Stopped:
+            return
+        finally:
+            atexit.unregister(self.dismiss)
+            self._tap.sink.leave()
+
+    def dismiss(self) -> None:
+        self._tap.dismissed = True
+        self.join()
+
+
 def worker_sink(widths: Sequence[int], work: Callable[[Tap], None]) -> Any:
     """A capture_sink that runs `work` on a thread from each start of its flowgraph to the stop.
 
     The sink owns `work`, so nothing crashes if the caller drops its Python block.
     """
-    running: list[tuple[Tap, threading.Thread]] = []
+    last: weakref.ref[_Worker] | None = None
 
-    def run(tap: Tap) -> None:
-        try:
-            work(tap)
-        except Stopped:
-            return
+    def on_start(sink: Any) -> None:
+        nonlocal last
+        if last and (worker := last()):
+            worker.dismiss()
+        worker = _Worker(Tap(sink, widths), work)
+        worker.start()
+        # The worker holds the sink, which holds this function.
+        last = weakref.ref(worker)
 
-    def stop() -> None:
-        while running:
-            tap, thread = running.pop()
-            tap.stopping.set()
-            thread.join()
-        atexit.unregister(stop)
-
-    def on_run(sink: Any, started: bool) -> None:
-        stop()
-        if started:
-            tap = Tap(sink, widths)
-            thread = threading.Thread(target=run, args=(tap,), name="mmpw worker", daemon=True)
-            running.append((tap, thread))
-            # A thread inside native code when the interpreter ends would abort the process.
-            atexit.register(stop)
-            thread.start()
-
-    return _native.capture_sink(list(widths), on_run)
+    return _native.capture_sink(list(widths), on_start)
