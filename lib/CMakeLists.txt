@@ -5,12 +5,15 @@ add_library(gnuradio-mmpw SHARED
     kernel/basis.cc
     kernel/combiner.cc
     kernel/cpu.cc
+    kernel/dense.cc
+    kernel/fan_out.cc
     kernel/limiter.cc
     kernel/mix.cc
     kernel/network.cc
     kernel/plan.cc
     kernel/planes.cc
     kernel/product.cc
+    kernel/response.cc
     kernel/transmit.cc
     beam_combiner.cc
     capture_sink.cc

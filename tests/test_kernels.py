@@ -41,6 +41,8 @@ def test_terms(length):
         (2, 5, networks.low_complexity),
         (2, 16, networks.fully_featured),
         (3, 3, networks.one_per_element),
+        (2, 8, networks.low_complexity),
+        (1, 24, networks.one_per_element),
     ],
 )
 def test_transmitter(length, subarrays, elements, network):

@@ -24,17 +24,17 @@ int power_index(const term& t, bool in_amplitude)
 void gather_branches(const amplifier_bank& bank, array_plan& plan)
 {
     auto& branches = plan.branches;
-    std::vector<std::size_t> branch_of_term;
+    const auto branch_of = [&](const term& t) {
+        return std::find_if(branches.begin(), branches.end(), [&](const branch& b) {
+            return b.family == t.family && b.delay == t.delay && b.lag == t.lag;
+        });
+    };
     for (const term& t : bank.terms) {
         if (t.family != own && (t.lag != 0 || t.input != 0))
             refuse("an amplifier's crosstalk terms must have lag 0 and input 0");
-        const auto same = std::find_if(branches.begin(), branches.end(), [&](const branch& b) {
-            return b.family == t.family && b.delay == t.delay && b.lag == t.lag;
-        });
-        branch_of_term.push_back(same - branches.begin());
-        if (same == branches.end())
+        if (branch_of(t) == branches.end())
             branches.push_back({t.family, t.delay, t.lag, false, 0, 0});
-        branches[branch_of_term.back()].in_amplitude |= t.order % 2 == 0;
+        branch_of(t)->in_amplitude |= t.order % 2 == 0;
         plan.needs_amplitude |= t.order % 2 == 0;
         plan.lead = std::max({plan.lead, -t.delay, -t.delay - t.lag});
         plan.history = std::max({plan.history, t.delay, t.delay + t.lag});
@@ -42,10 +42,15 @@ void gather_branches(const amplifier_bank& bank, array_plan& plan)
             plan.crosstalk_taps = std::max(plan.crosstalk_taps, t.delay + 1);
     }
     plan.history += plan.lead;
+    const auto place = [](const branch& b) {
+        return std::tuple(b.family != own, b.delay, b.family, b.lag);
+    };
+    std::sort(branches.begin(), branches.end(),
+              [&](const branch& a, const branch& b) { return place(a) < place(b); });
 
     const std::size_t terms = bank.terms.size();
     for (std::size_t q = 0; q < terms; ++q) {
-        branch& b = branches[branch_of_term[q]];
+        branch& b = *branch_of(bank.terms[q]);
         b.length = std::max(b.length, power_index(bank.terms[q], b.in_amplitude) + 1);
     }
     for (branch& b : branches) {
@@ -53,13 +58,13 @@ void gather_branches(const amplifier_bank& bank, array_plan& plan)
         plan.coefficients_each += b.length;
     }
     plan.coefficients.resize(std::size_t(plan.amplifiers) * plan.coefficients_each);
-    for (std::size_t n = 0; n < std::size_t(plan.amplifiers); ++n)
-        for (std::size_t q = 0; q < terms; ++q) {
-            const branch& b = branches[branch_of_term[q]];
-            const int index = b.offset + power_index(bank.terms[q], b.in_amplitude);
+    for (std::size_t q = 0; q < terms; ++q) {
+        const branch& b = *branch_of(bank.terms[q]);
+        const int index = b.offset + power_index(bank.terms[q], b.in_amplitude);
+        for (std::size_t n = 0; n < std::size_t(plan.amplifiers); ++n)
             plan.coefficients[n * plan.coefficients_each + index] +=
                 bank.coefficients[n * terms + q];
-        }
+    }
 }
 
 //! Each amplifier's small-signal df/dc over its first `taps` taps, at a frequency in radians.
@@ -154,11 +159,11 @@ array_plan::array_plan(const amplifier_bank& bank, const std::vector<sample>& co
 
 std::pair<double, double> array_plan::operations() const
 {
-    double once = 3 + 8; // the envelope, and y = v + D c
+    double once = 3 + 4 * crosstalk_taps + 8; // the envelope, the slopes, and y = v + D c
     for (const branch& b : branches)
         once += 4 * (b.length - 1) + (b.family == own ? 8 : b.family == conjugate ? 9 : 0);
     const double folding = folded ? 4 : 0;
-    return {amplifiers * once, 8.0 * loop.size() + amplifiers * (16 * crosstalk_taps + folding)};
+    return {amplifiers * once, loop.operations() + amplifiers * (8 * crosstalk_taps + folding)};
 }
 
 } // namespace gr::mmpw::kernel

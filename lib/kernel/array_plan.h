@@ -26,12 +26,14 @@ struct MMPW_API array_plan {
     //! Real operations for one sample: outside the loop, and in each pass through it.
     std::pair<double, double> operations() const;
 
+    int response_rows() const { return 1 + 2 * crosstalk_taps; }
+
     int amplifiers;
     int lead = 0;    //!< samples by which the solver's output lags, to make leading taps causal
     int history = 0; //!< samples of drive that the branches reach back
     int crosstalk_taps = 1;
     bool needs_amplitude = false;
-    std::vector<branch> branches;
+    std::vector<branch> branches; //!< the own ones, then the rest by delay and family
     int coefficients_each = 0;
     std::vector<sample> coefficients;
     std::vector<float> max_input;

@@ -1,6 +1,7 @@
 #include "kernel/array_solver.h"
 #include "kernel/checks.h"
 #include "kernel/cpu.h"
+#include "kernel/response.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernel/array_solver.cc"
@@ -12,118 +13,61 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mmpw::kernel::HWY_NAMESPACE
 {
 
-HWY_INLINE void limit_drive(row drive, row envelope, float max_input, bool with_amplitude)
-{
-    const vec limit = splat(max_input), ceiling = hn::Mul(limit, limit);
-    for (int t = 0; t < granule; t += lanes) {
-        cvec u = load(drive, t);
-        vec squared = power(u);
-        const auto within = hn::Le(squared, ceiling);
-        if (!hn::AllTrue(floats(), within)) {
-            // A sample that is not finite counts as silence, or the loop would carry it on for
-            // ever.
-            const auto finite = hn::IsFinite(squared);
-            u = scale(u, hn::IfThenElse(within, splat(1.0f), hn::Div(limit, hn::Sqrt(squared))));
-            u = {hn::IfThenElseZero(finite, u.re), hn::IfThenElseZero(finite, u.im)};
-            squared = hn::IfThenElseZero(finite, hn::Min(squared, ceiling));
-            store(u, drive, t);
-        }
-        store(squared, envelope.re + t);
-        if (with_amplitude)
-            store(hn::Sqrt(squared), envelope.im + t);
-    }
-}
-
-//! Several vectors of one polynomial at a time, so that each coefficient is loaded once.
-constexpr int group = HWY_MIN(granule / lanes, 4);
-
-HWY_INLINE void horner(const sample* coefficients, int length, const float* x, cvec (&sums)[group])
-{
-    for (cvec& sum : sums)
-        sum = splat(coefficients[length - 1]);
-    for (int power = length - 2; power >= 0; --power) {
-        const cvec next = splat(coefficients[power]);
-#pragma GCC unroll 4
-        for (int g = 0; g < group; ++g) {
-            const vec at = load(x + g * lanes);
-            sums[g] = {hn::MulAdd(sums[g].re, at, next.re), hn::MulAdd(sums[g].im, at, next.im)};
-        }
-    }
-}
-
-//! Everything that depends on the drive alone.
-void open_loop(const array_plan& plan, array_tile& tile)
-{
-    const rows slopes(tile.slopes);
-    for (int n = 0; n < plan.amplifiers; ++n) {
-        const row drive = tile.drive[n], envelope = tile.envelope[n], open = tile.open[n];
-        limit_drive(drive, envelope, plan.max_input[n], plan.needs_amplitude);
-        const sample* coefficients = &plan.coefficients[std::size_t(n) * plan.coefficients_each];
-        const int first_slope = n * 2 * plan.crosstalk_taps, lead = plan.lead;
-        const cvec diagonal = splat(plan.diagonal[n]);
-        for (int t = 0; t < granule; t += lanes) {
-            store(zeros(), open, t);
-            store(sub(zeros(), diagonal), slopes[first_slope], t);
-        }
-        for (const branch b : plan.branches)
-            for (int start = 0; start < granule; start += group * lanes) {
-                const float* x =
-                    (b.in_amplitude ? envelope.im : envelope.re) - lead - b.delay - b.lag;
-                cvec gains[group];
-                horner(coefficients + b.offset, b.length, x + start, gains);
-#pragma GCC unroll 4
-                for (int g = 0; g < group; ++g) {
-                    const int t = start + g * lanes;
-                    const cvec u = load(drive, t - lead - b.delay);
-                    if (b.family == own) {
-                        store(mul_add(gains[g], u, load(open, t)), open, t);
-                    } else if (b.family == crosstalk) {
-                        store(b.delay == 0 ? sub(gains[g], diagonal) : gains[g],
-                              slopes[first_slope + 2 * b.delay], t);
-                    } else {
-                        const cvec square =
-                            b.in_amplitude ? over_amplitude(mul(u, u), load(x + t)) : mul(u, u);
-                        store(mul(gains[g], square), slopes[first_slope + 2 * b.delay + 1], t);
-                    }
-                }
-            }
-    }
-}
-
-//! Samples that go through the loop together: few enough to stay in the first-level cache.
-constexpr int span = 2 * lanes;
+using span_rows = fixed_rows<granule>;
 
 struct progress {
     int settled; //!< the first sample in which v still moves
     int moving;  //!< how many do
 };
 
-//! v from c, for the samples from `from` to the end of their span.
-template <bool Folded, bool Memory>
-progress update_rest(const array_plan& plan, array_tile& tile, int from, int end)
+//! v where there is no crosstalk yet.
+void start_rest(const array_plan& plan, array_tile& tile)
 {
-    const rows open(tile.open), slopes(tile.slopes), incident(tile.incident), rest(tile.rest);
-    const int count = plan.amplifiers, half = count / 2, taps = Memory ? plan.crosstalk_taps : 1;
-    progress found{end, 0};
-    for (int t = from - from % lanes; t < end; t += lanes) {
-        vec change = splat(0.0f), size = splat(1e-24f);
-        const auto add_tap = [&](int n, int tap, cvec c, cvec sum) HWY_ATTR {
-            const int slope = 2 * (n * taps + tap);
-            return mul_conj_add(load(slopes[slope + 1], t), c,
-                                mul_add(load(slopes[slope], t), c, sum));
+    const span_rows response(tile.response), rest(tile.rest);
+    const std::ptrdiff_t count = plan.amplifiers, half = count / 2, each = plan.response_rows();
+    const bool folded = plan.folded;
+    for (std::ptrdiff_t n = 0; n < (folded ? half : count); ++n)
+        unrolled<2>([&](int v) HWY_ATTR {
+            const cvec near = load(response[n * each], v * lanes);
+            const cvec far = folded ? load(response[(count - 1 - n) * each], v * lanes) : zeros();
+            store(add(near, far), rest[n], v * lanes);
+            if (folded)
+                store(sub(near, far), rest[half + n], v * lanes);
+        });
+}
+
+//! v from c. The samples of the span before `from` have settled.
+template <bool Folded, bool Memory>
+progress update_rest(const array_plan& plan, array_tile& tile, int start, int from)
+{
+    const std::ptrdiff_t count = plan.amplifiers, half = count / 2;
+    const int taps = Memory ? plan.crosstalk_taps : 1, each = 1 + 2 * taps;
+    progress found{span, 0};
+    for (int t = from - from % lanes; t < span; t += lanes) {
+        const span_rows response(tile.response, t), rest(tile.rest, t);
+        const rows incident(tile.incident, 0, start + t);
+        cvec change = zeros(), size = zeros();
+        const auto add_tap = [&](std::ptrdiff_t n, int tap, cvec c, cvec sum) HWY_ATTR {
+            const std::ptrdiff_t first = n * each + 1 + 2 * tap;
+            return scale_add(load(response[first + 1], 0), c.im,
+                             scale_add(load(response[first], 0), c.re, sum));
         };
-        const auto keep = [&](int n, cvec value) HWY_ATTR {
-            change = hn::Add(change, power(sub(value, load(rest[n], t))));
-            size = hn::Add(size, power(value));
-            store(value, rest[n], t);
+        const auto add_squares = [](cvec a, cvec sum) HWY_ATTR {
+            return cvec{hn::MulAdd(a.re, a.re, sum.re), hn::MulAdd(a.im, a.im, sum.im)};
         };
-        for (int n = 0; n < (Folded ? half : count); ++n) {
-            const int mirror = count - 1 - n;
-            cvec near = load(open[n], t), far = Folded ? load(open[mirror], t) : zeros();
+        const auto keep = [&](std::ptrdiff_t n, cvec value) HWY_ATTR {
+            change = add_squares(sub(value, load(rest[n], 0)), change);
+            size = add_squares(value, size);
+            store(value, rest[n], 0);
+        };
+        for (std::ptrdiff_t n = 0; n < (Folded ? half : count); ++n) {
+            const std::ptrdiff_t mirror = count - 1 - n;
+            cvec near = load(response[n * each], 0);
+            cvec far = Folded ? load(response[mirror * each], 0) : zeros();
             for (int tap = 0; tap < taps; ++tap) {
-                const cvec c = load(incident[n], t - tap);
+                const cvec c = load(incident[n], -tap);
                 if (Folded) {
-                    const cvec odd = load(incident[half + n], t - tap);
+                    const cvec odd = load(incident[half + n], -tap);
                     near = add_tap(n, tap, add(c, odd), near);
                     far = add_tap(mirror, tap, sub(c, odd), far);
                 } else {
@@ -134,7 +78,9 @@ progress update_rest(const array_plan& plan, array_tile& tile, int from, int end
             if (Folded)
                 keep(half + n, sub(near, far));
         }
-        const auto moves = hn::Not(hn::Or(hn::Lt(change, hn::Mul(size, splat(plan.tolerance))),
+        const vec allowed =
+            hn::Mul(hn::Add(hn::Add(size.re, size.im), splat(1e-24f)), splat(plan.tolerance));
+        const auto moves = hn::Not(hn::Or(hn::Lt(hn::Add(change.re, change.im), allowed),
                                           hn::FirstN(floats(), HWY_MAX(from - t, 0))));
         const int lane = hn::FindFirstTrue(floats(), moves);
         found.moving += hn::CountTrue(floats(), moves);
@@ -144,10 +90,10 @@ progress update_rest(const array_plan& plan, array_tile& tile, int from, int end
     return found;
 }
 
-void silence(const planes& signals, int from, int end)
+void silence(const planes& signals, int start, int from)
 {
-    const rows all(signals);
-    for (int t = from - from % lanes; t < end; t += lanes) {
+    const rows all(signals, 0, start);
+    for (int t = from - from % lanes; t < span; t += lanes) {
         const auto kept = hn::FirstN(floats(), HWY_MAX(from - t, 0));
         for (int n = 0, count = signals.rows(); n < count; ++n) {
             const cvec old = load(all[n], t);
@@ -156,9 +102,10 @@ void silence(const planes& signals, int from, int end)
     }
 }
 
-void close_loop(const array_plan& plan, array_tile& tile)
+void close_loop(const array_plan& plan, array_tile& tile, int start)
 {
-    const rows incident(tile.incident), rest(tile.rest), output(tile.output);
+    const rows incident(tile.incident, 0, start);
+    const span_rows rest(tile.rest), output(tile.output, start);
     const int count = plan.amplifiers, half = count / 2;
     const bool folded = plan.folded;
     for (int n = 0; n < (folded ? half : count); ++n) {
@@ -167,7 +114,7 @@ void close_loop(const array_plan& plan, array_tile& tile)
         const auto y = [&](int index, int t) HWY_ATTR {
             return mul_add(diagonal, load(incident[index], t), scale(load(rest[index], t), share));
         };
-        for (int t = 0; t < granule; t += lanes) {
+        for (int t = 0; t < span; t += lanes) {
             const cvec even = y(n, t), odd = folded ? y(half + n, t) : zeros();
             store(add(even, odd), output[n], t);
             if (folded)
@@ -176,35 +123,46 @@ void close_loop(const array_plan& plan, array_tile& tile)
     }
 }
 
-//! The first `count` samples of the tile, of which those before `fresh` were solved before.
-void solve_tile(const array_plan& plan, array_tile& tile, int fresh, int count,
+//! The first `count` samples of the span from `start`, of which those before `fresh` are not new.
+void solve_span(const array_plan& plan, array_tile& tile, int start, int fresh, int count,
                 array_counts& counts)
 {
     const bool memory = plan.crosstalk_taps > 1;
     const auto update = plan.folded
                             ? (memory ? update_rest<true, true> : update_rest<true, false>)
                             : (memory ? update_rest<false, true> : update_rest<false, false>);
-    open_loop(plan, tile);
+    const auto clear_from = [&](int from) {
+        silence(tile.incident, start, from);
+        update(plan, tile, start, from);
+    };
+    respond(plan, tile.drive, tile.envelope, tile.response, start);
+    if (memory)
+        clear_from(0);
+    else
+        start_rest(plan, tile);
     // Samples before `settled` keep their c. They settle in order, so none waits on a later one.
     for (int settled = 0; settled < count;) {
-        const int end = settled - settled % span + span, wanted = HWY_MIN(end, count);
-        silence(tile.incident, settled, end);
-        update(plan, tile, settled, end);
-        progress now{settled, end - settled};
-        for (int pass = 0; pass < plan.max_passes && now.settled < wanted; ++pass) {
+        progress now{settled, span - settled};
+        for (int pass = 0; pass < plan.max_passes && now.settled < count; ++pass) {
             counts.passes += now.moving;
-            plan.loop.multiply(tile.rest, tile.incident, tile.scratch, now.settled, end);
-            now = update(plan, tile, now.settled, end);
+            plan.loop.multiply(tile.rest, tile.incident, tile.scratch, start, now.settled);
+            now = update(plan, tile, start, now.settled);
         }
         settled = now.settled;
-        if (settled < wanted) {
+        if (settled < count) {
             // This sample leaves without crosstalk, and the rest of the span starts afresh.
-            silence(tile.incident, settled, end);
-            update(plan, tile, settled, end);
+            clear_from(settled);
             counts.unconverged += settled++ >= fresh;
         }
     }
-    close_loop(plan, tile);
+    close_loop(plan, tile, start);
+}
+
+void solve_tile(const array_plan& plan, array_tile& tile, int fresh, int count,
+                array_counts& counts)
+{
+    for (int start = 0; start < count; start += span)
+        solve_span(plan, tile, start, fresh - start, HWY_MIN(span, count - start), counts);
 }
 
 } // namespace gr::mmpw::kernel::HWY_NAMESPACE
@@ -221,8 +179,7 @@ array_solver::array_solver(array_plan plan) : d_plan(std::move(plan))
     const int n = d_plan.amplifiers, taps = d_plan.crosstalk_taps;
     d_tile = {planes(n, granule, d_plan.history),
               planes(n, granule, d_plan.history),
-              planes(n, granule),
-              planes(2 * n * taps, granule),
+              planes(n * d_plan.response_rows(), granule),
               planes(n, granule, taps - 1),
               planes(n, granule),
               planes(n, granule),

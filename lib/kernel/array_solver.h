@@ -7,12 +7,11 @@
 namespace gr::mmpw::kernel
 {
 
-//! The signals of one tile. An amplifier's output is y = open + sum over taps of (a c + b c*).
+//! The signals of one tile. `response`, `rest` and `scratch` hold only the span being solved.
 struct array_tile {
     planes drive;    //!< u, limited
-    planes envelope; //!< |u|^2 as the real part, |u| as the imaginary
-    planes open;     //!< y without crosstalk
-    planes slopes;   //!< a and b of each amplifier and tap, with D taken off the first a
+    planes envelope; //!< as `respond` has it
+    planes response; //!< likewise
     planes incident; //!< c, folded if the plan is
     planes rest;     //!< v = y - D c, likewise
     planes output;

@@ -1,4 +1,4 @@
-// A complex matrix times a vector of signals, for each sample of a tile.
+// A small complex matrix times a vector of signals, for each sample of a tile.
 #pragma once
 
 #include "kernel/planes.h"
@@ -12,9 +12,7 @@ struct matrix_view {
     int columns;
 };
 
-//! out[first_out + i] = sum over j of matrix(i, j) in[first_in + j], for samples [from, count).
-//! With `adds`, that is added to what is there.
-void mix(matrix_view matrix, const planes& in, int first_in, planes& out, int first_out, int count,
-         int from = 0, bool adds = false);
+//! out[first_out + i] = sum over j of matrix(i, j) in[first_in + j].
+void mix(matrix_view matrix, const planes& in, int first_in, planes& out, int first_out, int count);
 
 } // namespace gr::mmpw::kernel

@@ -10,14 +10,13 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mmpw::kernel::HWY_NAMESPACE
 {
 
-void sum_nodes(const network& net, planes& all, int terms, int count)
+void sum_nodes(const network& net, planes& all, int count)
 {
     constexpr int group = 4; // independent sums, to hide the latency of each multiply-add
     static_assert(tile % (group * lanes) == 0);
-    const rows signals(all);
-    int signal = terms;
-    for (const auto& inputs : net.nodes) {
-        const row out = signals[signal++];
+    const fixed_rows<tile> signals(all);
+    for (const auto& [signal, inputs] : net.nodes) {
+        const row out = signals[signal];
         const network::input *first = inputs.data(), *last = first + inputs.size();
         for (int t = 0; t < count; t += group * lanes) {
             cvec sums[group] = {zeros(), zeros(), zeros(), zeros()};
@@ -50,9 +49,9 @@ namespace gr::mmpw::kernel
 
 HWY_EXPORT(sum_nodes);
 
-void run_network(const network& net, planes& signals, int terms, int count)
+void run_network(const network& net, planes& signals, int count)
 {
-    HWY_DYNAMIC_DISPATCH(sum_nodes)(net, signals, terms, count);
+    HWY_DYNAMIC_DISPATCH(sum_nodes)(net, signals, count);
 }
 
 } // namespace gr::mmpw::kernel

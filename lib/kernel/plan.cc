@@ -20,11 +20,13 @@ network lay_out(const subarray_coefficients& subarray, int terms, int chain_port
         const int begun = result.nodes.size();
         check_range("a connection's node", c.node, std::max(begun - 1, 0), begun);
         check_range("a connection's source", c.source, 0, terms + c.node - 1);
-        result.nodes.resize(c.node + 1);
-        for (const network::input& earlier : result.nodes.back())
+        if (c.node == begun)
+            result.nodes.push_back({terms + c.node, {}});
+        std::vector<network::input>& inputs = result.nodes.back().inputs;
+        for (const network::input& earlier : inputs)
             if (earlier.source == c.source)
                 refuse("node ", c.node, " reads signal ", c.source, " twice");
-        result.nodes.back().push_back({c.source, c.weighted, c.weighted ? *weight++ : 1});
+        inputs.push_back({c.source, c.weighted, c.weighted ? *weight++ : 1});
     }
     check_range("the number of RF chains", result.chain_signals.size(), 1, chain_ports);
     for (const int signal : result.chain_signals)
@@ -41,9 +43,9 @@ network lay_out(const subarray_coefficients& subarray, int terms, int chain_port
 
 network plain_sum(int terms, std::size_t chains)
 {
-    network result{{{}}, std::vector<int>(chains, terms), true};
+    network result{{{terms, {}}}, std::vector<int>(chains, terms), true};
     for (int source = 0; source < terms; ++source)
-        result.nodes[0].push_back({source, false, 1});
+        result.nodes[0].inputs.push_back({source, false, 1});
     return result;
 }
 
@@ -90,6 +92,9 @@ transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
         for (auto h : steering(set.spacing, subarray.beam_deg, phase_shifters.size(), elements))
             phase_shifters.push_back(sample(std::conj(h)));
     }
+    for (int k = 0; k < subarrays && elements % fan_out::panel_width == 0; ++k)
+        fan_outs.emplace_back(network_of(k, false), set.subarrays[k].chain_of_element,
+                              &phase_shifters[k * elements]);
 }
 
 void transmit_plan::check_successor(const transmit_plan& next) const

@@ -1,8 +1,7 @@
 // A coefficient set, checked and laid out so that switching to it costs nothing.
 #pragma once
 
-#include <gnuradio/mmpw/api.h>
-#include <gnuradio/mmpw/values.h>
+#include "kernel/fan_out.h"
 
 namespace gr::mmpw::kernel
 {
@@ -12,18 +11,6 @@ double phase_step(double spacing, double angle_deg);
 //! h_n for `count` elements from number `first`.
 MMPW_API std::vector<std::complex<double>> steering(double spacing, double angle_deg, int first,
                                                     int count);
-
-//! A post-weighting network as a list of sums.
-struct network {
-    struct input {
-        int source;
-        bool weighted;
-        sample weight;
-    };
-    std::vector<std::vector<input>> nodes;
-    std::vector<int> chain_signals;
-    bool plain = false; //!< every chain carries the sum of all terms, which is the one node
-};
 
 struct MMPW_API transmit_plan {
     //! Throws std::invalid_argument unless the set is whole, consistent and finite.
@@ -44,6 +31,8 @@ struct MMPW_API transmit_plan {
     int signals; //!< terms and nodes of the largest network
     std::vector<network> weighted, bypassed;
     std::vector<sample> phase_shifters;
+    //! One for each subarray, or none if its elements do not fill whole panels.
+    std::vector<fan_out> fan_outs;
 };
 
 } // namespace gr::mmpw::kernel

@@ -128,6 +128,16 @@ void join_rows(sample* items, const planes& out_of, int first, int width, int co
 
 void join_weighted(sample* items, const weighted_row* columns, int width, int count, int pitch)
 {
+    if (pitch == 1) {
+        const weighted_row column = *columns;
+        int t = 0;
+        for (; t + lanes <= count; t += lanes) {
+            const cvec value = mul(splat(column.weight), load(column.values, t));
+            hn::StoreInterleaved2(value.re, value.im, floats(), reinterpret_cast<float*>(items + t));
+        }
+        if (t == count)
+            return;
+    }
     // Short enough that an item's cache lines are filled before they are needed for others.
     constexpr int run = granule;
     HWY_ALIGN float buffer[4][run];
@@ -143,9 +153,6 @@ void join_weighted(sample* items, const weighted_row* columns, int width, int co
                           t);
             }
             int done = 0;
-            for (; pitch == 1 && done + lanes <= length; done += lanes)
-                hn::StoreInterleaved2(load(buffer[0] + done), load(buffer[1] + done), floats(),
-                                      reinterpret_cast<float*>(items + done));
             for (; pair_step && taken == 2 && done + pair_step <= length; done += pair_step)
                 join_pair(items + done * pitch + n, pitch, pair[0], pair[1], done);
             for (; done < length; ++done)
@@ -179,12 +186,8 @@ HWY_EXPORT(shift_rows);
 
 planes::planes(int rows, int length, int history) : d_rows(rows), d_history(history)
 {
-    constexpr int line = 16; // floats in a cache line
     const int margin = (history + line - 1) / line * line;
-    d_stride = margin + length;
-    // Rows an even number of lines apart would compete for the same few cache sets.
-    if (d_stride % (2 * line) == 0)
-        d_stride += line;
+    d_stride = stride_for(margin + length);
     const std::size_t size = std::size_t(std::max(rows, 1)) * 2 * d_stride;
     d_storage = hwy::AllocateAligned<float>(size);
     if (!d_storage)

@@ -26,6 +26,9 @@ public:
     //! Each row can be read from index -history, and starts at rest.
     explicit planes(int rows, int length = tile, int history = 0);
 
+    //! Rows an even number of cache lines apart would compete for the same few sets.
+    static constexpr int stride_for(int floats) { return floats % (2 * line) ? floats : floats + line; }
+
     row operator[](int index) const
     {
         float* re = d_first + std::ptrdiff_t(index) * 2 * d_stride;
@@ -42,6 +45,8 @@ public:
     void advance(int count);
 
 private:
+    static constexpr int line = 16; // floats in a cache line
+
     hwy::AlignedFreeUniquePtr<float[]> d_storage;
     float* d_first = nullptr;
     int d_rows = 0;

@@ -1,5 +1,4 @@
 #include "kernel/product.h"
-#include "kernel/mix.h"
 
 #include <Eigen/Core>
 
@@ -20,12 +19,8 @@ void product::append(const sample* values, int size, int first)
 
 void product::append_dense(const part& block, bool adds)
 {
-    d_steps.push_back(
-        {d_values.size(), block.rows, block.columns, block.first_row, block.first_column, adds});
-    for (int r = 0; r < block.rows; ++r) {
-        const sample* row = block.values + std::ptrdiff_t(r) * block.pitch;
-        d_values.insert(d_values.end(), row, row + block.columns);
-    }
+    d_steps.push_back({dense(block.values, block.pitch, block.rows, block.columns), block.first_row,
+                       block.first_column, adds});
 }
 
 void product::append_near(const part& block)
@@ -65,12 +60,23 @@ void product::append_far(const part& block)
     append_dense({left.data(), most, block.rows, rank, block.first_row, in_scratch}, true);
 }
 
-void product::multiply(const planes& in, planes& out, planes& scratch, int from, int to) const
+void product::multiply(const planes& in, planes& out, planes& scratch, int start, int kept) const
 {
+    for (const step& s : d_steps) {
+        const row from = s.first_in == in_scratch ? scratch[0] : in[s.first_in];
+        if (s.first_out == in_scratch)
+            s.matrix.multiply(from, {scratch, 0, 0, 0, s.adds});
+        else
+            s.matrix.multiply(from, {out, s.first_out, start, kept, s.adds});
+    }
+}
+
+double product::operations() const
+{
+    double total = 0;
     for (const step& s : d_steps)
-        mix({&d_values[s.offset], s.rows, s.columns}, s.first_in == in_scratch ? scratch : in,
-            std::max(s.first_in, 0), s.first_out == in_scratch ? scratch : out,
-            std::max(s.first_out, 0), to, from, s.adds);
+        total += s.matrix.operations();
+    return total;
 }
 
 } // namespace gr::mmpw::kernel

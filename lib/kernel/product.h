@@ -1,7 +1,7 @@
 // A large matrix as a list of small products, where its blocks far from the diagonal have low rank.
 #pragma once
 
-#include "kernel/planes.h"
+#include "kernel/dense.h"
 
 namespace gr::mmpw::kernel
 {
@@ -11,12 +11,15 @@ class product
 public:
     //! Adds a square block, row by row, on the diagonal from row `first`.
     void append(const sample* values, int size, int first);
-    //! out = matrix in, for samples [from, to). `scratch` needs scratch_rows() rows.
-    void multiply(const planes& in, planes& out, planes& scratch, int from, int to) const;
+    /*! The span of `out` at `start` becomes the matrix times `in`, but for its first `kept` samples.
+     *
+     * `in` and `scratch` are as dense::multiply reads them, and `scratch` has scratch_rows() rows.
+     */
+    void multiply(const planes& in, planes& out, planes& scratch, int start, int kept) const;
 
     int scratch_rows() const { return d_scratch_rows; }
-    //! Complex multiply-adds for one sample.
-    std::size_t size() const { return d_values.size(); }
+    //! Real operations for one sample.
+    double operations() const;
 
 private:
     struct part {
@@ -24,8 +27,7 @@ private:
         int pitch, rows, columns, first_row, first_column;
     };
     struct step {
-        std::size_t offset;
-        int rows, columns;
+        dense matrix;
         int first_out, first_in; //!< in_scratch, for a low-rank block's inner signals
         bool adds;
     };
@@ -35,7 +37,6 @@ private:
     void append_far(const part& block);
     void append_near(const part& block);
 
-    std::vector<sample> d_values;
     std::vector<step> d_steps;
     int d_scratch_rows = 0;
 };

@@ -10,6 +10,8 @@
 
 #include <hwy/highway.h>
 
+#include <utility>
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::mmpw::kernel::HWY_NAMESPACE
 {
@@ -18,7 +20,28 @@ namespace hn = hwy::HWY_NAMESPACE;
 using floats = hn::ScalableTag<float>;
 using vec = hn::Vec<floats>;
 constexpr int lanes = hn::MaxLanes(floats());
-static_assert(granule % (2 * lanes) == 0);
+//! Samples that go through the crosstalk loop together: few enough for the first-level cache.
+constexpr int span = 2 * lanes;
+static_assert(granule % span == 0);
+
+template <class Body, int... Index>
+HWY_INLINE void for_indices(Body body, std::integer_sequence<int, Index...>)
+{
+    (body(Index), ...);
+}
+
+//! A loop that is sure to be unrolled, so that arrays of vectors stay in registers.
+template <int Count, class Body>
+HWY_INLINE void unrolled(Body body)
+{
+    for_indices(body, std::make_integer_sequence<int, Count>());
+}
+
+template <int Outer, int Inner, class Body>
+HWY_INLINE void unrolled(Body body)
+{
+    unrolled<Outer * Inner>([&](int index) HWY_ATTR { body(index / Inner, index % Inner); });
+}
 
 //! Consecutive samples of one signal: time runs along the lanes.
 struct cvec {
@@ -61,10 +84,28 @@ struct rows {
     float* first;
     std::ptrdiff_t stride;
 
-    explicit rows(const planes& of) : first(of[0].re), stride(of.stride()) {}
-    row operator[](int index) const
+    explicit rows(const planes& of, int from_row = 0, int from_sample = 0)
+        : first(of[from_row].re + from_sample), stride(of.stride())
     {
-        return {first + 2 * index * stride, first + (2 * index + 1) * stride};
+    }
+    row operator[](std::ptrdiff_t index) const
+    {
+        float* re = first + index * 2 * stride;
+        return {re, re + stride};
+    }
+};
+
+//! The same for planes of `Length` samples and no history, with addresses known when compiling.
+template <int Length>
+struct fixed_rows {
+    static constexpr std::ptrdiff_t stride = planes::stride_for(Length);
+    float* first;
+
+    explicit fixed_rows(row from) : first(from.re) {}
+    explicit fixed_rows(const planes& of, int from_sample = 0) : first(of[0].re + from_sample) {}
+    row operator[](std::ptrdiff_t index) const
+    {
+        return {first + index * 2 * stride, first + index * 2 * stride + stride};
     }
 };
 
@@ -80,6 +121,11 @@ HWY_INLINE cvec scale(cvec a, vec by)
 {
     return {hn::Mul(a.re, by), hn::Mul(a.im, by)};
 }
+//! sum + a by
+HWY_INLINE cvec scale_add(cvec a, vec by, cvec sum)
+{
+    return {hn::MulAdd(a.re, by, sum.re), hn::MulAdd(a.im, by, sum.im)};
+}
 HWY_INLINE vec power(cvec a)
 {
     return hn::MulAdd(a.re, a.re, hn::Mul(a.im, a.im));
@@ -89,7 +135,7 @@ HWY_INLINE vec power(cvec a)
 HWY_INLINE cvec mul_add(cvec a, cvec b, cvec sum)
 {
     return {hn::NegMulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re)),
-            hn::MulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im))};
+            hn::MulAdd(a.re, b.im, hn::MulAdd(a.im, b.re, sum.im))};
 }
 
 //! sum + a b*

@@ -90,7 +90,7 @@ void transmit_stages::post_weight(const transmit_plan& plan, int subarray, bool 
         if (used < ports)
             std::fill_n(items, length * ports, sample());
         d_signals.read(terms + start * plan.terms, 0, plan.terms, length);
-        run_network(net, d_signals, plan.terms, length);
+        run_network(net, d_signals, length);
         for (int chain = 0; chain < used; ++chain)
             d_columns[chain] = {d_signals[net.chain_signals[chain]], 1};
         write_weighted(items, d_columns.data(), used, length, ports);
@@ -120,15 +120,20 @@ void transmit_stages::transmit(const transmit_plan& plan, const sample* const* s
             if (plan.crosstalk_inputs > 0)
                 mix_crosstalk(plan, k, length);
             const sample* dpd = plan.set.subarrays[k].dpd.data();
-            const network& net = plan.network_of(k, false);
+            const fan_out* last = plan.fan_outs.empty() ? nullptr : &plan.fan_outs[k];
+            const network& net = last ? last->inner() : plan.network_of(k, false);
             if (net.plain) {
                 d_bases[k].sum(dpd, d_signals[plan.terms], length);
             } else {
                 d_bases[k].evaluate(dpd, d_signals, length);
-                run_network(net, d_signals, plan.terms, length);
+                run_network(net, d_signals, length);
             }
-            write_drives(plan, k, net.chain_signals.data(),
-                         drives + start * plan.phase_shifters.size(), length);
+            const int pitch = plan.phase_shifters.size();
+            sample* items = drives + start * pitch;
+            if (last)
+                last->write(d_signals, items + k * plan.elements, length, pitch);
+            else
+                write_drives(plan, k, net.chain_signals.data(), items, length);
         }
     });
 }

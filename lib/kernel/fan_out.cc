@@ -1,0 +1,177 @@
+#include "kernel/fan_out.h"
+
+#include <algorithm>
+#include <map>
+#include <set>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernel/fan_out.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernel/simd.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mmpw::kernel::HWY_NAMESPACE
+{
+
+constexpr int across = 2 * fan_out::panel_width / lanes; // vectors in a panel
+
+template <int Samples>
+HWY_INLINE void write_panel(const fan_out::panel& panel, fixed_rows<tile> signals, sample* items,
+                            std::ptrdiff_t pitch)
+{
+    vec sums[Samples][across];
+    if (panel.common >= 0) {
+        const row common = signals[panel.common];
+        unrolled<Samples, across>([&](int i, int v) HWY_ATTR {
+            const vec re = splat(common.re[i]), im = splat(common.im[i]);
+            sums[i][v] = lanes == 1 && v % 2 ? im : hn::OddEven(im, re);
+        });
+    } else {
+        unrolled<Samples, across>([&](int i, int v) HWY_ATTR { sums[i][v] = splat(0.0f); });
+    }
+    const auto add_part = [&](const float* part, const float* factors) HWY_ATTR {
+        vec weights[across];
+        unrolled<across>([&](int v) HWY_ATTR { weights[v] = load(factors + v * lanes); });
+        unrolled<Samples, across>([&](int i, int v) HWY_ATTR {
+            sums[i][v] = hn::MulAdd(weights[v], splat(part[i]), sums[i][v]);
+        });
+    };
+    const fan_out::factors* weight = panel.weights.data();
+    for (const int source : panel.sources) {
+        add_part(signals[source].re, weight->first.data());
+        add_part(signals[source].im, weight++->second.data());
+    }
+    unrolled<Samples, across>([&](int i, int v) HWY_ATTR {
+        const vec swapped = lanes == 1 ? sums[i][v ^ 1] : hn::Reverse2(floats(), sums[i][v]);
+        const vec straight = hn::Mul(load(&panel.shifters.first[v * lanes]), sums[i][v]);
+        store(hn::MulAdd(load(&panel.shifters.second[v * lanes]), swapped, straight),
+              reinterpret_cast<float*>(items + i * pitch) + v * lanes);
+    });
+}
+
+//! From sample `t` on, while `Samples` are left. Gives where it stopped.
+template <int Samples>
+HWY_INLINE int write_samples(const std::vector<fan_out::panel>& panels, const planes& all, sample* items,
+                             int t, int count, std::ptrdiff_t pitch)
+{
+    for (; t + Samples <= count; t += Samples) {
+        sample* target = items + t * pitch;
+        for (const fan_out::panel& panel : panels) {
+            write_panel<Samples>(panel, fixed_rows<tile>(all, t), target, pitch);
+            target += fan_out::panel_width;
+        }
+    }
+    return t;
+}
+
+void write_panels(const std::vector<fan_out::panel>& panels, const planes& all, sample* items,
+                  int count, int pitch)
+{
+    constexpr int together = HWY_MAX(12 / across, 1); // twelve sums fit the registers
+    const int done = write_samples<together>(panels, all, items, 0, count, pitch);
+    write_samples<1>(panels, all, items, done, count, pitch);
+}
+
+} // namespace gr::mmpw::kernel::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::mmpw::kernel
+{
+
+HWY_EXPORT(write_panels);
+
+namespace
+{
+
+using inputs = std::vector<network::input>;
+
+const network::node* node_of(const network& net, int signal)
+{
+    const int index = signal - net.nodes.front().signal;
+    return index < 0 ? nullptr : &net.nodes[index];
+}
+
+//! Whether summing these chains in a panel costs less than reading them ready, and keeps the order.
+bool worth_summing(const network& net, const std::set<int>& chains)
+{
+    std::set<int> sources;
+    std::size_t connections = 0;
+    for (const int signal : chains) {
+        const network::node* node = net.nodes.empty() ? nullptr : node_of(net, signal);
+        const auto earlier = [](const auto& a, const auto& b) { return a.source < b.source; };
+        if (!node || !std::is_sorted(node->inputs.begin(), node->inputs.end(), earlier))
+            return false;
+        connections += node->inputs.size();
+        for (const network::input& input : node->inputs)
+            sources.insert(input.source);
+    }
+    return sources.size() <= chains.size() + connections / fan_out::panel_width;
+}
+
+void place(fan_out::factors& into, int element, sample first, sample second)
+{
+    into.first[2 * element] = first.real();
+    into.first[2 * element + 1] = first.imag();
+    into.second[2 * element] = second.real();
+    into.second[2 * element + 1] = second.imag();
+}
+
+fan_out::panel lay_out(const network& net, const int* chain_of_element, const sample* shifters)
+{
+    std::array<int, fan_out::panel_width> signals;
+    for (int& signal : signals)
+        signal = net.chain_signals[*chain_of_element++];
+    const bool sums = worth_summing(net, {signals.begin(), signals.end()});
+    fan_out::panel panel{};
+    std::map<int, fan_out::factors> weights;
+    for (int l = 0; l < fan_out::panel_width; ++l) {
+        const inputs ready{{signals[l], false, 1}};
+        for (const auto& [source, weighted, w] : sums ? node_of(net, signals[l])->inputs : ready)
+            place(weights[source], l, w, {-w.imag(), w.real()});
+        const sample h = shifters[l];
+        place(panel.shifters, l, {h.real(), h.real()}, {-h.imag(), h.imag()});
+    }
+    fan_out::factors ones;
+    for (int l = 0; l < fan_out::panel_width; ++l)
+        place(ones, l, 1, {0, 1});
+    if (weights.begin()->second.first == ones.first) {
+        panel.common = weights.begin()->first;
+        weights.erase(weights.begin());
+    }
+    for (const auto& [source, factors] : weights) {
+        panel.sources.push_back(source);
+        panel.weights.push_back(factors);
+    }
+    return panel;
+}
+
+} // namespace
+
+fan_out::fan_out(const network& net, const std::vector<int>& chain_of_element,
+                 const sample* shifters)
+{
+    std::set<int> needed;
+    for (std::size_t first = 0; first < chain_of_element.size(); first += panel_width) {
+        d_panels.push_back(lay_out(net, &chain_of_element[first], shifters + first));
+        needed.insert(d_panels.back().sources.begin(), d_panels.back().sources.end());
+        needed.insert(d_panels.back().common);
+    }
+    for (auto node = net.nodes.rbegin(); node != net.nodes.rend(); ++node)
+        if (needed.count(node->signal)) {
+            d_inner.nodes.push_back(*node);
+            for (const network::input& input : node->inputs)
+                needed.insert(input.source);
+        }
+    std::reverse(d_inner.nodes.begin(), d_inner.nodes.end());
+    d_inner.plain = net.plain && !d_inner.nodes.empty();
+}
+
+void fan_out::write(const planes& signals, sample* items, int count, int pitch) const
+{
+    HWY_DYNAMIC_DISPATCH(write_panels)(d_panels, signals, items, count, pitch);
+}
+
+} // namespace gr::mmpw::kernel
+#endif

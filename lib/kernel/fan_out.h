@@ -1,0 +1,46 @@
+// A network's last sums and the phase shifters, computed straight into stream items.
+#pragma once
+
+#include "kernel/network.h"
+
+#include <array>
+
+namespace gr::mmpw::kernel
+{
+
+/*! Elements run along the lanes here, not time, so that nothing is transposed.
+ *
+ * An input that a chain adds plainly has the weight 1, and one that it lacks has 0. Both are
+ * exact, so the drives are those of the network and the beamformer to the bit.
+ */
+class fan_out
+{
+public:
+    //! Elements computed together: one cache line of an item.
+    static constexpr int panel_width = 8;
+
+    //! Factors for a panel's interleaved parts: the first half and the second half of a product.
+    struct alignas(64) factors {
+        std::array<float, 2 * panel_width> first, second;
+    };
+    struct panel {
+        factors shifters;
+        int common = -1; //!< a signal that every sum starts from, as a rule the linear term
+        std::vector<int> sources;
+        std::vector<factors> weights; //!< of each source
+    };
+
+    //! For a whole number of panels.
+    fan_out(const network& net, const std::vector<int>& chain_of_element, const sample* shifters);
+
+    //! The nodes that must be in `signals` before `write`.
+    const network& inner() const { return d_inner; }
+    //! Into items that lie `pitch` samples apart.
+    void write(const planes& signals, sample* items, int count, int pitch) const;
+
+private:
+    network d_inner;
+    std::vector<panel> d_panels;
+};
+
+} // namespace gr::mmpw::kernel
