@@ -43,7 +43,7 @@ class CoupledAmplifiers:
 
     def __init__(self, bank: mmpw.AmplifierBank, coupling: Array, passes: int, block: int) -> None:
         self._passes, self._block = passes, block
-        diagonal = 0.65 * bank.small_signal_gain(CROSSTALK)
+        diagonal = 0.85 * bank.small_signal_gain(CROSSTALK)
         loop = np.linalg.solve(np.eye(len(bank)) - coupling * diagonal, coupling)
         self._loop = np.ascontiguousarray(loop.T, np.complex64)
         columns = bank.columns()

@@ -9,6 +9,7 @@ import reference
 from gnuradio import blocks, gr, mmpw
 from gnuradio.mmpw.apps.flowgraphs import connect_transmitter, running
 from gnuradio.mmpw.model import networks
+from gnuradio.mmpw.model import networks
 from gnuradio.mmpw.model.antennas import distance_coupling
 from hypothesis import given
 from hypothesis import strategies as st
@@ -26,8 +27,13 @@ def set_tags(sink):
 
 @pytest.mark.usefixtures("vector_target")
 @pytest.mark.parametrize("bypass", [False, True])
-def test_each_stage_and_the_fused_block_give_the_same(bypass):
-    chosen, s = random_set(subarrays=3, bypass=bypass), noise(0, 3, 777)
+@pytest.mark.parametrize(
+    ("elements", "network"),
+    [(5, networks.low_complexity), (16, networks.low_complexity), (24, networks.fully_featured)],
+)
+def test_each_stage_and_the_fused_block_give_the_same(elements, network, bypass):
+    chosen, s = random_set(0, 3, elements, network=network, bypass=bypass), noise(0, 3, 777)
+    used = chosen.cost.rf_chains
     c = through(mmpw.crosstalk_estimator(chosen), *s, outputs=3)
     chains = []
     for k, part in enumerate(chosen.subarrays):
@@ -35,8 +41,8 @@ def test_each_stage_and_the_fused_block_give_the_same(bypass):
         (terms,) = through(mmpw.dual_input_dpd(chosen, k), s[k], c[k])
         assert error_db(terms, reference.weighted_terms(chosen, k, s)) < -115
         chains += through(mmpw.post_weighting(chosen, k), terms)
-        assert error_db(chains[k][:3], reference.chains(chosen, k, s)) < -115
-        assert not chains[k][3:].any()
+        assert error_db(chains[k][:used], reference.chains(chosen, k, s)) < -115
+        assert not chains[k][used:].any()
     (u,) = through(mmpw.beamformer(chosen), *chains)
     assert np.array_equal(u, through(mmpw.transmitter(chosen), *s)[0])
     assert error_db(u, reference.drives(chosen, s)) < -115
@@ -55,7 +61,9 @@ def test_no_cut_of_the_stream_changes_a_bit(most):
     u = noise(2, 6, 300, size=1)
     for make, inputs in (
         (lambda: mmpw.transmitter(random_set()), noise(1, 2, 300)),
+        (lambda: mmpw.transmitter(random_set(elements=16)), noise(1, 2, 300)),
         (lambda: mmpw.pa_array(memory, coupling), [u]),
+        (lambda: mmpw.pa_array(mmpw.synthetic_bank(6).in_array(6), 1.5 * coupling), [3 * u]),
         (lambda: mmpw.pa_array(general_bank(6), coupling), [u]),
         (lambda: mmpw.beam_combiner(2, 3, 0.5, [0, 9, 40], "array", 0.1, 7), [u]),
     ):

@@ -95,6 +95,18 @@ def test_array_with_every_element_in_step_at_endfire(level):
     assert error_db(found, reference.amplify(bank, coupling, u)) < -80
 
 
+@pytest.mark.parametrize("memory", [False, True])
+@pytest.mark.parametrize("loop_gain", [0.3, 0.65, 0.8, 0.95])
+@pytest.mark.parametrize("turn", [1, -1, 1j])
+def test_array_converges_from_silence_to_saturation_in_any_stable_loop(loop_gain, turn, memory):
+    bank, coupling = mmpw.synthetic_bank(8).in_array(8, memory=memory), distance_coupling(8)
+    coupling = turn * coupling * loop_gain / _native.ArrayPlan(bank, coupling).loop_gain
+    u = np.exp(1j * noise(4, 8, 120, size=3).real) * np.linspace(0.01, 4, 120)
+    found, unconverged, _ = _native.ArrayPlan(bank, coupling).amplify(u.T)
+    assert unconverged == 0
+    assert error_db(found.T, reference.amplify(bank, coupling, u)) < -80
+
+
 @pytest.mark.parametrize("kind", ["memoryless", "memory"])
 def test_array_against_the_reference_samples(kind):
     samples = np.load(measured_data("reference/array.npz"))

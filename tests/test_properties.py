@@ -18,7 +18,7 @@ from gnuradio.mmpw.formats.scenario_file import keys_from_text, to_toml
 from gnuradio.mmpw.formats.scenario_keys import ScenarioKeys
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import noise, random_set
+from support import noise, random_set, through
 
 STORED = Path(__file__).with_name("stored") / "1"
 KEYS = [f"{table}.{key}" for table, keys in ScenarioKeys().model_dump().items() for key in keys]
@@ -133,18 +133,23 @@ def test_messages(data):
 
 @given(data=st.data())
 def test_wirings(data):
-    start, nodes = random_set(elements=3), []
+    elements = data.draw(st.sampled_from([3, 8, 16]))
+    start, nodes = random_set(elements=elements), []
     terms = len(start.terms)
     for node in range(data.draw(st.integers(0, 6))):
         sources = st.lists(st.integers(0, terms + node - 1), min_size=1, max_size=4, unique=True)
         nodes.append([(source, data.draw(st.booleans())) for source in data.draw(sources)])
     chains = data.draw(st.lists(st.integers(0, terms + len(nodes) - 1), min_size=1, max_size=3))
-    wiring = mmpw.Wiring.of(terms, nodes, chains, [n % len(chains) for n in range(3)])
+    wiring = mmpw.Wiring.of(terms, nodes, chains, [n % len(chains) for n in range(elements)])
     weights = noise(1, wiring.cost.multipliers).astype(complex)
     chosen = start.with_subarrays(
         replace(part, wiring=wiring, weights=weights) for part in start.subarrays
     )
     s = noise(2, 2, 50)
+    crosstalk = through(mmpw.crosstalk_estimator(chosen), *s, outputs=2)
     assert reference.error_db(chosen.drives(s), reference.drives(chosen, s)) < -100
+    terms_of = [through(mmpw.dual_input_dpd(chosen, k), s[k], c) for k, c in enumerate(crosstalk)]
+    chains_of = [through(mmpw.post_weighting(chosen, k), *t)[0] for k, t in enumerate(terms_of)]
+    assert np.array_equal(through(mmpw.beamformer(chosen), *chains_of)[0], chosen.drives(s))
     modelled = wiring.chain_transfer(weights) @ reference.weighted_terms(chosen, 0, s)
     assert reference.error_db(modelled, reference.chains(chosen, 0, s)) < -200

@@ -128,12 +128,14 @@ array_plan::array_plan(const amplifier_bank& bank, const std::vector<sample>& co
         refuse("the crosstalk loop is unstable: its spectral radius is ", loop_gain,
                " and must be below 1; weaken the coupling or the reverse gain");
 
-    // df/dc falls from its small-signal value toward zero in saturation. D is a share of it that
-    // keeps the iteration contracting at both ends.
-    const double share = std::clamp(0.41 / std::max(instant_gain, 1e-9), 0.5, 0.9);
-    const double rate = std::max(share * instant_gain / (1 - share * instant_gain), 0.5);
-    tolerance = std::pow(std::max(accuracy * (1 - rate), 2e-6), 2);
-    max_passes = std::clamp(8 * std::log(accuracy) / std::log(rate), 100.0, 5000.0);
+    // df/dc falls from its small-signal value toward zero in saturation. D is the share of it that
+    // suits a signal's peaks, held down so that half steps still contract in saturation.
+    const double share = std::min(0.55 / std::max(instant_gain, 1e-9), 0.85);
+    // The loop magnifies an error in v by up to 1 / (1 - gain).
+    tolerance = std::pow(std::max(accuracy * std::min(0.8 * (1 - instant_gain), 0.5), 2e-6), 2);
+    const double rate = (1 - share) * instant_gain / (1 - share * instant_gain);
+    const double damped_rate = (1 + std::max(rate, 0.5)) / 2;
+    max_passes = std::min(4 * std::log(accuracy) / std::log(damped_rate), 5000.0);
 
     // Folding needs one D for all, which serves while the amplifiers are alike.
     const bool alike = (gains.array() - gains.mean()).matrix().norm() <= 0.2 * gains.norm();

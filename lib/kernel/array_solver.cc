@@ -13,6 +13,9 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mmpw::kernel::HWY_NAMESPACE
 {
 
+//! Ordinary samples settle within these. In saturation whole steps overshoot, so half steps follow.
+constexpr int bold_passes = 8;
+
 using span_rows = fixed_rows<granule>;
 
 struct progress {
@@ -36,9 +39,9 @@ void start_rest(const array_plan& plan, array_tile& tile)
         });
 }
 
-//! v from c. The samples of the span before `from` have settled.
+//! Moves v by `step` of the way to what c gives. The span's samples before `from` have settled.
 template <bool Folded, bool Memory>
-progress update_rest(const array_plan& plan, array_tile& tile, int start, int from)
+progress update_rest(const array_plan& plan, array_tile& tile, int start, int from, float step)
 {
     const std::ptrdiff_t count = plan.amplifiers, half = count / 2;
     const int taps = Memory ? plan.crosstalk_taps : 1, each = 1 + 2 * taps;
@@ -46,6 +49,8 @@ progress update_rest(const array_plan& plan, array_tile& tile, int start, int fr
     for (int t = from - from % lanes; t < span; t += lanes) {
         const span_rows response(tile.response, t), rest(tile.rest, t);
         const rows incident(tile.incident, 0, start + t);
+        const auto settled = hn::FirstN(floats(), HWY_MAX(from - t, 0));
+        const vec steps = hn::IfThenZeroElse(settled, splat(step));
         cvec change = zeros(), size = zeros();
         const auto add_tap = [&](std::ptrdiff_t n, int tap, cvec c, cvec sum) HWY_ATTR {
             const std::ptrdiff_t first = n * each + 1 + 2 * tap;
@@ -56,9 +61,10 @@ progress update_rest(const array_plan& plan, array_tile& tile, int start, int fr
             return cvec{hn::MulAdd(a.re, a.re, sum.re), hn::MulAdd(a.im, a.im, sum.im)};
         };
         const auto keep = [&](std::ptrdiff_t n, cvec value) HWY_ATTR {
-            change = add_squares(sub(value, load(rest[n], 0)), change);
+            const cvec old = load(rest[n], 0), moved = sub(value, old);
+            change = add_squares(moved, change);
             size = add_squares(value, size);
-            store(value, rest[n], 0);
+            store(scale_add(moved, steps, old), rest[n], 0);
         };
         for (std::ptrdiff_t n = 0; n < (Folded ? half : count); ++n) {
             const std::ptrdiff_t mirror = count - 1 - n;
@@ -80,8 +86,7 @@ progress update_rest(const array_plan& plan, array_tile& tile, int start, int fr
         }
         const vec allowed =
             hn::Mul(hn::Add(hn::Add(size.re, size.im), splat(1e-24f)), splat(plan.tolerance));
-        const auto moves = hn::Not(hn::Or(hn::Lt(hn::Add(change.re, change.im), allowed),
-                                          hn::FirstN(floats(), HWY_MAX(from - t, 0))));
+        const auto moves = hn::Not(hn::Or(hn::Lt(hn::Add(change.re, change.im), allowed), settled));
         const int lane = hn::FindFirstTrue(floats(), moves);
         found.moving += hn::CountTrue(floats(), moves);
         if (lane >= 0)
@@ -133,7 +138,8 @@ void solve_span(const array_plan& plan, array_tile& tile, int start, int fresh, 
                             : (memory ? update_rest<false, true> : update_rest<false, false>);
     const auto clear_from = [&](int from) {
         silence(tile.incident, start, from);
-        update(plan, tile, start, from);
+        silence(tile.rest, 0, from);
+        update(plan, tile, start, from, 1);
     };
     respond(plan, tile.drive, tile.envelope, tile.response, start);
     if (memory)
@@ -146,7 +152,7 @@ void solve_span(const array_plan& plan, array_tile& tile, int start, int fresh, 
         for (int pass = 0; pass < plan.max_passes && now.settled < count; ++pass) {
             counts.passes += now.moving;
             plan.loop.multiply(tile.rest, tile.incident, tile.scratch, start, now.settled);
-            now = update(plan, tile, start, now.settled);
+            now = update(plan, tile, start, now.settled, pass < bold_passes ? 1 : 0.5f);
         }
         settled = now.settled;
         if (settled < count) {
