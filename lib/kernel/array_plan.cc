@@ -131,8 +131,9 @@ array_plan::array_plan(const amplifier_bank& bank, const std::vector<sample>& co
     // df/dc falls from its small-signal value toward zero in saturation. D is the share of it that
     // suits a signal's peaks, held down so that half steps still contract in saturation.
     const double share = std::min(0.55 / std::max(instant_gain, 1e-9), 0.85);
-    // The loop magnifies an error in v by up to 1 / (1 - gain).
-    tolerance = std::pow(std::max(accuracy * std::min(0.8 * (1 - instant_gain), 0.5), 2e-6), 2);
+    // What v still changes by leaves an error in y of up to gain / (1 - gain) times as much.
+    const double allowed = 0.6 * (1 - instant_gain) / std::max(instant_gain, 1e-9);
+    tolerance = std::pow(std::clamp(accuracy * allowed, 2e-6, accuracy / 2), 2);
     const double rate = (1 - share) * instant_gain / (1 - share * instant_gain);
     const double damped_rate = (1 + std::max(rate, 0.5)) / 2;
     max_passes = std::min(4 * std::log(accuracy) / std::log(damped_rate), 5000.0);

@@ -151,7 +151,9 @@ void solve_span(const array_plan& plan, array_tile& tile, int start, int fresh, 
         progress now{settled, span - settled};
         for (int pass = 0; pass < plan.max_passes && now.settled < count; ++pass) {
             counts.passes += now.moving;
+            tile.outputs.fetch_some(span * plan.amplifiers / 4);
             plan.loop.multiply(tile.rest, tile.incident, tile.scratch, start, now.settled);
+            tile.drives.fetch_some(span * plan.amplifiers / 4);
             now = update(plan, tile, start, now.settled, pass < bold_passes ? 1 : 0.5f);
         }
         settled = now.settled;
@@ -219,6 +221,9 @@ void array_solver::run(const sample* drives, sample* outputs, std::size_t count)
         if (taken < granule)
             std::copy_n(drives, taken * width, d_begun.begin() + fresh * width);
         d_tile.drive.read(taken < granule ? d_begun.data() : drives, 0, width, d_filled);
+        const std::size_t ahead = std::min<std::size_t>(taken + granule, count);
+        d_tile.drives = {drives + taken * width, drives + ahead * width};
+        d_tile.outputs = {outputs, outputs + taken * width};
         HWY_DYNAMIC_DISPATCH(solve_tile)(d_plan, d_tile, fresh, d_filled, d_counts);
         d_tile.output.write(outputs, 0, width, taken, width, fresh);
         if (d_filled == granule) {

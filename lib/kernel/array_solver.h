@@ -7,6 +7,18 @@
 namespace gr::mmpw::kernel
 {
 
+//! Items that will soon be needed. Fetched a little in each pass, they arrive while it computes.
+struct upcoming {
+    const sample *next = nullptr, *end = nullptr;
+
+    void fetch_some(std::ptrdiff_t count)
+    {
+        constexpr std::ptrdiff_t line = 8;
+        for (; count > 0 && end - next >= line; count -= line, next += line)
+            __builtin_prefetch(next, 0, 2);
+    }
+};
+
 //! The signals of one tile. `response`, `rest` and `scratch` hold only the span being solved.
 struct array_tile {
     planes drive;    //!< u, limited
@@ -16,6 +28,7 @@ struct array_tile {
     planes rest;     //!< v = y - D c, likewise
     planes output;
     planes scratch;
+    upcoming drives = {}, outputs = {};
 };
 
 struct array_counts {

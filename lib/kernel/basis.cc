@@ -34,62 +34,63 @@ void raise_envelope(row s, const planes& all, bool with_odd, int count)
 }
 
 //! `Sign` is that of the power of the amplitude.
-template <bool Conjugate, int Sign, class Use>
-HWY_INLINE void weigh_group(const placed_term& shape, sample factor, int start, Use use)
+template <bool Conjugate, int Sign>
+HWY_INLINE void form_shape(const shape of, int count)
 {
-    const cvec weight = splat(factor);
-    const row x = shape.x, c = shape.c;
-    const float* const envelope = shape.envelope;
-#pragma GCC unroll 4
-    for (int g = 0; g < group; ++g) {
-        const int t = start + g * lanes;
-        cvec value = load(x, t);
-        if (Conjugate)
-            value = mul_conj_add(mul(value, value), load(c, t), zeros());
-        if (Sign < 0)
-            value = over_amplitude(value, load(envelope + t));
-        if (Sign > 0)
-            value = scale(value, load(envelope + t));
-        use(g, mul(weight, value));
+    for (int start = 0; start < count; start += group * lanes)
+        unrolled<group>([&](int g) HWY_ATTR {
+            const int t = start + g * lanes;
+            cvec value = load(of.x, t);
+            if (Conjugate)
+                value = mul_conj_add(mul(value, value), load(of.c, t), zeros());
+            if (Sign < 0)
+                value = over_amplitude(value, load(of.envelope + t));
+            if (Sign > 0)
+                value = scale(value, load(of.envelope + t));
+            store(value, of.out, t);
+        });
+}
+
+void form_shapes(const std::vector<shape>& shapes, int count)
+{
+    for (const shape& of : shapes) {
+        if (!of.conjugate)
+            form_shape<false, 1>(of, count);
+        else if (of.exponent > 0)
+            form_shape<true, 1>(of, count);
+        else if (of.exponent == 0)
+            form_shape<true, 0>(of, count);
+        else
+            form_shape<true, -1>(of, count);
     }
 }
 
-template <class Use>
-HWY_INLINE void weigh(const placed_term& shape, sample factor, int start, Use use)
+void weigh_terms(const std::vector<row>& terms, const sample* weights, planes& all, int count)
 {
-    if (!shape.conjugate && shape.exponent > 0)
-        weigh_group<false, 1>(shape, factor, start, use);
-    else if (!shape.conjugate)
-        weigh_group<false, 0>(shape, factor, start, use);
-    else if (shape.exponent > 0)
-        weigh_group<true, 1>(shape, factor, start, use);
-    else if (shape.exponent == 0)
-        weigh_group<true, 0>(shape, factor, start, use);
-    else
-        weigh_group<true, -1>(shape, factor, start, use);
-}
-
-void weigh_terms(const std::vector<placed_term>& terms, const sample* weights, planes& all,
-                 int count)
-{
-    const rows out(all);
-    for (int q = 0, last = terms.size(); q < last; ++q)
+    const fixed_rows<tile> out(all);
+    for (int q = 0, last = terms.size(); q < last; ++q) {
+        const cvec weight = splat(weights[q]);
+        const row term = terms[q];
         for (int start = 0; start < count; start += group * lanes)
-            weigh(terms[q], weights[q], start,
-                  [&](int g, cvec value) HWY_ATTR { store(value, out[q], start + g * lanes); });
+            unrolled<group>([&](int g) HWY_ATTR {
+                store(mul(weight, load_once(term, start + g * lanes)), out[q], start + g * lanes);
+            });
+    }
 }
 
-void sum_terms(const std::vector<placed_term>& terms, const sample* weights, row out, int count)
+void sum_terms(const std::vector<row>& terms, const sample* weights, row out, int count)
 {
-    for (int start = 0; start < count; start += group * lanes) {
+    for (std::ptrdiff_t start = 0; start < count; start += group * lanes) {
         cvec sums[group] = {zeros(), zeros(), zeros(), zeros()};
-        const sample* weight = weights;
-        for (const placed_term& shape : terms)
-            weigh(shape, *weight++, start,
-                  [&](int g, cvec value) HWY_ATTR { sums[g] = add(value, sums[g]); });
-#pragma GCC unroll 4
-        for (int g = 0; g < group; ++g)
-            store(sums[g], out, start + g * lanes);
+        const sample* next = weights;
+        for (const row& term : terms) {
+            const cvec weight = splat(*next++);
+            const row from{term.re + start, term.im + start};
+            unrolled<group>([&](int g) HWY_ATTR {
+                sums[g] = add(mul(weight, load_once(from, g * lanes)), sums[g]);
+            });
+        }
+        unrolled<group>([&](int g) HWY_ATTR { store(sums[g], out, start + g * lanes); });
     }
 }
 
@@ -101,6 +102,7 @@ namespace gr::mmpw::kernel
 {
 
 HWY_EXPORT(raise_envelope);
+HWY_EXPORT(form_shapes);
 HWY_EXPORT(weigh_terms);
 HWY_EXPORT(sum_terms);
 
@@ -125,25 +127,46 @@ basis::basis(const std::vector<term>& terms)
     }
     d_inputs = planes(1 + crosstalk_inputs(terms), tile, history);
     d_envelope = planes((highest + 1) / 2, tile, history);
-    for (const term& t : terms) {
-        const auto delayed = [&](int input) {
-            return row{d_inputs[input].re - t.delay, d_inputs[input].im - t.delay};
-        };
-        const row c = delayed(t.family == own ? 0 : 1 + t.input);
-        const row raised = d_envelope[std::max(exponent(t) - 1, 0) / 2];
-        d_terms.push_back({t.family == conjugate ? delayed(0) : c, c,
-                           (exponent(t) % 2 ? raised.im : raised.re) - t.delay - t.lag, exponent(t),
-                           t.family == conjugate});
+
+    const auto earliest = [](term t) {
+        t.delay = std::max(0, -t.lag);
+        return t;
+    };
+    const auto is_input = [](const term& t) { return t.order == 1; };
+    std::vector<term> formed;
+    const auto place_of = [&](const term& t) {
+        return std::find(formed.begin(), formed.end(), earliest(t)) - formed.begin();
+    };
+    for (const term& t : terms)
+        if (!is_input(t) && place_of(t) == std::ptrdiff_t(formed.size()))
+            formed.push_back(earliest(t));
+    d_values = planes(formed.size(), tile, history);
+
+    const auto delayed = [](row signal, int by) { return row{signal.re - by, signal.im - by}; };
+    const auto input_of = [&](const term& t) {
+        return delayed(d_inputs[t.family == own ? 0 : 1 + t.input], t.delay);
+    };
+    for (const term& t : formed) {
+        const row raised = delayed(d_envelope[std::max(exponent(t) - 1, 0) / 2], t.delay + t.lag);
+        d_shapes.push_back({t.family == conjugate ? delayed(d_inputs[0], t.delay) : input_of(t),
+                            input_of(t), exponent(t) % 2 ? raised.im : raised.re, exponent(t),
+                            t.family == conjugate, d_values[d_shapes.size()]});
     }
+    for (const term& t : terms)
+        d_terms.push_back(is_input(t)
+                              ? input_of(t)
+                              : delayed(d_values[place_of(t)], t.delay - earliest(t).delay));
 }
 
 template <class Use>
 void basis::on_tile(int count, Use use)
 {
     HWY_DYNAMIC_DISPATCH(raise_envelope)(d_inputs[0], d_envelope, d_needs_amplitude, count);
+    HWY_DYNAMIC_DISPATCH(form_shapes)(d_shapes, count);
     use();
     d_inputs.advance(count);
     d_envelope.advance(count);
+    d_values.advance(count);
 }
 
 void basis::evaluate(const sample* weights, planes& out, int count)

@@ -9,12 +9,14 @@ namespace gr::mmpw::kernel
 //! How many crosstalk inputs the terms read.
 MMPW_API int crosstalk_inputs(const std::vector<term>& terms);
 
-//! A term as the rows that it reads, already shifted by its delays.
-struct placed_term {
+//! What terms that differ only in their delay share, as the rows that it reads and the one it
+//! fills.
+struct shape {
     row x, c;
     const float* envelope;
     int exponent; //!< of the amplitude
     bool conjugate;
+    row out;
 };
 
 class MMPW_API basis
@@ -33,10 +35,12 @@ private:
     template <class Use>
     void on_tile(int count, Use use);
 
-    std::vector<placed_term> d_terms;
+    std::vector<shape> d_shapes;
+    std::vector<row> d_terms; //!< each is an input or a shape, delayed
     bool d_needs_amplitude = false;
     planes d_inputs;
     planes d_envelope; //!< the powers of |s|
+    planes d_values;   //!< of the shapes
 };
 
 } // namespace gr::mmpw::kernel

@@ -32,9 +32,9 @@ HWY_NOINLINE void real_product(const float* weights, int columns, fixed_rows<gra
     for (int column = 0; column < columns; ++column, weights += Rows) {
         vec x[2];
         unrolled<2>([&](int v) HWY_ATTR {
-            const cvec parts = load(in[column], v * lanes);
-            x[v] = first ? hn::Add(parts.re, parts.im)
-                         : (Factor == factor::real_part ? parts.re : parts.im);
+            const float *re = in[column].re + v * lanes, *im = in[column].im + v * lanes;
+            x[v] =
+                first ? hn::Add(load(re), load(im)) : load(Factor == factor::real_part ? re : im);
         });
         unrolled<Rows, 2>([&](int r, int v) HWY_ATTR {
             sums[r][v] = hn::MulAdd(splat(weights[r]), x[v], sums[r][v]);
@@ -42,11 +42,14 @@ HWY_NOINLINE void real_product(const float* weights, int columns, fixed_rows<gra
     }
     const auto target = [&](int r, int v) {
         const row to = out[r];
-        return (first ? shared + r * span : Factor == factor::real_part ? to.im : to.re) + v * lanes;
+        return (first                         ? shared + r * span
+                : Factor == factor::real_part ? to.im
+                                              : to.re) +
+               v * lanes;
     };
     if (!first && adds)
-        unrolled<Rows, 2>(
-            [&](int r, int v) HWY_ATTR { sums[r][v] = hn::Add(load(target(r, v)), sums[r][v]); });
+        unrolled<Rows, 2>([&](int r, int v)
+                              HWY_ATTR { sums[r][v] = hn::Add(load(target(r, v)), sums[r][v]); });
     if (!first && kept > 0) {
         const hn::Mask<floats> stays[] = {hn::FirstN(floats(), HWY_MIN(kept, lanes)),
                                           hn::FirstN(floats(), HWY_MAX(kept - lanes, 0))};
@@ -64,12 +67,12 @@ void multiply_strip(const float* weights, int columns, fixed_rows<granule> in, r
     HWY_ALIGN float shared[Rows * span];
     const int each = Rows * columns;
     real_product<Rows, factor::both_parts>(weights, columns, in, shared, out, kept, adds);
-    real_product<Rows, factor::imaginary_part>(weights + each, columns, in, shared, out, kept, adds);
+    real_product<Rows, factor::imaginary_part>(weights + each, columns, in, shared, out, kept,
+                                               adds);
     real_product<Rows, factor::real_part>(weights + 2 * each, columns, in, shared, out, kept, adds);
 }
 
-void multiply_span(const float* weights, int count, int columns, row first,
-                   const dense::target& to)
+void multiply_span(const float* weights, int count, int columns, row first, const dense::target& to)
 {
     const fixed_rows<granule> in(first);
     for (int done = 0; done < count;) {

@@ -52,8 +52,8 @@ HWY_INLINE void write_panel(const fan_out::panel& panel, fixed_rows<tile> signal
 
 //! From sample `t` on, while `Samples` are left. Gives where it stopped.
 template <int Samples>
-HWY_INLINE int write_samples(const std::vector<fan_out::panel>& panels, const planes& all, sample* items,
-                             int t, int count, std::ptrdiff_t pitch)
+HWY_INLINE int write_samples(const std::vector<fan_out::panel>& panels, const planes& all,
+                             sample* items, int t, int count, std::ptrdiff_t pitch)
 {
     for (; t + Samples <= count; t += Samples) {
         sample* target = items + t * pitch;
@@ -68,7 +68,7 @@ HWY_INLINE int write_samples(const std::vector<fan_out::panel>& panels, const pl
 void write_panels(const std::vector<fan_out::panel>& panels, const planes& all, sample* items,
                   int count, int pitch)
 {
-    constexpr int together = HWY_MAX(12 / across, 1); // twelve sums fit the registers
+    constexpr int together = HWY_MAX(8 / across, 1); // eight sums keep the multipliers busy
     const int done = write_samples<together>(panels, all, items, 0, count, pitch);
     write_samples<1>(panels, all, items, done, count, pitch);
 }

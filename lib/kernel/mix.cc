@@ -22,10 +22,12 @@ void mix_tile(matrix_view matrix, const planes& in, int first_in, planes& out, i
             for (int column = 0; column < matrix.columns; ++column) {
                 const cvec weight = splat(matrix.values[r * matrix.columns + column]);
                 unrolled<group>([&](int g) HWY_ATTR {
-                    sums[g] = mul_add(weight, load(from[first_in + column], t + g * lanes), sums[g]);
+                    sums[g] =
+                        mul_add(weight, load_once(from[first_in + column], t + g * lanes), sums[g]);
                 });
             }
-            unrolled<group>([&](int g) HWY_ATTR { store(sums[g], to[first_out + r], t + g * lanes); });
+            unrolled<group>([&](int g)
+                                HWY_ATTR { store(sums[g], to[first_out + r], t + g * lanes); });
         }
 }
 

@@ -26,7 +26,7 @@ void sum_nodes(const network& net, planes& all, int count)
                     const cvec weight = splat(input->weight);
 #pragma GCC unroll 4
                     for (int g = 0; g < group; ++g)
-                        sums[g] = mul_add(weight, load(in, t + g * lanes), sums[g]);
+                        sums[g] = mul_add(weight, load_once(in, t + g * lanes), sums[g]);
                 } else {
 #pragma GCC unroll 4
                     for (int g = 0; g < group; ++g)

@@ -92,7 +92,7 @@ void split_rows(const sample* items, const planes& into, int first, int width, i
     const int paired = pair_step ? width - width % 2 : 0;
     int done = 0;
     for (; width == 1 && done + lanes <= count; done += lanes) {
-        cvec value;
+        cvec value = zeros();
         hn::LoadInterleaved2(floats(), reinterpret_cast<const float*>(items + done), value.re,
                              value.im);
         store(value, to[first], done);
@@ -133,7 +133,8 @@ void join_weighted(sample* items, const weighted_row* columns, int width, int co
         int t = 0;
         for (; t + lanes <= count; t += lanes) {
             const cvec value = mul(splat(column.weight), load(column.values, t));
-            hn::StoreInterleaved2(value.re, value.im, floats(), reinterpret_cast<float*>(items + t));
+            hn::StoreInterleaved2(value.re, value.im, floats(),
+                                  reinterpret_cast<float*>(items + t));
         }
         if (t == count)
             return;

@@ -27,7 +27,10 @@ public:
     explicit planes(int rows, int length = tile, int history = 0);
 
     //! Rows an even number of cache lines apart would compete for the same few sets.
-    static constexpr int stride_for(int floats) { return floats % (2 * line) ? floats : floats + line; }
+    static constexpr int stride_for(int floats)
+    {
+        return floats % (2 * line) ? floats : floats + line;
+    }
 
     row operator[](int index) const
     {

@@ -11,7 +11,8 @@ class product
 public:
     //! Adds a square block, row by row, on the diagonal from row `first`.
     void append(const sample* values, int size, int first);
-    /*! The span of `out` at `start` becomes the matrix times `in`, but for its first `kept` samples.
+    /*! The span of `out` at `start` becomes the matrix times `in`, but for its first `kept`
+     * samples.
      *
      * `in` and `scratch` are as dense::multiply reads them, and `scratch` has scratch_rows() rows.
      */

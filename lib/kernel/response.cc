@@ -35,71 +35,102 @@ struct cspan {
     cvec half[2];
 };
 
-//! A branch's polynomial in the envelope at `x`.
-HWY_INLINE cspan horner(const branch& b, const sample* coefficients, const float* x)
-{
-    coefficients += b.offset;
-    const cvec highest = splat(coefficients[b.length - 1]);
-    const vec early = load(x), late = load(x + lanes);
-    cspan sums{{highest, highest}};
-    for (int power = b.length - 2; power >= 0; --power) {
-        const cvec next = splat(coefficients[power]);
-        sums = {{scale_add(sums.half[0], early, next), scale_add(sums.half[1], late, next)}};
+//! One branch of amplifier after amplifier, with the rows that it reads shifted by its delays.
+struct branch_walk {
+    const sample* coefficients = nullptr;
+    int length = 0;
+    row u = {};
+    const float* envelope = nullptr;
+    std::ptrdiff_t coefficient_step = 0, row_step = 0;
+
+    branch_walk() = default;
+    branch_walk(const array_plan& plan, const branch& b, rows drives, rows envelopes)
+        : coefficients(&plan.coefficients[b.offset]), length(b.length),
+          u{drives[0].re - plan.lead - b.delay, drives[0].im - plan.lead - b.delay},
+          envelope((b.in_amplitude ? envelopes[0].im : envelopes[0].re) - plan.lead - b.delay -
+                   b.lag),
+          coefficient_step(plan.coefficients_each), row_step(2 * drives.stride)
+    {
     }
-    return sums;
+
+    HWY_INLINE cspan polynomial() const
+    {
+        if (length == 0)
+            return {{zeros(), zeros()}};
+        const sample* next = coefficients + length - 1;
+        const vec early = load(envelope), late = load(envelope + lanes);
+        cspan sums{{splat(*next), splat(*next)}};
+        while (next != coefficients) {
+            const cvec added = splat(*--next);
+            sums = {{scale_add(sums.half[0], early, added), scale_add(sums.half[1], late, added)}};
+        }
+        return sums;
+    }
+
+    HWY_INLINE void advance()
+    {
+        coefficients += coefficient_step;
+        u = {u.re + row_step, u.im + row_step};
+        envelope += row_step;
+    }
+};
+
+HWY_INLINE void add_own(branch_walk walk, bool first, int count, fixed_rows<granule> out, int each)
+{
+    for (std::ptrdiff_t n = 0; n < count; ++n, walk.advance()) {
+        const cspan gain = walk.polynomial();
+        unrolled<2>([&](int v) HWY_ATTR {
+            const cvec sum = first ? zeros() : load(out[n * each], v * lanes);
+            store(mul_add(gain.half[v], load(walk.u, v * lanes), sum), out[n * each], v * lanes);
+        });
+    }
+}
+
+//! y gains direct c + mirrored u^2 c*. The first tap has `diagonal` taken off.
+HWY_INLINE void set_slopes(branch_walk direct, branch_walk mirrored, bool by_amplitude,
+                           const sample* diagonal, int count, fixed_rows<granule> out, int each)
+{
+    for (std::ptrdiff_t n = 0; n < count; ++n, direct.advance(), mirrored.advance()) {
+        const cspan gain = direct.polynomial(), mirror_gain = mirrored.polynomial();
+        const cvec taken_off = diagonal ? splat(diagonal[n]) : zeros();
+        unrolled<2>([&](int v) HWY_ATTR {
+            cvec m = zeros();
+            if (mirrored.length > 0) {
+                const cvec u = load(mirrored.u, v * lanes);
+                m = mul(mirror_gain.half[v], mul(u, u));
+                if (by_amplitude)
+                    m = over_amplitude(m, load(mirrored.envelope + v * lanes));
+            }
+            const cvec a = sub(gain.half[v], taken_off);
+            store(add(a, m), out[n * each], v * lanes);
+            store({hn::Sub(m.im, a.im), hn::Sub(a.re, m.re)}, out[n * each + 1], v * lanes);
+        });
+    }
 }
 
 void respond_span(const array_plan& plan, planes& all_drives, planes& all_envelopes,
                   planes& response, int start)
 {
     const rows drives(all_drives, 0, start), envelopes(all_envelopes, 0, start);
-    const fixed_rows<granule> out(response);
-    const int count = plan.amplifiers, lead = plan.lead, taps = plan.crosstalk_taps;
+    const int count = plan.amplifiers, each = plan.response_rows();
+    const float* const max_input = plan.max_input.data();
+    const bool with_amplitude = plan.needs_amplitude;
     for (int n = 0; n < count; ++n)
-        limit_drive(drives[n], envelopes[n], plan.max_input[n], plan.needs_amplitude);
-    const branch *const first = plan.branches.data(), *const last = first + plan.branches.size();
-    const sample* coefficients = plan.coefficients.data();
-    for (int n = 0, at = 0; n < count; ++n, coefficients += plan.coefficients_each) {
-        const row drive = drives[n], envelope = envelopes[n];
-        const auto x = [&](const branch& b) {
-            return (b.in_amplitude ? envelope.im : envelope.re) - lead - b.delay - b.lag;
-        };
-        const branch* b = first;
-        cspan open{{zeros(), zeros()}};
-        for (; b != last && b->family == own; ++b) {
-            const cspan gain = horner(*b, coefficients, x(*b));
-            unrolled<2>([&](int v) HWY_ATTR {
-                const cvec u = load(drive, v * lanes - lead - b->delay);
-                open.half[v] = mul_add(gain.half[v], u, open.half[v]);
-            });
+        limit_drive(drives[n], envelopes[n], max_input[n], with_amplitude);
+    const auto first = plan.branches.begin(), last = plan.branches.end();
+    auto b = first;
+    for (; b != last && b->family == own; ++b)
+        add_own({plan, *b, drives, envelopes}, b == first, count, fixed_rows<granule>(response),
+                each);
+    for (int tap = 0; tap < plan.crosstalk_taps; ++tap) {
+        branch_walk direct, mirrored;
+        bool by_amplitude = false;
+        for (; b != last && b->delay == tap; ++b) {
+            (b->family == crosstalk ? direct : mirrored) = {plan, *b, drives, envelopes};
+            by_amplitude = b->in_amplitude;
         }
-        unrolled<2>([&](int v) HWY_ATTR { store(open.half[v], out[at], v * lanes); });
-        ++at;
-        for (int tap = 0; tap < taps; ++tap, at += 2) {
-            // y gains direct c + mirrored c*.
-            cspan direct{{zeros(), zeros()}}, mirrored = direct;
-            if (b != last && b->delay == tap && b->family == crosstalk) {
-                direct = horner(*b, coefficients, x(*b));
-                ++b;
-            }
-            if (b != last && b->delay == tap) {
-                mirrored = horner(*b, coefficients, x(*b));
-                unrolled<2>([&](int v) HWY_ATTR {
-                    const cvec u = load(drive, v * lanes - lead - tap);
-                    const cvec square = b->in_amplitude
-                                            ? over_amplitude(mul(u, u), load(x(*b) + v * lanes))
-                                            : mul(u, u);
-                    mirrored.half[v] = mul(mirrored.half[v], square);
-                });
-                ++b;
-            }
-            const cvec diagonal = tap == 0 ? splat(plan.diagonal[n]) : zeros();
-            unrolled<2>([&](int v) HWY_ATTR {
-                const cvec a = sub(direct.half[v], diagonal), m = mirrored.half[v];
-                store(add(a, m), out[at], v * lanes);
-                store({hn::Sub(m.im, a.im), hn::Sub(a.re, m.re)}, out[at + 1], v * lanes);
-            });
-        }
+        set_slopes(direct, mirrored, by_amplitude, tap == 0 ? plan.diagonal.data() : nullptr, count,
+                   fixed_rows<granule>(response[1 + 2 * tap]), each);
     }
 }
 

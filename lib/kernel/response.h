@@ -1,4 +1,5 @@
-// What each amplifier makes of its drive: its output without crosstalk, and its slopes to crosstalk.
+// What each amplifier makes of its drive: its output without crosstalk, and its slopes to
+// crosstalk.
 #pragma once
 
 #include "kernel/array_plan.h"

@@ -72,6 +72,16 @@ HWY_INLINE cvec load(row from, std::ptrdiff_t t)
 {
     return {load(from.re + t), load(from.im + t)};
 }
+//! A complex product uses each part twice, and GCC would load it twice.
+HWY_INLINE cvec load_once(row from, std::ptrdiff_t t)
+{
+    cvec value = load(from, t);
+#if HWY_ARCH_X86 && HWY_TARGET <= HWY_SSE4
+    asm("" : "+v"(value.re.raw));
+    asm("" : "+v"(value.im.raw));
+#endif
+    return value;
+}
 
 HWY_INLINE void store(cvec value, row to, std::ptrdiff_t t)
 {

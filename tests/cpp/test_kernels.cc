@@ -14,7 +14,7 @@ BOOST_AUTO_TEST_SUITE(kernels)
 BOOST_AUTO_TEST_CASE(the_fused_transmitter_equals_its_stages)
 {
     for (const auto& target : vector_targets())
-        for (const int elements : {1, 2, 5, 16})
+        for (const int elements : {1, 2, 5, 16, 24})
             for (const std::size_t count : {1, 7, 33, 129, 300}) {
                 use_vector_target(target);
                 const transmit_plan plan(random_set(elements, 1));
@@ -41,7 +41,7 @@ BOOST_AUTO_TEST_CASE(the_fused_transmitter_equals_its_stages)
 BOOST_AUTO_TEST_CASE(the_array_solves_its_loop_however_the_stream_is_cut)
 {
     for (const auto& target : vector_targets())
-        for (const int size : {1, 6, 7, 130})
+        for (const int size : {1, 6, 7, 32, 130})
             for (const int delay : {0, 1}) {
                 use_vector_target(target);
                 const int count = 101;
