@@ -118,6 +118,20 @@ def test_ctrl_c_keeps_the_best_set(tmp_path):
     assert mmpw.load_coefficients(tmp_path / "coefficients" / "live.json").scheme == "ff-refined"
 
 
+def test_ctrl_c_before_the_first_set_does_not_blame_the_seconds(tmp_path):
+    arguments = ["run", EXAMPLE, "--device=driver=mmpwsim", "--out", tmp_path]
+    with subprocess.Popen(
+        [sys.executable, "-m", "gnuradio.mmpw", *arguments], stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            next(line for line in process.stderr if "identifying" in line)
+            process.send_signal(signal.SIGINT)
+            assert "stopped before its first set" in process.communicate(timeout=30)[1]
+        finally:
+            process.kill()
+    assert process.returncode == 1 and not list(tmp_path.rglob("*.json"))
+
+
 def test_without_feedback_a_run_fails_and_writes_no_set(tmp_path):
     arguments = [
         "--device=driver=mmpwsim,unplugged=1",

@@ -130,6 +130,19 @@ def test_ctrl_c_keeps_what_has_ended(tmp_path):
     assert 2 <= len(rows_in(tmp_path)) < 400
 
 
+def test_ctrl_c_while_the_workers_start_is_one_line(tmp_path):
+    arguments = ["sweep", *TINY, "--vary=signal.seed=1:20:1", "--workers=2", "--out", tmp_path]
+    with started(
+        "gnuradio.mmpw", *arguments, start_new_session=True, stderr=subprocess.PIPE, text=True
+    ) as process:
+        # Besides the workers there is multiprocessing's tracker.
+        until(lambda: len(psutil.Process(process.pid).children()) >= 2, 120)
+        os.killpg(process.pid, signal.SIGINT)
+        said = process.communicate(timeout=120)[1]
+    assert process.returncode == 130
+    assert "Traceback" not in said and said.endswith("gr-mmpw: interrupted\n")
+
+
 def test_a_real_scheduler_with_a_failing_point_and_awkward_names(tmp_path):
     bank, names = mmpw.synthetic_bank(4), ["=1+1<b>$_$.json", "dead.json"]
     mmpw.save_amplifiers(bank, tmp_path / names[0])

@@ -36,7 +36,7 @@ def _complaint() -> str | None:
             "Radio was built for, usually with /usr/bin/python3 -m venv --system-site-packages"
         )
     if missing := [name for name in _DEPENDENCIES if importlib.util.find_spec(name) is None]:
-        return f"{', '.join(missing)} is missing; run {pip} {' '.join(missing)}"
+        return f"{python} lacks {', '.join(missing)}; run {pip} {' '.join(missing)}"
     if fault := _attempt("gnuradio.gr"):
         version = importlib.import_module("numpy").__version__
         if not version.startswith("1.") and not isinstance(fault, ModuleNotFoundError):

@@ -1,7 +1,6 @@
 """apply: stream recordings through an amplifier model or a coefficient set."""
 
 import argparse
-import math
 import tempfile
 import warnings
 from collections.abc import Callable
@@ -25,7 +24,7 @@ from ..model.amplifiers import AmplifierBank
 from ..model.coefficients import CoefficientSet
 from ..model.signal_path import Bench, Read, SignalPath
 from ..model.terms import LINEAR, crosstalk_inputs, lead_of
-from ..model.units import Array
+from ..model.units import Array, rates_differ
 from . import options as shared
 from .flowgraphs import connect_networks, run_to_end
 
@@ -74,11 +73,7 @@ def run(options: argparse.Namespace) -> None:
             _through_networks(chosen, channels, file)
     else:
         bank, bench = load_with_bench(path)
-        if (
-            rate
-            and bank.sample_rate_hz
-            and not math.isclose(rate, bank.sample_rate_hz, rel_tol=1e-4)
-        ):
+        if rates_differ(rate, bank.sample_rate_hz):
             warnings.warn(
                 f"the model's sample rate is {bank.sample_rate_hz:g} Hz, and the input's {rate:g}",
                 stacklevel=1,

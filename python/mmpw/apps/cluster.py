@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -43,26 +44,15 @@ def connected(scheduler: str | None, workers: int, threads: int) -> Iterator[Any
     """A client of the user's scheduler, or else of worker processes that listen on loopback only."""
     distributed = optional_module("distributed", "sweep")
     with ExitStack() as stack:
-        address = scheduler or stack.enter_context(
-            distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host=_LOOPBACK,
-                dashboard_address=f"{_LOOPBACK}:0",
-                worker_dashboard_address=f"{_LOOPBACK}:0",
-                scheduler_kwargs={"dashboard": False},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-                env={"MMPW_THREADS": str(threads)},
-            )
-        )
+        address = scheduler
+        if not scheduler:
+            with _ctrl_c_held_back():
+                address = stack.enter_context(_local_cluster(distributed, workers, threads))
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as fault:
             raise InputError(f"--scheduler {scheduler}: {fault}") from None
         stack.callback(client.close)
-        if not scheduler:
-            client.run(_leave_ctrl_c_to_the_client)
         if not client.nthreads():
             warnings.warn("the scheduler has no workers yet; waiting for one", stacklevel=1)
         yield client
@@ -92,8 +82,35 @@ def run_points(client: Any, grid: Grid, indices: Sequence[int]) -> Iterator[tupl
         future.release()
 
 
-def _leave_ctrl_c_to_the_client() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _local_cluster(distributed: Any, workers: int, threads: int) -> Any:
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host=_LOOPBACK,
+        dashboard_address=f"{_LOOPBACK}:0",
+        worker_dashboard_address=f"{_LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+        env={"MMPW_THREADS": str(threads)},
+    )
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Dask cannot close a half-started cluster. Workers inherit the mask, and never see a Ctrl-C."""
+    # Started later, this helper process would lift the mask of the thread that starts the workers.
+    resource_tracker.ensure_running()
+    pressed: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, frame: pressed.append(number))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler)
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
 
 
 def _cause(fault: Exception) -> str:

@@ -1,6 +1,5 @@
 """The flowgraph of `run`: our blocks between the stock Soapy sink and source."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from ..blocks.trainer import radio_trainer
 from ..blocks.training_loop import Progress
 from ..errors import InputError
 from ..formats.scenario import Scenario
+from ..model.units import rates_differ
 from .flowgraphs import running
 
 #: Longer than a capture, so that sets are not verified on the very samples that trained them.
@@ -100,7 +100,7 @@ def _open(scenario: Scenario, device: str, channels: list[int]) -> tuple[Any, An
             for channel in range(count):
                 block.set_sample_rate(channel, rate)
                 block.set_frequency(channel, keys.carrier_hz or 0)
-            if not math.isclose(actual := block.get_sample_rate(0), rate, rel_tol=1e-4):
+            if rates_differ(actual := block.get_sample_rate(0), rate):
                 raise ValueError(f"it runs at {actual:g} Hz; set signal.sample_rate_hz to suit")
         for channel, gain in zip(channels, gains):
             _set_up(sink, channel, keys.tx_antenna, gain, "radio.tx_gain_db")

@@ -80,15 +80,17 @@ def run(options: argparse.Namespace) -> None:
     shared.check_outputs([live], [])
     flowgraph.trainer.set_save_file(live, scenario.keys)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    too_soon = "it needs more time; raise --seconds"
     try:
         with running(flowgraph.graph):
             _follow(flowgraph, log, rate, samples)
     except KeyboardInterrupt:
         print("gr-mmpw: stopped", file=sys.stderr)
+        too_soon = "it was stopped before its first set was ready"
     finally:
         signal.signal(signal.SIGTERM, previous)
     if flowgraph.trainer.coefficients().scheme != options.scheme or not (log.first and log.last):
-        cause = log.trouble.split(": ", 1)[-1] or "it needs more time; raise --seconds"
+        cause = log.trouble.split(": ", 1)[-1] or too_soon
         raise RunError(f"training did not succeed: {cause}")
     if training := flowgraph.trainer.training():
         save_amplifiers(training.model.amplifiers, live.parent.parent / "amplifiers.json")

@@ -10,14 +10,13 @@ from .. import _native
 from ..errors import RunError
 from ..measure.spectra import acpr_db
 from ..model.coefficients import CoefficientSet
-from ..model.terms import Terms
 from ..model.units import Array, amplitude, decibels, mean_power
 from ..train import one_receiver, reception
 from ..train.least_squares import MARGIN, STEADY
 from ..train.reception import Trouble
 from ..train.training import Training
 from .air_link import AirLink, Heard
-from .training_loop import POWER_CHANGE_DB, Orders, Progress, TrainingLoop, set_numbers
+from .training_loop import POWER_CHANGE_DB, Orders, Progress, Routine, TrainingLoop, set_numbers
 from .worker import Captured, Tap
 
 #: A new set is rolled back if the receiver's NMSE rises by more than this.
@@ -45,16 +44,9 @@ class _Look(NamedTuple):
 
 class AirLoop(TrainingLoop):
     def __init__(
-        self,
-        link: AirLink,
-        patience: int | None,
-        orders: Orders,
-        terms: Terms,
-        capture_length: int,
-        track: bool,
-        on_progress: Callable[[Progress], None] | None,
+        self, orders: Orders, routine: Routine, link: AirLink, patience: int | None
     ) -> None:
-        super().__init__(orders, terms, capture_length, track, on_progress)
+        super().__init__(orders, routine)
         self._link, self._patience = link, patience
         self._rng = np.random.default_rng(0xA1B)
         self._trouble = ""

@@ -1,6 +1,5 @@
 """Training with bench probes of each amplifier, and an observation of each beam."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,13 +9,12 @@ from ..errors import RunError
 from ..model.amplifiers import AmplifierBank, CoupledArray
 from ..model.coefficients import CoefficientSet
 from ..model.probes import Probes
-from ..model.terms import Terms
 from ..model.units import decibels, mean_power
 from ..train.dpd import Observation
 from ..train.identify import identify_amplifiers
 from ..train.least_squares import MARGIN
 from ..train.training import Training
-from .training_loop import POWER_CHANGE_DB, Orders, Progress, TrainingLoop
+from .training_loop import POWER_CHANGE_DB, Orders, Progress, Routine, TrainingLoop
 from .worker import Captured, Tap
 
 #: A beam's error must rise by this much before training starts again.
@@ -25,18 +23,9 @@ _CAPTURE_TRIES = 8
 
 
 class BeamLoop(TrainingLoop):
-    def __init__(
-        self,
-        probes: Probes,
-        periodic: bool,
-        orders: Orders,
-        terms: Terms,
-        capture_length: int,
-        track: bool,
-        on_progress: Callable[[Progress], None] | None,
-    ) -> None:
-        super().__init__(orders, terms, capture_length, track, on_progress)
-        self._probes, self._period = probes, capture_length if periodic else None
+    def __init__(self, orders: Orders, routine: Routine, probes: Probes, periodic: bool) -> None:
+        super().__init__(orders, routine)
+        self._probes, self._period = probes, routine.capture_length if periodic else None
 
     @cached_property
     def _amplifiers(self) -> AmplifierBank:

@@ -21,7 +21,7 @@ from .air_link import AirLink
 from .air_loop import AirLoop
 from .beam_loop import BeamLoop
 from .ports import complex_ports, vector_ports
-from .training_loop import Orders, Progress, TrainingLoop
+from .training_loop import Orders, Progress, Routine, TrainingLoop
 from .worker import worker_sink
 
 
@@ -119,9 +119,8 @@ class trainer(_controls):
         orders = Orders(
             array, network or NetworkSettings(), _names(schemes), bool(bypass), bool(frozen)
         )
-        self._loop = BeamLoop(
-            probes, periodic, orders, tuple(terms), capture_length, track, on_progress
-        )
+        routine = Routine(tuple(terms), capture_length, track, on_progress)
+        self._loop = BeamLoop(orders, routine, probes, periodic)
         self._attach([1] * inputs, ("coefficients", "status"))
 
     def hold_stream(self) -> None:
@@ -157,10 +156,8 @@ class radio_trainer(_controls):
         orders = Orders(
             array, network or NetworkSettings(), _names(schemes), bool(bypass), bool(frozen)
         )
-        link = AirLink(radio)
-        self._loop = AirLoop(
-            link, patience, orders, tuple(terms), capture_length, track, on_progress
-        )
+        routine, link = Routine(tuple(terms), capture_length, track, on_progress), AirLink(radio)
+        self._loop = AirLoop(orders, routine, link, patience)
         self._attach(widths, ("coefficients", "probes", "status"))
         self.connect((self, len(widths)), link.receiver)
 

@@ -56,19 +56,22 @@ class Orders:
     round: int = 0
 
 
+class Routine(NamedTuple):
+    """What stays the same for a trainer's life."""
+
+    terms: Terms
+    capture_length: int
+    track: bool
+    on_progress: Callable[[Progress], None] | None
+
+
 class _Superseded(Exception):
     """The orders changed."""
 
 
 class TrainingLoop(ABC):
-    def __init__(
-        self,
-        orders: Orders,
-        terms: Terms,
-        capture_length: int,
-        track: bool,
-        on_progress: Callable[[Progress], None] | None,
-    ) -> None:
+    def __init__(self, orders: Orders, routine: Routine) -> None:
+        terms, capture_length, track, on_progress = routine
         check_whole("capture_length", capture_length, 2048, 1 << 20)
         self.orders, self.terms, self._scheme = orders, terms, orders.schemes[0]
         self._length, self._track = capture_length + 2 * MARGIN, track

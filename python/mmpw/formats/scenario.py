@@ -20,7 +20,7 @@ from ..model.probes import Probes, simulate_probes
 from ..model.settings import MAX_DELAY_SAMPLES, NetworkSettings, RadioSettings
 from ..model.synthetic import synthetic_bank
 from ..model.terms import CROSSTALK, Term, Terms, crosstalk_inputs, named_terms
-from ..model.units import Array, amplitude, complex_noise
+from ..model.units import Array, amplitude, complex_noise, rates_differ
 from .banks import load_amplifiers
 from .coupling import load_coupling
 from .scenario_file import read_keys
@@ -207,7 +207,7 @@ def _doubts(bank: AmplifierBank, keys: ScenarioKeys) -> Iterator[str]:
     chosen, rate = keys.amplifiers, keys.signal.sample_rate_hz
     if bank.has_memory and "memory" not in chosen.model_fields_set:
         yield "has memory, which is left out; set amplifiers.memory to choose"
-    if bank.sample_rate_hz and not math.isclose(bank.sample_rate_hz, rate, rel_tol=1e-4):
+    if rates_differ(bank.sample_rate_hz, rate):
         yield (
             f"was measured at a sample rate of {bank.sample_rate_hz:g} Hz, but "
             f"signal.sample_rate_hz is {rate:g}, which stretches its memory"

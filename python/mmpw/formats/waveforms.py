@@ -1,6 +1,5 @@
 """The user's own recordings as the streams: one part to train on, and another to measure on."""
 
-import math
 import warnings
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ from scipy import signal
 
 from ..errors import InputError
 from ..model.ofdm import SYMBOL
-from ..model.units import Array, amplitude, mean_power
+from ..model.units import Array, amplitude, mean_power, rates_differ
 from .samples import common_rate, open_samples
 from .scenario_keys import ScenarioKeys
 
@@ -32,7 +31,7 @@ def load_waveforms(keys: ScenarioKeys, streams: int) -> Waveforms:
     if length < MIN_SAMPLES:
         raise InputError(f"a recording has {length} samples, and needs {MIN_SAMPLES} or more")
     rate = common_rate(files)
-    if rate and not math.isclose(rate, keys.signal.sample_rate_hz, rel_tol=1e-4):
+    if rates_differ(rate, keys.signal.sample_rate_hz):
         warnings.warn(
             f"signal.files were recorded at a sample rate of {rate:g} Hz, but "
             f"signal.sample_rate_hz is {keys.signal.sample_rate_hz:g}; they are not resampled",

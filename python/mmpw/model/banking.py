@@ -10,6 +10,7 @@ from .. import _native
 from ..errors import InputError, check_range, check_whole
 from .amplifiers import AmplifierBank
 from .terms import crosstalk_inputs, in_order
+from .units import rates_differ
 
 
 def join_banks(banks: Sequence[AmplifierBank]) -> AmplifierBank:
@@ -17,7 +18,7 @@ def join_banks(banks: Sequence[AmplifierBank]) -> AmplifierBank:
     if len({crosstalk_inputs(bank.terms) for bank in banks}) > 1:
         raise InputError("one-input and dual-input models cannot share a bank")
     rates = [bank.sample_rate_hz for bank in banks if bank.sample_rate_hz]
-    if rates and max(rates) > 1.0001 * min(rates):
+    if rates_differ(*rates):
         raise InputError(f"the models' sample rates differ: {min(rates):g} and {max(rates):g} Hz")
     scales = [bank.input_scale for bank in banks]
     if max(scales) > 1.5 * min(scales):

@@ -1,4 +1,4 @@
-"""Array types and decibels."""
+"""Array types, decibels and sample rates."""
 
 from typing import Any
 
@@ -17,6 +17,12 @@ def decibels(power: Any) -> Any:
 
 def amplitude(level_db: float) -> float:
     return float(10 ** (level_db / 20))
+
+
+def rates_differ(*rates_hz: float | None, tolerance: float = 1e-4) -> bool:
+    """A rate that is not known agrees with any."""
+    known = [rate for rate in rates_hz if rate]
+    return bool(known) and max(known) > (1 + tolerance) * min(known)
 
 
 def mean_power(signals: Array) -> Any:

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from ...errors import InputError, about
+from ...model.units import rates_differ
 from ..files import HEAD_BYTES, check_file, text_encoding, user_path
 from .arrays import open_matlab, open_numpy
 from .binary import RAW_TYPES, open_raw, open_sigmf
@@ -37,11 +38,11 @@ def open_samples(name: str | os.PathLike[str], matrix: bool = False) -> Samples:
 def common_rate(files: list[Samples]) -> float | None:
     """The sample rate that the files state, which must be one."""
     known = [file for file in files if file.sample_rate_hz]
-    rates = [file.sample_rate_hz or 0 for file in known]
-    if known and max(rates) > 1.001 * min(rates):
+    # Looser than elsewhere, since a time column may be printed with few digits.
+    if rates_differ(*(file.sample_rate_hz for file in known), tolerance=1e-3):
         listed = ", ".join(f"{file.name} at {file.sample_rate_hz:g} Hz" for file in known)
         raise InputError(f"the sample rates differ: {listed}; resample them to one")
-    return rates[0] if known else None
+    return known[0].sample_rate_hz if known else None
 
 
 def _open(path: Path, choices: list[str], matrix: bool) -> Samples:
