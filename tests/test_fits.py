@@ -1,6 +1,7 @@
 """The four steps of training, as plain functions."""
 
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,8 +11,9 @@ from gnuradio.mmpw.model.units import distortion
 from gnuradio.mmpw.train import schemes
 from gnuradio.mmpw.train.crosstalk import estimate_crosstalk
 from gnuradio.mmpw.train.identify import identify_amplifiers
-from gnuradio.mmpw.train.least_squares import STEADY
+from gnuradio.mmpw.train.least_squares import STEADY, constrained_minimum
 from gnuradio.mmpw.train.objective import OUTSIDE_WEIGHT
+from gnuradio.mmpw.train.quadratic import BeamProblem, Quadratic
 from gnuradio.mmpw.train.schemes import train_scheme
 from gnuradio.mmpw.train.training import Inputs
 from reference import error_db
@@ -118,6 +120,32 @@ def test_the_closed_form_matches_a_general_constrained_solver(small, name, layou
     ours = np.concatenate([ours.real, ours.imag])
     assert best.fun < -1e-3
     assert ours @ hessian @ ours + 2 * slope @ ours == pytest.approx(best.fun, rel=1e-3)
+
+
+@pytest.mark.parametrize("samples", [3, 40])
+def test_the_short_way_for_a_full_network_solves_the_same_system(samples):
+    elements, terms = 5, 4
+    fields, values = noise(0, elements, 9).astype(complex), noise(1, terms, samples).astype(complex)
+    values *= np.logspace(0, 3, terms)[:, None]
+    quadratic = Quadratic(
+        fields @ fields.conj().T,
+        values @ values.conj().T,
+        noise(2, elements, samples) @ values.conj().T,
+    )
+    problem = BeamProblem(quadratic, noise(3, elements), noise(4, terms).astype(complex))
+    order = np.random.default_rng(0).permutation(elements * terms)
+    reach = np.eye(elements)[order // terms] * noise(5, len(order), 1)
+    source = np.eye(terms)[order % terms] * noise(6, len(order), 1)
+    general = constrained_minimum(
+        quadratic.curvature((reach, source), (reach, source)),
+        quadratic.slopes(reach, source),
+        ((reach @ problem.beam)[:, None] * source).T,
+        problem.beam_change,
+    )
+    with mock.patch(
+        "gnuradio.mmpw.train.quadratic.constrained_minimum", side_effect=AssertionError
+    ):
+        assert error_db(problem.solve(reach, source), general) < -70
 
 
 @pytest.mark.parametrize("name", ["ff", "lc", "intra", "inter"])

@@ -29,9 +29,8 @@ class Quadratic:
 
     def whitened(self) -> tuple[Array, Array]:
         """(pull, colour): for Δ = x @ colour, the value is tr(x^H spatial x) - 2 Re tr(x^H pull)."""
-        scale = unit_scale(self.gram)
-        powers, directions = np.linalg.eigh(self.gram * np.outer(scale, scale))
-        colour = directions.conj().T / np.sqrt(np.maximum(powers, 0) + RIDGE)[:, None] * scale
+        powers, directions = _balanced_modes(self.gram)
+        colour = directions.conj().T / np.sqrt(powers + RIDGE)[:, None]
         return -self.gradient @ colour.conj().T, colour
 
     # A parameter's effect on Δ is always an outer product, of a row of `reach` (which elements)
@@ -62,12 +61,44 @@ class BeamProblem:
         """The best step of each parameter."""
         if len(reach) == 0:
             return np.zeros(0, complex)
+        if self._is_unrestricted(reach, source):
+            (_, rows), (_, columns) = np.nonzero(reach), np.nonzero(source)
+            return self._best_change()[rows, columns] / (reach.sum(axis=1) * source.sum(axis=1))
         return constrained_minimum(
             self.distortion.curvature((reach, source), (reach, source)),
             self.distortion.slopes(reach, source),
             ((reach @ self.beam)[:, None] * source).T,
             self.beam_change,
         )
+
+    def _is_unrestricted(self, reach: Array, source: Array) -> bool:
+        """Whether each entry of Δ has a parameter of its own, and an effect, as in `ff`."""
+        problem = self.distortion
+        return bool(
+            np.all((reach != 0).T.astype(float) @ (source != 0) == 1)
+            and len(reach) == np.count_nonzero(reach) == np.count_nonzero(source)
+            and len(reach) == problem.gradient.size
+            and unit_scale(problem.spatial).all()
+            and unit_scale(problem.gram).all()
+            and self.beam.any()
+        )
+
+    def _best_change(self) -> Array:
+        """The same KKT system, which the modes of the two small matrices make diagonal."""
+        across, patterns = _balanced_modes(self.distortion.spatial)
+        along, shapes = _balanced_modes(self.distortion.gram)
+        give = 1 / (np.outer(across, along) + RIDGE)
+        free = -give * (patterns.conj().T @ self.distortion.gradient @ shapes)
+        beam, wanted = self.beam @ patterns, np.linalg.solve(shapes.conj(), self.beam_change)
+        force = (wanted - beam @ free) / (np.abs(beam) ** 2 @ give)
+        return patterns @ (free + give * np.outer(beam.conj(), force)) @ shapes.conj().T
+
+
+def _balanced_modes(hermitian: Array) -> tuple[Array, Array]:
+    """The eigenvalues at a unit diagonal, and columns V that make V^H hermitian V their diagonal."""
+    scale = unit_scale(hermitian)
+    powers, directions = np.linalg.eigh(hermitian * np.outer(scale, scale))
+    return np.maximum(powers, 0), scale[:, None] * directions
 
 
 def multiplier_directions(part: SubarrayCoefficients) -> tuple[Array, Array]:
