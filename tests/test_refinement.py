@@ -55,6 +55,16 @@ def test_refinement_is_never_worse_than_its_start(layout, backoff_db):
     assert merits == sorted(merits, reverse=True) and merits[-1] < merits[0]
 
 
+@pytest.mark.parametrize("taps", [10, 16])
+def test_many_taps_do_not_stall_the_networks(taps):
+    training, radiation = offline_training(array__elements=8, dpd__taps=taps)
+    bo, ff, refined = (
+        radiation(train_scheme(training, name)).figures(0, SECTOR)["sector_distortion_db"]
+        for name in ("bo", "ff", "ff-refined")
+    )
+    assert refined < bo - 25 and ff < bo - 3
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_the_grouping_search_against_brute_force(seed):
     root, target = noise([seed, 0], 6, 6) + 2 * np.eye(6), noise([seed, 1], 6, 2).astype(complex)

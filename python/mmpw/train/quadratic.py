@@ -8,6 +8,10 @@ from ..model.coefficients import SubarrayCoefficients
 from ..model.units import Array
 from .least_squares import RIDGE, constrained_minimum, unit_scale
 
+#: A step costs as if each term brought this much noise. Many taps can imitate the linear term, and
+#: would otherwise swing the drives at no cost, far past where the problem was linearised.
+DAMPING = 1e-5
+
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
@@ -105,6 +109,10 @@ def multiplier_directions(part: SubarrayCoefficients) -> tuple[Array, Array]:
     """`reach` and `source` of each multiplier."""
     reach, source = part.wiring.sensitivities(part.weights)
     return reach, (source * part.dpd)[:, 1:]
+
+
+def damped(gram: Array) -> Array:
+    return gram + DAMPING * np.diag(gram.diagonal())
 
 
 def without_linear(gram: Array) -> Array:
