@@ -70,7 +70,7 @@ def main() -> None:
     parser.add_argument(
         "--scaling",
         action="store_true",
-        help="instead, 8 to 1024 amplifiers; it takes ten minutes",
+        help="instead, 8 to 1024 amplifiers; it takes about five minutes",
     )
     options = parser.parse_args()
     threadpool_limits(1)

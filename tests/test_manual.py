@@ -41,6 +41,16 @@ def test_links_lead_somewhere(page):
             ], anchor
 
 
+@pytest.mark.parametrize("page", ["method", "architecture"])
+def test_the_sources_that_a_page_names_exist(page):
+    text = (ROOT / "docs" / f"{page}.md").read_text()
+    named = re.findall(r"(?:`(\w+)` in )?`(\w+/[\w/]+\.(?:py|cc))`", text)
+    assert named
+    for name, path in named:
+        found = [base / path for base in (ROOT, ROOT / "python/mmpw") if (base / path).exists()]
+        assert found and name in found[0].read_text(), (name, path)
+
+
 def test_every_key_scheme_and_public_name_is_documented():
     keys, python, simulate = (
         (ROOT / "docs" / f"{name}.md").read_text() for name in ("scenarios", "python", "simulate")
