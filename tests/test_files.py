@@ -29,6 +29,7 @@ TEXTS = {
     "decimal commas": table("{i};{q}", "I;Q\n").replace(".", ","),
     "quoted": table('"{i}"|"{q}"').replace(".", ",").replace("|", ","),
     "spaces": table("  {i:.15e}   {q:.15e}", "# re im\n", "\r"),
+    "comments": table("{i},{q}\n# clipped!", "#####\n#I,Q\n"),
     "time": table("{t:.3e},{i},{q}", "Time (s),I,Q\n"),
     "words": table("12:00:{n},,{i},{q},ok", "Clock,,I,Q,State\n"),
     "index": table("{n},{i},{q}", ",I,Q\n"),
@@ -131,6 +132,25 @@ def test_what_is_ambiguous_or_damaged_is_named(name, text, said, folder):
         (folder / name).write_text(text)
     with pytest.raises(mmpw.InputError, match=said):
         open_samples(folder / name).single()
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "#NAME?", "#NV", "#¡VALOR!", "#####"])
+@pytest.mark.parametrize("row", ["{0};0.5", "{0};{0}"])
+@pytest.mark.parametrize(
+    ("head", "place"), [([], 0), (["I;Q"], 0), (["I;Q"], 1), ([], 20), ([], 50)]
+)
+def test_a_spreadsheets_failed_cell_is_no_comment(cell, row, head, place, tmp_path):
+    lines = table("{i};{q}").splitlines()
+    lines.insert(place, row.format(cell))
+    (tmp_path / "x.csv").write_text("\n".join(head + lines))
+    with pytest.raises(mmpw.InputError, match=f"line {len(head) + place + 1} should hold 2"):
+        open_samples(tmp_path / "x.csv")
+
+
+def test_an_empty_touchstone_file_is_called_empty(tmp_path):
+    (tmp_path / "a.s4p").write_text("\n")
+    with pytest.raises(mmpw.InputError, match="is empty"):
+        load_coupling(str(tmp_path / "a.s4p"), 4)
 
 
 def write_touchstone(path, matrices):

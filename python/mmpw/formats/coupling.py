@@ -61,6 +61,8 @@ def _read_touchstone(path: Path) -> tuple[Array, Array]:
     skrf = optional_module("skrf", "touchstone")
     text = io.StringIO(read_text(path, MAX_DOCUMENT_BYTES))
     text.name = path.name.lower()
+    if not text.getvalue().strip():
+        raise InputError("the file is empty")
     try:
         # Not Network(path), which would first try to unpickle the file.
         network = skrf.Network()

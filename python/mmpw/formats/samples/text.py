@@ -28,6 +28,8 @@ _TIME = re.compile(
 )
 _IMAGINARY = re.compile(r"(?:^|[^a-z])(?:q|im|imag|imaginary|quadrature)(?:$|[^a-z])", re.I)
 _POLAR = re.compile(r"(?<!in)(?<!in[- _])phase|angle|magnitude|\b(?:mag|deg|rad|dbm?)\b", re.I)
+#: A spreadsheet's failed or overfull cell, in any language. It only looks like a comment.
+_FAILED_CELL = re.compile(r"\s*(?:#(?:[^\s,;]+[!?]|\w/\w|NV) *(?:[,;|\t]|$)|##+[,;|\t])")
 _PREFIXES = {"": 1, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "n": 1e-9, "p": 1e-12}
 
 
@@ -112,7 +114,8 @@ def _numbers(line: str, delimiter: str | None) -> dict[int, complex]:
 
 
 def _is_blank(line: str) -> bool:
-    return not line.strip(' \t\n;,"') or line.lstrip().startswith(("#", "%", "!", "//"))
+    comment = line.lstrip().startswith(("#", "%", "!", "//")) and not _FAILED_CELL.match(line)
+    return comment or not line.strip(' \t\n;,"')
 
 
 def _find_layout(lines: list[str]) -> _Layout:
@@ -147,6 +150,8 @@ def _header(
     lines: list[str], start: int, delimiter: str | None, width: int
 ) -> tuple[int, list[str]]:
     """The table's first line, which may be a damaged one before `start`, and its columns' names."""
+    while start and _FAILED_CELL.match(lines[start - 1]):
+        start -= 1
     bare = [(n, line.lstrip("#%!/ ")) for n, line in enumerate(lines[:start])]
     above = [(n, line) for n, line in bare if not _is_blank(line)][-2:]
     if len(above) == 2 and _numbers(above[1][1], delimiter) and not _is_blank(lines[above[1][0]]):
