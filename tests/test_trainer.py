@@ -13,6 +13,7 @@ import pytest
 from gnuradio import blocks, gr, mmpw
 from gnuradio.mmpw import _native
 from gnuradio.mmpw.apps.flowgraphs import run_to_end, running
+from gnuradio.mmpw.blocks.training_loop import TrainingLoop
 from gnuradio.mmpw.blocks.worker import take
 from gnuradio.mmpw.train import schemes
 from support import ROOT, SMALL, random_set, source_of, until
@@ -93,6 +94,44 @@ def test_the_stream_flows_during_a_fit_and_its_exception_reaches_the_user(monkey
     with running(rig.graph), pytest.raises(ZeroDivisionError):
         rig.trainer.wait(90)
     assert "a fit went wrong" in "".join(capfd.readouterr())
+
+
+def test_a_fault_that_lasts_waits_for_new_orders_or_the_stop(monkeypatch):
+    def refusing(*_):
+        raise RuntimeError("block not found")
+
+    def failures():
+        return sum(progress.state == "failed" for progress in rig.states)
+
+    rig = Rig(frozen=True)
+    monkeypatch.setattr(TrainingLoop, "_publish", refusing)
+    with running(rig.graph):
+        until(lambda: failures() >= 2)
+        start = rig.transmitter.nitems_written(0)
+        until(lambda: rig.transmitter.nitems_written(0) > start + 500_000)
+        seen = failures()
+        monkeypatch.undo()
+        rig.trainer.retrain()
+        rig.trainer.set_frozen(False)
+        until(lambda: rig.states[-1].state == "watching")
+    assert seen == 2
+    until(no_worker_is_left, 5)
+
+
+def test_a_fault_after_the_stop_ends_the_thread_quietly(monkeypatch):
+    entered = threading.Event()
+
+    def late(loop, tap, *_):
+        entered.set()
+        tap.sink.stops_within(60)
+        raise RuntimeError("block not found")
+
+    rig = Rig(frozen=True)
+    monkeypatch.setattr(TrainingLoop, "_publish", late)
+    with running(rig.graph):
+        until(entered.is_set)
+    until(no_worker_is_left, 5)
+    assert rig.states == []
 
 
 def test_it_survives_stops_locks_a_flood_and_being_dropped():

@@ -107,6 +107,7 @@ class TrainingLoop(ABC):
 
     def run(self, tap: Tap) -> None:
         self._set_stopped(False)
+        failed_under = None
         try:
             while True:
                 orders = self.orders
@@ -117,9 +118,15 @@ class TrainingLoop(ABC):
                 except Stopped:
                     raise
                 except Exception as fault:
+                    # Publishing fails once the flowgraph is gone, which is no fault of training.
+                    tap.pause()
                     self._log.error(f"training failed: {type(fault).__name__}: {fault}")
                     self._finish(orders, fault)
                     self._report(tap, Progress("failed", message=str(fault)))
+                    # If going back to the last good set failed too, only new orders can help.
+                    while failed_under is self.orders:
+                        tap.pause(POLL_SECONDS)
+                    failed_under = orders
         finally:
             self._set_stopped(True)
 
