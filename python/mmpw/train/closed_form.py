@@ -11,9 +11,9 @@ from ..model.coefficients import CoefficientSet
 from ..model.settings import NetworkSettings
 from ..model.terms import term_values
 from ..model.units import Array, distortion
-from .least_squares import correlate
+from .least_squares import correlate, damped
 from .objective import emphasised, spatial_weight
-from .quadratic import BeamProblem, Quadratic, damped, multiplier_directions
+from .quadratic import DAMPING, BeamProblem, Quadratic, multiplier_directions
 
 
 def closed_form(
@@ -50,7 +50,7 @@ def closed_form(
         basis = np.concatenate(terms)
         pull = through[rows, None].conj() * spatial[rows, rows]
         gradient = pull @ correlate(np.concatenate(radiated), basis)
-        quadratic = Quadratic(pull * through[rows], damped(correlate(basis)), gradient)
+        quadratic = Quadratic(pull * through[rows], damped(correlate(basis), DAMPING), gradient)
         problem = BeamProblem(quadratic, (toward * through)[rows], np.zeros(len(basis)))
         reach, source = zip(*(multiplier_directions(start.subarrays[k]) for k in group))
         steps = problem.solve(block_diag(*reach), block_diag(*source))

@@ -29,6 +29,11 @@ def unit_scale(hermitian: Array) -> Array:
     return np.where(diagonal > 0, 1 / np.sqrt(np.maximum(diagonal, 1e-300)), 0)
 
 
+def damped(gram: Array, share: float) -> Array:
+    """As if each term carried independent noise, of this share of its own power."""
+    return gram + share * np.diag(gram.diagonal())
+
+
 def solve_hermitian(hermitian: Array, right: Array, ridge: float = RIDGE) -> Array:
     """x for hermitian @ x = right, where `right` is a matrix. Singular systems are welcome."""
     scale = unit_scale(hermitian)[:, None]

@@ -18,7 +18,7 @@ from ..model.terms import (
     term_values,
 )
 from ..model.units import Array
-from .least_squares import correlate, project, unit_scale
+from .least_squares import correlate, damped, project, unit_scale
 
 MOST_CHOSEN = 150
 #: A simpler model is preferred while it loses less than this, in power.
@@ -93,7 +93,7 @@ class Statistics(NamedTuple):
         return self.error(chosen, self.solve(chosen))
 
     def damped(self, ridge: float) -> "Statistics":
-        return self._replace(gram=self.gram + ridge * np.diag(self.gram.diagonal()))
+        return self._replace(gram=damped(self.gram, ridge))
 
 
 def statistics(

@@ -111,10 +111,6 @@ def multiplier_directions(part: SubarrayCoefficients) -> tuple[Array, Array]:
     return reach, (source * part.dpd)[:, 1:]
 
 
-def damped(gram: Array) -> Array:
-    return gram + DAMPING * np.diag(gram.diagonal())
-
-
 def without_linear(gram: Array) -> Array:
     """The Gram matrix of the terms after the first, each less its multiple of the first."""
     return gram[1:, 1:] - np.outer(gram[1:, 0], gram[0, 1:]) / gram[0, 0]

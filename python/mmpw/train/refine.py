@@ -13,9 +13,9 @@ from ..model.settings import NetworkSettings
 from ..model.terms import term_values
 from ..model.units import Array, distortion, mean_power
 from .dpd import Observation
-from .least_squares import correlate, project
+from .least_squares import correlate, damped, project
 from .objective import emphasised, spatial_weight
-from .quadratic import BeamProblem, Quadratic, damped, multiplier_directions, without_linear
+from .quadratic import DAMPING, BeamProblem, Quadratic, multiplier_directions, without_linear
 
 MAX_STEPS = 12
 #: On the beam, error outside the channel counts this much more, which protects its ACPR.
@@ -157,7 +157,7 @@ class Refinement:
         seen = seen[:, 1:] - np.outer(seen[:, 0], gram[0, 1:]) / gram[0, 0]
         pull = response.conj().T @ self._spatial[own, own] / self._beam_powers[k]
         beam = self._array.beam_steering()[own] @ response
-        quadratic = Quadratic(pull @ response, damped(without_linear(gram)), pull @ seen)
+        quadratic = Quadratic(pull @ response, damped(without_linear(gram), DAMPING), pull @ seen)
         return BeamProblem(quadratic, beam, -beam_error[1:]), -beam_error[0] / beam.sum()
 
     def refine(
