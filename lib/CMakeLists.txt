@@ -36,7 +36,7 @@ target_compile_features(gnuradio-mmpw PUBLIC cxx_std_17)
 target_compile_definitions(gnuradio-mmpw PRIVATE
     "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
 # The compiler's own fusing of multiplies and adds would make a result depend on its code path.
-target_compile_options(gnuradio-mmpw PRIVATE -Wall -Wextra -ffp-contract=off)
+target_compile_options(gnuradio-mmpw PRIVATE -ffp-contract=off)
 
 if(SKBUILD)
     install(TARGETS gnuradio-mmpw LIBRARY DESTINATION ${MMPW_PACKAGE_DIR})

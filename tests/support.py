@@ -19,6 +19,8 @@ from gnuradio.mmpw.train.training import Training
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("MMPW_DATA", ROOT.parent / "shared" / "data")).resolve()
+#: Written by release 1.0, and never to be changed.
+STORED = ROOT / "tests" / "stored" / "1"
 SMALL = {"array.elements": 4, "training.symbols": 2}
 
 

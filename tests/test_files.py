@@ -2,6 +2,7 @@
 
 import json
 import tarfile
+import zipfile
 
 import h5py
 import numpy as np
@@ -78,16 +79,24 @@ def folder(tmp_path):
     write_sigmf(tmp_path / "int.sigmf-meta", "ci16_be", (pairs * 32768).astype(">i2"))
     write_sigmf(tmp_path / "unsigned.sigmf-meta", "cu16_le", (pairs * 32768 + 32768).astype("<u2"))
     write_sigmf(tmp_path / "double.sigmf-meta", "cf64_le", pairs.astype("<f8"))
-    with tarfile.open(tmp_path / "packed.sigmf", "w") as archive:
-        for suffix in ("meta", "data"):
-            archive.add(tmp_path / f"two.sigmf-{suffix}", f"packed/packed.sigmf-{suffix}")
+    for ending, pack, mode in (
+        ("", tarfile.open, "w"),
+        (".gz", tarfile.open, "w:gz"),
+        (".xz", tarfile.open, "w:xz"),
+        (".zip", zipfile.ZipFile, "w"),
+    ):
+        with pack(tmp_path / f"packed.sigmf{ending}", mode) as archive:
+            add = archive.write if ending == ".zip" else archive.add
+            for suffix in ("meta", "data"):
+                add(tmp_path / f"two.sigmf-{suffix}", f"packed/packed.sigmf-{suffix}")
     (tmp_path / "wide.csv").write_text(table("{q},{q},{i},{q}", "a,b,I out,Q out\n"))
     return tmp_path
 
 
 BINARY = (
     "raw.dat raw.cs16 a:b.npy pairs.npy two.npz:x two.npz:y:1 five.mat:x five.mat:bench.y seven.mat:x "
-    "two.sigmf-meta:1 two.sigmf-data:1 int.sigmf-meta unsigned.sigmf-meta double.sigmf-meta packed.sigmf:1"
+    "two.sigmf-meta:1 two.sigmf-data:1 int.sigmf-meta unsigned.sigmf-meta double.sigmf-meta packed.sigmf:1 "
+    "packed.sigmf.gz:1 packed.sigmf.xz:1 packed.sigmf.zip:1"
 )
 
 

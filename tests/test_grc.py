@@ -12,22 +12,31 @@ import reference
 from gnuradio import gr, mmpw
 from gnuradio.grc.core.platform import Platform
 from gnuradio.mmpw.apps.companion import PACKAGE, grc_command
+from support import STORED
 
 EXAMPLES = sorted(path.stem for path in (PACKAGE / "examples").glob("*.grc"))
 BLOCKS = sorted(path.name.split(".")[0] for path in (PACKAGE / "grc").glob("*.block.yml"))
 
 
-def compiled(name, folder):
+def example(test):
+    """Runs a test on the example of its name, and on release 1's where that differs."""
+    name = f"{test.__name__.removeprefix('test_')}.grc"
+    both = [PACKAGE / "examples" / name, STORED / "examples" / name]
+    sources = list({path.read_bytes(): path for path in both if path.exists()}.values())
+    ids = ["released" if path == both[1] else "current" for path in sources]
+    return pytest.mark.parametrize("source", sources, ids=ids)(test)
+
+
+def compiled(source, folder):
     program, environment = grc_command("grcc")
-    source = (PACKAGE / "examples" if name in EXAMPLES else folder) / f"{name}.grc"
     subprocess.run([*program, "-o", folder, source], env=environment, check=True, timeout=120)
-    return folder / f"{name}.py"
+    return folder / f"{source.stem}.py"
 
 
-def driven(name, folder):
+def driven(source, folder):
     driver = Path(__file__).with_name("drive_example.py")
     done = subprocess.run(
-        ["xvfb-run", "-a", "timeout", "300", sys.executable, driver, compiled(name, folder)],
+        ["xvfb-run", "-a", "timeout", "300", sys.executable, driver, compiled(source, folder)],
         capture_output=True,
         text=True,
         cwd=folder,
@@ -115,7 +124,7 @@ def test_the_manuals_tutorial(platform, tmp_path):
 
     def run():
         platform.save_flow_graph(tmp_path / "tutorial.grc", canvas)
-        found = driven("tutorial", tmp_path)
+        found = driven(tmp_path / "tutorial.grc", tmp_path)
         assert found["after_db"] < found["before_db"] - 25
         return found
 
@@ -143,35 +152,41 @@ def test_the_manuals_tutorial(platform, tmp_path):
     assert run()["beam_deg"] == 30
 
 
-def test_one_amplifier(tmp_path):
-    assert driven("one_amplifier", tmp_path)["acpr_db"] > 70
+@example
+def test_one_amplifier(source, tmp_path):
+    assert driven(source, tmp_path)["acpr_db"] > 70
 
 
-def test_paper_diagram(tmp_path):
-    found = driven("paper_diagram", tmp_path)
+@example
+def test_paper_diagram(source, tmp_path):
+    found = driven(source, tmp_path)
     assert found["after_db"] < found["before_db"] - 10
 
 
-def test_dashboard(tmp_path):
-    found = driven("dashboard", tmp_path)
+@example
+def test_dashboard(source, tmp_path):
+    found = driven(source, tmp_path)
     assert found["after_db"] < found["before_db"] - 25
     assert found["bypassed_db"] > found["after_db"] + 20
 
 
-def test_hopping(tmp_path):
-    found = driven("hopping", tmp_path)
+@example
+def test_hopping(source, tmp_path):
+    found = driven(source, tmp_path)
     assert sorted(map(int, found)) == [-1, 0, 1] and max(found.values()) < -68
 
 
-def test_soapy_radio(tmp_path):
-    found = driven("soapy_radio", tmp_path)
+@example
+def test_soapy_radio(source, tmp_path):
+    found = driven(source, tmp_path)
     assert found["scheme"] == mmpw.load_coefficients(tmp_path / "live.json").scheme == "ff-refined"
     assert 0.5 < found["peak"] < 1
 
 
-def test_usrp_radio(tmp_path):
+@example
+def test_usrp_radio(source, tmp_path):
     """Only compiled: running it would search for a device."""
-    program = compiled("usrp_radio", tmp_path).read_text()
+    program = compiled(source, tmp_path).read_text()
     compile(program, "usrp_radio.py", "exec")
     assert all(
         name in program for name in ("uhd.usrp_sink", "uhd.usrp_source", "mmpw.drive_limiter")
@@ -179,12 +194,14 @@ def test_usrp_radio(tmp_path):
 
 
 def test_every_example_has_a_test():
-    assert {f"test_{name}" for name in EXAMPLES} <= set(globals())
+    released = [path.stem for path in (STORED / "examples").glob("*.grc")]
+    assert len(released) == 7 and {f"test_{n}" for n in [*EXAMPLES, *released]} <= set(globals())
 
 
-def test_stored_coefficients(tmp_path):
+@example
+def test_stored_coefficients(source, tmp_path):
     subprocess.run(
-        [sys.executable, compiled("stored_coefficients", tmp_path)],
+        [sys.executable, compiled(source, tmp_path)],
         cwd=tmp_path,
         check=True,
         timeout=60,

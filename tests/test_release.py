@@ -6,7 +6,6 @@ import resource
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,10 +14,7 @@ from gnuradio import mmpw
 from gnuradio.mmpw.apps.cli import COMMANDS, main
 from gnuradio.mmpw.formats.banks import load_with_bench
 from gnuradio.mmpw.formats.coefficients import load_origin
-from support import command, in_process, noise, refusal
-
-#: Written by release 1.0, and never to be changed.
-STORED = Path(__file__).with_name("stored") / "1"
+from support import STORED, command, in_process, noise, refusal
 
 
 def test_stored_files_of_version_1_open_whole(tmp_path, capsys):

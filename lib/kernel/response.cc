@@ -126,7 +126,8 @@ void respond_span(const array_plan& plan, planes& all_drives, planes& all_envelo
         branch_walk direct, mirrored;
         bool by_amplitude = false;
         for (; b != last && b->delay == tap; ++b) {
-            (b->family == crosstalk ? direct : mirrored) = {plan, *b, drives, envelopes};
+            branch_walk& walk = b->family == crosstalk ? direct : mirrored;
+            walk = branch_walk(plan, *b, drives, envelopes);
             by_amplitude = b->in_amplitude;
         }
         set_slopes(direct, mirrored, by_amplitude, tap == 0 ? plan.diagonal.data() : nullptr, count,

@@ -24,7 +24,10 @@ inline coefficient_set random_set(int elements, unsigned seed)
     set.terms = {{}, {own, 4, 2, 17}, {crosstalk, 3, 1}, {conjugate, 2}};
     for (unsigned k = 0; k < 2; ++k) {
         subarray_coefficients& part = set.subarrays.emplace_back();
-        part = {10.0 * seed, noise(2, 1, seed + k), noise(4, 0.3, seed), {}, noise(elements, 1, k)};
+        part.beam_deg = 10.0 * seed;
+        part.crosstalk = noise(2, 1, seed + k);
+        part.dpd = noise(4, 0.3, seed);
+        part.weights = noise(elements, 1, k);
         for (int l = 0; l < elements; ++l) {
             part.connections.push_back({l, 0, false});
             part.connections.push_back({l, 1 + l % 3, true});

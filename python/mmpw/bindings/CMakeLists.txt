@@ -2,7 +2,7 @@ find_package(pybind11 REQUIRED)
 
 pybind11_add_module(_native NO_EXTRAS module.cc blocks.cc kernels.cc values.cc)
 target_link_libraries(_native PRIVATE gnuradio-mmpw hwy::hwy)
-target_compile_options(_native PRIVATE -Wall -Wextra -O1)
+target_compile_options(_native PRIVATE -O1)
 
 set_target_properties(_native PROPERTIES INSTALL_RPATH "$ORIGIN;$ORIGIN/${MMPW_PACKAGE_TO_LIBRARY}")
 install(TARGETS _native LIBRARY DESTINATION ${MMPW_PACKAGE_DIR})

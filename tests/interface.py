@@ -1,0 +1,220 @@
+"""Describes all that the installed gr-mmpw offers, and finds what a later one has taken away.
+
+`python tests/interface.py > tests/stored/N/interface.json` records a release.
+"""
+
+import argparse
+import ast
+import dataclasses
+import importlib
+import inspect
+import json
+import pkgutil
+import re
+
+import pmt
+import yaml
+from gnuradio import mmpw
+from gnuradio.mmpw import train
+from gnuradio.mmpw.apps.cli import build_parser
+from gnuradio.mmpw.apps.companion import PACKAGE
+from gnuradio.mmpw.blocks.training_loop import Progress
+from gnuradio.mmpw.formats.scenario_keys import MultiplierKeys, ScenarioKeys, WiringKeys
+
+REQUIRED = "required"
+#: Lists under these names may grow at their end, and sets anywhere.
+_GROWING, _SETS = ("positionals", "inputs", "outputs", "members"), ("options", "choices", "ports")
+_PMT_KINDS = ("bool", "symbol", "uint64", "integer", "real", "s32vector", "c32vector", "tuple")
+
+
+def describe(modules=None):
+    """A flat dictionary. Given `modules` of mmpw.train, all that they hold counts, imported or not."""
+    names_in = _defined if modules is None else dir
+    if modules is None:
+        modules = [m.name for m in pkgutil.walk_packages(train.__path__, f"{train.__name__}.")]
+    return json.loads(
+        json.dumps(
+            {
+                "modules": sorted(modules),
+                **dict(_python(modules, names_in)),
+                **dict(_commands()),
+                **dict(_scenario_keys()),
+                **dict(_grc_blocks()),
+                **dict(_messages()),
+            }
+        )
+    )
+
+
+def breaks(released, now):
+    """A line for each thing that a user of `released` would miss."""
+    for name, was in released.items():
+        if name not in now:
+            yield f"{name} is gone"
+        elif not _serves(name.rsplit(" ", 1)[-1], was, now[name]):
+            yield f"{name} was {was}, and is {now[name]}"
+    for name, value in now.items():
+        kind, _, rest = name.partition(" ")
+        known = f"command {rest.split(' ')[0]} positionals" in released
+        if kind == "command" and known and name not in released and value.get(REQUIRED):
+            yield f"{name} is new and required"
+
+
+def _serves(field, was, now):
+    if isinstance(was, dict) and isinstance(now, dict):
+        return all(key in now and _serves(key, value, now[key]) for key, value in was.items())
+    if field == "signatures":
+        return all(any(_takes(old, new) for new in now) for old in was)
+    if field == "fields":
+        return was == now
+    if field in _GROWING:
+        return now[: len(was)] == was
+    if field in _SETS and was is not None:
+        return now is None or set(was) <= set(now)
+    return was == now or (field == REQUIRED and not now)
+
+
+def _takes(old, new):
+    """Whether every call that suited the `old` arguments means the same under the `new`."""
+    by_name = {name: (place, kind, default) for place, (name, kind, default) in enumerate(new)}
+    for place, (name, kind, default) in enumerate(old):
+        if name not in by_name:
+            return False
+        new_place, new_kind, new_default = by_name.pop(name)
+        moved = kind != "KEYWORD_ONLY" and (new_place, new_kind) != (place, kind)
+        if moved or default not in (REQUIRED, new_default):
+            return False
+    return all(default != REQUIRED or "VAR" in kind for _, kind, default in by_name.values())
+
+
+def _python(modules, names_in):
+    for name in [*mmpw.__all__, "radiation_sink"]:
+        yield from _entries(f"python mmpw.{name}", getattr(mmpw, name))
+    yield "python mmpw.SCHEMES", {"options": list(mmpw.SCHEMES)}
+    yield "python mmpw.default", {"type": type(mmpw.default).__name__}
+    for path in modules:
+        module = importlib.import_module(path)
+        for name in names_in(module):
+            if not name.startswith("_"):
+                short = path.removeprefix("gnuradio.")
+                yield from _entries(f"python {short}.{name}", getattr(module, name))
+
+
+def _defined(module):
+    for node in ast.parse(inspect.getsource(module)).body:
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            yield node.name
+        elif isinstance(node, ast.Assign):
+            yield from (n.id for n in ast.walk(node.targets[0]) if isinstance(n, ast.Name))
+
+
+def _entries(name, value):
+    if not inspect.isclass(value) and not (inspect.isroutine(value) and callable(value)):
+        yield name, {"value": value} if isinstance(value, str) else {}
+        return
+    yield name, _callable(value)
+    if not inspect.isclass(value):
+        return
+    ours = [base for base in value.__mro__ if base.__module__.startswith(mmpw.__name__)]
+    members = {member for base in ours for member in vars(base) if not member.startswith("_")}
+    if dataclasses.is_dataclass(value):
+        members |= {field.name for field in dataclasses.fields(value)}
+    for member in sorted(members):
+        found = getattr(value, member, None)
+        is_method = inspect.isroutine(found) and callable(found)
+        yield f"{name}.{member}", _callable(found) if is_method else {}
+
+
+def _callable(value):
+    # A named tuple is also unpacked, so it cannot even grow.
+    fields = {"fields": value._fields} if hasattr(value, "_fields") else {}
+    if hasattr(value, "__members__"):
+        return {"members": list(value.__members__)}
+    made = value.__init__ if inspect.isclass(value) else value
+    if type(made).__name__ in ("instancemethod", "builtin_function_or_method") and made.__doc__:
+        return {"signatures": _bound_signatures(made.__doc__)}
+    try:
+        parameters = inspect.signature(value).parameters.values()
+    except ValueError:
+        return fields
+    arguments = [(p.name, p.kind.name, _shown(p.default)) for p in parameters]
+    return {"signatures": [arguments], **fields}
+
+
+def _shown(default):
+    if default is inspect.Parameter.empty:
+        return REQUIRED
+    return "a function" if callable(default) else repr(default)
+
+
+def _bound_signatures(doc):
+    """pybind11 has them only in the docstring."""
+    lines = re.findall(r"^(?:\d+\. )?\w+\((.*)\) -> ", doc, re.M)
+    return [
+        [
+            (
+                name,
+                "POSITIONAL_OR_KEYWORD",
+                repr(ast.literal_eval(default)) if default else REQUIRED,
+            )
+            for name, default in re.findall(r"(\w+): [^=]*?(?: = (.*?))?(?=, \w+: |$)", line)
+        ]
+        for line in lines
+    ]
+
+
+def _commands():
+    (commands,) = (a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction))
+    for name, parser in commands.choices.items():
+        places = [(a.metavar, a.nargs) for a in parser._actions if not a.option_strings]
+        yield f"command {name} positionals", places
+        for action in parser._actions:
+            for flag in action.option_strings:
+                fields = ("nargs", "default", "const", "choices", REQUIRED)
+                yield f"command {name} {flag}", {key: getattr(action, key) for key in fields}
+
+
+def _scenario_keys():
+    for table, keys in ScenarioKeys().model_dump().items():
+        for key, default in keys.items():
+            yield f"key {table}.{key}", {"default": default}
+    for table, schema in (("wiring", WiringKeys), ("wiring.multipliers", MultiplierKeys)):
+        for key, field in schema.model_fields.items():
+            yield f"key post_weighting.{table}.{key}", {REQUIRED: field.is_required()}
+
+
+def _grc_blocks():
+    for path in sorted((PACKAGE / "grc").glob("*.block.yml")):
+        block = yaml.safe_load(path.read_text())
+        ports = {side: block.get(side, []) for side in ("inputs", "outputs")}
+        # A flowgraph names a message port, and counts the streams.
+        yield (
+            f"grc {block['id']}",
+            {
+                **{
+                    side: [port["dtype"] for port in listed if port["domain"] == "stream"]
+                    for side, listed in ports.items()
+                },
+                "ports": [f"{s} {p['id']}" for s, ps in ports.items() for p in ps if "id" in p],
+            },
+        )
+        for parameter in block["parameters"]:
+            fields = {key: parameter.get(key) for key in ("dtype", "default", "options")}
+            yield f"grc {block['id']}.{parameter['id']}", fields
+
+
+def _messages():
+    message = mmpw.default.untrained.to_message()
+    subarray = pmt.tuple_ref(pmt.dict_ref(message, pmt.intern("subarrays"), pmt.PMT_NIL), 0)
+    for name, fields in (("coefficients", message), ("coefficients.subarrays", subarray)):
+        for index in range(pmt.length(fields)):
+            pair = pmt.nth(index, pmt.dict_items(fields))
+            kind = next(k for k in _PMT_KINDS if getattr(pmt, f"is_{k}")(pmt.cdr(pair)))
+            yield f"message {name}.{pmt.car(pair)}", {"kind": kind}
+    for field in Progress._fields:
+        yield f"message status.{field}", {}
+
+
+if __name__ == "__main__":
+    lines = (f" {json.dumps(name)}: {json.dumps(value)}" for name, value in describe().items())
+    print("{\n" + ",\n".join(lines) + "\n}")
