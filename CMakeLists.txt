@@ -30,7 +30,8 @@ add_subdirectory(python/mmpw/bindings)
 
 install(DIRECTORY python/mmpw/ DESTINATION ${MMPW_PACKAGE_DIR}
     PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
-install(DIRECTORY grc examples DESTINATION ${MMPW_PACKAGE_DIR} PATTERN *.py EXCLUDE)
+install(DIRECTORY grc examples DESTINATION ${MMPW_PACKAGE_DIR} USE_SOURCE_PERMISSIONS
+    PATTERN *.py EXCLUDE)
 install(FILES python/gr_mmpw.py DESTINATION ${GR_PYTHON_DIR})
 if(SKBUILD)
     return()

@@ -12,7 +12,7 @@ import cases
 from gnuradio import mmpw
 from gnuradio.mmpw import _native
 from gnuradio.mmpw.model.ofdm import MAX_BANDWIDTH
-from gnuradio.mmpw.train.identify import identify_amplifiers
+from gnuradio.mmpw.train.modelling.from_probes import identify_amplifiers
 from gnuradio.mmpw.train.schemes import train_scheme
 from gnuradio.mmpw.train.training import Training
 from threadpoolctl import threadpool_limits

@@ -48,24 +48,43 @@ parameters:
   dtype: real
   default: 200 / 983.04
   hide: ${ 'all' if scenario else 'part' }
+- id: objective
+  label: Objective
+  dtype: string
+  default: sector
+  options: [sector, trp]
+  option_labels: [Distortion over the sector, 'All directions, adjacent channels first']
+  hide: ${ 'all' if scenario else 'part' if objective == 'sector' else 'none' }
+- id: search
+  label: Search for (terms)
+  dtype: raw
+  default: None
+  hide: ${ 'all' if scenario else 'none' if search else 'part' }
 value: ${ mmpw.load_scenario(scenario).network if scenario else mmpw.NetworkSettings(tuple(sector), ratio,
-  nu, rf_chains, multipliers, None, tuple(angle_weights), adjacent_db, bandwidth) }
+  nu, rf_chains, multipliers, None, tuple(angle_weights), adjacent_db, bandwidth,
+  objective=objective, search=search) }
 asserts:
 - ${ len(sector) == 2 and -90 <= sector[0] <= sector[1] <= 90 }
 - ${ 0 < ratio <= 1 }
 templates:
   imports: from gnuradio import mmpw
   var_make: self.${id} = ${id} = mmpw.load_scenario(${scenario}).network if ${scenario} else mmpw.NetworkSettings(tuple(${sector}),
-    ${ratio}, ${nu}, ${rf_chains}, ${multipliers}, None, tuple(${angle_weights}), ${adjacent_db}, ${bandwidth})
+    ${ratio}, ${nu}, ${rf_chains}, ${multipliers}, None, tuple(${angle_weights}), ${adjacent_db}, ${bandwidth},
+    objective=${objective}, search=${search})
   callbacks:
   - self.set_${id}(mmpw.load_scenario(${scenario}).network if ${scenario} else mmpw.NetworkSettings(tuple(${sector}),
-    ${ratio}, ${nu}, ${rf_chains}, ${multipliers}, None, tuple(${angle_weights}), ${adjacent_db}, ${bandwidth}))
+    ${ratio}, ${nu}, ${rf_chains}, ${multipliers}, None, tuple(${angle_weights}), ${adjacent_db}, ${bandwidth},
+    objective=${objective}, search=${search}))
 documentation: |
   What post-weighting is to achieve, and with how much hardware. A budget of None is what lc
   costs.
 
   Each angle weight is (from degrees, to degrees, dB). The adjacent weight makes distortion
   outside the channel count more.
+
+  With a search, the trainer finds the best terms itself, at most so many. The whole Transmitter
+  takes them as it is. For the separate blocks, make the Coefficient Set with the terms
+  mmpw.room_for_search(array, N).
 
   Name a scenario file to take all of this from there instead.
 file_format: 1

@@ -12,8 +12,10 @@ add_library(gnuradio-mmpw SHARED
     kernel/network.cc
     kernel/plan.cc
     kernel/planes.cc
+    kernel/predistorter.cc
     kernel/product.cc
     kernel/response.cc
+    kernel/terms.cc
     kernel/transmit.cc
     beam_combiner.cc
     capture_sink.cc

@@ -39,7 +39,7 @@ public:
         : sync_block("capture_sink", ports_of(widths), io_signature::make(0, 0, 0)),
           d_widths(widths), d_on_start(std::move(on_start))
     {
-        for (const char* port : {"coefficients", "probes", "status"})
+        for (const char* port : {"coefficients", "probes", "status", "switch"})
             message_port_register_out(pmt::mp(port));
     }
 

@@ -29,6 +29,19 @@ pmt::pmt_t pack(const std::vector<sample>& values)
     return pmt::init_c32vector(values.size(), values);
 }
 
+pmt::pmt_t pack(const std::vector<term>& terms)
+{
+    std::vector<int> flat;
+    for (const term& t : terms)
+        flat.insert(flat.end(), {t.family, t.order, t.delay, t.lag, t.input});
+    return pack(flat);
+}
+
+bool has(const pmt::pmt_t& from, const char* key)
+{
+    return pmt::dict_has_key(from, pmt::mp(key));
+}
+
 pmt::pmt_t field(const pmt::pmt_t& from, const char* key, bool (*is_right)(pmt::pmt_t),
                  const char* type)
 {
@@ -49,6 +62,15 @@ std::vector<int> integers(const pmt::pmt_t& from, const char* key, std::size_t g
 std::vector<sample> samples(const pmt::pmt_t& from, const char* key)
 {
     return pmt::c32vector_elements(field(from, key, pmt::is_c32vector, "a c32vector"));
+}
+
+std::vector<term> terms(const pmt::pmt_t& from, const char* key)
+{
+    std::vector<term> found;
+    const auto flat = integers(from, key, fields_of_term);
+    for (auto t = flat.begin(); t != flat.end(); t += fields_of_term)
+        found.push_back({t[0], t[1], t[2], t[3], t[4]});
+    return found;
 }
 
 double real(const pmt::pmt_t& from, const char* key)
@@ -77,6 +99,8 @@ subarray_coefficients unpack_subarray(const pmt::pmt_t& from)
     const auto flat = integers(from, "connections", fields_of_connection);
     for (auto c = flat.begin(); c != flat.end(); c += fields_of_connection)
         subarray.connections.push_back({c[0], c[1], c[2] != 0});
+    if (has(from, "first_dpd"))
+        subarray.first_dpd = samples(from, "first_dpd");
     return subarray;
 }
 
@@ -90,9 +114,11 @@ coefficient_set unpack(const pmt::pmt_t& message)
     set.bypass = pmt::to_bool(field(message, "bypass", pmt::is_bool, "a boolean"));
     set.spacing = real(message, "spacing");
     set.chain_ports = std::min<std::uint64_t>(whole(message, "chain_ports"), INT32_MAX);
-    const auto flat = integers(message, "terms", fields_of_term);
-    for (auto t = flat.begin(); t != flat.end(); t += fields_of_term)
-        set.terms.push_back({t[0], t[1], t[2], t[3], t[4]});
+    set.terms = terms(message, "terms");
+    if (has(message, "first_terms"))
+        set.first_terms = terms(message, "first_terms");
+    if (has(message, "max_input"))
+        set.max_input = real(message, "max_input");
     const pmt::pmt_t subarrays = pmt::to_tuple(field(message, "subarrays", is_list, "a tuple"));
     for (std::size_t k = 0; k < pmt::length(subarrays); ++k)
         set.subarrays.push_back(unpack_subarray(pmt::tuple_ref(subarrays, k)));
@@ -142,9 +168,6 @@ bool read_beams(const pmt::pmt_t& message, std::vector<double>& beams_deg)
 
 pmt::pmt_t to_message(const coefficient_set& set)
 {
-    std::vector<int> terms;
-    for (const term& t : set.terms)
-        terms.insert(terms.end(), {t.family, t.order, t.delay, t.lag, t.input});
     const pmt::pmt_t subarrays = pmt::make_vector(set.subarrays.size(), pmt::PMT_NIL);
     for (std::size_t k = 0; k < set.subarrays.size(); ++k) {
         const subarray_coefficients& subarray = set.subarrays[k];
@@ -155,6 +178,7 @@ pmt::pmt_t to_message(const coefficient_set& set)
                         dictionary({{"beam_deg", pmt::from_double(subarray.beam_deg)},
                                     {"crosstalk", pack(subarray.crosstalk)},
                                     {"dpd", pack(subarray.dpd)},
+                                    {"first_dpd", pack(subarray.first_dpd)},
                                     {"connections", pack(connections)},
                                     {"weights", pack(subarray.weights)},
                                     {"chain_signals", pack(subarray.chain_signals)},
@@ -165,7 +189,9 @@ pmt::pmt_t to_message(const coefficient_set& set)
                        {"bypass", pmt::from_bool(set.bypass)},
                        {"spacing", pmt::from_double(set.spacing)},
                        {"chain_ports", pmt::from_long(set.chain_ports)},
-                       {"terms", pack(terms)},
+                       {"terms", pack(set.terms)},
+                       {"first_terms", pack(set.first_terms)},
+                       {"max_input", pmt::from_double(set.max_input)},
                        {"subarrays", pmt::to_tuple(subarrays)}});
 }
 

@@ -2,6 +2,8 @@
 #include "kernel/checks.h"
 #include "streams.h"
 
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
 #include <gnuradio/mmpw/messages.h>
 
 #include <algorithm>
@@ -15,8 +17,8 @@ namespace
 constexpr std::size_t staged_sets = 8;
 } // namespace
 
-switching_block::switching_block(const kernel::transmit_plan& initial)
-    : d_stages(initial),
+switching_block::switching_block(const kernel::transmit_plan& initial, int predistorted)
+    : d_stages(initial, predistorted), d_predistorted(predistorted),
       d_current{to_message(initial.set), std::make_shared<kernel::transmit_plan>(initial)},
       d_in(initial.subarrays + 1), d_out(initial.subarrays)
 {
@@ -67,6 +69,12 @@ void switching_block::set_codebook(const std::vector<coefficient_set>& entries)
     d_codebook = codebook(std::move(ready));
 }
 
+int switching_block::latency() const
+{
+    const std::lock_guard lock(d_mutex);
+    return looks_ahead(d_current);
+}
+
 bool switching_block::start()
 {
     // After a restart or a rewiring, the blocks downstream may be new ones.
@@ -96,6 +104,8 @@ prepared switching_block::prepare(const pmt::pmt_t& message)
 {
     const auto plan = std::make_shared<kernel::transmit_plan>(from_message(message));
     d_current.plan->check_successor(*plan);
+    if (d_predistorted != kernel::transmit_stages::all_subarrays)
+        d_stages.check_ports(*plan);
     d_stages.reserve(*plan);
     return {message, plan};
 }
@@ -120,17 +130,30 @@ const prepared* switching_block::entry_for(const pmt::pmt_t& beams)
     return entry;
 }
 
-void switching_block::follow(const pmt::pmt_t& message)
+std::optional<prepared> switching_block::followed(const pmt::pmt_t& message)
 {
     const auto staged = std::find_if(d_staged.begin(), d_staged.end(),
                                      [&](const prepared& p) { return p.message == message; });
     const prepared* known = staged != d_staged.end() ? &*staged : d_codebook.same_as(message);
     try {
-        d_current = known ? *known : prepare(message);
+        return known ? *known : prepare(message);
     } catch (const std::invalid_argument& fault) {
         ++d_refused;
         d_logger->error("cannot follow the set that the stream carries: {}", fault.what());
+        return std::nullopt;
     }
+}
+
+int switching_block::looks_ahead(const prepared& set) const
+{
+    return d_predistorted == kernel::transmit_stages::no_subarray ? 0 : set.plan->span.ahead;
+}
+
+//! Up to which output the inputs at hand suffice. The next call waits for what that set needs.
+int switching_block::reach_under(const prepared& set)
+{
+    d_awaited = looks_ahead(set);
+    return d_inputs_at_hand - (d_inputs_ended ? 0 : d_awaited);
 }
 
 void switching_block::mark(std::uint64_t offset)
@@ -151,8 +174,12 @@ void switching_block::forward_other_tags(int count)
             add_item_tag(0, tag);
 }
 
-void switching_block::run(gr_vector_const_void_star& in, gr_vector_void_star& out, int from, int to)
+//! Gives the output that it came to.
+int switching_block::run(gr_vector_const_void_star& in, gr_vector_void_star& out, int from, int to)
 {
+    to = std::min(to, reach_under(d_current));
+    if (to <= from)
+        return from;
     const auto skipped = [from](const io_signature::sptr& ports, int port) {
         return std::size_t(from) * ports->sizeof_stream_item(port) / sizeof(sample);
     };
@@ -160,17 +187,39 @@ void switching_block::run(gr_vector_const_void_star& in, gr_vector_void_star& ou
         d_in[port] = static_cast<const sample*>(in[port]) + skipped(input_signature(), port);
     for (std::size_t port = 0; port < out.size(); ++port)
         d_out[port] = static_cast<sample*>(out[port]) + skipped(output_signature(), port);
+    d_available = d_inputs_at_hand - from;
     process(*d_current.plan, d_in.data(), d_out.data(), to - from);
+    return to;
+}
+
+void switching_block::forecast(int count, gr_vector_int& needed)
+{
+    for (std::size_t port = 0; port < needed.size(); ++port)
+        needed[port] = d_awaited == 0 ? count : 1 + (detail()->input(port)->done() ? 0 : d_awaited);
+}
+
+int switching_block::general_work(int count, gr_vector_int& available,
+                                  gr_vector_const_void_star& in, gr_vector_void_star& out)
+{
+    d_inputs_at_hand = *std::min_element(available.begin(), available.end());
+    d_inputs_ended = false;
+    for (std::size_t port = 0; port < available.size() && d_awaited > 0; ++port) {
+        const buffer_reader_sptr reader = detail()->input(port);
+        const gr::thread::scoped_lock lock(*reader->mutex());
+        d_inputs_ended |= reader->done() && reader->items_available() == d_inputs_at_hand;
+    }
+    return sync_block::general_work(std::min(count, d_inputs_at_hand), available, in, out);
 }
 
 int switching_block::work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out)
 {
     const std::lock_guard lock(d_mutex);
     const std::uint64_t first = nitems_read(0);
-    forward_other_tags(count);
     get_tags_in_window(d_tags, in.size() - 1, 0, count, set_tag_key());
     d_follows |= !d_tags.empty();
     if (!d_follows && (d_switch_due || !d_marked)) {
+        if (reach_under(d_switch_due ? d_staged.back() : d_current) <= 0)
+            return 0;
         if (std::exchange(d_switch_due, false))
             d_current = d_staged.back();
         mark(first);
@@ -180,15 +229,26 @@ int switching_block::work(int count, gr_vector_const_void_star& in, gr_vector_vo
     int done = 0;
     for (const tag_t& tag : d_tags) {
         const int at = tag.offset - first;
-        run(in, out, std::exchange(done, at), at);
+        done = run(in, out, done, at);
+        if (done < at)
+            break;
+        std::optional<prepared> next;
         if (d_follows)
-            follow(tag.value);
+            next = followed(tag.value);
         else if (const prepared* entry = entry_for(tag.value))
-            d_current = *entry;
+            next = *entry;
+        // A tag is left for the next call unless its sample can be made in this one.
+        if (reach_under(next ? *next : d_current) <= at) {
+            forward_other_tags(done);
+            return done;
+        }
+        if (next)
+            d_current = *next;
         mark(tag.offset);
     }
-    run(in, out, done, count);
-    return count;
+    done = run(in, out, done, count);
+    forward_other_tags(done);
+    return done;
 }
 
 } // namespace gr::mmpw

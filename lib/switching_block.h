@@ -9,6 +9,7 @@
 #include <atomic>
 #include <deque>
 #include <mutex>
+#include <optional>
 
 namespace gr::mmpw
 {
@@ -22,29 +23,39 @@ public:
     void set_codebook(const std::vector<coefficient_set>& entries) override;
     std::uint64_t refused_messages() const override { return d_refused; }
 
+    int latency() const override;
+
     bool start() override;
     bool stop() override;
+    void forecast(int count, gr_vector_int& needed) final;
+    int general_work(int count, gr_vector_int& available, gr_vector_const_void_star& in,
+                     gr_vector_void_star& out) final;
     int work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out) final;
 
 protected:
-    explicit switching_block(const kernel::transmit_plan& initial);
+    //! \param predistorted as transmit_stages takes it
+    switching_block(const kernel::transmit_plan& initial, int predistorted);
 
-    //! Makes `count` items under one set.
+    //! Makes `count` items under one set, from d_available inputs.
     virtual void process(const kernel::transmit_plan& plan, const sample* const* in,
                          sample* const* out, int count) = 0;
 
     kernel::transmit_stages d_stages;
+    int d_available = 0;
 
 private:
     void receive(const pmt::pmt_t& message);
     prepared prepare(const pmt::pmt_t& message);
     void stage(prepared set);
     const prepared* entry_for(const pmt::pmt_t& beams);
-    void follow(const pmt::pmt_t& message);
+    std::optional<prepared> followed(const pmt::pmt_t& message);
+    int looks_ahead(const prepared& set) const;
+    int reach_under(const prepared& set);
     void mark(std::uint64_t offset);
     void forward_other_tags(int count);
-    void run(gr_vector_const_void_star& in, gr_vector_void_star& out, int from, int to);
+    int run(gr_vector_const_void_star& in, gr_vector_void_star& out, int from, int to);
 
+    const int d_predistorted;
     mutable std::mutex d_mutex;
     prepared d_current;
     //! Checked and laid out on arrival, so that work() has only to point at one.
@@ -53,6 +64,9 @@ private:
     bool d_switch_due = false;
     bool d_marked = false;
     bool d_follows = false;
+    int d_inputs_at_hand = 0;
+    bool d_inputs_ended = false;
+    int d_awaited = 0; //!< inputs past the next output that it needs
     std::atomic<std::uint64_t> d_refused{0};
     std::vector<tag_t> d_tags;
     std::vector<const sample*> d_in;

@@ -8,6 +8,7 @@ namespace
 {
 
 using kernel::transmit_plan;
+using kernel::transmit_stages;
 
 int crosstalk_width(const transmit_plan& plan)
 {
@@ -26,7 +27,7 @@ public:
     explicit crosstalk_estimator_impl(const transmit_plan& plan)
         : sync_block("crosstalk_estimator", vector_ports(plan.subarrays, 1),
                      vector_ports(plan.subarrays, crosstalk_width(plan))),
-          switching_block(plan)
+          switching_block(plan, transmit_stages::no_subarray)
     {
     }
 
@@ -45,18 +46,15 @@ public:
                      io_signature::make2(plan.crosstalk_inputs ? 2 : 1, 2, sizeof(sample),
                                          crosstalk_width(plan) * sizeof(sample)),
                      vector_ports(1, plan.terms)),
-          switching_block(plan), d_subarray(checked_subarray(plan, subarray))
+          switching_block(plan, checked_subarray(plan, subarray))
     {
     }
 
     void process(const transmit_plan& plan, const sample* const* in, sample* const* out,
                  int count) override
     {
-        d_stages.predistort(plan, d_subarray, in[0], in[1], out[0], count);
+        d_stages.predistort(plan, in, out[0], count, d_available);
     }
-
-private:
-    const int d_subarray;
 };
 
 class post_weighting_impl final : public post_weighting, public switching_block
@@ -65,7 +63,8 @@ public:
     post_weighting_impl(const transmit_plan& plan, int subarray)
         : sync_block("post_weighting", vector_ports(1, plan.terms),
                      vector_ports(1, plan.set.chain_ports)),
-          switching_block(plan), d_subarray(checked_subarray(plan, subarray))
+          switching_block(plan, transmit_stages::no_subarray),
+          d_subarray(checked_subarray(plan, subarray))
     {
     }
 
@@ -88,7 +87,7 @@ public:
     explicit beamformer_impl(const transmit_plan& plan)
         : sync_block("beamformer", vector_ports(plan.subarrays, plan.set.chain_ports),
                      vector_ports(1, plan.subarrays * plan.elements)),
-          switching_block(plan)
+          switching_block(plan, transmit_stages::no_subarray)
     {
     }
 
@@ -105,14 +104,14 @@ public:
     explicit transmitter_impl(const transmit_plan& plan)
         : sync_block("transmitter", vector_ports(plan.subarrays, 1),
                      vector_ports(1, plan.subarrays * plan.elements)),
-          switching_block(plan)
+          switching_block(plan, transmit_stages::all_subarrays)
     {
     }
 
     void process(const transmit_plan& plan, const sample* const* in, sample* const* out,
                  int count) override
     {
-        d_stages.transmit(plan, in, out[0], count);
+        d_stages.transmit(plan, in, out[0], count, d_available);
     }
 };
 

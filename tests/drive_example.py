@@ -40,8 +40,8 @@ def one_amplifier():
     return {"acpr_db": acpr_db(np.array(probe.level()), 200 / 983.04)}
 
 
-def paper_diagram():
-    wait_for(lambda: trained() and graph.radiation.frame().caption == "ff")
+def paper_diagram(scheme="ff"):
+    wait_for(lambda: trained() and graph.radiation.frame().caption == scheme)
     for _ in range(3):
         seen = graph.radiation.frame()
         wait_for(lambda seen=seen: graph.radiation.frame() is not seen)
@@ -49,6 +49,12 @@ def paper_diagram():
         "before_db": graph.radiation.before().figures["sector_distortion_db"],
         "after_db": sector_db(),
     }
+
+
+def couplers():
+    found = paper_diagram("designed")
+    chosen = graph.trainer.coefficients()
+    return {**found, "terms": len(chosen.terms + chosen.first_terms), "cost": chosen.cost}
 
 
 def soapy_radio():

@@ -10,14 +10,22 @@ def delayed(rows, delay):
     return padded[..., abs(delay) - delay :][..., :length]
 
 
-def term(shape, s, c):
+def term(shape, s, c, x=None):
     family, order, delay, lag, _ = shape
+    s, family = (x if family >= 8 else s), family % 8
     now, envelope = delayed(s, delay), np.abs(delayed(s, delay + lag))
-    if family == 0:
-        return now * envelope ** (order - 1)
-    if family == 1:
-        return delayed(c, delay) * envelope ** (order - 1)
-    return now**2 * delayed(c, delay).conj() * np.maximum(envelope, 1e-30) ** (order - 3)
+    if family >= 6:
+        late = delayed(c if family == 7 else s, delay + lag).conj()
+        return now**2 * late * np.maximum(np.abs(now), 1e-30) ** (order - 3)
+    factor, degree = {
+        0: (now, 1),
+        1: (delayed(c, delay), 1),
+        2: (now**2 * delayed(c, delay).conj(), 3),
+        3: (now.conj(), 1),
+        4: (1, 0),
+        5: (now**2, 2),
+    }[family]
+    return factor * np.maximum(envelope, 1e-30) ** (order - degree)
 
 
 def steering(spacing, angle_deg, count):
@@ -25,11 +33,13 @@ def steering(spacing, angle_deg, count):
 
 
 def weighted_terms(coefficients, k, streams):
-    part, s = coefficients.subarrays[k], streams.astype(complex)
-    inputs = [*(part.crosstalk @ s), 0 * s[k]]
-    return np.array(
-        [phi * term(t, s[k], inputs[t.input]) for phi, t in zip(part.dpd, coefficients.terms)]
-    )
+    part, padded = coefficients.subarrays[k], np.pad(streams.astype(complex), ((0, 0), (256, 256)))
+    s, inputs = padded[k], [*(part.crosstalk @ padded), 0 * padded[k]]
+    s = s / np.maximum(np.abs(s) / (coefficients.max_input or np.inf), 1)
+    first = zip(part.first_dpd, coefficients.first_terms)
+    x = s + sum(a * term(t, s, inputs[t.input]) for a, t in first)
+    rows = [phi * term(t, s, inputs[t.input], x) for phi, t in zip(part.dpd, coefficients.terms)]
+    return np.array(rows)[:, 256:-256]
 
 
 def chains(coefficients, k, streams):
@@ -103,3 +113,20 @@ def figures(array, k, stream, outputs, bandwidth, sector=(-60, 60)):
         "sector_acpr_db": np.divide(*sum(channels(z) for z in fields)),
     }
     return {name: 10 * np.log10(ratio) for name, ratio in ratios.items()}
+
+
+def trp_aclr_db(outputs, returned, bandwidth=200 / 983.04):
+    def bands(rows):
+        f, p = signal.welch(
+            rows.astype(complex),
+            window="blackmanharris",
+            nperseg=2048,
+            detrend=False,
+            return_onesided=False,
+        )
+        return np.array(
+            [p[:, np.abs(f - n * bandwidth) <= 0.4752 * bandwidth].sum() for n in (-1, 0, 1)]
+        )
+
+    below, own, above = bands(outputs) - bands(returned)
+    return 10 * np.log10(own / max(below, above))

@@ -13,21 +13,62 @@ static double complex value(const int32_t pair[2], int shift)
 
 static double complex stream(int t, int k)
 {
-    return t < 0 ? 0 : value(net_test_input[t][k], NET_TEST_INPUT_SHIFT);
+    return t < 0 || t >= NET_TEST_INPUT_COUNT ? 0
+                                              : value(net_test_input[t][k], NET_TEST_INPUT_SHIFT);
+}
+
+static double complex own(int t, int k, int on_first_stage);
+
+static double complex crosstalk(int t, int k, int input)
+{
+    double complex c = 0;
+    for (int m = 0; m < NET_SUBARRAYS; ++m) {
+        const int index = (k * NET_INPUTS + input) * NET_SUBARRAYS + m;
+        c += value(net_crosstalk[0][index], net_crosstalk_shift[index]) * stream(t, m);
+    }
+    return c;
 }
 
 static double complex term(int t, int k, const int32_t* shape)
 {
-    const double complex s = stream(t - shape[2], k);
-    const double a = cabs(stream(t - shape[2] - shape[3], k));
-    double complex c = 0;
-    for (int m = 0; m < NET_SUBARRAYS && shape[0] > 0; ++m) {
-        const int index = (k * NET_INPUTS + shape[4]) * NET_SUBARRAYS + m;
-        c += value(net_crosstalk[0][index], net_crosstalk_shift[index]) * stream(t - shape[2], m);
+    const int family = shape[0] % 8, order = shape[1], now = t - shape[2], then = now - shape[3];
+    const double complex s = own(now, k, shape[0] / 8), late = own(then, k, shape[0] / 8);
+    const double a = cabs(late);
+    if (s == 0 && family != 1 && family != 4)
+        return 0;
+    switch (family) {
+    case 0:
+        return s * pow(a, order - 1);
+    case 1:
+        return crosstalk(now, k, shape[4]) * pow(a, order - 1);
+    case 2:
+        return s * s * conj(crosstalk(now, k, shape[4])) * pow(a, order - 3);
+    case 3:
+        return conj(s) * pow(a, order - 1);
+    case 4:
+        return pow(a, order);
+    case 5:
+        return s * s * pow(a, order - 2);
+    case 6:
+        return s * s * conj(late) * pow(cabs(s), order - 3);
+    default:
+        return s * s * conj(crosstalk(then, k, shape[4])) * pow(cabs(s), order - 3);
     }
-    if (shape[0] == 2)
-        return s * s * conj(c) * pow(a, shape[1] - 3);
-    return (shape[0] ? c : s) * pow(a, shape[1] - 1);
+}
+
+static double complex own(int t, int k, int on_first_stage)
+{
+    double complex s = stream(t, k);
+#if NET_VERSION > 1
+    if (net_max_input[0] > 0 && cabs(s) > net_max_input[0])
+        s *= net_max_input[0] / cabs(s);
+    for (int q = 0; on_first_stage && q < NET_FIRST_TERMS_COUNT; ++q) {
+        const int index = k * NET_FIRST_TERMS_COUNT + q;
+        s += value(net_first_dpd[0][index], net_first_dpd_shift[index]) *
+             term(t, k, net_first_terms[q]);
+    }
+#endif
+    return s;
 }
 
 int main(void)

@@ -13,8 +13,8 @@ import pytest
 from gnuradio import blocks, gr, mmpw
 from gnuradio.mmpw.apps.cli import main
 from gnuradio.mmpw.model import networks
-from gnuradio.mmpw.train.dpd import Observation
-from gnuradio.mmpw.train.identify import identify_amplifiers
+from gnuradio.mmpw.train.fitting.dpd import Observation
+from gnuradio.mmpw.train.modelling.from_probes import identify_amplifiers
 from gnuradio.mmpw.train.training import Training
 
 ROOT = Path(__file__).parent.parent
@@ -54,6 +54,18 @@ def random_set(
         for k, part in enumerate(start.subarrays)
     ]
     return replace(start.with_subarrays(parts), **fields)
+
+
+def two_stage_set(seed=0, elements=5, ahead=3, **more):
+    """With a term of every family, in two subarrays."""
+    names = "s x@2 c@-1 x|x@1|@{0} c|x@-2|^2@2 x^2c*|x| x*|x| |x|^2@1 x^2|x|^-1 x^2(x*@-2) x^2(c*@4)|x|^2"
+    terms = tuple(map(mmpw.Term.parse, names.format(-ahead).split()))
+    first = tuple(map(mmpw.Term.parse, ["s@-2", "s|s|^2@7", "s^2(c*@1)"]))
+    chosen = random_set(seed, 2, elements, terms, **more)
+    parts = [
+        replace(p, first_dpd=noise([seed, k], 3, size=0.1)) for k, p in enumerate(chosen.subarrays)
+    ]
+    return replace(chosen, subarrays=tuple(parts), first_terms=first, max_input=1.2)
 
 
 def source_of(rows, tags=(), repeat=False):

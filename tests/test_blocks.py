@@ -136,7 +136,7 @@ def test_malformed_messages_are_logged_and_refused(capfd):
         tampered("subarrays", pmt.make_tuple(pmt.PMT_T)),
         tampered("number", pmt.from_long(-1)),
         random_set(elements=4).to_message(),
-        random_set(terms=mmpw.polynomial_terms(3, 3)).to_message(),
+        random_set(terms=mmpw.polynomial_terms(7, 3, 2)).to_message(),
     ]
     graph = gr.top_block()
     chain = connect_transmitter(graph, [source_of(row, repeat=True) for row in s], kept)

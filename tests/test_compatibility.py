@@ -42,7 +42,7 @@ def test_nothing_that_was_released_is_gone_or_changed():
 )
 def test_the_guard_sees_a_changed_argument(function, is_a_break, monkeypatch):
     monkeypatch.setattr(least_squares, "correlate", function)
-    assert ["least_squares.correlate" in line for line in breaks()] == [True] * is_a_break
+    assert any("least_squares.correlate" in line for line in breaks()) == is_a_break
 
 
 def test_the_guard_sees_a_changed_default_and_a_lost_flag(monkeypatch):

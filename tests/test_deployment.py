@@ -28,6 +28,7 @@ from support import (
     settings,
     sink_for,
     source_of,
+    two_stage_set,
     until,
 )
 
@@ -143,7 +144,7 @@ def test_words_never_overflow_and_round_to_the_nearest(values, bits):
     assert np.abs(words.values()[:, 0] - values).max() <= 0.71 * 2.0 ** -words.shifts[0]
 
 
-@pytest.mark.parametrize("kind", ["designed", "codebook", "memory", "plain"])
+@pytest.mark.parametrize("kind", ["designed", "codebook", "memory", "plain", "two stages"])
 def test_a_c_program_gets_the_test_vectors_from_the_header(kind, tmp_path, capsys):
     source = (
         mmpw.example_file("data/designed.json") if kind == "designed" else tmp_path / "set.json"
@@ -153,6 +154,7 @@ def test_a_c_program_gets_the_test_vectors_from_the_header(kind, tmp_path, capsy
         "codebook": random_book(),
         "memory": random_set(1, 3, 3, terms, networks.fully_featured),
         "plain": random_set(2, 1, 2, scheme="*/ #error", bypass=True),
+        "two stages": two_stage_set(3),
     }
     if kind in made:
         mmpw.save_coefficients(made[kind], source)

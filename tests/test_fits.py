@@ -9,11 +9,11 @@ import reference
 from gnuradio import mmpw
 from gnuradio.mmpw.model.units import distortion
 from gnuradio.mmpw.train import schemes
-from gnuradio.mmpw.train.crosstalk import estimate_crosstalk
-from gnuradio.mmpw.train.identify import identify_amplifiers
+from gnuradio.mmpw.train.fitting.crosstalk import estimate_crosstalk
+from gnuradio.mmpw.train.fitting.objective import OUTSIDE_WEIGHT
+from gnuradio.mmpw.train.fitting.quadratic import BeamProblem, Quadratic
 from gnuradio.mmpw.train.least_squares import STEADY, constrained_minimum
-from gnuradio.mmpw.train.objective import OUTSIDE_WEIGHT
-from gnuradio.mmpw.train.quadratic import BeamProblem, Quadratic
+from gnuradio.mmpw.train.modelling.from_probes import identify_amplifiers
 from gnuradio.mmpw.train.schemes import train_scheme
 from gnuradio.mmpw.train.training import Inputs
 from reference import error_db

@@ -164,6 +164,13 @@ def test_paper_diagram(source, tmp_path):
 
 
 @example
+def test_couplers(source, tmp_path):
+    found = driven(source, tmp_path)
+    assert found["after_db"] < found["before_db"] - 20
+    assert found["terms"] <= 24 and 0 < found["cost"][0] <= 40
+
+
+@example
 def test_dashboard(source, tmp_path):
     found = driven(source, tmp_path)
     assert found["after_db"] < found["before_db"] - 25

@@ -9,8 +9,8 @@ import reference
 from gnuradio import mmpw
 from gnuradio.mmpw.model.banking import join_banks, spread_bank
 from gnuradio.mmpw.model.signal_path import reader
-from gnuradio.mmpw.train.bench import Captures, identify_captures
-from gnuradio.mmpw.train.model_choice import ModelShape
+from gnuradio.mmpw.train.modelling.from_captures import Captures, identify_captures
+from gnuradio.mmpw.train.modelling.model_choice import ModelShape
 from reference import error_db
 from support import (
     in_process,

@@ -9,7 +9,7 @@ import pytest
 from gnuradio import blocks, gr, mmpw, soapy
 from gnuradio.mmpw.apps.flowgraphs import running
 from gnuradio.mmpw.model.signal_path import reader
-from gnuradio.mmpw.train import align
+from gnuradio.mmpw.train.aligning import paths
 from reference import error_db
 from support import (
     ROOT,
@@ -70,7 +70,7 @@ def test_the_simulated_radio_is_the_array_behind_its_receivers_faults():
         scenario.amplifiers, scenario.array.coupling
     ).amplify(u)
     used = np.arange(6000, 59_000)
-    path = align.refine_path(align.locate(field, raw).path, reader(field), raw, used)
+    path = paths.refine_path(paths.locate(field, raw).path, reader(field), raw, used)
     assert error_db(path.forward(reader(field), 6000, len(used)), raw[used]) < -54
     assert (path.frequency * 1e6, path.clock * 1e6) == pytest.approx((-170, 5), abs=0.1)
     assert path.delay % 1024 == pytest.approx(4321.6 % 1024, abs=0.02)

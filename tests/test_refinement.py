@@ -7,8 +7,8 @@ import pytest
 import reference
 from gnuradio import mmpw
 from gnuradio.mmpw.train import schemes
-from gnuradio.mmpw.train.grouping import groupings, membership
-from gnuradio.mmpw.train.refine import FixedWiring, jacobian
+from gnuradio.mmpw.train.fitting.grouping import groupings, membership
+from gnuradio.mmpw.train.fitting.refine import FixedWiring, jacobian
 from gnuradio.mmpw.train.schemes import designers, train_scheme
 from gnuradio.mmpw.train.training import Inputs
 from support import noise, offline_training, through

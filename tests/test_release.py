@@ -65,12 +65,12 @@ def test_stored_files_of_version_1_open_whole(tmp_path, capsys):
 def test_a_newer_version_is_refused_by_name(name, tmp_path):
     text = (STORED / name).read_text()
     (tmp_path / name).write_text(
-        text.replace('"version": 1', '"version": 2').replace("version = 1", "version = 2")
+        text.replace('"version": 1', '"version": 9').replace("version = 1", "version = 9")
     )
     load = {"b": mmpw.load_amplifiers, "c": mmpw.load_coefficients, "s": mmpw.load_scenario}[
         name[0]
     ]
-    with pytest.raises(mmpw.InputError, match=r"version 2 of the \w+ format.*newer gr-mmpw"):
+    with pytest.raises(mmpw.InputError, match=r"version 9 of the \w+ format.*newer gr-mmpw"):
         load(tmp_path / name)
 
 

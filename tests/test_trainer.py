@@ -13,7 +13,7 @@ import pytest
 from gnuradio import blocks, gr, mmpw
 from gnuradio.mmpw import _native
 from gnuradio.mmpw.apps.flowgraphs import run_to_end, running
-from gnuradio.mmpw.blocks.training_loop import TrainingLoop
+from gnuradio.mmpw.blocks.line import Line
 from gnuradio.mmpw.blocks.worker import take
 from gnuradio.mmpw.train import schemes
 from support import ROOT, SMALL, random_set, source_of, until
@@ -104,7 +104,7 @@ def test_a_fault_that_lasts_waits_for_new_orders_or_the_stop(monkeypatch):
         return sum(progress.state == "failed" for progress in rig.states)
 
     rig = Rig(frozen=True)
-    monkeypatch.setattr(TrainingLoop, "_publish", refusing)
+    monkeypatch.setattr(Line, "publish", refusing)
     with running(rig.graph):
         until(lambda: failures() >= 2)
         start = rig.transmitter.nitems_written(0)
@@ -121,13 +121,13 @@ def test_a_fault_that_lasts_waits_for_new_orders_or_the_stop(monkeypatch):
 def test_a_fault_after_the_stop_ends_the_thread_quietly(monkeypatch):
     entered = threading.Event()
 
-    def late(loop, tap, *_):
+    def late(line, *_):
         entered.set()
-        tap.sink.stops_within(60)
+        line.tap.sink.stops_within(60)
         raise RuntimeError("block not found")
 
     rig = Rig(frozen=True)
-    monkeypatch.setattr(TrainingLoop, "_publish", late)
+    monkeypatch.setattr(Line, "publish", late)
     with running(rig.graph):
         until(entered.is_set)
     until(no_worker_is_left, 5)

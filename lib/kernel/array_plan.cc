@@ -1,5 +1,6 @@
 #include "kernel/array_plan.h"
 #include "kernel/checks.h"
+#include "kernel/terms.h"
 
 #include <Eigen/LU>
 
@@ -30,8 +31,6 @@ void gather_branches(const amplifier_bank& bank, array_plan& plan)
         });
     };
     for (const term& t : bank.terms) {
-        if (t.family != own && (t.lag != 0 || t.input != 0))
-            refuse("an amplifier's crosstalk terms must have lag 0 and input 0");
         if (branch_of(t) == branches.end())
             branches.push_back({t.family, t.delay, t.lag, false, 0, 0});
         branch_of(t)->in_amplitude |= t.order % 2 == 0;
@@ -108,7 +107,7 @@ array_plan::array_plan(const amplifier_bank& bank, const std::vector<sample>& co
     check_range("the number of amplifiers", bank.max_input.size(), 1, limits::amplifiers);
     for (const float limit : max_input)
         check_range("max_input", limit, 1e-9, 1e9);
-    check_terms(bank.terms, true);
+    check_amplifier_terms(bank.terms);
     check_values("the amplifiers' coefficients", bank.coefficients, amplifiers * bank.terms.size());
     check_values("coupling", coupling, std::size_t(amplifiers) * amplifiers);
     gather_branches(bank, *this);

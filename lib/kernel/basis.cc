@@ -1,5 +1,4 @@
 #include "kernel/basis.h"
-#include "kernel/checks.h"
 
 #include <algorithm>
 
@@ -34,15 +33,19 @@ void raise_envelope(row s, const planes& all, bool with_odd, int count)
 }
 
 //! `Sign` is that of the power of the amplitude.
-template <bool Conjugate, int Sign>
+template <form Form, int Sign>
 HWY_INLINE void form_shape(const shape of, int count)
 {
     for (int start = 0; start < count; start += group * lanes)
         unrolled<group>([&](int g) HWY_ATTR {
             const int t = start + g * lanes;
-            cvec value = load(of.x, t);
-            if (Conjugate)
-                value = mul_conj_add(mul(value, value), load(of.c, t), zeros());
+            cvec value = Form == form::one ? splat(sample(1)) : load(of.a, t);
+            if (Form == form::mirrored)
+                value.im = hn::Neg(value.im);
+            if (Form == form::squared || Form == form::mixed)
+                value = mul(value, value);
+            if (Form == form::mixed)
+                value = mul_conj_add(value, load(of.b, t), zeros());
             if (Sign < 0)
                 value = over_amplitude(value, load(of.envelope + t));
             if (Sign > 0)
@@ -51,17 +54,43 @@ HWY_INLINE void form_shape(const shape of, int count)
         });
 }
 
+template <form Form>
+HWY_INLINE void form_with_envelope(const shape& of, int count)
+{
+    if (of.exponent > 0)
+        form_shape<Form, 1>(of, count);
+    else if (of.exponent == 0)
+        form_shape<Form, 0>(of, count);
+    else
+        form_shape<Form, -1>(of, count);
+}
+
 void form_shapes(const std::vector<shape>& shapes, int count)
 {
     for (const shape& of : shapes) {
-        if (!of.conjugate)
-            form_shape<false, 1>(of, count);
-        else if (of.exponent > 0)
-            form_shape<true, 1>(of, count);
-        else if (of.exponent == 0)
-            form_shape<true, 0>(of, count);
+        if (of.kind == form::plain)
+            form_shape<form::plain, 1>(of, count);
+        else if (of.kind == form::mixed)
+            form_with_envelope<form::mixed>(of, count);
+        else if (of.kind == form::mirrored)
+            form_with_envelope<form::mirrored>(of, count);
+        else if (of.kind == form::squared)
+            form_with_envelope<form::squared>(of, count);
         else
-            form_shape<true, -1>(of, count);
+            form_shape<form::one, 1>(of, count);
+    }
+}
+
+void limit_row(row signal, float most, int count)
+{
+    const vec limit = splat(most), ceiling = hn::Mul(limit, limit);
+    for (int t = 0; t < count; t += lanes) {
+        const cvec value = load(signal, t);
+        const auto past = hn::Gt(power(value), ceiling);
+        if (!hn::AllFalse(floats(), past)) {
+            const vec share = hn::Div(limit, hn::Sqrt(power(value)));
+            store(scale(value, hn::IfThenElse(past, share, splat(1.0f))), signal, t);
+        }
     }
 }
 
@@ -105,68 +134,69 @@ HWY_EXPORT(raise_envelope);
 HWY_EXPORT(form_shapes);
 HWY_EXPORT(weigh_terms);
 HWY_EXPORT(sum_terms);
+HWY_EXPORT(limit_row);
 
-int crosstalk_inputs(const std::vector<term>& terms)
+void limit_amplitude(row signal, float limit, int count)
 {
-    int inputs = 0;
-    for (const term& t : terms)
-        if (t.family != own)
-            inputs = std::max(inputs, t.input + 1);
-    return inputs;
+    HWY_DYNAMIC_DISPATCH(limit_row)(signal, limit, count);
 }
 
-basis::basis(const std::vector<term>& terms)
+basis::basis(const std::vector<term>& terms, int crosstalk_rows, int first_stage_late)
 {
-    check_terms(terms, false);
-    const auto exponent = [](const term& t) { return t.order - (t.family == conjugate ? 3 : 1); };
-    int history = 0, highest = 1;
+    const int latency = reach_of(terms, {0, first_stage_late}).ahead;
+    int history = 0, highest[first_crosstalk] = {};
+    // Each term as a shape that reaches the newest sample, and the delay after it.
+    std::vector<monomial> formed;
+    std::vector<std::pair<monomial, int>> parts;
+    const auto is_input = [](const monomial& m) { return m.kind == form::plain && !m.exponent; };
+    const auto place_of = [&](const monomial& m) {
+        return std::find(formed.begin(), formed.end(), m) - formed.begin();
+    };
     for (const term& t : terms) {
-        history = std::max({history, t.delay, t.delay + t.lag});
-        highest = std::max(highest, exponent(t));
-        d_needs_amplitude |= t.order % 2 == 0;
+        monomial m(t);
+        for (tap* factor : {&m.a, &m.b, &m.envelope}) {
+            factor->delay += latency - (factor->signal == first_stage_signal) * first_stage_late;
+            history = std::max(history, factor->delay);
+        }
+        const int delay = std::min({m.a.delay, m.b.delay, m.envelope.delay});
+        for (tap* factor : {&m.a, &m.b, &m.envelope})
+            factor->delay -= delay;
+        parts.emplace_back(m, delay);
+        if (!is_input(m) && place_of(m) == std::ptrdiff_t(formed.size()))
+            formed.push_back(m);
+        if (m.exponent) {
+            highest[m.envelope.signal] = std::max(highest[m.envelope.signal], std::abs(m.exponent));
+            d_envelopes[m.envelope.signal].with_odd |= m.exponent % 2 != 0;
+        }
     }
-    d_inputs = planes(1 + crosstalk_inputs(terms), tile, history);
-    d_envelope = planes((highest + 1) / 2, tile, history);
-
-    const auto earliest = [](term t) {
-        t.delay = std::max(0, -t.lag);
-        return t;
-    };
-    const auto is_input = [](const term& t) { return t.order == 1; };
-    std::vector<term> formed;
-    const auto place_of = [&](const term& t) {
-        return std::find(formed.begin(), formed.end(), earliest(t)) - formed.begin();
-    };
-    for (const term& t : terms)
-        if (!is_input(t) && place_of(t) == std::ptrdiff_t(formed.size()))
-            formed.push_back(earliest(t));
+    d_inputs = planes(first_crosstalk + crosstalk_rows, tile, history);
     d_values = planes(formed.size(), tile, history);
+    for (int signal = 0; signal < first_crosstalk; ++signal)
+        d_envelopes[signal].rows = planes((highest[signal] + 1) / 2, tile, history);
 
     const auto delayed = [](row signal, int by) { return row{signal.re - by, signal.im - by}; };
-    const auto input_of = [&](const term& t) {
-        return delayed(d_inputs[t.family == own ? 0 : 1 + t.input], t.delay);
-    };
-    for (const term& t : formed) {
-        const row raised = delayed(d_envelope[std::max(exponent(t) - 1, 0) / 2], t.delay + t.lag);
-        d_shapes.push_back({t.family == conjugate ? delayed(d_inputs[0], t.delay) : input_of(t),
-                            input_of(t), exponent(t) % 2 ? raised.im : raised.re, exponent(t),
-                            t.family == conjugate, d_values[d_shapes.size()]});
+    const auto input = [&](tap factor) { return delayed(d_inputs[factor.signal], factor.delay); };
+    for (const monomial& m : formed) {
+        const planes& powers = d_envelopes[m.envelope.signal].rows;
+        const row raised = delayed(powers[std::max(m.exponent - 1, 0) / 2], m.envelope.delay);
+        d_shapes.push_back({m.kind, input(m.a), input(m.b), m.exponent % 2 ? raised.im : raised.re,
+                            m.exponent, d_values[d_shapes.size()]});
     }
-    for (const term& t : terms)
-        d_terms.push_back(is_input(t)
-                              ? input_of(t)
-                              : delayed(d_values[place_of(t)], t.delay - earliest(t).delay));
+    for (const auto& [m, delay] : parts)
+        d_terms.push_back(delayed(is_input(m) ? input(m.a) : d_values[place_of(m)], delay));
 }
 
 template <class Use>
 void basis::on_tile(int count, Use use)
 {
-    HWY_DYNAMIC_DISPATCH(raise_envelope)(d_inputs[0], d_envelope, d_needs_amplitude, count);
+    for (int signal = 0; signal < first_crosstalk; ++signal)
+        if (const envelope_powers& powers = d_envelopes[signal]; powers.rows.rows() > 0)
+            HWY_DYNAMIC_DISPATCH(raise_envelope)
+    (d_inputs[signal], powers.rows, powers.with_odd, count);
     HWY_DYNAMIC_DISPATCH(form_shapes)(d_shapes, count);
     use();
-    d_inputs.advance(count);
-    d_envelope.advance(count);
-    d_values.advance(count);
+    for (planes* kept : {&d_inputs, &d_envelopes[0].rows, &d_envelopes[1].rows, &d_values})
+        kept->advance(count);
 }
 
 void basis::evaluate(const sample* weights, planes& out, int count)

@@ -1,30 +1,32 @@
-// The three families of basis functions, on a stream and its crosstalk inputs.
+// The basis functions, on a stream, its first stage's output and its crosstalk inputs.
 #pragma once
 
 #include "kernel/planes.h"
+#include "kernel/terms.h"
 
 namespace gr::mmpw::kernel
 {
 
-//! How many crosstalk inputs the terms read.
-MMPW_API int crosstalk_inputs(const std::vector<term>& terms);
-
 //! What terms that differ only in their delay share, as the rows that it reads and the one it
 //! fills.
 struct shape {
-    row x, c;
+    form kind;
+    row a, b;
     const float* envelope;
     int exponent; //!< of the amplitude
-    bool conjugate;
     row out;
 };
 
+//! Its values come as many samples late as the terms look ahead.
 class MMPW_API basis
 {
 public:
-    explicit basis(const std::vector<term>& terms);
+    /*! \param crosstalk_rows at least as many as the terms read
+     *  \param first_stage_late samples by which that signal comes later than the others
+     */
+    basis(const std::vector<term>& terms, int crosstalk_rows, int first_stage_late = 0);
 
-    //! To be filled before each tile: row 0 with s, the rows after it with the crosstalk inputs.
+    //! To be filled before each tile, with a row for each `source`.
     planes& inputs() { return d_inputs; }
     //! Row q of `out` becomes weights[q] times term q.
     void evaluate(const sample* weights, planes& out, int count);
@@ -32,15 +34,22 @@ public:
     void sum(const sample* weights, row out, int count);
 
 private:
+    struct envelope_powers {
+        planes rows;
+        bool with_odd = false;
+    };
+
     template <class Use>
     void on_tile(int count, Use use);
 
     std::vector<shape> d_shapes;
     std::vector<row> d_terms; //!< each is an input or a shape, delayed
-    bool d_needs_amplitude = false;
     planes d_inputs;
-    planes d_envelope; //!< the powers of |s|
-    planes d_values;   //!< of the shapes
+    envelope_powers d_envelopes[first_crosstalk];
+    planes d_values; //!< of the shapes
 };
+
+//! Holds each sample's amplitude to `limit`, and keeps its phase.
+void limit_amplitude(row signal, float limit, int count);
 
 } // namespace gr::mmpw::kernel

@@ -38,17 +38,4 @@ inline void check_values(const char* name, const std::vector<sample>& values, st
             refuse(name, " must be finite, but holds ", value);
 }
 
-inline void check_terms(const std::vector<term>& terms, bool may_lead)
-{
-    check_range("the number of terms", terms.size(), 1, limits::terms);
-    for (const term& t : terms) {
-        check_range("a term's family", t.family, own, conjugate);
-        check_range("a term's order", t.order, t.family == conjugate ? 2 : 1, limits::order);
-        const int earliest = may_lead && t.family == own ? -limits::delay : 0;
-        check_range("a term's delay", t.delay, earliest, limits::delay);
-        check_range("a term's delay plus lag", double(t.delay) + t.lag, earliest, limits::delay);
-        check_range("a term's crosstalk input", t.input, 0, limits::subarrays - 1);
-    }
-}
-
 } // namespace gr::mmpw::kernel

@@ -1,8 +1,8 @@
 #include "kernel/plan.h"
-#include "kernel/basis.h"
 #include "kernel/checks.h"
 
 #include <algorithm>
+#include <atomic>
 
 namespace gr::mmpw::kernel
 {
@@ -69,7 +69,15 @@ std::vector<std::complex<double>> steering(double spacing, double angle_deg, int
 
 transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
 {
-    check_terms(set.terms, false);
+    static std::atomic<std::uint64_t> made{0};
+    identity = ++made;
+    check_terms(set.terms);
+    if (!set.first_terms.empty())
+        check_terms(set.first_terms);
+    if (reads_first_stage(set.first_terms))
+        refuse("the first stage's terms cannot read its own output x");
+    check_range("max_input", set.max_input, 0, 1e18);
+    span = reach_of(set.terms, reach_of(set.first_terms));
     if (!(set.terms[0] == term{}))
         refuse("the first term must be the linear one, s");
     check_range("the number of subarrays", set.subarrays.size(), 1, limits::subarrays);
@@ -79,12 +87,14 @@ transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
     elements = set.subarrays[0].chain_of_element.size();
     check_range("chain_ports", set.chain_ports, 1, elements);
     terms = set.terms.size();
-    crosstalk_inputs = kernel::crosstalk_inputs(set.terms);
+    crosstalk_inputs =
+        std::max(kernel::crosstalk_inputs(set.terms), kernel::crosstalk_inputs(set.first_terms));
     signals = terms + 1;
 
     for (const subarray_coefficients& subarray : set.subarrays) {
         check_values("crosstalk", subarray.crosstalk, crosstalk_inputs * subarrays);
         check_values("dpd", subarray.dpd, terms);
+        check_values("first_dpd", subarray.first_dpd, set.first_terms.size());
         check_size("chain_of_element", subarray.chain_of_element.size(), elements);
         weighted.push_back(lay_out(subarray, terms, set.chain_ports));
         bypassed.push_back(plain_sum(terms, subarray.chain_signals.size()));
@@ -102,8 +112,6 @@ void transmit_plan::check_successor(const transmit_plan& next) const
     if (next.subarrays != subarrays || next.elements != elements)
         refuse("the set is for ", next.subarrays, " x ", next.elements, " elements, the block for ",
                subarrays, " x ", elements);
-    if (next.set.terms != set.terms)
-        refuse("the set's ", next.terms, " terms are not the block's ", terms, " terms");
     if (next.set.chain_ports != set.chain_ports)
         refuse("the set is for ", next.set.chain_ports, " chain ports, the block has ",
                set.chain_ports);

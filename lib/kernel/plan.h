@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernel/fan_out.h"
+#include "kernel/terms.h"
 
 namespace gr::mmpw::kernel
 {
@@ -15,7 +16,7 @@ MMPW_API std::vector<std::complex<double>> steering(double spacing, double angle
 struct MMPW_API transmit_plan {
     //! Throws std::invalid_argument unless the set is whole, consistent and finite.
     explicit transmit_plan(coefficient_set checked);
-    //! Throws unless `next` can take this plan's place in running blocks.
+    //! Throws unless `next` is for the same array.
     void check_successor(const transmit_plan& next) const;
 
     const network& network_of(int subarray, bool bypass) const
@@ -24,6 +25,8 @@ struct MMPW_API transmit_plan {
     }
 
     coefficient_set set;
+    std::uint64_t identity; //!< shared only with its copies
+    reach span;             //!< of both stages together
     int subarrays;
     int elements;
     int terms;

@@ -212,9 +212,16 @@ void write_weighted(sample* items, const weighted_row* columns, int width, int c
     HWY_DYNAMIC_DISPATCH(join_weighted)(items, columns, width, count, pitch);
 }
 
+void planes::silence(int first, int width, int from, int to)
+{
+    for (int index = first; index < first + width && from < to; ++index)
+        for (float* plane : {(*this)[index].re, (*this)[index].im})
+            std::fill(plane + from, plane + to, 0.0f);
+}
+
 void planes::advance(int count)
 {
-    if (d_history > 0)
+    if (d_history > 0 && d_rows > 0)
         HWY_DYNAMIC_DISPATCH(shift_rows)(*this, d_history, count);
 }
 

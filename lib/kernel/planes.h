@@ -44,6 +44,8 @@ public:
     void read(const sample* items, int first, int width, int count);
     //! The reverse, for samples [from, from + count), into items that lie `pitch` samples apart.
     void write(sample* items, int first, int width, int count, int pitch, int from = 0) const;
+    //! Of rows [first, first + width), samples [from, to).
+    void silence(int first, int width, int from, int to);
     //! Makes the samples before `count` the history of the next tile.
     void advance(int count);
 

@@ -1,4 +1,5 @@
 #include "kernel/transmit.h"
+#include "kernel/checks.h"
 #include "kernel/cpu.h"
 #include "kernel/mix.h"
 #include "kernel/network.h"
@@ -7,33 +8,121 @@
 
 namespace gr::mmpw::kernel
 {
-
-transmit_stages::transmit_stages(const transmit_plan& plan)
-    : d_streams(plan.subarrays), d_columns(plan.elements)
+namespace
 {
-    for (int k = 0; k < plan.subarrays; ++k)
-        d_bases.emplace_back(plan.set.terms);
+
+constexpr std::size_t longest_past = 2 * limits::delay; // what two stages can reach back
+constexpr std::size_t kept_structures = 10;             // more than there are sets on their way
+
+//! Of `count` items from `start`, only those before `end` exist.
+void read_or_silence(planes& into, int first, const sample* items, int width, std::size_t start,
+                     std::size_t end, int count)
+{
+    const int present = std::min<std::size_t>(end - std::min(start, end), count);
+    if (present > 0)
+        into.read(items + start * width, first, width, present);
+    into.silence(first, width, present, count);
+}
+
+} // namespace
+
+transmit_stages::transmit_stages(const transmit_plan& plan, int predistorted)
+    : d_predistorted(predistorted), d_term_ports(plan.terms),
+      d_crosstalk_ports(plan.crosstalk_inputs), d_streams(plan.subarrays), d_columns(plan.elements)
+{
+    for (int k = 0; k < plan.subarrays && predistorted == all_subarrays; ++k)
+        d_inputs.push_back({std::vector<sample>(longest_past), 1});
+    for (const int width : {1, d_crosstalk_ports})
+        if (predistorted >= 0 && width > 0)
+            d_inputs.push_back({std::vector<sample>(longest_past * width), width});
     reserve(plan);
 }
 
 void transmit_stages::reserve(const transmit_plan& plan)
 {
-    const int rows = std::max(plan.signals, plan.set.chain_ports);
+    const int rows =
+        std::max({plan.signals, plan.set.chain_ports, d_term_ports, d_crosstalk_ports});
     if (rows > d_signals.rows())
         d_signals = planes(rows);
+    if (d_predistorted != no_subarray)
+        structure_for(plan);
 }
 
-void transmit_stages::read_streams(const sample* const* streams, std::size_t start, int count)
+void transmit_stages::check_ports(const transmit_plan& plan) const
 {
-    for (int k = 0; k < d_streams.rows(); ++k)
-        d_streams.read(streams[k] + start, k, 1, count);
+    if (plan.terms > d_term_ports || plan.crosstalk_inputs > d_crosstalk_ports)
+        refuse("the set has ", plan.terms, " terms and ", plan.crosstalk_inputs,
+               " crosstalk inputs, but the separate blocks have ports for ", d_term_ports, " and ",
+               d_crosstalk_ports);
 }
 
-void transmit_stages::mix_crosstalk(const transmit_plan& plan, int subarray, int count)
+transmit_stages::structure& transmit_stages::structure_for(const transmit_plan& plan)
+{
+    const coefficient_set& set = plan.set;
+    const auto found = std::find_if(d_structures.begin(), d_structures.end(), [&](const auto& s) {
+        return s.terms == set.terms && s.first_terms == set.first_terms;
+    });
+    if (found != d_structures.end()) {
+        d_structures.splice(d_structures.begin(), d_structures, found);
+        return *found;
+    }
+    if (d_structures.size() >= kept_structures)
+        d_structures.erase(std::prev(d_structures.end(), 1 + (&d_structures.back() == d_running)));
+    structure made{set.terms, set.first_terms, {}};
+    for (int k = 0; k < (d_predistorted == all_subarrays ? plan.subarrays : 1); ++k)
+        made.subarrays.emplace_back(set, std::max(plan.crosstalk_inputs, d_crosstalk_ports));
+    return d_structures.emplace_front(std::move(made));
+}
+
+/*! feed(start, end, length) fills the predistorters' inputs from each input's `items`, and
+ * use(start, length) runs them for those outputs.
+ */
+template <class Feed, class Use>
+void transmit_stages::run_predistorters(const transmit_plan& plan, const sample* const* items,
+                                        std::size_t count, std::size_t available, Feed feed,
+                                        Use use)
+{
+    const std::size_t end = std::max(count, available), ahead = plan.span.ahead;
+    const auto feed_unused = [&](std::size_t first, std::size_t last, std::size_t present) {
+        in_tiles(last - first, [&](std::size_t start, int length) {
+            feed(first + start, present, length);
+            for (std::size_t k = 0; k < d_running->subarrays.size(); ++k)
+                d_running->subarrays[k].sum(plan.set, k + std::max(d_predistorted, 0), d_signals[0],
+                                            length);
+        });
+    };
+    bool afresh = false;
+    if (plan.identity != d_running_plan) {
+        structure* wanted = &structure_for(plan);
+        // Only plain terms have a history that does not depend on the set.
+        afresh = wanted != d_running || ahead > 0 || !plan.set.first_terms.empty();
+        d_running = wanted;
+        d_running_plan = plan.identity;
+    }
+    for (input& from : d_inputs)
+        from.items = from.past.data();
+    if (afresh)
+        feed_unused(longest_past - plan.span.back, longest_past, longest_past);
+    for (input& from : d_inputs)
+        from.items = *items++;
+    if (afresh)
+        feed_unused(0, ahead, end);
+    in_tiles(count, [&](std::size_t start, int length) {
+        feed(ahead + start, end, length);
+        use(start, length);
+    });
+    for (auto& [past, width, used] : d_inputs) {
+        const std::size_t fresh = std::min(count, longest_past) * width;
+        std::copy(past.begin() + fresh, past.end(), past.begin());
+        std::copy_n(used + count * width - fresh, fresh, past.end() - fresh);
+    }
+}
+
+void transmit_stages::mix_crosstalk(const transmit_plan& plan, int subarray, planes& into,
+                                    int first, int count)
 {
     const sample* mu = plan.set.subarrays[subarray].crosstalk.data();
-    mix({mu, plan.crosstalk_inputs, plan.subarrays}, d_streams, 0, d_bases[subarray].inputs(), 1,
-        count);
+    mix({mu, plan.crosstalk_inputs, plan.subarrays}, d_streams, 0, into, first, count);
 }
 
 void transmit_stages::write_drives(const transmit_plan& plan, int subarray,
@@ -52,31 +141,32 @@ void transmit_stages::write_drives(const transmit_plan& plan, int subarray,
 void transmit_stages::estimate_crosstalk(const transmit_plan& plan, const sample* const* streams,
                                          sample* const* crosstalk, std::size_t count)
 {
-    const int width = plan.crosstalk_inputs;
+    const int width = std::max(d_crosstalk_ports, 1), used = plan.crosstalk_inputs;
     in_tiles(count, [&](std::size_t start, int length) {
-        read_streams(streams, start, length);
+        for (int k = 0; k < plan.subarrays; ++k)
+            d_streams.read(streams[k] + start, k, 1, length);
+        d_signals.silence(used, width - used, 0, length);
         for (int k = 0; k < plan.subarrays; ++k) {
-            if (width == 0) {
-                std::fill_n(crosstalk[k] + start, length, sample());
-                continue;
-            }
-            mix_crosstalk(plan, k, length);
-            d_bases[k].inputs().write(crosstalk[k] + start * width, 1, width, length, width);
+            mix_crosstalk(plan, k, d_signals, 0, length);
+            d_signals.write(crosstalk[k] + start * width, 0, width, length, width);
         }
     });
 }
 
-void transmit_stages::predistort(const transmit_plan& plan, int subarray, const sample* stream,
-                                 const sample* crosstalk, sample* terms, std::size_t count)
+void transmit_stages::predistort(const transmit_plan& plan, const sample* const* inputs,
+                                 sample* terms, std::size_t count, std::size_t available)
 {
-    basis& dpd = d_bases[subarray];
-    const int width = plan.crosstalk_inputs;
-    in_tiles(count, [&](std::size_t start, int length) {
-        dpd.inputs().read(stream + start, 0, 1, length);
-        if (width > 0)
-            dpd.inputs().read(crosstalk + start * width, 1, width, length);
-        dpd.evaluate(plan.set.subarrays[subarray].dpd.data(), d_signals, length);
-        d_signals.write(terms + start * plan.terms, 0, plan.terms, length, plan.terms);
+    const auto feed = [&](std::size_t start, std::size_t end, int length) {
+        planes& into = d_running->subarrays[0].inputs();
+        read_or_silence(into, stream_signal, d_inputs[0].items, 1, start, end, length);
+        if (d_crosstalk_ports > 0)
+            read_or_silence(into, first_crosstalk, d_inputs[1].items, d_crosstalk_ports, start, end,
+                            length);
+    };
+    run_predistorters(plan, inputs, count, available, feed, [&](std::size_t start, int length) {
+        d_running->subarrays[0].evaluate(plan.set, d_predistorted, d_signals, length);
+        d_signals.silence(plan.terms, d_term_ports - plan.terms, 0, length);
+        d_signals.write(terms + start * d_term_ports, 0, d_term_ports, length, d_term_ports);
     });
 }
 
@@ -89,7 +179,7 @@ void transmit_stages::post_weight(const transmit_plan& plan, int subarray, bool 
         sample* items = chains + start * ports;
         if (used < ports)
             std::fill_n(items, length * ports, sample());
-        d_signals.read(terms + start * plan.terms, 0, plan.terms, length);
+        d_signals.read(terms + start * d_term_ports, 0, d_term_ports, length);
         run_network(net, d_signals, length);
         for (int chain = 0; chain < used; ++chain)
             d_columns[chain] = {d_signals[net.chain_signals[chain]], 1};
@@ -109,47 +199,61 @@ void transmit_stages::beamform(const transmit_plan& plan, const sample* const* c
     });
 }
 
-void transmit_stages::transmit(const transmit_plan& plan, const sample* const* streams,
-                               sample* drives, std::size_t count)
+void transmit_stages::write_subarray(const transmit_plan& plan, int subarray, sample* drives,
+                                     int count)
 {
-    in_tiles(count, [&](std::size_t start, int length) {
-        if (plan.crosstalk_inputs > 0)
-            read_streams(streams, start, length);
+    predistorter& dpd = d_running->subarrays[subarray];
+    const fan_out* last = plan.fan_outs.empty() ? nullptr : &plan.fan_outs[subarray];
+    const network& net = last ? last->inner() : plan.network_of(subarray, false);
+    if (net.plain) {
+        dpd.sum(plan.set, subarray, d_signals[plan.terms], count);
+    } else {
+        dpd.evaluate(plan.set, subarray, d_signals, count);
+        run_network(net, d_signals, count);
+    }
+    if (last)
+        last->write(d_signals, drives + subarray * plan.elements, count,
+                    plan.phase_shifters.size());
+    else
+        write_drives(plan, subarray, net.chain_signals.data(), drives, count);
+}
+
+void transmit_stages::transmit(const transmit_plan& plan, const sample* const* streams,
+                               sample* drives, std::size_t count, std::size_t available)
+{
+    const auto feed = [&](std::size_t start, std::size_t end, int length) {
+        for (int k = 0; k < plan.subarrays && plan.crosstalk_inputs > 0; ++k)
+            read_or_silence(d_streams, k, d_inputs[k].items, 1, start, end, length);
         for (int k = 0; k < plan.subarrays; ++k) {
-            d_bases[k].inputs().read(streams[k] + start, 0, 1, length);
+            planes& into = d_running->subarrays[k].inputs();
+            read_or_silence(into, stream_signal, d_inputs[k].items, 1, start, end, length);
             if (plan.crosstalk_inputs > 0)
-                mix_crosstalk(plan, k, length);
-            const sample* dpd = plan.set.subarrays[k].dpd.data();
-            const fan_out* last = plan.fan_outs.empty() ? nullptr : &plan.fan_outs[k];
-            const network& net = last ? last->inner() : plan.network_of(k, false);
-            if (net.plain) {
-                d_bases[k].sum(dpd, d_signals[plan.terms], length);
-            } else {
-                d_bases[k].evaluate(dpd, d_signals, length);
-                run_network(net, d_signals, length);
-            }
-            const int pitch = plan.phase_shifters.size();
-            sample* items = drives + start * pitch;
-            if (last)
-                last->write(d_signals, items + k * plan.elements, length, pitch);
-            else
-                write_drives(plan, k, net.chain_signals.data(), items, length);
+                mix_crosstalk(plan, k, into, first_crosstalk, length);
         }
+    };
+    run_predistorters(plan, streams, count, available, feed, [&](std::size_t start, int length) {
+        for (int k = 0; k < plan.subarrays; ++k)
+            write_subarray(plan, k, drives + start * plan.phase_shifters.size(), length);
     });
 }
 
-void evaluate_terms(const std::vector<term>& terms, const sample* stream,
-                    const sample* crosstalk_rows, sample* rows, std::size_t count)
+void evaluate_terms(const std::vector<term>& terms, const std::vector<const sample*>& signals,
+                    sample* rows, std::size_t count)
 {
-    basis functions(terms);
+    basis functions(terms, signals.size() - first_crosstalk);
     planes values(terms.size());
     const std::vector<sample> ones(terms.size(), 1);
-    in_tiles(count, [&](std::size_t start, int length) {
-        planes& inputs = functions.inputs();
-        inputs.read(stream + start, 0, 1, length);
-        for (int input = 1; input < inputs.rows(); ++input)
-            inputs.read(crosstalk_rows + (input - 1) * count + start, input, 1, length);
+    const auto evaluate = [&](std::size_t start, int length) {
+        for (std::size_t signal = 0; signal < signals.size(); ++signal)
+            if (signals[signal])
+                read_or_silence(functions.inputs(), signal, signals[signal], 1, start, count,
+                                length);
         functions.evaluate(ones.data(), values, length);
+    };
+    const std::size_t ahead = reach_of(terms).ahead;
+    in_tiles(ahead, evaluate);
+    in_tiles(count, [&](std::size_t start, int length) {
+        evaluate(ahead + start, length);
         for (int q = 0; q < values.rows(); ++q)
             values.write(rows + q * count + start, q, 1, length, 1);
     });

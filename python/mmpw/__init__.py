@@ -22,17 +22,20 @@ from ._native import (
     vector_target,
     vector_targets,
 )
+from .apps.bench_study import train_on_bench
 from .blocks.beam_hopper import beam_hopper
 from .blocks.ofdm_source import ofdm_source
 from .blocks.simulated_array import simulated_array
+from .blocks.simulated_couplers import simulated_couplers
 from .blocks.simulated_radio import simulated_radio
-from .blocks.trainer import radio_trainer, trainer
+from .blocks.trainer import coupler_trainer, radio_trainer, trainer
 from .errors import InputError, RunError
 from .formats.banks import load_amplifiers, save_amplifiers
 from .formats.coefficients import load_coefficients, save_coefficients
 from .formats.scenario import Scenario, load_scenario
 from .model.amplifiers import AmplifierBank, CoupledArray
 from .model.antennas import AntennaArray
+from .model.candidates import room_for_search
 from .model.codebook import Codebook
 from .model.coefficients import CoefficientSet
 from .model.ofdm import Ofdm
@@ -66,6 +69,7 @@ __all__ = [
     "beam_combiner",
     "beam_hopper",
     "beamformer",
+    "coupler_trainer",
     "crosstalk_estimator",
     "drive_limiter",
     "dual_input_dpd",
@@ -79,12 +83,15 @@ __all__ = [
     "polynomial_terms",
     "post_weighting",
     "radio_trainer",
+    "room_for_search",
     "save_amplifiers",
     "save_coefficients",
     "simulate_probes",
     "simulated_array",
+    "simulated_couplers",
     "simulated_radio",
     "synthetic_bank",
+    "train_on_bench",
     "trainer",
     "transmitter",
     "use_vector_target",

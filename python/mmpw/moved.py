@@ -9,7 +9,25 @@ from types import ModuleType
 from typing import Any
 
 #: From the old path to the new, both within the package.
-MOVED: dict[str, str] = {}
+MOVED = {
+    "train.align": "train.aligning.paths",
+    "train.captures": "train.aligning.captures",
+    "train.reception": "train.aligning.reception",
+    "train.identify": "train.modelling.from_probes",
+    "train.bench": "train.modelling.from_captures",
+    "train.model_choice": "train.modelling.model_choice",
+    "train.one_receiver": "train.modelling.one_receiver",
+    "train.closed_form": "train.fitting.closed_form",
+    "train.crosstalk": "train.fitting.crosstalk",
+    "train.design": "train.fitting.design",
+    "train.dpd": "train.fitting.dpd",
+    "train.factors": "train.fitting.factors",
+    "train.grouping": "train.fitting.grouping",
+    "train.objective": "train.fitting.objective",
+    "train.quadratic": "train.fitting.quadratic",
+    "train.refine": "train.fitting.refine",
+    "train.term_choice": "train.fitting.term_choice",
+}
 _PREFIX = f"{__package__}."
 
 

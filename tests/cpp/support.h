@@ -38,6 +38,18 @@ inline coefficient_set random_set(int elements, unsigned seed)
     return set;
 }
 
+//! With terms that reach as far as any may, both ways.
+inline coefficient_set with_two_stages(coefficient_set set)
+{
+    set.first_terms = {{own, 2, -limits::delay, 3}, {lagged_conjugate, 3, 0, limits::delay}};
+    set.terms[1] = {on_first_stage + own_square, 1, -limits::delay};
+    set.terms[3] = {on_first_stage + lagged_own, 4, limits::delay, -5};
+    set.max_input = 1;
+    for (subarray_coefficients& part : set.subarrays)
+        part.first_dpd = noise(2, 0.2, 7);
+    return set;
+}
+
 inline std::vector<sample> line_coupling(int count)
 {
     std::vector<sample> coupling(count * count);

@@ -20,7 +20,7 @@ BOOST_AUTO_TEST_CASE(a_hop_reaches_the_end_of_the_whole_chain)
 {
     const auto graph = gr::make_top_block("test");
     const auto sender = transmitter::make(random_set(3, 1));
-    sender->set_codebook({random_set(3, 1), random_set(3, 2)});
+    sender->set_codebook({random_set(3, 1), with_two_stages(random_set(3, 2))});
     gr::tag_t hop;
     hop.offset = 400;
     hop.key = beams_tag_key();

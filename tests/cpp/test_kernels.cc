@@ -17,7 +17,8 @@ BOOST_AUTO_TEST_CASE(the_fused_transmitter_equals_its_stages)
         for (const int elements : {1, 2, 5, 16, 24})
             for (const std::size_t count : {1, 7, 33, 129, 300}) {
                 use_vector_target(target);
-                const transmit_plan plan(random_set(elements, 1));
+                const transmit_plan plan(count % 3 ? random_set(elements, 1)
+                                                   : with_two_stages(random_set(elements, 1)));
                 const auto first = noise(count, 0.5, 2), second = noise(count, 0.5, 3);
                 const sample* streams[] = {first.data(), second.data()};
                 std::vector<sample> fused(2 * elements * count), staged(fused), terms(4 * count);
@@ -27,9 +28,10 @@ BOOST_AUTO_TEST_CASE(the_fused_transmitter_equals_its_stages)
                 std::vector chains(2, std::vector<sample>(elements * count));
                 sample* crosstalk[] = {c[0].data(), c[1].data()};
                 transmit_stages(plan).estimate_crosstalk(plan, streams, crosstalk, count);
-                transmit_stages stages(plan);
+                transmit_stages stages(plan, transmit_stages::no_subarray);
                 for (int k = 0; k < 2; ++k) {
-                    stages.predistort(plan, k, streams[k], crosstalk[k], terms.data(), count);
+                    const sample* inputs[] = {streams[k], crosstalk[k]};
+                    transmit_stages(plan, k).predistort(plan, inputs, terms.data(), count);
                     stages.post_weight(plan, k, false, terms.data(), chains[k].data(), count);
                 }
                 const sample* both[] = {chains[0].data(), chains[1].data()};

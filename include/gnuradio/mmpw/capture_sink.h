@@ -20,7 +20,7 @@ struct capture {
 /*! Drops its inputs, but for the stretches that another thread asks for.
  *
  * It keeps Python, and its interpreter lock, out of the stream. Tags are read on the last input.
- * Its owner sends messages through the ports "coefficients", "probes" and "status".
+ * Its owner sends messages through the ports "coefficients", "probes", "status" and "switch".
  */
 class MMPW_API capture_sink : virtual public gr::sync_block
 {

@@ -12,8 +12,12 @@ namespace gr::mmpw
  *
  * The first such block in a chain leads: it switches at the next sample that it makes, and marks
  * that sample with the tag "mmpw_set", which carries the set. A block that finds this tag on its
- * input follows: it switches at the tagged sample and at no other. A set must have the terms and
- * sizes of the one that the block was made with; any other message is logged and refused.
+ * input follows: it switches at the tagged sample and at no other. A set must be for the array
+ * that the block was made for; any other message is logged and refused. The whole transmitter takes
+ * any terms, and the separate blocks as many terms and crosstalk inputs as they were made with.
+ *
+ * Output sample n belongs to input sample n, so tags stay on their samples. Where the terms look
+ * ahead, a predistorter therefore waits for later input. Silence follows the end of a stream.
  *
  * With a codebook, the block that leads also switches to the entry for some beams: at the very
  * sample of a tag "mmpw_beams" on its first input, or on a message to port "beams". Either holds
@@ -32,6 +36,8 @@ public:
     virtual void set_codebook(const std::vector<coefficient_set>& entries) = 0;
     //! Messages and tags.
     virtual std::uint64_t refused_messages() const = 0;
+    //! How many later samples this block waits for, under the set in effect.
+    virtual int latency() const = 0;
 };
 
 //! K streams in. Output k carries subarray k's crosstalk inputs c_k.

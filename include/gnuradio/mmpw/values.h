@@ -23,8 +23,19 @@ constexpr int angles = 4096;
 constexpr int power_window = 16384;
 } // namespace limits
 
-//! What a term multiplies its envelope by: s, c or s^2 c*. The paper's superscripts 0, 1 and 2.
-enum family { own = 0, crosstalk = 1, conjugate = 2 };
+//! What a term multiplies its envelope by. The first three are the paper's superscripts 0, 1 and 2,
+//! and the only ones that an amplifier may have.
+enum family {
+    own = 0,              //!< s
+    crosstalk = 1,        //!< c
+    conjugate = 2,        //!< s^2 c*
+    own_image = 3,        //!< s*
+    envelope_alone = 4,   //!< 1
+    own_square = 5,       //!< s^2
+    lagged_own = 6,       //!< s^2 s*, in which s* lags and the envelope does not
+    lagged_conjugate = 7, //!< s^2 c*, likewise
+    on_first_stage = 8,   //!< added to any of these, it puts the first stage's x in place of s
+};
 
 //! One basis function of a predistorter or an amplifier.
 struct term {
@@ -60,6 +71,7 @@ struct subarray_coefficients {
     std::vector<sample> weights;         //!< gamma: one for each weighted connection
     std::vector<int> chain_signals;      //!< the signal that each RF chain carries
     std::vector<int> chain_of_element;
+    std::vector<sample> first_dpd = {}; //!< one for each term of the first stage
 };
 
 //! All that the transmitter's blocks need, for every subarray. It takes effect as a whole.
@@ -71,6 +83,8 @@ struct coefficient_set {
     int chain_ports = 1;     //!< width of the stream between post-weighting and beamformer
     std::vector<term> terms; //!< the first is the linear term
     std::vector<subarray_coefficients> subarrays;
+    std::vector<term> first_terms = {}; //!< the first stage's x is s plus these, weighted
+    float max_input = 0;                //!< the amplitude that s is limited to, or 0 for none
 };
 
 //! Unlike amplifiers that share one list of terms.

@@ -15,13 +15,16 @@ from .. import _native
 from ..blocks.file_streams import read_source, write_sink
 from ..errors import InputError, RunError
 from ..formats.banks import load_with_bench
-from ..formats.coefficients import load_coefficients
+from ..formats.coefficients import load_coefficients, load_origin
 from ..formats.documents import read_json
 from ..formats.files import user_path
 from ..formats.recordings import recording
 from ..formats.samples import Samples, common_rate, open_samples
+from ..formats.scenario_file import read_keys
+from ..formats.setup import radio_of
 from ..model.amplifiers import AmplifierBank
 from ..model.coefficients import CoefficientSet
+from ..model.settings import RadioSettings
 from ..model.signal_path import Bench, Read, SignalPath
 from ..model.terms import LINEAR, crosstalk_inputs, lead_of
 from ..model.units import Array, rates_differ
@@ -30,6 +33,8 @@ from .flowgraphs import connect_networks, run_to_end
 
 EXAMPLE = "gr-mmpw apply amplifier.json sent.csv --out modelled.sigmf-meta"
 _PIECE = 1 << 16
+#: A predistorter may well reach full scale on a few peaks.
+_NOTABLE = 1e-3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,6 +47,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--out", required=True, metavar="NAME.sigmf-meta", help="written as cf32_le"
+    )
+    parser.add_argument(
+        "--drives",
+        action="store_true",
+        help="with a set: write what train would send, for streams at its scenario's level. That is "
+        "a channel for each amplifier, within the limits, with full scale as 1",
+    )
+    parser.add_argument(
+        "--scenario",
+        metavar="FILE",
+        help="for --drives; default: the one that the set was trained on",
     )
     parser.add_argument(
         "--aligned",
@@ -65,7 +81,17 @@ def run(options: argparse.Namespace) -> None:
             f"{path}: apply takes one set; simulate --coefficients with this codebook writes the "
             "entry for its scenario's beams as coefficients/loaded.json"
         )
-    if kind == "gr-mmpw coefficients":
+    if options.drives and kind != "gr-mmpw coefficients":
+        raise InputError(f"{path}: --drives needs a coefficient set")
+    if options.drives:
+        chosen, radio = load_coefficients(path), _radio_for(path, options.scenario)
+        what = f"the amplifiers' drives under {chosen.scheme}, with {radio.full_scale:g} as 1"
+        with (
+            recording(meta, chosen.elements * len(chosen.subarrays), rate, what) as data,
+            data.open("wb") as file,
+        ):
+            _to_converters(chosen, radio, channels, file)
+    elif kind == "gr-mmpw coefficients":
         chosen = load_coefficients(path)
         chains = [part.wiring.cost.rf_chains for part in chosen.subarrays]
         what = f"RF chains, {' + '.join(map(str, chains))} by subarray, under {chosen.scheme}"
@@ -98,7 +124,16 @@ def _stream(graph: Any, source: read_source, sink: write_sink, length: int) -> N
         raise RunError(f"the flowgraph stopped after {sink.written} of {length} samples")
 
 
-def _through_networks(chosen: CoefficientSet, streams: list[Samples], file: BinaryIO) -> None:
+def _radio_for(path: Path, scenario: str | None) -> RadioSettings:
+    keys = read_keys(scenario) if scenario else load_origin(path)
+    if keys is None:
+        raise InputError(
+            f"{path} does not say what it was trained on, so its full scale is unknown; add --scenario"
+        )
+    return radio_of(keys)
+
+
+def _source_for(chosen: CoefficientSet, streams: list[Samples]) -> tuple[read_source, int]:
     count, length = len(chosen.subarrays), max(stream.length for stream in streams)
     if len(streams) != count:
         raise InputError(
@@ -106,10 +141,39 @@ def _through_networks(chosen: CoefficientSet, streams: list[Samples], file: Bina
         )
     if any(stream.length < length for stream in streams):
         warnings.warn("the inputs differ in length; the shorter end in silence", stacklevel=1)
-    chosen = replace(chosen, chain_ports=chosen.cost.rf_chains)
     source = read_source(
         lambda *span: np.vstack([s.read(*span) for s in streams]), length, [1] * count
     )
+    return source, length
+
+
+def _to_converters(
+    chosen: CoefficientSet, radio: RadioSettings, streams: list[Samples], file: BinaryIO
+) -> None:
+    (source, length), size = _source_for(chosen, streams), len(streams) * chosen.elements
+    if len(radio.phases_deg) not in (0, size):
+        raise InputError(f"radio.tx_phases_deg needs a value for each of {size} amplifiers")
+    transmitter = _native.transmitter(chosen)
+    limiter = _native.drive_limiter(
+        size, radio.full_scale, radio.max_power_db, [], radio.phases_deg
+    )
+    graph, sink = gr.top_block("mmpw apply"), write_sink(_writer(file), 1, [1] * size)
+    for k in range(len(streams)):
+        graph.connect((source, k), (transmitter, k))
+    graph.connect(transmitter, limiter)
+    for channel in range(size):
+        graph.connect((limiter, channel), (sink, channel))
+    _stream(graph, source, sink, length)
+    if (limited := limiter.limited_samples()) > _NOTABLE * length * size:
+        warnings.warn(
+            f"{limited} samples were held to the limits; the streams should be at the scenario's level",
+            stacklevel=1,
+        )
+
+
+def _through_networks(chosen: CoefficientSet, streams: list[Samples], file: BinaryIO) -> None:
+    (source, length), count = _source_for(chosen, streams), len(streams)
+    chosen = replace(chosen, chain_ports=chosen.cost.rf_chains)
     chains = [part.wiring.cost.rf_chains for part in chosen.subarrays]
     graph, sink = gr.top_block("mmpw apply"), write_sink(_writer(file), chosen.chain_ports, chains)
     networks = connect_networks(graph, [(source, k) for k in range(count)], chosen)[-count:]

@@ -12,9 +12,9 @@ from tqdm import tqdm
 
 from .. import _native
 from ..errors import InputError, RunError
-from . import apply, bank, codebook, companion, export, identify, run, simulate, sweep
+from . import apply, bank, codebook, companion, export, identify, run, simulate, sweep, train
 
-COMMANDS = (simulate, companion, identify, bank, apply, run, sweep, codebook, export)
+COMMANDS = (simulate, train, companion, identify, bank, apply, run, sweep, codebook, export)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 from ..errors import InputError, RunError, optional_module
 from ..formats.scenario import Scenario
 from ..formats.sweeps import Point
-from ..train.schemes import default_schemes
 from .grid import Grid
-from .study import Study
+from .options import schemes_for
+from .simulation import Simulation
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
@@ -28,11 +28,9 @@ def run_point(scenario: Scenario, schemes: Sequence[str] | None) -> Point:
     threadpool_limits(1)
     with warnings.catch_warnings(record=True) as doubts:
         try:
-            study = Study(scenario)
-            for name, chosen in study.train(
-                schemes or default_schemes(scenario.network), hold=True
-            ).items():
-                figures[name] = study.measure(chosen)[0].figures
+            study = Simulation(scenario)
+            for name, chosen in study.train(schemes_for(scenario, schemes), hold=True).items():
+                figures[name] = study.measure(chosen).figures
         except Exception as fault:
             figures, error = {}, _cause(fault)
     said = [str(doubt.message) for doubt in doubts if doubt.category is UserWarning]

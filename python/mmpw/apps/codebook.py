@@ -3,6 +3,7 @@
 import argparse
 import itertools
 import sys
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -14,11 +15,13 @@ from ..formats.scenario_file import named_files
 from ..model.amplifiers import CoupledArray
 from ..model.codebook import MAX_COEFFICIENTS, MAX_ENTRIES, Codebook
 from ..model.coefficients import CoefficientSet
-from ..train.identify import identify_amplifiers
-from ..train.schemes import check_needs, check_schemes, train_scheme
+from ..train.modelling.from_probes import identify_amplifiers
+from ..train.output_training import OutputTraining
+from ..train.schemes import check_schemes, train_scheme
 from ..train.training import Training
 from . import options as shared
 from .radio_flowgraph import train_on_simulated_radio
+from .simulation import coupler_session
 
 EXAMPLE = "gr-mmpw codebook --set array.elements=4 --beams=-20:20:20 --out book.json"
 _MOST_THREADS = 8
@@ -48,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     scenario, (scheme,) = shared.scenario_of(options), check_schemes([options.scheme])
-    check_needs([scheme], scenario.array, scenario.terms, scenario.network)
+    shared.schemes_for(scenario, [scheme])
     if scheme == "designed":
         raise InputError(
             "designed would rewire the network for each beam; put one network in "
@@ -57,18 +60,17 @@ def run(options: argparse.Namespace) -> None:
     grid, out = _grid(scenario, options), user_path(options.out)
     shared.check_outputs([out], filter(None, [options.scenario, *named_files(scenario.keys)]))
     print(f"gr-mmpw: training {len(grid)} entries of {scheme}", file=sys.stderr)
-    array, model, streams = (
-        scenario.believed_array(),
-        _identified(scenario),
-        scenario.training_streams(),
-    )
+    training_for, first = _trainings(scenario), None
 
     def entry(beams_deg: tuple[float, ...]) -> CoefficientSet:
-        turned = replace(array, beams_deg=beams_deg)
-        return train_scheme(
-            Training.on_model(turned, model, scenario.terms, scenario.network, streams), scheme
-        )
+        training = training_for(beams_deg)
+        if scenario.network.search:
+            (training.from_outputs if isinstance(training, Training) else training).like = first
+        return train_scheme(training, scheme)
 
+    # One circuit runs all entries, so they keep the terms that a search finds in mid-grid.
+    if scenario.network.search:
+        first = entry(grid[len(grid) // 2])
     # The fits spend their time in kernels and BLAS, outside the interpreter's lock.
     pool = ThreadPoolExecutor(min(shared.usable_cores(), _MOST_THREADS))
     try:
@@ -77,14 +79,30 @@ def run(options: argparse.Namespace) -> None:
     finally:
         pool.shutdown(cancel_futures=True)
     save_coefficients(book, out, scenario.keys)
-    each = sum(p.crosstalk.size + p.dpd.size + p.weights.size for p in book.subarrays)
+    each = sum(
+        p.crosstalk.size + p.dpd.size + p.first_dpd.size + p.weights.size for p in book.subarrays
+    )
     print(f"Wrote {out}: {book} of {each} complex coefficients, {out.stat().st_size / 1e6:.2f} MB")
 
 
-def _identified(scenario: Scenario) -> CoupledArray:
-    if scenario.keys.observation.one_receiver:
-        return train_on_simulated_radio(scenario, ["none"], None).training().model
-    return CoupledArray(identify_amplifiers(scenario.probes()), scenario.believed_array().coupling)
+def _trainings(scenario: Scenario) -> Callable[[tuple[float, ...]], Training | OutputTraining]:
+    """For any beams: through the couplers, or else on a model that is identified once."""
+    array, kind = scenario.believed_array(), scenario.keys.observation.feedback
+    if kind == "couplers":
+
+        def through_couplers(beams_deg: tuple[float, ...]) -> Training | OutputTraining:
+            turned = replace(scenario, array=replace(scenario.array, beams_deg=beams_deg))
+            return coupler_session(turned).train(["none"]).training
+
+        return through_couplers
+    if kind == "air":
+        model = train_on_simulated_radio(scenario, ["none"], None).training().model
+    else:
+        model = CoupledArray(identify_amplifiers(scenario.probes()), array.coupling)
+    streams = scenario.training_streams()
+    return lambda beams_deg: Training.on_model(
+        replace(array, beams_deg=beams_deg), model, scenario.terms, scenario.network, streams
+    )
 
 
 def _grid(scenario: Scenario, options: argparse.Namespace) -> list[tuple[float, ...]]:
@@ -101,7 +119,7 @@ def _grid(scenario: Scenario, options: argparse.Namespace) -> list[tuple[float, 
     free = 1 if options.together else len(hopping)
     count, most = (
         len(angles) ** free,
-        min(MAX_ENTRIES, MAX_COEFFICIENTS // (array.size * len(scenario.terms))),
+        min(MAX_ENTRIES, MAX_COEFFICIENTS // (array.size * len(scenario.untrained.terms))),
     )
     if count > most:
         raise InputError(

@@ -4,7 +4,7 @@ import argparse
 import warnings
 
 from ..errors import InputError, about, check_whole
-from ..formats.coefficients import load_coefficients, load_origin
+from ..formats.coefficients import load_coefficients, load_origin, was_trained_on_bench
 from ..formats.documents import document, to_json
 from ..formats.exports import SUFFIXES, export_tables, write_export
 from ..formats.files import user_path
@@ -98,6 +98,8 @@ def _scenario(options: argparse.Namespace, stored: CoefficientSet) -> Scenario |
     try:
         if (keys := load_origin(options.file)) is None:
             raise InputError("the file does not say what it was trained on")
+        if was_trained_on_bench(options.file):
+            raise InputError("it was trained on a bench, and no model of that is at hand")
         check_fits(stored, scenario := build_scenario(keys), options.file)
     except InputError as fault:
         warnings.warn(

@@ -14,8 +14,7 @@ from ..formats.samples import split_name
 from ..formats.scenario import Scenario, load_scenario
 from ..formats.scenario_file import named_files, parse_value, split_assignment, to_toml, toml_value
 from ..formats.sweeps import Plan
-from ..train.schemes import check_needs, default_schemes
-from .options import parse_range
+from .options import parse_range, schemes_for
 
 MAX_POINTS = 10_000
 
@@ -77,12 +76,7 @@ class Grid:
             for index in range(len(self.points)):
                 with about(f"at {self.label(index)}"):
                     scenario = self.scenario(index)
-                    check_needs(
-                        self.schemes or default_schemes(scenario.network),
-                        scenario.array,
-                        scenario.terms,
-                        scenario.network,
-                    )
+                    schemes_for(scenario, self.schemes)
                 # Only the keys that differ from their defaults, so that a new key changes nothing.
                 text = to_toml(scenario.keys, exclude_defaults=True)
                 for name in named_files(scenario.keys):

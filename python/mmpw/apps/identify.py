@@ -14,8 +14,8 @@ from ..formats.samples import common_rate, open_samples, split_name
 from ..measure.spectra import POINTS, acpr_db, occupied_bandwidth
 from ..model.ofdm import MAX_BANDWIDTH, MIN_BANDWIDTH
 from ..model.units import decibels
-from ..train.bench import Captures, Identified, identify_captures
-from ..train.model_choice import ModelShape
+from ..train.modelling.from_captures import Captures, Identified, identify_captures
+from ..train.modelling.model_choice import ModelShape
 from . import options as shared
 from .page import save_plot
 from .plots.captures import measured_and_modelled

@@ -4,7 +4,7 @@ import argparse
 import os
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from ..formats.files import prepare_folder
 from ..formats.samples import split_name
 from ..formats.scenario import Scenario, load_scenario
 from ..formats.scenario_file import parse_overrides
-from ..train.schemes import SCHEMES, check_schemes
+from ..train.schemes import SCHEMES, check_needs, check_schemes, default_schemes
 
 
 def add_scenario(parser: argparse.ArgumentParser, required: bool = False) -> None:
@@ -60,6 +60,14 @@ def schemes_of(options: argparse.Namespace) -> tuple[str, ...] | None:
     if options.schemes is None:
         return None
     return check_schemes(name.strip() for name in options.schemes.split(",") if name.strip())
+
+
+def schemes_for(scenario: Scenario, chosen: Sequence[str] | None) -> tuple[str, ...]:
+    """The chosen ones, or else the usual. It refuses any that this scenario cannot train."""
+    kind = scenario.keys.observation.feedback
+    schemes = default_schemes(scenario.network, kind) if chosen is None else tuple(chosen)
+    check_needs(schemes, scenario.array, scenario.terms, scenario.network, kind)
+    return schemes
 
 
 def parse_range(text: str, most: int) -> list[float] | None:

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from ..formats.scenario import Scenario
+from ..formats.documents import to_json
 from ..formats.scenario_file import to_toml
+from ..formats.setup import Setup
 from ..train.schemes import SCHEMES
 from . import table
 from .page import write_page
@@ -24,13 +25,21 @@ _PLOTS = (
 )
 
 
-def describe(scenario: Scenario) -> str:
+def describe(scenario: Setup) -> str:
     array, (first, last) = scenario.array, scenario.network.sector_deg
     beams = ", ".join(f"{angle:g}" for angle in array.beams_deg)
     return (
-        f"{array.subarrays} x {array.elements} amplifiers ({scenario.amplifiers.description}), "
+        f"{array.subarrays} x {array.elements} amplifiers ({scenario.amplifier_description}), "
         f"beams at {beams} degrees, sector {first:g} to {last:g}"
     )
+
+
+def print_results(study: Study, folder: Path, as_json: bool) -> None:
+    if as_json:
+        print(to_json(study.results()))
+        return
+    print(f"{describe(study.scenario)}\n\n{table.as_text(study.results())}\n")
+    print(f"Costs are for one subarray. The report is {folder / 'report.html'}")
 
 
 def write_report(study: Study, folder: Path, source: str | None) -> None:
@@ -45,8 +54,10 @@ def write_report(study: Study, folder: Path, source: str | None) -> None:
         ["Scheme", *(column.title for column in table.COLUMNS)],
         table.rows(results),
         [
-            f"Measured on {study.signal['samples']} samples that training never saw, whose own ACPR "
-            f"is {study.signal['acpr_db']:.0f} dB. Costs are for one subarray's network.",
+            f"The figures are measured on {study.signal['samples']} samples that training never saw, "
+            f"whose own ACPR is {study.signal['acpr_db']:.0f} dB. {study.method} TRP ACLR is that of "
+            "the total radiated power, on the worse side. Costs are for one subarray: the multipliers "
+            "of its predistorter (DPD), and then its network.",
             *([f"{schemes}."] if schemes else []),
         ],
         filter(None, (draw(study) for draw in _PLOTS)),
@@ -55,6 +66,13 @@ def write_report(study: Study, folder: Path, source: str | None) -> None:
 
 
 def _verdict(study: Study) -> str:
+    if study.scenario.network.objective == "trp" or study.scenario.array.elements == 1:
+        aclr = {name: measured.figures["trp_aclr_db"] for name, measured in study.schemes.items()}
+        best = max(aclr, key=lambda name: aclr[name])
+        others = "".join(
+            f", {aclr[n]:.1f} dB under {n}" for n in ("bo", "none") if n in aclr and n != best
+        )
+        return f"{best} leaks least into the adjacent channels: a TRP ACLR of {aclr[best]:.1f} dB{others}."
     worst = {
         name: max(figures["sector_distortion_db"] for figures in measured.figures["subarrays"])
         for name, measured in study.schemes.items()

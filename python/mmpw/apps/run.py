@@ -7,11 +7,12 @@ import time
 from typing import Any
 
 from ..blocks.training_loop import Progress
-from ..errors import RunError, check_range
+from ..errors import InputError, RunError, check_range
 from ..formats.banks import save_amplifiers
 from ..formats.documents import document, to_json
 from ..formats.files import user_path
 from ..train.schemes import check_needs, check_schemes
+from ..train.training import Training
 from . import options as shared
 from .flowgraphs import running
 from .radio_flowgraph import RadioFlowgraph
@@ -70,6 +71,8 @@ class _Log:
 
 def run(options: argparse.Namespace) -> None:
     scenario, schemes = shared.scenario_of(options), check_schemes([options.scheme])
+    if scenario.keys.observation.feedback == "couplers":
+        raise InputError('run listens through one receiver; for kind = "couplers", use train')
     check_needs(schemes, scenario.array, scenario.terms, scenario.network)
     rate, samples = scenario.keys.signal.sample_rate_hz, None
     if options.seconds is not None:
@@ -92,7 +95,7 @@ def run(options: argparse.Namespace) -> None:
     if flowgraph.trainer.coefficients().scheme != options.scheme or not (log.first and log.last):
         cause = log.trouble.split(": ", 1)[-1] or too_soon
         raise RunError(f"training did not succeed: {cause}")
-    if training := flowgraph.trainer.training():
+    if isinstance(training := flowgraph.trainer.training(), Training):
         save_amplifiers(training.model.amplifiers, live.parent.parent / "amplifiers.json")
     results: dict[str, Any] = {
         "coefficients": str(live),

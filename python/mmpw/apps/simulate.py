@@ -4,16 +4,17 @@ import argparse
 from pathlib import Path
 
 from ..formats.coefficients import load_coefficients, save_coefficients
-from ..formats.documents import to_json, write_json
+from ..formats.documents import write_json
 from ..formats.files import prepare_folder, user_path
 from ..formats.recordings import save_recording
 from ..formats.scenario import Scenario
-from ..train.schemes import check_needs, default_schemes
-from . import cost_front, table
+from ..model.coefficients import CoefficientSet
+from . import cost_front
 from . import options as shared
 from .flowgraphs import Signals
-from .report import describe, write_report
-from .study import Measured, Study, as_loaded
+from .report import print_results, write_report
+from .simulation import Simulation
+from .study import as_loaded
 
 EXAMPLE = "gr-mmpw simulate --schemes none,bo,ff --set array.elements=8 --out small"
 
@@ -47,24 +48,16 @@ def run(options: argparse.Namespace) -> None:
     if options.coefficients is not None:
         stored = load_coefficients(options.coefficients)
         sets = [as_loaded(stored, scenario, options.coefficients)]
-    if schemes is None:
-        schemes = () if sets else default_schemes(scenario.network)
+    schemes = shared.schemes_for(scenario, () if sets and schemes is None else schemes)
     if options.cost_front:
-        schemes = tuple(dict.fromkeys([*schemes, *cost_front.MARKED_SCHEMES]))
-    check_needs(
-        [*schemes, *["designed"] * options.cost_front],
-        scenario.array,
-        scenario.terms,
-        scenario.network,
-    )
+        schemes = tuple(dict.fromkeys([*schemes, *cost_front.marked_schemes(scenario)]))
+        shared.schemes_for(scenario, [*schemes, "designed"])
     out = user_path(options.out)
     prepare_folder(out)
 
-    def keep(measured: Measured, signals: Signals) -> None:
-        name = measured.coefficients.scheme
-        save_coefficients(
-            measured.coefficients, out / "coefficients" / f"{name}.json", scenario.keys
-        )
+    def keep(coefficients: CoefficientSet, signals: Signals) -> None:
+        name = coefficients.scheme
+        save_coefficients(coefficients, out / "coefficients" / f"{name}.json", scenario.keys)
         if options.save_iq:
             _save_signals(out / "iq", name, signals, scenario)
 
@@ -76,23 +69,18 @@ def run(options: argparse.Namespace) -> None:
             bar.set_description_str(doing, refresh=False)
             bar.update(done)
 
-        study = Study(scenario, advance, keep)
+        study = Simulation(scenario, advance, on_signals=keep)
         if schemes:
             sets = [*study.train(schemes).values(), *sets]
         for coefficients in sets:
             study.add(coefficients)
         if options.cost_front:
+            study.on_signals = lambda coefficients, signals: None
             study.cost_front = cost_front.measure_front(study)
-        results = study.results()
-        write_json(out / "results.json", results)
+        write_json(out / "results.json", study.results())
         advance("drawing the report", 0)
         write_report(study, out, options.scenario)
-
-    if options.json:
-        print(to_json(results))
-    else:
-        print(f"{describe(scenario)}\n\n{table.as_text(results)}\n")
-        print(f"Costs are for one subarray. The report is {out / 'report.html'}")
+    print_results(study, out, options.json)
 
 
 def _save_signals(folder: Path, scheme: str, signals: Signals, scenario: Scenario) -> None:

@@ -1,24 +1,23 @@
-"""One scenario, trained and measured: what `simulate` reports."""
+"""One scenario's schemes, each measured on a signal that training never saw."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ..blocks.training_loop import Progress
 from ..errors import InputError, about
 from ..formats.documents import document
-from ..formats.scenario import Scenario
+from ..formats.setup import Setup
 from ..measure.radiation import Radiation, evm_percent
 from ..measure.spectra import acpr_db
 from ..model.antennas import VISIBLE_DEG
 from ..model.codebook import Codebook
 from ..model.coefficients import CoefficientSet
 from ..model.units import Array, decibels, mean_power
-from .flowgraphs import Signals, measure_in_flowgraph, train_in_flowgraph
-from .radio_flowgraph import train_on_simulated_radio
+from ..train.loop.status import Progress
 
 VERSION = 1
 CLEAN_SIGNAL_ACPR_DB = 90
@@ -36,26 +35,36 @@ class Measured:
 
 
 @dataclass(eq=False)
-class Study:
-    scenario: Scenario
+class Study(ABC):
+    scenario: Setup
     #: Told what is being done, and how many schemes that has just trained or measured.
     advance: Callable[[str, int], None] = lambda doing, done: None
-    #: Given each scheme's test signals, which are too large to keep.
-    on_signals: Callable[[Measured, Signals], None] = lambda measured, signals: None
     schemes: dict[str, Measured] = field(default_factory=dict)
     #: Every observation and refinement of the training, in order.
     history: list[Progress] = field(default_factory=list)
-
     cost_front: list[dict[str, Any]] = field(default_factory=list)
+    more_results: dict[str, Any] = field(default_factory=dict)
 
-    def __post_init__(self) -> None:
-        self.streams = self.scenario.test_streams()
-        bandwidth = self.scenario.network.bandwidth
-        peaks = np.abs(self.streams).max(axis=1) ** 2 / mean_power(self.streams)
+    @abstractmethod
+    def _radiated(self, coefficients: CoefficientSet) -> tuple[Radiation, Array]:
+        """Under a set, of `streams`: the statistics, and the elements' outputs."""
+
+    @property
+    def method(self) -> str:
+        """What a reader of the figures must know of how they came about."""
+        return ""
+
+    @property
+    def sets(self) -> dict[str, CoefficientSet]:
+        return {name: measured.coefficients for name, measured in self.schemes.items()}
+
+    def _describe(self, streams: Array) -> None:
+        self.streams, bandwidth = streams, self.scenario.network.bandwidth
+        peaks = np.abs(streams).max(axis=1) ** 2 / mean_power(streams)
         self.signal = {
-            "acpr_db": min(acpr_db(stream, bandwidth) for stream in self.streams),
+            "acpr_db": min(acpr_db(stream, bandwidth) for stream in streams),
             "papr_db": float(decibels(peaks.max())),
-            "samples": self.streams.shape[1],
+            "samples": streams.shape[1],
         }
         if self.signal["acpr_db"] < CLEAN_SIGNAL_ACPR_DB:
             warnings.warn(
@@ -65,50 +74,41 @@ class Study:
                 stacklevel=1,
             )
 
-    def train(self, schemes: Sequence[str], hold: bool = False) -> dict[str, CoefficientSet]:
-        """With `hold`, the stream waits while a fit runs. The results are the same."""
-
-        def follow(progress: Progress) -> None:
-            if progress.state in ("observed", "refined"):
-                self.history.append(progress)
-            elif progress.state in ("training", "trained"):
-                self.advance(f"training {progress.scheme}", progress.state == "trained")
-
-        if self.scenario.keys.observation.one_receiver:
-            self.trainer = train_on_simulated_radio(self.scenario, schemes, follow)
-        else:
-            self.trainer = train_in_flowgraph(self.scenario, schemes, follow, hold)
-        return self.trainer.wait()
+    def _follow(self, progress: Progress) -> None:
+        if progress.state in ("observed", "refined"):
+            self.history.append(progress)
+        elif progress.state in ("training", "trained"):
+            self.advance(f"training {progress.scheme}", progress.state == "trained")
 
     def add(self, coefficients: CoefficientSet) -> None:
         """Measures a set as one of the study's schemes."""
         self.advance(f"measuring {coefficients.scheme}", 0)
-        measured, signals = self.measure(coefficients)
-        self.schemes[coefficients.scheme] = measured
-        self.on_signals(measured, signals)
+        self.schemes[coefficients.scheme] = self.measure(coefficients)
         self.advance(f"measuring {coefficients.scheme}", 1)
 
-    def measure(self, coefficients: CoefficientSet) -> tuple[Measured, Signals]:
+    def measure(self, coefficients: CoefficientSet) -> Measured:
         scenario, array = self.scenario, self.scenario.array
-        signals = measure_in_flowgraph(scenario, coefficients, self.streams)
-        bandwidth = scenario.network.bandwidth
-        radiation = Radiation.measure(array, self.streams, signals.outputs, bandwidth)
+        radiation, outputs = self._radiated(coefficients)
         subarrays = [
             {
                 **radiation.figures(k, scenario.network.sector_deg),
                 "evm_percent": scenario.ofdm and evm_percent(beam, self.streams[k], scenario.ofdm),
             }
-            for k, beam in enumerate(array.beams(signals.outputs))
+            for k, beam in enumerate(array.beams(outputs))
         ]
         figures = {
             **coefficients.cost._asdict(),
-            "terms": [str(term) for term in coefficients.terms[1:]],
+            "predistorter_multipliers": coefficients.predistorter_multipliers,
+            "terms": [str(term) for term in (*coefficients.first_terms, *coefficients.terms[1:])],
+            "first_stage_terms": len(coefficients.first_terms),
+            "latency_samples": coefficients.latency,
             "array_acpr_db": radiation.array_acpr_db(),
+            "trp_aclr_db": radiation.trp_aclr_db(),
             "subarrays": subarrays,
         }
         toward = array.steering([array.beams_deg[0], self.side_angle_deg])[:, array.members(0)]
-        beam, side = toward.astype(np.complex64) @ signals.outputs[array.members(0)]
-        return Measured(coefficients, radiation, beam, side, figures), signals
+        beam, side = toward.astype(np.complex64) @ outputs[array.members(0)]
+        return Measured(coefficients, radiation, beam, side, figures)
 
     @property
     def side_angle_deg(self) -> float:
@@ -124,15 +124,16 @@ class Study:
             "results",
             VERSION,
             {
-                "amplifiers": self.scenario.amplifiers.description,
+                "amplifiers": self.scenario.amplifier_description,
                 "signal": self.signal,
                 "schemes": {name: measured.figures for name, measured in self.schemes.items()},
                 **({"cost_front": self.cost_front} if self.cost_front else {}),
+                **self.more_results,
             },
         )
 
 
-def check_fits(stored: CoefficientSet, scenario: Scenario, source: str) -> None:
+def check_fits(stored: CoefficientSet, scenario: Setup, source: str) -> None:
     array = scenario.array
     if (len(stored.subarrays), stored.elements) != (array.subarrays, array.elements):
         raise InputError(
@@ -141,7 +142,7 @@ def check_fits(stored: CoefficientSet, scenario: Scenario, source: str) -> None:
         )
 
 
-def as_loaded(stored: CoefficientSet, scenario: Scenario, source: str) -> CoefficientSet:
+def as_loaded(stored: CoefficientSet, scenario: Setup, source: str) -> CoefficientSet:
     """A stored set as the scheme `loaded`, on the scenario's own phase shifters."""
     array = scenario.array
     if isinstance(stored, Codebook):

@@ -17,7 +17,13 @@ from .page import write_page
 from .plots.style import Plot, colour, legend_beside, line, panels
 
 #: Each with what picks the worst subarray.
-_SHOWN = {"sector_distortion_db": max, "sector_acpr_db": min, "beam_acpr_db": min}
+_SHOWN = {
+    "sector_distortion_db": max,
+    "sector_acpr_db": min,
+    "beam_acpr_db": min,
+    "trp_aclr_db": min,
+}
+_LATER = ("trp_aclr_db", "predistorter_multipliers")
 _TITLES = {column.key: column.title for column in table.COLUMNS}
 _MOST_PLOTS, _MOST_ROWS = 16, 400
 #: For the values of some keys and a scheme: a row of the shown figures for each seed.
@@ -32,7 +38,8 @@ def write_results(folder: Path, grid: Grid, plan: Plan, points: Mapping[int, Poi
         values = tuple(toml_value(grid.points[index][key]) for key in keys)
         for name, scheme in point.schemes.items():
             worst = [
-                pick(s[figure] for s in scheme["subarrays"]) for figure, pick in _SHOWN.items()
+                pick({**scheme, **s}.get(figure, np.nan) for s in scheme["subarrays"])
+                for figure, pick in _SHOWN.items()
             ]
             groups[values, name].append(worst)
     failures = [
@@ -59,19 +66,31 @@ def write_results(folder: Path, grid: Grid, plan: Plan, points: Mapping[int, Poi
 
 
 def _csv_rows(grid: Grid, points: Mapping[int, Point]) -> Iterator[list[Any]]:
-    columns = [column.key for column in table.COLUMNS]
-    yield [*grid.vary, "scheme", *columns, "error"]
+    columns = [column.key for column in table.COLUMNS if column.key not in _LATER]
+    # These come last, so that the others keep their places. Older points lack them.
+    later = [
+        key for key in _LATER if any(key in s for p in points.values() for s in p.schemes.values())
+    ]
+    yield [*grid.vary, "scheme", *columns, "error", *later]
     for index, point in sorted(points.items()):
         values = list(grid.points[index].values())
         if point.error:
-            yield [*values, None, *[None] * len(columns), point.error]
+            yield [*values, None, *[None] * len(columns), point.error, *[None] * len(later)]
         for name, scheme in point.schemes.items():
             for k, figures in enumerate(scheme["subarrays"]):
                 fields = {**scheme, **figures, "subarray": k}
-                yield [*values, name, *(fields[column] for column in columns), None]
+                yield [
+                    *values,
+                    name,
+                    *(fields[column] for column in columns),
+                    None,
+                    *map(fields.get, later),
+                ]
 
 
 def _with_spread(values: Any) -> str:
+    if np.isnan(values).any():
+        return ""
     return f"{values.mean():.1f}" + f" ({values.min():.1f} to {values.max():.1f})" * (
         len(values) > 1
     )

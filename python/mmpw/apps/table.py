@@ -19,6 +19,7 @@ class Column(NamedTuple):
 
 
 COSTS = (
+    Column("predistorter_multipliers", "DPD", "mult.", "d"),
     Column("multipliers", "Multi-", "pliers", "d"),
     Column("adders", "", "Adders", "d"),
     Column("rf_chains", "RF", "chains", "d"),
@@ -31,8 +32,11 @@ FIGURES = (
     Column("sector_acpr_db", "Sector", "ACPR dB", ".1f"),
     Column("sector_distortion_db", "Sector", "distortion dB", ".1f"),
 )
-ARRAY = Column("array_acpr_db", "Array", "ACPR dB", ".1f")
-COLUMNS = (Column("subarray", "Sub-", "array", "d"), *FIGURES, ARRAY, *COSTS)
+ARRAY = (
+    Column("array_acpr_db", "Array", "ACPR dB", ".1f"),
+    Column("trp_aclr_db", "TRP", "ACLR dB", ".1f"),
+)
+COLUMNS = (Column("subarray", "Sub-", "array", "d"), *FIGURES, *ARRAY, *COSTS)
 
 
 def rows(results: dict[str, Any]) -> Iterator[list[str]]:

@@ -102,6 +102,7 @@ void bind_transmit_blocks(py::module_& module)
             },
             "coefficients"_a)
         .def("set_beams", &transmit_block::set_beams, "beams_deg"_a, unlocked())
+        .def("latency", &transmit_block::latency, unlocked())
         .def("refused_messages", &transmit_block::refused_messages);
 
     transmit_class<crosstalk_estimator>(module, "crosstalk_estimator",

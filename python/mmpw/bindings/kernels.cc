@@ -3,6 +3,7 @@
 #include "kernel/array_threads.h"
 #include "kernel/checks.h"
 #include "kernel/cpu.h"
+#include "kernel/limiter.h"
 #include "kernel/transmit.h"
 
 namespace gr::mmpw::bindings
@@ -17,17 +18,33 @@ void check_axis(const char* name, const sample_array& array, int axis, py::ssize
 }
 
 sample_array evaluate_terms(py::handle shapes, const sample_array& stream,
-                            const sample_array& crosstalk)
+                            const sample_array& crosstalk, const std::optional<sample_array>& x)
 {
     const std::vector<term> terms = to_terms(shapes);
+    kernel::check_terms(terms);
     check_axis("crosstalk", crosstalk, 1, stream.size());
-    if (crosstalk.shape(0) < kernel::crosstalk_inputs(terms))
-        kernel::refuse("the terms read ", kernel::crosstalk_inputs(terms), " crosstalk inputs");
+    const int inputs = kernel::crosstalk_inputs(terms);
+    if (crosstalk.shape(0) < inputs)
+        kernel::refuse("the terms read ", inputs, " crosstalk inputs");
+    if (kernel::reads_first_stage(terms))
+        kernel::check_size("the first stage's output", x ? x->size() : 0, stream.size());
+    std::vector signals{stream.data(), kernel::reads_first_stage(terms) && x ? x->data() : nullptr};
+    for (int input = 0; input < inputs; ++input)
+        signals.push_back(crosstalk.data() + input * stream.size());
     sample_array rows({py::ssize_t(terms.size()), stream.size()});
     sample* out = rows.mutable_data();
     const py::gil_scoped_release unlocked;
-    kernel::evaluate_terms(terms, stream.data(), crosstalk.data(), out, stream.size());
+    kernel::evaluate_terms(terms, signals, out, stream.size());
     return rows;
+}
+
+sample_array limit_drives(const sample_array& drives, double full_scale, double max_power_db)
+{
+    check_axis("drives", drives, 0, drives.shape(0));
+    kernel::limiter limiter(drives.shape(1), full_scale, max_power_db);
+    sample_array limited({drives.shape(0), drives.shape(1)});
+    limiter.run(drives.data(), limited.mutable_data(), drives.shape(0));
+    return limited;
 }
 
 using output = std::optional<py::array_t<sample, py::array::c_style>>;
@@ -85,7 +102,9 @@ void bind_kernels(py::module_& module)
         const auto vector = kernel::steering(spacing, angle_deg, 0, count);
         return py::array_t<std::complex<double>>(vector.size(), vector.data());
     });
-    module.def("evaluate_terms", &evaluate_terms);
+    module.def("evaluate_terms", &evaluate_terms, "terms"_a, "stream"_a, "crosstalk"_a,
+               "first_stage"_a = py::none());
+    module.def("limit_drives", &limit_drives);
     module.def("transmit", &transmit, "coefficients"_a, "streams"_a, "out"_a = py::none());
     module.def("spin_multiply_adds", &kernel::spin_multiply_adds);
     py::class_<kernel::array_plan>(module, "ArrayPlan")

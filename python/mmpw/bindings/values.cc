@@ -19,6 +19,14 @@ sample_array array_of(const std::vector<sample>& values)
     return sample_array(values.size(), values.data());
 }
 
+py::list list_of(const std::vector<term>& terms)
+{
+    py::list rows;
+    for (const term& t : terms)
+        rows.append(py::make_tuple(t.family, t.order, t.delay, t.lag, t.input));
+    return rows;
+}
+
 subarray_coefficients to_subarray(py::handle from)
 {
     const py::object wiring = from.attr("wiring");
@@ -28,7 +36,8 @@ subarray_coefficients to_subarray(py::handle from)
                                    {},
                                    to_samples(from.attr("weights")),
                                    wiring.attr("chain_signals").cast<std::vector<int>>(),
-                                   wiring.attr("chain_of_element").cast<std::vector<int>>()};
+                                   wiring.attr("chain_of_element").cast<std::vector<int>>(),
+                                   to_samples(from.attr("first_dpd"))};
     int node = 0;
     for (const py::handle inputs : wiring.attr("nodes")) {
         for (const auto& [source, weighted] : inputs.cast<std::vector<std::pair<int, bool>>>())
@@ -63,7 +72,9 @@ coefficient_set to_set(py::handle from)
                         from.attr("spacing").cast<double>(),
                         from.attr("chain_ports").cast<int>(),
                         to_terms(from.attr("terms")),
-                        {}};
+                        {},
+                        to_terms(from.attr("first_terms")),
+                        from.attr("max_input").cast<float>()};
     for (const py::handle subarray : from.attr("subarrays"))
         set.subarrays.push_back(to_subarray(subarray));
     return set;
@@ -71,16 +82,14 @@ coefficient_set to_set(py::handle from)
 
 amplifier_bank to_bank(py::handle bank)
 {
-    require(bank, "max_input", "an AmplifierBank");
+    require(bank, "input_scale", "an AmplifierBank");
     return {to_terms(bank.attr("terms")), to_samples(bank.attr("coefficients")),
             bank.attr("max_input").cast<std::vector<float>>()};
 }
 
 py::dict fields_of(const coefficient_set& set)
 {
-    py::list terms, subarrays;
-    for (const term& t : set.terms)
-        terms.append(py::make_tuple(t.family, t.order, t.delay, t.lag, t.input));
+    py::list subarrays;
     for (const subarray_coefficients& subarray : set.subarrays) {
         std::vector<std::vector<std::pair<int, bool>>> nodes;
         for (const connection& c : subarray.connections) {
@@ -90,12 +99,14 @@ py::dict fields_of(const coefficient_set& set)
         subarrays.append(
             py::dict("beam_deg"_a = subarray.beam_deg, "crosstalk"_a = array_of(subarray.crosstalk),
                      "dpd"_a = array_of(subarray.dpd), "weights"_a = array_of(subarray.weights),
-                     "nodes"_a = nodes, "chain_signals"_a = subarray.chain_signals,
+                     "first_dpd"_a = array_of(subarray.first_dpd), "nodes"_a = nodes,
+                     "chain_signals"_a = subarray.chain_signals,
                      "chain_of_element"_a = subarray.chain_of_element));
     }
     return py::dict("number"_a = set.number, "scheme"_a = set.scheme, "bypass"_a = set.bypass,
-                    "spacing"_a = set.spacing, "chain_ports"_a = set.chain_ports, "terms"_a = terms,
-                    "subarrays"_a = subarrays);
+                    "spacing"_a = set.spacing, "chain_ports"_a = set.chain_ports,
+                    "terms"_a = list_of(set.terms), "first_terms"_a = list_of(set.first_terms),
+                    "max_input"_a = set.max_input, "subarrays"_a = subarrays);
 }
 
 void bind_values(py::module_& module)
@@ -105,9 +116,15 @@ void bind_values(py::module_& module)
     module.attr("MAX_ORDER") = limits::order;
     module.attr("MAX_DELAY") = limits::delay;
     module.attr("MAX_TERMS") = limits::terms;
+    module.attr("POWER_WINDOW") = limits::power_window;
     module.attr("SET_TAG") = pmt::symbol_to_string(set_tag_key());
     module.attr("BEAMS_TAG") = pmt::symbol_to_string(beams_tag_key());
     module.def("check_set", [](py::handle set) { kernel::transmit_plan{to_set(set)}; });
+    module.def("reach", [](py::handle set) {
+        const kernel::reach span = kernel::reach_of(
+            to_terms(set.attr("terms")), kernel::reach_of(to_terms(set.attr("first_terms"))));
+        return std::pair(span.back, span.ahead);
+    });
     module.def("to_message", [](py::handle set) { return to_message(to_set(set)); });
     // The pmt module would take the samples one by one.
     module.def("probe_message", [](std::uint64_t number, const sample_array& items) {

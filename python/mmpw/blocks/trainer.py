@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from gnuradio import gr
 
@@ -14,27 +15,31 @@ from ..model.ofdm import SYMBOL
 from ..model.probes import Probes
 from ..model.settings import NetworkSettings, RadioSettings
 from ..model.terms import Term
-from ..train.one_receiver import MAX_AMPLIFIERS
-from ..train.schemes import check_schemes
+from ..train.loop.brief import Brief
+from ..train.loop.status import Progress
+from ..train.modelling.one_receiver import MAX_AMPLIFIERS
+from ..train.output_training import OutputTraining
+from ..train.schemes import check_needs, check_schemes
 from ..train.training import Training
-from .air_link import AirLink
-from .air_loop import AirLoop
-from .beam_loop import BeamLoop
+from .air_feedback import AirFeedback
+from .line import Line
 from .ports import complex_ports, vector_ports
-from .training_loop import Orders, Progress, Routine, TrainingLoop
+from .stream_feedback import StreamFeedback, SwitchFeedback
+from .training_loop import Orders, Routine, TrainingLoop
 from .worker import worker_sink
 
 
 class _controls(gr.hier_block2):
-    """What both trainers offer while they run."""
+    """What all trainers offer while they run."""
 
-    _loop: TrainingLoop
-
-    def _attach(self, widths: Sequence[int], ports: Sequence[str]) -> None:
+    def _attach(
+        self, orders: Orders, routine: Routine, widths: Sequence[int], ports: Sequence[str] = ()
+    ) -> None:
+        self._loop = TrainingLoop(orders, routine)
         self._sink = sink = worker_sink(widths, self._loop.run)
         for port in range(len(widths)):
             self.connect((self, port), (sink, port))
-        for name in ports:
+        for name in ("coefficients", *ports, "status"):
             self.message_port_register_hier_out(name)
             self.msg_connect(sink, name, self, name)
 
@@ -54,12 +59,12 @@ class _controls(gr.hier_block2):
     ) -> None:
         """Saves there after each training, and now if one has ended. Empty text stops it."""
         self._loop.save_to, self._loop.origin = os.fspath(file), origin
-        if file and self._loop.results:
+        if file and self._loop.outcome:
             self.save(file)
 
-    def training(self) -> Training | None:
+    def training(self) -> Training | OutputTraining | None:
         """The fits' own state after the last training, to go on from in a notebook."""
-        return self._loop.training
+        return self._loop.outcome.training if self._loop.outcome else None
 
     def retrain(self) -> None:
         self._loop.amend(retrain=True)
@@ -69,13 +74,13 @@ class _controls(gr.hier_block2):
 
     def set_array(self, array: AntennaArray) -> None:
         """New beams or a new coupling. The beams turn at once, frozen or not."""
-        old = self._loop.orders.array
+        old = self._loop.orders.brief.array
         if (array.subarrays, array.elements) != (old.subarrays, old.elements):
             raise InputError(f"a running array keeps its {old.subarrays} x {old.elements} elements")
-        self._loop.amend(retrain=True, array=array)
+        self._loop.amend(retrain=True, brief=replace(self._loop.orders.brief, array=array))
 
     def set_network(self, network: NetworkSettings) -> None:
-        self._loop.amend(retrain=True, network=network)
+        self._loop.amend(retrain=True, brief=replace(self._loop.orders.brief, network=network))
 
     def set_frozen(self, frozen: bool) -> None:
         """Holds the last trained set. What changes meanwhile is trained for afterwards."""
@@ -84,6 +89,10 @@ class _controls(gr.hier_block2):
     def set_bypass(self, closed: bool) -> None:
         """Closes switch S0 in every subarray, and holds training while it is closed."""
         self._loop.amend(retrain=False, bypass=bool(closed))
+
+    def hold_stream(self) -> None:
+        """From now on the stream waits while a fit runs. For simulations that share their cores."""
+        self._sink.set_holding(True)
 
 
 class trainer(_controls):
@@ -112,20 +121,51 @@ class trainer(_controls):
     ) -> None:
         inputs = 2 * array.subarrays
         gr.hier_block2.__init__(self, "trainer", complex_ports(inputs), complex_ports(0))
-        if len(probes.outputs) != array.size:
-            raise InputError(
-                f"the probes are of {len(probes.outputs)} amplifiers, not {array.size}"
-            )
-        orders = Orders(
-            array, network or NetworkSettings(), _names(schemes), bool(bypass), bool(frozen)
+        brief = Brief(array, tuple(terms), network or NetworkSettings(), probes)
+        line, period = Line(brief.terms, capture_length), capture_length if periodic else None
+        routine = Routine(
+            line, StreamFeedback(line, "beams", array.subarrays, period), track, on_progress
         )
-        routine = Routine(tuple(terms), capture_length, track, on_progress)
-        self._loop = BeamLoop(orders, routine, probes, periodic)
-        self._attach([1] * inputs, ("coefficients", "status"))
+        self._attach(
+            Orders(brief, _names(schemes), bool(bypass), bool(frozen)), routine, [1] * inputs
+        )
 
-    def hold_stream(self) -> None:
-        """From now on the stream waits while a fit runs. For simulations that share their cores."""
-        self._sink.set_holding(True)
+
+class coupler_trainer(_controls):
+    """The trainer for a coupler on each amplifier. It is told nothing of them or of their coupling.
+
+    Inputs: the K source streams, then all couplers as one vector, each at any gain, phase and delay.
+    With `switched` the last input is one coupler at a time: port "switch" names the one that is
+    wanted, and `switch_settle` more samples are left for the switch to act.
+    """
+
+    def __init__(
+        self,
+        array: AntennaArray,
+        terms: Sequence[Term],
+        network: NetworkSettings | None = None,
+        schemes: str | Sequence[str] = "ff-refined",
+        capture_length: int = 4 * SYMBOL,
+        track: bool = True,
+        frozen: bool = False,
+        bypass: bool = False,
+        on_progress: Callable[[Progress], None] | None = None,
+        switched: bool = False,
+        switch_settle: int = 0,
+    ) -> None:
+        widths = [1] * array.subarrays + [1 if switched else array.size]
+        gr.hier_block2.__init__(self, "coupler_trainer", vector_ports(widths), complex_ports(0))
+        check_whole("switch_settle", switch_settle, 0)
+        brief = Brief(array, tuple(terms), network or NetworkSettings())
+        orders = Orders(brief, _names(schemes), bool(bypass), bool(frozen))
+        check_needs(orders.schemes, array, brief.terms, brief.network, "couplers")
+        line = Line(brief.terms, capture_length)
+        feedback = (
+            SwitchFeedback(line, array.subarrays, array.size, switch_settle)
+            if switched
+            else StreamFeedback(line, "couplers", array.subarrays)
+        )
+        self._attach(orders, Routine(line, feedback, track, on_progress), widths, ["switch"])
 
 
 class radio_trainer(_controls):
@@ -153,13 +193,13 @@ class radio_trainer(_controls):
         widths = [1] * array.subarrays + [array.size]
         gr.hier_block2.__init__(self, "radio_trainer", vector_ports([*widths, 1]), complex_ports(0))
         check_whole("the number of amplifiers for one receiver", array.size, 1, MAX_AMPLIFIERS)
-        orders = Orders(
-            array, network or NetworkSettings(), _names(schemes), bool(bypass), bool(frozen)
-        )
-        routine, link = Routine(tuple(terms), capture_length, track, on_progress), AirLink(radio)
-        self._loop = AirLoop(orders, routine, link, patience)
-        self._attach(widths, ("coefficients", "probes", "status"))
-        self.connect((self, len(widths)), link.receiver)
+        brief = Brief(array, tuple(terms), network or NetworkSettings(), radio=radio)
+        line = Line(brief.terms, capture_length)
+        feedback = AirFeedback(line, radio)
+        orders = Orders(brief, _names(schemes), bool(bypass), bool(frozen))
+        routine = Routine(line, feedback, track, on_progress, patience)
+        self._attach(orders, routine, widths, ["probes"])
+        self.connect((self, len(widths)), feedback.receiver)
 
 
 def _names(schemes: str | Sequence[str]) -> tuple[str, ...]:

@@ -1,54 +1,37 @@
-"""The trainer's thread: capture, fit, publish, and then watch for a reason to train again."""
+"""The trainer's thread: it follows the user's orders, trains, and watches for a reason to train again."""
 
 import itertools
 import threading
-import time
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import pmt
 from gnuradio import gr
 
-from ..errors import RunError, check_whole
+from ..errors import RunError
 from ..formats.coefficients import save_coefficients
 from ..formats.scenario_keys import ScenarioKeys
-from ..model.antennas import AntennaArray
 from ..model.coefficients import CoefficientSet
-from ..model.settings import NetworkSettings
-from ..model.terms import Terms
-from ..model.units import decibels
-from ..train.least_squares import MARGIN
-from ..train.schemes import train_scheme
-from ..train.training import Training
+from ..model.terms import LINEAR
+from ..train.aligning.reception import Trouble
+from ..train.loop.brief import Brief
+from ..train.loop.feedback import Feedback
+from ..train.loop.session import Outcome, Session
+from ..train.loop.status import Listener, Progress
+from .line import Line
 from .worker import POLL_SECONDS, Stopped, Tap
 
-#: A power must move by this much before training starts again.
-POWER_CHANGE_DB = 0.4
 WATCH_SECONDS = 0.25
-_RESEND_SECONDS = 1.0
-#: One count for all trainers, so that none takes another's set for its own.
-set_numbers = itertools.count(1)
-
-
-class Progress(NamedTuple):
-    #: "identifying", "training", "observed", "refined", "trained", "watching", "frozen" or "failed".
-    #: With a radio also "heard", "waiting" and "rolled back".
-    state: str
-    scheme: str = ""
-    #: With "observed", each beam's error, receiver noise included. With "refined", the objective
-    #: on the model after each step. With "heard", the receiver's NMSE, ACPR and level in dBFS.
-    levels_db: tuple[float, ...] = ()
-    message: str = ""
+_RETRY_SECONDS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Orders:
     """What the user wants now. Any change interrupts the training under way."""
 
-    array: AntennaArray
-    network: NetworkSettings
+    brief: Brief
     schemes: tuple[str, ...]
     bypass: bool = False
     frozen: bool = False
@@ -59,34 +42,34 @@ class Orders:
 class Routine(NamedTuple):
     """What stays the same for a trainer's life."""
 
-    terms: Terms
-    capture_length: int
+    line: Line
+    feedback: Feedback
     track: bool
     on_progress: Callable[[Progress], None] | None
+    #: How many trainings may end in trouble before it fails. With None it tries for ever.
+    patience: int | None = None
 
 
 class _Superseded(Exception):
     """The orders changed."""
 
 
-class TrainingLoop(ABC):
+class TrainingLoop:
     def __init__(self, orders: Orders, routine: Routine) -> None:
-        terms, capture_length, track, on_progress = routine
-        check_whole("capture_length", capture_length, 2048, 1 << 20)
-        self.orders, self.terms, self._scheme = orders, terms, orders.schemes[0]
-        self._length, self._track = capture_length + 2 * MARGIN, track
-        self._on_progress = on_progress
+        self.orders, self._routine, self._line = orders, routine, routine.line
         self._changed = threading.Condition()
         self._finished_round = -1
-        self._stopped = False
+        self._stopped = self._doubted = False
         self._failure: Exception | None = None
+        self._trouble = ""
         self._log = gr.logger("mmpw trainer")
-        self.results: dict[str, CoefficientSet] = {}
+        self._session: Session | None = None
+        self._trained_on: Brief | None = None
+        self.outcome: Outcome | None = None
         self.save_to = ""
         self.origin: ScenarioKeys | None = None
-        self.training: Training | None = None
         #: The last set that a training ended on.
-        self.best = CoefficientSet.untrained(orders.array, terms[:1])
+        self.best = CoefficientSet.untrained(orders.brief.array, [LINEAR])
 
     def amend(self, retrain: bool, **changes: object) -> None:
         with self._changed:
@@ -103,16 +86,17 @@ class TrainingLoop(ABC):
                 raise RunError("the flowgraph stopped before training ended")
             if self._failure:
                 raise self._failure
-            return dict(self.results)
+            return dict(self.outcome.results if self.outcome else {})
 
     def run(self, tap: Tap) -> None:
         self._set_stopped(False)
-        failed_under = None
+        self._line.tap, failed_under = tap, None
         try:
             while True:
                 orders = self.orders
+                self._line.check = partial(self._check, orders)
                 try:
-                    self._follow(tap, orders)
+                    self._follow(orders)
                 except _Superseded:
                     continue
                 except Stopped:
@@ -122,7 +106,7 @@ class TrainingLoop(ABC):
                     tap.pause()
                     self._log.error(f"training failed: {type(fault).__name__}: {fault}")
                     self._finish(orders, fault)
-                    self._report(tap, Progress("failed", message=str(fault)))
+                    self._report(Progress("failed", message=str(fault)))
                     # If going back to the last good set failed too, only new orders can help.
                     while failed_under is self.orders:
                         tap.pause(POLL_SECONDS)
@@ -130,93 +114,84 @@ class TrainingLoop(ABC):
         finally:
             self._set_stopped(True)
 
-    def _follow(self, tap: Tap, orders: Orders) -> None:
+    def _follow(self, orders: Orders) -> None:
         """Ends only by an exception."""
-        paused = orders.frozen or orders.bypass
+        paused, track = orders.frozen or orders.bypass, self._routine.track
         if not paused and self._finished_round != orders.round:
-            self._train(tap, orders)
-        held = replace(self.best, bypass=self.best.bypass or orders.bypass)
-        number = self._publish(tap, held.with_beams(orders.array.beams_deg))
+            self._train(orders)
+        number = self._publish(orders)
         if paused or not self._failure:
-            self._report(tap, Progress("frozen" if paused else "watching", self.best.scheme))
+            self._report(Progress("frozen" if paused else "watching", self.best.scheme))
         while True:
-            self._check(tap, orders, WATCH_SECONDS if self._track else POLL_SECONDS)
-            if self._track and not paused and not self._failure:
-                self._watch(tap, orders, number)
+            self._check(orders, WATCH_SECONDS if track else POLL_SECONDS)
+            if track and not paused and not self._failure:
+                self._watch(orders, number)
 
-    @abstractmethod
-    def _train(self, tap: Tap, orders: Orders) -> None:
-        """Ends by calling `_conclude`."""
-
-    @abstractmethod
-    def _watch(self, tap: Tap, orders: Orders, number: int) -> None:
-        """Looks once at what set `number` does, and orders a new training if one is due."""
-
-    def _train_schemes(
-        self,
-        tap: Tap,
-        orders: Orders,
-        training: Training,
-        after: Callable[[CoefficientSet], object],
-    ) -> dict[str, CoefficientSet]:
-        training.checkpoint = lambda: self._check(tap, orders)
-        training.on_refined = lambda history: self._report(
-            tap, Progress("refined", self._scheme, tuple(map(float, decibels(history))))
-        )
-        results = {}
-        for self._scheme in orders.schemes:
-            self._report(tap, Progress("training", self._scheme))
-            results[self._scheme] = train_scheme(training, self._scheme)
-            after(results[self._scheme])
-            self._report(tap, Progress("trained", self._scheme))
-        training.checkpoint, training.on_refined = lambda: None, lambda history: None
-        return results
-
-    def _conclude(
-        self,
-        orders: Orders,
-        training: Training,
-        results: dict[str, CoefficientSet],
-        best: CoefficientSet,
-    ) -> None:
-        self.results, self.best, self.training = results, best, training
+    def _train(self, orders: Orders) -> None:
+        listener = Listener(self._report, lambda: self._line.check())
+        # A set of another scheme, or for another brief, is no fair rival.
+        same = self._trained_on is orders.brief and self.best.scheme == orders.schemes[-1]
+        for tries in itertools.count(1):
+            self._publish(orders)
+            session = Session(orders.brief, self._routine.feedback, listener)
+            try:
+                outcome = session.train(orders.schemes, self.best if same else None)
+                break
+            except Trouble as trouble:
+                if tries == self._routine.patience:
+                    raise
+                self._report(Progress("waiting", self.best.scheme, message=str(trouble)))
+            self._publish(orders)
+            self._check(orders, _RETRY_SECONDS)
+        self._session, self._trained_on = session, orders.brief
+        self.outcome, self.best = outcome, outcome.best
         if self.save_to:
             save_coefficients(self.best, self.save_to, self.origin)
         self._finish(orders, None)
+        # The array may have changed since it was identified. If it does so twice, the model is to blame.
+        self._doubted = outcome.doubted and not self._doubted
+        if self._doubted and self._routine.track:
+            self.amend(retrain=True)
 
-    def _insisting(
-        self, tap: Tap, orders: Orders, coefficients: CoefficientSet
-    ) -> tuple[int, Callable[[], None]]:
-        """Publishes a set. Gives its number, and what to call while waiting for its samples."""
-        number, sent_at = self._publish(tap, coefficients), time.monotonic()
+    def _watch(self, orders: Orders, number: int) -> None:
+        assert self._session
+        try:
+            advice = self._session.watch(self.best, number, self._line.running_number)
+        except Trouble as trouble:
+            self._report(Progress("waiting", self.best.scheme, message=str(trouble)))
+            return
+        self._trouble = ""
+        if advice == "restore":
+            self._publish(orders, number)
+        elif advice == "retrain":
+            self.amend(retrain=True)
 
-        def meanwhile() -> None:
-            nonlocal sent_at
-            self._check(tap, orders)
-            # Another message may have taken the place of ours before it took effect.
-            if time.monotonic() - sent_at > _RESEND_SECONDS:
-                sent_at = time.monotonic()
-                if (tap.sink.current_set() or {}).get("number") != number:
-                    self._publish(tap, coefficients, number)
+    def _publish(self, orders: Orders, number: int | None = None) -> int:
+        """The last trained set, on the beams that are wanted now."""
+        held = replace(self.best, bypass=self.best.bypass or orders.bypass)
+        return self._line.publish(held.with_beams(orders.brief.array.beams_deg), number)
 
-        return number, meanwhile
-
-    def _publish(self, tap: Tap, coefficients: CoefficientSet, number: int | None = None) -> int:
-        number = number or next(set_numbers)
-        message = replace(coefficients.widened(self.terms), number=number).to_message()
-        tap.sink.publish("coefficients", message)
-        return number
-
-    def _check(self, tap: Tap, orders: Orders, pause: float = 0) -> None:
-        tap.pause(pause)
+    def _check(self, orders: Orders, pause: float = 0) -> None:
+        self._line.tap.pause(pause)
         if self.orders is not orders:
             raise _Superseded
 
-    def _report(self, tap: Tap, progress: Progress) -> None:
+    def _report(self, progress: Progress) -> None:
+        if progress.state == "waiting":
+            # Each kind of trouble once, until it has passed. Its mend tells the kind.
+            kind, before = progress.message.split(";")[-1], self._trouble
+            self._trouble = kind
+            if kind == before:
+                return
+            progress = progress._replace(message=f"holding the last good set: {progress.message}")
+        elif progress.state in ("observed", "heard"):
+            self._trouble = ""
         fields = {**progress._asdict(), "levels_db": list(progress.levels_db)}
-        tap.sink.publish("status", pmt.to_pmt(fields))
-        if self._on_progress:
-            self._on_progress(progress)
+        self._line.tap.sink.publish("status", pmt.to_pmt(fields))
+        if self._routine.on_progress:
+            self._routine.on_progress(progress)
+        elif progress.state in ("waiting", "rolled back"):
+            self._log.warn(progress.message)
 
     def _finish(self, orders: Orders, failure: Exception | None) -> None:
         with self._changed:

@@ -8,7 +8,7 @@ from pydantic import Field
 from ..errors import InputError, about
 from ..model.codebook import MAX_ENTRIES, Codebook
 from ..model.coefficients import CoefficientSet
-from ..model.terms import Term
+from ..model.terms import CONJUGATE, Term, lead_of
 from .documents import (
     Finite,
     Index,
@@ -25,7 +25,9 @@ from .files import user_path
 from .scenario_file import keys_from_text, to_toml
 from .scenario_keys import ScenarioKeys
 
-VERSION = 1
+#: Version 2 adds a first stage, a limit on the input, more terms, and the mark of a bench.
+VERSION = 2
+_COMPLEX = ("crosstalk", "dpd", "weights", "first_dpd")
 _Inputs = Annotated[
     list[Annotated[list[Index], Field(min_length=2, max_length=2)]], Field(min_length=1)
 ]
@@ -39,6 +41,7 @@ class _Subarray(Schema):
     weights: list[Pair]
     chain_signals: list[Index]
     chain_of_element: list[Index]
+    first_dpd: list[Pair] = Field(default=[])
 
 
 class _Set(Schema):
@@ -47,6 +50,8 @@ class _Set(Schema):
     spacing: Finite
     terms: list[str]
     subarrays: list[_Subarray] = Field(min_length=1)
+    first_terms: list[str] = Field(default=[])
+    max_input: Finite = 0
 
     def coefficients(self) -> CoefficientSet:
         subarrays = []
@@ -54,7 +59,7 @@ class _Set(Schema):
             if any(len(row) != len(self.subarrays) for row in stored.crosstalk):
                 raise InputError("each row of crosstalk must have a value for each subarray")
             part = dict(stored)
-            part.update({key: from_pairs(part[key]) for key in ("crosstalk", "dpd", "weights")})
+            part.update({key: from_pairs(part[key]) for key in _COMPLEX})
             subarrays.append(part)
         return CoefficientSet.from_fields(
             {
@@ -62,6 +67,8 @@ class _Set(Schema):
                 "bypass": self.bypass,
                 "spacing": self.spacing,
                 "terms": map(Term.parse, self.terms),
+                "first_terms": map(Term.parse, self.first_terms),
+                "max_input": self.max_input,
                 "subarrays": subarrays,
                 "chain_ports": len(self.subarrays[0].chain_of_element),
             }
@@ -71,6 +78,8 @@ class _Set(Schema):
 class _SetFile(_Set):
     #: The scenario that it was trained on, as TOML.
     scenario: str | None = None
+    #: It was trained on real amplifiers, which the scenario does not describe.
+    on_bench: bool = False
 
 
 class _CodebookFile(Schema):
@@ -78,12 +87,26 @@ class _CodebookFile(Schema):
     entries: list[_Set] = Field(min_length=1, max_length=MAX_ENTRIES)
 
 
-def _fields(coefficients: CoefficientSet) -> dict[str, Any]:
+def needs_version_2(coefficients: CoefficientSet) -> bool:
+    return bool(
+        coefficients.first_terms
+        or coefficients.max_input
+        or lead_of(coefficients.terms)
+        or any(term.family > CONJUGATE for term in coefficients.terms)
+    )
+
+
+def _fields(coefficients: CoefficientSet, version: int) -> dict[str, Any]:
+    newer = {
+        "first_terms": [str(term) for term in coefficients.first_terms],
+        "max_input": coefficients.max_input,
+    }
     return {
         "scheme": coefficients.scheme,
         "bypass": coefficients.bypass,
         "spacing": coefficients.spacing,
         "terms": [str(term) for term in coefficients.terms],
+        **(newer if version > 1 else {}),
         "subarrays": [
             {
                 "beam_deg": part.beam_deg,
@@ -95,6 +118,7 @@ def _fields(coefficients: CoefficientSet) -> dict[str, Any]:
                 "weights": to_pairs(part.weights),
                 "chain_signals": part.wiring.chain_signals,
                 "chain_of_element": part.wiring.chain_of_element,
+                **({"first_dpd": to_pairs(part.first_dpd)} if version > 1 else {}),
             }
             for part in coefficients.subarrays
         ],
@@ -102,15 +126,24 @@ def _fields(coefficients: CoefficientSet) -> dict[str, Any]:
 
 
 def save_coefficients(
-    coefficients: CoefficientSet, file: str | os.PathLike[str], origin: ScenarioKeys | None = None
+    coefficients: CoefficientSet,
+    file: str | os.PathLike[str],
+    origin: ScenarioKeys | None = None,
+    on_bench: bool = False,
 ) -> None:
-    """A set or a codebook. `origin` lets `export` find the array that it was trained on."""
-    kind, fields = "coefficients", _fields(coefficients)
+    """A set or a codebook, in the oldest version that holds it.
+
+    `origin` lets `export` and `apply` find the scenario that it was trained on.
+    """
+    entries = coefficients.entries if isinstance(coefficients, Codebook) else (coefficients,)
+    version = 2 if on_bench or any(map(needs_version_2, entries)) else 1
+    kind, fields = "coefficients", _fields(coefficients, version)
     if isinstance(coefficients, Codebook):
-        kind, fields = "codebook", {"entries": [_fields(entry) for entry in coefficients.entries]}
-    write_json(
-        user_path(file), document(kind, VERSION, {**fields, "scenario": origin and to_toml(origin)})
-    )
+        kind, fields = "codebook", {"entries": [_fields(entry, version) for entry in entries]}
+    elif on_bench:
+        fields["on_bench"] = True
+    fields["scenario"] = origin and to_toml(origin)
+    write_json(user_path(file), document(kind, version, fields))
 
 
 def load_coefficients(file: str | os.PathLike[str]) -> CoefficientSet:
@@ -129,3 +162,7 @@ def load_origin(file: str | os.PathLike[str]) -> ScenarioKeys | None:
     path = user_path(file)
     text = read_json(path).get("scenario")
     return keys_from_text(text, path.parent) if isinstance(text, str) else None
+
+
+def was_trained_on_bench(file: str | os.PathLike[str]) -> bool:
+    return read_json(user_path(file)).get("on_bench") is True

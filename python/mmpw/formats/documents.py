@@ -83,10 +83,11 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def check_version(found: object, version: int, kind: str) -> None:
-    if found != version or isinstance(found, bool):
+    """`version` is the newest. Each older one is a part of it."""
+    if found not in range(1, version + 1) or isinstance(found, bool):
         raise InputError(
-            f"this is version {found!r} of the {kind} format, and this gr-mmpw reads version "
-            f"{version}; a newer file needs a newer gr-mmpw"
+            f"this is version {found!r} of the {kind} format, and this gr-mmpw reads "
+            f"{'up to ' * (version > 1)}version {version}; a newer file needs a newer gr-mmpw"
         )
 
 

@@ -10,12 +10,12 @@ from scipy.io import savemat
 
 from ..errors import InputError
 from ..model.fixed_point import GROUPS, FixedPoint, Words
-from ..model.terms import crosstalk_inputs, term_values
+from ..model.terms import crosstalk_inputs
 from ..model.units import Array
+from .coefficients import needs_version_2
 from .files import replacing, write_text
 from .tables import write_csv
 
-VERSION = 1
 SUFFIXES = (".h", ".csv", ".mat")
 NOTES = """\
 Written by gr-mmpw. The coefficients are rounded; the data path is not.
@@ -33,6 +33,19 @@ K is subarrays, I is inputs and T is the number of terms. For entry e and subarr
    exp(-j 2 pi spacing n sin(beams_deg[e][k])).
 Test vectors, if any, are for entry 0: test_input[t][k] is stream k, and test_output[t][r] is row r
 of chains, worked out in single-precision floating point and then rounded."""
+_VERSION_2_NOTES = """
+Version 2 adds these. Where max_input[e] is not 0, stream k is first limited to that magnitude, with
+its phase kept; the crosstalk inputs take the streams as they are. A delay below 0 looks ahead, by
+latency samples at most, and silence follows the test input.
+7. Family 3 is conj(s) a^(order - 1), family 4 is a^order, family 5 is s^2 a^(order - 2).
+   Families 6 and 7 are s^2 conj(b) |s|^(order - 3), where b is stream k in family 6 and the
+   crosstalk input in family 7, delay + lag samples ago. A term with s = 0 as a factor is 0.
+8. Family 8 + f is family f with x in place of stream k, in s, a and b. With F rows of first_terms,
+   x is stream k plus the sum over q of first_dpd[e][k F + q] times row q of first_terms."""
+
+
+def notes_for(tables: dict[str, Any]) -> str:
+    return NOTES + _VERSION_2_NOTES * (tables["version"] > 1)
 
 
 def export_tables(fixed: FixedPoint, test_streams: Array | None) -> dict[str, Any]:
@@ -45,13 +58,14 @@ def export_tables(fixed: FixedPoint, test_streams: Array | None) -> dict[str, An
                 connections.append((k, len(first.terms) + node, source, weight if weighted else -1))
                 weight += weighted
         chains += [(k, chain, signal) for chain, signal in enumerate(part.wiring.chain_signals)]
+    version = 2 if any(map(needs_version_2, fixed.exact)) else 1
     tables = {
-        "version": VERSION,
+        "version": version,
         "bits": fixed.bits,
         "entries": len(fixed.exact),
         "subarrays": len(first.subarrays),
         "elements": first.elements,
-        "inputs": crosstalk_inputs(first.terms),
+        "inputs": crosstalk_inputs(first.terms + first.first_terms),
         "spacing": float(first.spacing),
         "beams_deg": np.array([entry.beams_deg for entry in fixed.exact], float),
         "terms": np.array(first.terms),
@@ -59,15 +73,17 @@ def export_tables(fixed: FixedPoint, test_streams: Array | None) -> dict[str, An
         "chains": np.array(chains),
         "chain_of_element": np.array([part.wiring.chain_of_element for part in first.subarrays]),
     }
-    for group in GROUPS:
+    if version > 1:
+        tables["first_terms"] = np.array(first.first_terms, int).reshape(-1, 5)
+        tables["max_input"] = np.array([entry.max_input for entry in fixed.exact], float)
+        tables["latency"] = first.latency
+    for group in GROUPS if version > 1 else GROUPS[:-1]:
         tables[group], tables[f"{group}_shift"] = fixed.words[group]
     if test_streams is not None:
         given = Words.of(test_streams.T, fixed.bits, None)
         s = given.values().T
         rows = [
-            part.wiring.chain_transfer(part.weights)
-            * part.dpd
-            @ term_values(first.terms, s[k], part.crosstalk @ s)
+            part.wiring.chain_transfer(part.weights) * part.dpd @ first.term_values(k, s)
             for k, part in enumerate(first.subarrays)
         ]
         if not np.isfinite(outputs := np.concatenate(rows).T).all():
@@ -89,7 +105,7 @@ def write_export(path: Path, tables: dict[str, Any]) -> None:
         # As doubles, since MATLAB's integers would saturate in the first sum.
         doubles = {name: np.asarray(value, float) for name, value in tables.items()}
         with replacing(path) as scratch, scratch.open("wb") as file:
-            savemat(file, {**doubles, "notes": NOTES}, oned_as="column")
+            savemat(file, {**doubles, "notes": notes_for(tables)}, oned_as="column")
 
 
 def _header_lines(stem: str, tables: dict[str, Any]) -> Iterator[str]:
@@ -97,7 +113,7 @@ def _header_lines(stem: str, tables: dict[str, Any]) -> Iterator[str]:
     upper = prefix.upper()
     yield (
         "/* "
-        + NOTES.replace("\n", "\n * ")
+        + notes_for(tables).replace("\n", "\n * ")
         + "\n * Empty arrays hold one unused row, as C demands.\n */"
     )
     yield f"#ifndef {upper}_H\n#define {upper}_H\n\n#include <stdint.h>\n"
@@ -105,7 +121,7 @@ def _header_lines(stem: str, tables: dict[str, Any]) -> Iterator[str]:
         if not isinstance(value, np.ndarray):
             yield f"#define {upper}_{name.upper()} ({value!r})"
             continue
-        if name in ("terms", "connections", "chains", "test_input"):
+        if name in ("terms", "first_terms", "connections", "chains", "test_input"):
             yield f"\n#define {upper}_{name.upper()}_COUNT ({len(value)})"
         padded = value if value.size else np.zeros(np.maximum(value.shape, 1), int)
         rows = (
@@ -124,7 +140,7 @@ def _header_lines(stem: str, tables: dict[str, Any]) -> Iterator[str]:
 
 def _csv_rows(tables: dict[str, Any]) -> Iterator[list[Any]]:
     yield ["name", "i", "j", "k", "value"]
-    for line in [*NOTES.splitlines(), "Below, each row is name[i][j][k] = value."]:
+    for line in [*notes_for(tables).splitlines(), "Below, each row is name[i][j][k] = value."]:
         yield ["note", None, None, None, line.strip()]
     for name, table in tables.items():
         for index, value in np.ndenumerate(table):

@@ -1,6 +1,7 @@
 """Reading text however it was saved, and writing files whole or not at all."""
 
 import codecs
+import fcntl
 import os
 import re
 import uuid
@@ -88,6 +89,21 @@ def prepare_folder(folder: Path) -> None:
         raise InputError(f"{folder}: cannot make this folder: {fault.strerror}") from None
     if not os.access(folder, os.W_OK):
         raise InputError(f"{folder}: cannot write to this folder; name another")
+
+
+@contextmanager
+def claimed_folder(folder: Path, job: str) -> Iterator[None]:
+    """For this process alone."""
+    prepare_folder(folder)
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder}: another {job} is running there") from None
+        yield
+    finally:
+        os.close(handle)
 
 
 @contextmanager

@@ -12,9 +12,9 @@ from ..errors import InputError, about
 from .documents import check_version, validate
 from .files import read_text, user_path
 from .samples import split_name
-from .scenario_keys import ScenarioKeys
+from .scenario_keys import ScenarioKeys, Since
 
-VERSION = 1
+VERSION = 2
 MAX_SCENARIO_BYTES = 1 << 22
 _PATH_KEYS = (("amplifiers", "file"), ("coupling", "file"), ("signal", "files"))
 _PATH_SETTING = re.compile(r"""\bfiles?\s*=\s*(?:"[^"\n]*"|\[[^\]]*\])""")
@@ -78,12 +78,22 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
 
 
 def to_toml(keys: ScenarioKeys, exclude_defaults: bool = False) -> str:
-    """Every key that has a value, as text that reads back the same."""
-    return f"version = {VERSION}\n\n" + "\n".join(
-        f"[{name}]\n" + "".join(f"{key} = {toml_value(value)}\n" for key, value in table.items())
-        for name, table in keys.model_dump(
-            exclude_none=True, exclude_defaults=exclude_defaults
-        ).items()
+    """Every key that has a value, as text that reads back the same, in the oldest version that can."""
+    since, version = {}, 1
+    for name, table in keys:
+        for key, field in type(table).model_fields.items():
+            since[name, key] = max(
+                (m.version for m in field.metadata if isinstance(m, Since)), default=1
+            )
+            if getattr(table, key) != field.default:
+                version = max(version, since[name, key])
+    tables = keys.model_dump(exclude_none=True, exclude_defaults=exclude_defaults)
+    return f"version = {version}\n\n" + "\n".join(
+        f"[{name}]\n"
+        + "".join(
+            f"{key} = {toml_value(v)}\n" for key, v in table.items() if since[name, key] <= version
+        )
+        for name, table in tables.items()
     )
 
 

@@ -1,11 +1,11 @@
 """The keys of a scenario file, with their types, ranges and defaults."""
 
-from typing import Annotated
+from typing import Annotated, Literal, NamedTuple
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from .. import _native
-from ..model.settings import MAX_DELAY_SAMPLES
+from ..model.settings import MAX_DELAY_SAMPLES, MAX_SEARCH
 from .documents import Finite, Index, Schema
 
 Angle = Annotated[float, Field(ge=-90, le=90)]
@@ -13,6 +13,15 @@ Angle = Annotated[float, Field(ge=-90, le=90)]
 Weak = Annotated[float, Field(le=0)]
 Seed = Annotated[int, Field(ge=0, lt=1 << 63)]
 Snr = Annotated[float, Field(ge=0)]
+
+
+class Since(NamedTuple):
+    """Marks a key with the version of the format that brought it."""
+
+    version: int
+
+
+NEW = Since(2)
 
 
 class ArrayKeys(Schema):
@@ -49,6 +58,8 @@ class SignalKeys(Schema):
 
 
 class ObservationKeys(Schema):
+    kind: Annotated[Literal["beams", "couplers", "air"], NEW] = "beams"
+    switched: Annotated[bool, NEW] = False
     snr_db: Snr = 60
     one_receiver: bool = False
     angle_deg: Angle | None = None
@@ -60,6 +71,16 @@ class ObservationKeys(Schema):
     dc_db: Weak = -50
     image_db: float = Field(default=-40, le=-6)
     bits: int = Field(default=14, ge=2, le=24)
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> "ObservationKeys":
+        if self.one_receiver and self.kind == "couplers":
+            raise ValueError('should have either one_receiver or kind = "couplers"')
+        return self
+
+    @property
+    def feedback(self) -> str:
+        return "air" if self.one_receiver else self.kind
 
 
 class RadioKeys(Schema):
@@ -83,6 +104,7 @@ class DpdKeys(Schema):
     taps: int = 1
     neighbours: int | None = None
     terms: list[str] | int | None = None
+    search: Annotated[int | None, NEW] = Field(default=None, ge=2, le=MAX_SEARCH)
 
 
 class MultiplierKeys(Schema):
@@ -106,6 +128,7 @@ class PostWeightingKeys(Schema):
         default=[]
     )
     adjacent_weight_db: float = 0
+    objective: Annotated[Literal["sector", "trp"], NEW] = "sector"
 
 
 class TrainingKeys(Schema):

@@ -1,7 +1,5 @@
 """A sweep's folder: what it is a sweep of, and a file for each point that has ended."""
 
-import fcntl
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +7,7 @@ from typing import Any
 
 from ..errors import InputError
 from .documents import Schema, document, read_document, write_json
-from .files import prepare_folder
+from .files import claimed_folder
 
 VERSION = 1
 
@@ -39,13 +37,8 @@ class SweepFolder:
     @contextmanager
     def claimed(self, plan: Plan) -> Iterator[None]:
         """For this sweep and this process alone."""
-        prepare_folder(self.path)
-        manifest, handle = self.path / "sweep.json", os.open(self.path, os.O_RDONLY)
-        try:
-            try:
-                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"{self.path}: another sweep is running there") from None
+        manifest = self.path / "sweep.json"
+        with claimed_folder(self.path, "sweep"):
             if manifest.exists():
                 self._check_same(read_document(manifest, "sweep", VERSION, Plan), plan)
             elif any(
@@ -55,8 +48,6 @@ class SweepFolder:
             else:
                 write_json(manifest, document("sweep", VERSION, plan.model_dump()))
             yield
-        finally:
-            os.close(handle)
 
     def load(self, index: int) -> Point | None:
         path = self._file(index)

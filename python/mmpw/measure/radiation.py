@@ -1,6 +1,6 @@
 """What the array radiates toward each angle, and the figures of merit that follow."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +9,10 @@ import numpy as np
 from ..model.antennas import VISIBLE_DEG, AntennaArray, sector_angles
 from ..model.ofdm import Ofdm
 from ..model.units import Array, decibels, distortion, linear_gain, mean_power
-from .spectra import channel_covariances
+from .spectra import band_covariances, worse_side_db
+
+#: Noise is known only so well, so no power is taken to lie further below it.
+_NOISE_LEFT = 0.02
 
 
 class Pattern(NamedTuple):
@@ -32,6 +35,10 @@ class Radiation:
     distortion: tuple[Array, ...]
     channel: Array
     adjacent: Array
+    #: What is radiated in all directions: in the lower adjacent channel, the channel and the upper.
+    totals: Array
+    #: The same statistics of a receiver's noise, which is then taken off every power.
+    noise: "Radiation | None" = None
 
     @classmethod
     def measure(
@@ -44,17 +51,22 @@ class Radiation:
             wanted.append(linear_gain(own, stream) * np.sqrt(mean_power(stream)))
             rest = distortion(own, stream)
             covariances.append(rest @ rest.conj().T / len(stream))
-        bands = channel_covariances(outputs, bandwidth)
-        return cls(array, np.concatenate(wanted), tuple(covariances), *bands)
+        lower, channel, upper = bands = band_covariances(outputs, bandwidth)
+        totals = np.trace(bands, axis1=1, axis2=2).real
+        # A lossless antenna radiates all that does not come back.
+        if array.is_passive:
+            totals = totals - [_power_toward(array.coupling, band).sum() for band in bands]
+        adjacent = (lower + upper) / 2
+        return cls(array, np.concatenate(wanted), tuple(covariances), channel, adjacent, totals)
 
     def pattern(self, subarray: int, angles_deg: Iterable[float] = VISIBLE_DEG) -> Pattern:
         own = self.array.members(subarray)
         toward = self.array.steering(angles_deg)[:, own]
         return Pattern(
             np.abs(toward @ self.wanted[own]) ** 2,
-            _power_toward(toward, self.distortion[subarray]),
+            self._less_noise(lambda of: _power_toward(toward, of.distortion[subarray])),
             _power_toward(toward, self.channel[own, own]),
-            _power_toward(toward, self.adjacent[own, own]),
+            self._less_noise(lambda of: _power_toward(toward, of.adjacent[own, own])),
         )
 
     def figures(self, subarray: int, sector_deg: Sequence[float]) -> dict[str, float]:
@@ -71,7 +83,18 @@ class Radiation:
 
     def array_acpr_db(self) -> float:
         toward = self.array.steering(VISIBLE_DEG)
-        return _ratio_db(_power_toward(toward, self.channel), _power_toward(toward, self.adjacent))
+        adjacent = self._less_noise(lambda of: _power_toward(toward, of.adjacent))
+        return _ratio_db(_power_toward(toward, self.channel), adjacent)
+
+    def trp_aclr_db(self) -> float:
+        """3GPP's ACLR over the air: of the total radiated power, on the worse side."""
+        return worse_side_db(self._less_noise(lambda of: of.totals))
+
+    def _less_noise(self, power: Callable[["Radiation"], Array]) -> Array:
+        if self.noise is None:
+            return power(self)
+        noise = power(self.noise)
+        return np.maximum(power(self) - noise, _NOISE_LEFT * noise)
 
 
 def evm_percent(beam: Array, stream: Array, ofdm: Ofdm) -> float:

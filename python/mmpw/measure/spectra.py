@@ -31,6 +31,27 @@ def channel_bins(bandwidth: float) -> tuple[Array, Array]:
     return distance <= OCCUPANCY / 2, np.abs(distance - 1) <= OCCUPANCY / 2
 
 
+def band_bins(bandwidth: float) -> Array:
+    """A row for the lower adjacent channel, the channel and the upper one."""
+    channel, adjacent = channel_bins(bandwidth)
+    return np.array([adjacent & (FREQUENCIES < 0), channel, adjacent & (FREQUENCIES > 0)])
+
+
+def band_powers(signals: Array, bandwidth: float) -> Array:
+    """In each of `band_bins`, summed over the rows."""
+    rows = np.atleast_2d(signals)
+    return band_bins(bandwidth) @ sum(power_spectrum(row) for row in rows)
+
+
+def worse_side_db(bands: Array) -> float:
+    return float(decibels(bands[1]) - decibels(max(bands[0], bands[2])))
+
+
+def aclr_db(signals: Array, bandwidth: float) -> float:
+    """Power in the channel over that in the worse adjacent one, each summed over the rows."""
+    return worse_side_db(band_powers(signals, bandwidth))
+
+
 def occupied_bandwidth(signal: Array) -> float:
     """The channel, as a fraction of the sample rate, that a signal around zero would fill."""
     outward = np.argsort(np.abs(FREQUENCIES), kind="stable")
@@ -46,18 +67,17 @@ def acpr_db(signal: Array, bandwidth: float) -> float:
     return float(decibels(spectrum[channel].sum()) - decibels(spectrum[adjacent].sum() / 2))
 
 
-def channel_covariances(signals: Array, bandwidth: float) -> tuple[Array, Array]:
-    """The covariance of the rows within the channel, and its mean over the adjacent two."""
-    channel, adjacent = channel_bins(bandwidth)
-    totals = np.zeros((2, len(signals), len(signals)), complex)
+def band_covariances(signals: Array, bandwidth: float) -> Array:
+    """The covariance of the rows within each of `band_bins`."""
+    bands, totals = band_bins(bandwidth), np.zeros((3, len(signals), len(signals)), complex)
     hop, batch, count = POINTS // 2, 8, 0
     for start in range(0, signals.shape[1] - POINTS + 1, batch * hop):
         spectra = segment_spectra(
             np.ascontiguousarray(signals[:, start : start + (batch + 1) * hop])
         )
         count += spectra.shape[1]
-        for total, bins in zip(totals, (channel, adjacent)):
+        for total, bins in zip(totals, bands):
             # In single precision the channel's covariance would drown the pattern's nulls.
             rows = spectra[..., bins].reshape(len(signals), -1).astype(complex)
             total += rows @ rows.conj().T
-    return totals[0] / count, totals[1] / (2 * count)
+    return totals / count

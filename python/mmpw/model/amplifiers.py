@@ -9,7 +9,7 @@ import numpy as np
 from .. import _native
 from ..errors import InputError, check_range, check_whole
 from .terms import CONJUGATE, CROSSTALK, OWN, Term, Terms, in_order, term_values
-from .units import Array, amplitude
+from .units import Array, amplitude, limited
 
 _PIECE = 1 << 14
 
@@ -33,6 +33,8 @@ class AmplifierBank:
         shape = (len(self.max_input), len(self.terms))
         if np.shape(self.coefficients) != shape or not np.isfinite(self.coefficients).all():
             raise InputError(f"the coefficients must be a finite {shape[0]} x {shape[1]} matrix")
+        if foreign := [str(term) for term in self.terms if term.family > CONJUGATE]:
+            raise InputError(f"only a predistorter may have the terms {', '.join(foreign)}")
         for limit in self.max_input:
             check_range("max_input", limit, 1e-9, 1e9)
 
@@ -118,7 +120,7 @@ class AmplifierBank:
 
     def respond(self, drive: Array, crosstalk: Array | None = None) -> Array:
         """Each amplifier's output on a bench, for a given c, and a drive limited to the lowest limit."""
-        drive = drive / np.maximum(np.abs(drive) / float(self.max_input.min()), 1)
+        drive = limited(drive, float(self.max_input.min()))
         incident = np.zeros_like(drive) if crosstalk is None else crosstalk
         coefficients, pieces = self.coefficients.astype(np.complex64), []
         # In pieces, so that the terms' values never fill the memory.

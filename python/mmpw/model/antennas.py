@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -84,6 +85,11 @@ class AntennaArray:
     def size(self) -> int:
         return self.subarrays * self.elements
 
+    @cached_property
+    def is_passive(self) -> bool:
+        """Whether no wave comes back stronger than it left."""
+        return bool(np.linalg.norm(self.coupling, 2) <= 1.001)
+
     def members(self, subarray: int) -> slice:
         return slice(subarray * self.elements, (subarray + 1) * self.elements)
 
@@ -101,6 +107,11 @@ class AntennaArray:
         toward = self.beam_steering().astype(outputs.dtype)
         own = map(self.members, range(self.subarrays))
         return np.array([toward[members] @ outputs[members] for members in own])
+
+    def nearest_subarrays(self) -> Array:
+        """For each subarray, the others by rising distance."""
+        places = np.arange(self.subarrays)
+        return np.argsort(np.abs(places[:, None] - places), axis=1, kind="stable")[:, 1:]
 
     def neighbours(self) -> tuple[Array, Array]:
         """For each subarray, the others by falling coupled power, and that power."""

@@ -53,7 +53,9 @@ class Codebook(CoefficientSet):
 def _number(entry: CoefficientSet) -> int:
     """By its content, so that blocks that loaded it apart agree, and far above a trainer's."""
     values = [
-        np.ravel(v) for p in entry.subarrays for v in (p.beam_deg, p.crosstalk, p.dpd, p.weights)
+        np.ravel(v)
+        for p in entry.subarrays
+        for v in (p.beam_deg, p.crosstalk, p.dpd, p.weights, p.first_dpd)
     ]
     digest = hashlib.sha256(np.concatenate(values).tobytes()).digest()
     return int.from_bytes(digest[:7], "little") | 1 << 62

@@ -1,7 +1,7 @@
 """A coefficient set: everything that the transmitter's blocks run on."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,8 @@ from .. import _native
 from ..errors import InputError
 from .antennas import AntennaArray
 from .networks import single_chain
-from .terms import Term, Terms, crosstalk_inputs
-from .units import Array
+from .terms import Term, Terms, crosstalk_inputs, term_values
+from .units import Array, limited
 from .wiring import Cost, Wiring
 
 
@@ -25,6 +25,8 @@ class SubarrayCoefficients:
     wiring: Wiring
     #: One for each multiplier of the wiring.
     weights: Array
+    #: One for each term of the first stage.
+    first_dpd: Array = field(default_factory=lambda: np.zeros(0, complex))
 
     def gains(self) -> Array:
         """γφ: how much of each unweighted term (column) reaches each element (row)."""
@@ -46,6 +48,10 @@ class CoefficientSet:
     #: Switch S0 closed: every chain carries the plain sum of the terms.
     bypass: bool = False
     number: int = 0
+    #: The first stage makes x, which is s plus these terms, weighted. `terms` may then read x.
+    first_terms: Terms = field(default=(), kw_only=True)
+    #: The amplitude that each stream is limited to before its predistorter, or 0 for none.
+    max_input: float = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
         try:
@@ -71,7 +77,9 @@ class CoefficientSet:
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> "CoefficientSet":
         """From the plain values that the bindings and the stored files hold."""
-        terms = tuple(Term(*term) for term in fields["terms"])
+        terms, first_terms = (
+            tuple(Term(*term) for term in fields.get(key, ())) for key in ("terms", "first_terms")
+        )
         subarrays = tuple(
             SubarrayCoefficients(
                 part["beam_deg"],
@@ -81,17 +89,18 @@ class CoefficientSet:
                     len(terms), part["nodes"], part["chain_signals"], part["chain_of_element"]
                 ),
                 np.asarray(part["weights"], complex),
+                np.asarray(part.get("first_dpd", ()), complex),
             )
             for part in fields["subarrays"]
         )
-        return cls(**{**fields, "terms": terms, "subarrays": subarrays})
+        return cls(**{**fields, "terms": terms, "first_terms": first_terms, "subarrays": subarrays})
 
     @classmethod
     def from_message(cls, message: Any) -> "CoefficientSet":
         return cls.from_fields(_native.from_message(message))
 
     def __str__(self) -> str:
-        return f"{self.scheme}, {len(self.terms)} terms"
+        return f"{self.scheme}, {len(self.first_terms) + len(self.terms)} terms"
 
     def to_message(self) -> Any:
         return _native.to_message(self)
@@ -108,6 +117,21 @@ class CoefficientSet:
     def cost(self) -> Cost:
         """Of one subarray's network: where they differ, the most that any needs."""
         return Cost(*map(max, zip(*(subarray.wiring.cost for subarray in self.subarrays))))
+
+    @property
+    def predistorter_multipliers(self) -> int:
+        """Of one subarray, in both stages and the crosstalk mix. A factor of 0 or 1 needs none."""
+        each = (np.hstack([p.first_dpd, p.dpd, p.crosstalk.ravel()]) for p in self.subarrays)
+        return max(int(np.sum((factors != 0) & (factors != 1))) for factors in each)
+
+    @property
+    def is_untrained(self) -> bool:
+        return all(part.dpd[0] == 1 and not part.dpd[1:].any() for part in self.subarrays)
+
+    @property
+    def latency(self) -> int:
+        """How many samples the terms look ahead, and so how long the predistorter waits."""
+        return _native.reach(self)[1]
 
     def with_subarrays(self, subarrays: Iterable[SubarrayCoefficients]) -> "CoefficientSet":
         return replace(self, subarrays=tuple(subarrays))
@@ -130,10 +154,26 @@ class CoefficientSet:
             wiring = Wiring.of(len(terms), nodes, chains, old.chain_of_element)
             dpd = np.zeros(len(terms), complex)
             dpd[places] = part.dpd
-            crosstalk = np.zeros((crosstalk_inputs(terms), len(self.subarrays)), complex)
+            inputs = crosstalk_inputs([*terms, *self.first_terms])
+            crosstalk = np.zeros((inputs, len(self.subarrays)), complex)
             crosstalk[: len(part.crosstalk)] = part.crosstalk
             subarrays.append(replace(part, crosstalk=crosstalk, dpd=dpd, wiring=wiring))
         return replace(self, terms=tuple(terms), subarrays=tuple(subarrays))
+
+    def term_values(self, subarray: int, streams: Array) -> Array:
+        """A row for each of `terms`, unweighted, from rest."""
+        part, margin = self.subarrays[subarray], max(_native.reach(self))
+        padded = np.pad(streams, ((0, 0), (margin, margin)))
+        s, c = padded[subarray], part.crosstalk @ padded
+        s = limited(s, self.max_input) if self.max_input else s
+        x = s + part.first_dpd @ term_values(self.first_terms, s, c) if self.first_terms else s
+        return term_values(self.terms, s, c, x)[:, margin:][:, : streams.shape[1]]
+
+    def periodic_drives(self, streams: Array) -> Array:
+        """As `drives`, of streams that repeat."""
+        back, ahead = _native.reach(self)
+        wrapped = np.pad(streams, ((0, 0), (back, ahead)), "wrap")
+        return self.drives(wrapped)[:, back:][:, : streams.shape[1]]
 
     def drives(self, streams: Array) -> Array:
         """u, from rest, on the transmitter's own kernel: a row for each element."""

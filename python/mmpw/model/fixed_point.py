@@ -11,7 +11,7 @@ from .coefficients import CoefficientSet
 from .networks import single_chain
 from .units import Array
 
-GROUPS = ("crosstalk", "dpd", "weights")
+GROUPS = ("crosstalk", "dpd", "weights", "first_dpd")
 MIN_BITS, MAX_BITS = 2, 32
 _MOST_SHIFT = 120
 
@@ -57,7 +57,10 @@ class FixedPoint:
 
 def rounded(entries: Sequence[CoefficientSet], bits: int) -> FixedPoint:
     entries = [_as_it_runs(entry) for entry in entries]
-    if len({tuple(part.wiring for part in entry.subarrays) for entry in entries}) > 1:
+    if (
+        len({(entry.first_terms, *(part.wiring for part in entry.subarrays)) for entry in entries})
+        > 1
+    ):
         raise InputError("the entries have different networks, so no one circuit runs them all")
     words = {}
     for group in GROUPS:

@@ -7,7 +7,7 @@ from scipy import fft
 
 from ..errors import InputError
 from .amplifiers import AmplifierBank
-from .units import Array, amplitude, complex_noise, mean_power
+from .units import Array, amplitude, complex_noise, limited, mean_power
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ def probe_signal(rng: np.random.Generator, length: int, bandwidth: float, peak: 
     in_channel = np.abs(fft.fftfreq(length)) <= bandwidth / 2
     noise = fft.ifft(complex_noise(rng, length) * np.where(in_channel, 1, amplitude(-30)))
     noise *= 0.45 * peak / np.sqrt(mean_power(noise))
-    return (noise / np.maximum(np.abs(noise) / peak, 1)).astype(np.complex64)
+    return limited(noise, peak).astype(np.complex64)
 
 
 def simulate_probes(

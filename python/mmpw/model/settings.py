@@ -6,6 +6,11 @@ from ..errors import InputError, check_range, check_whole
 from .networks import GivenWiring
 
 MAX_DELAY_SAMPLES = 1 << 26
+#: What is radiated over the sector; or all that is radiated, the adjacent channels first.
+OBJECTIVES = ("sector", "trp")
+#: By how much they come first.
+ADJACENT_FIRST_DB = 18.0
+MAX_SEARCH = 400
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,15 @@ class NetworkSettings:
     bandwidth: float = 200 / 983.04
     #: Use only this many terms besides the linear one, the most useful.
     max_terms: int | None = None
+    #: One of OBJECTIVES.
+    objective: str = "sector"
+    #: Find the best terms, at most this many in all stages, in place of those that are given.
+    search: int | None = None
+
+    @property
+    def emphasis_db(self) -> float:
+        """How much more distortion counts outside the channel, the objective's own share included."""
+        return self.adjacent_weight_db + ADJACENT_FIRST_DB * (self.objective == "trp")
 
     def __str__(self) -> str:
         return f"sector {self.sector_deg[0]:g}° to {self.sector_deg[1]:g}°"
@@ -48,11 +62,15 @@ class NetworkSettings:
                 )
         if self.max_terms is not None:
             check_whole("the number of terms", self.max_terms, 0)
+        if self.objective not in OBJECTIVES:
+            raise InputError(f"objective must be {' or '.join(OBJECTIVES)}, not {self.objective!r}")
+        if self.search is not None:
+            check_whole("search", self.search, 2, MAX_SEARCH)
 
 
 @dataclass(frozen=True)
 class RadioSettings:
-    """All that a trainer is told about a radio with one receiver."""
+    """All that a trainer is told about a radio or a bench."""
 
     #: Where the receiver stands.
     angle_deg: float = 0
@@ -61,6 +79,8 @@ class RadioSettings:
     #: The limit on each amplifier's mean drive, against an amplitude of 1.
     max_power_db: float = 0
     max_delay_samples: int = 1 << 21
+    #: Added to each channel's phase on a bench, by default nothing.
+    phases_deg: tuple[float, ...] = ()
 
     def __str__(self) -> str:
         return f"receiver at {self.angle_deg:g}°"

@@ -30,6 +30,11 @@ def mean_power(signals: Array) -> Any:
     return np.mean(signals.real**2 + signals.imag**2, axis=-1, dtype=float)
 
 
+def limited(signals: Array, most: float) -> Array:
+    """With each amplitude held to `most`, and its phase kept."""
+    return signals / np.maximum(np.abs(signals) / most, 1)
+
+
 def complex_noise(rng: np.random.Generator, *shape: int) -> Array:
     """White, circular and of unit power."""
     pairs = rng.standard_normal((*shape, 2), dtype=np.float32) * np.float32(0.5**0.5)

@@ -13,7 +13,8 @@ from ..model.coefficients import CoefficientSet
 from ..model.settings import NetworkSettings
 from ..model.terms import Terms
 from ..model.wiring import Wiring
-from .design import Designer
+from .fitting.design import Designer
+from .output_training import OutputTraining
 from .training import Inputs, Layout, Training
 
 MAX_TERMS_IN_ALL = 4096
@@ -41,7 +42,7 @@ def _per_element(settings: NetworkSettings, terms: Terms, elements: int) -> Wiri
     return networks.one_per_element(len(terms), elements)
 
 
-def _untreated(training: Training) -> CoefficientSet:
+def _untreated(training: Training | OutputTraining) -> CoefficientSet:
     return CoefficientSet.untrained(training.array, training.terms[:1])
 
 
@@ -79,13 +80,29 @@ def designers(training: Training) -> list[Designer]:
     ]
 
 
-def _designed(training: Training) -> CoefficientSet:
-    settings = training.settings
-    usual = _lc(settings, training.predistorter(Inputs.MIXED).terms, training.array.elements).cost
+def _budget(settings: NetworkSettings, terms: Terms, elements: int) -> tuple[int, int]:
+    usual = _lc(settings, terms, elements).cost
     rf_chains = usual.rf_chains if settings.rf_chains is None else settings.rf_chains
-    multipliers = usual.multipliers if settings.multipliers is None else settings.multipliers
-    found = [d.network(d.best(rf_chains, multipliers)) for d in designers(training)]
+    return rf_chains, usual.multipliers if settings.multipliers is None else settings.multipliers
+
+
+def _designed(training: Training) -> CoefficientSet:
+    terms = training.predistorter(Inputs.MIXED).terms
+    budget = _budget(training.settings, terms, training.array.elements)
+    found = [d.network(d.best(*budget)) for d in designers(training)]
     return training.refinement.coefficients(training.refined(found))
+
+
+def _designed_from_outputs(training: OutputTraining) -> CoefficientSet:
+    def budget(terms: Terms) -> tuple[int, int]:
+        return _budget(training.settings, terms, training.array.elements)
+
+    return training.designed(_ff, budget)
+
+
+def designed_unseen(training: OutputTraining, rf_chains: int, multipliers: int) -> CoefficientSet:
+    """For another budget, from the last look at `ff-refined`."""
+    return training.designed_unseen(_ff, rf_chains, multipliers)
 
 
 SCHEMES = {
@@ -127,22 +144,59 @@ SCHEMES = {
 }
 
 
-def default_schemes(settings: NetworkSettings) -> tuple[str, ...]:
+#: The schemes that need no model, and so learn from couplers. They are also those that a search serves.
+FROM_OUTPUTS: dict[str, Callable[[OutputTraining], CoefficientSet]] = {
+    "none": _untreated,
+    "bo-noctp": lambda training: replace(training.without_crosstalk().predistorter(), bypass=True),
+    "bo": lambda training: replace(training.predistorter(), bypass=True),
+    "lc-refined": lambda training: training.refined(_lc),
+    "ff-refined": lambda training: training.refined(_ff),
+    "designed": _designed_from_outputs,
+    "wired": lambda training: training.refined(_given),
+}
+
+
+_REFINED = ("lc-refined", "ff-refined", "designed", "wired")
+
+
+def default_schemes(settings: NetworkSettings, kind: str = "beams") -> tuple[str, ...]:
+    """`kind` is that of the feedback."""
     usual = [name for name, scheme in SCHEMES.items() if scheme.by_default]
-    return (*usual, "wired") if settings.wiring else tuple(usual)
+    if kind == "couplers" or settings.search:
+        usual = ["none", "bo", "ff-refined", "designed"]
+    return (*usual, "wired") if settings.wiring and not settings.search else tuple(usual)
 
 
 def check_needs(
-    names: Iterable[str], array: AntennaArray, terms: Terms, settings: NetworkSettings
+    names: Iterable[str],
+    array: AntennaArray,
+    terms: Terms,
+    settings: NetworkSettings,
+    kind: str = "beams",
 ) -> None:
-    """Refuses what would take hours or many gigabytes, before it has taken any."""
+    """Refuses what cannot be trained, or would take hours or many gigabytes, before it has taken any."""
     count = len(terms) if settings.max_terms is None else min(len(terms), settings.max_terms + 1)
     for name in names:
         if name == "wired" and settings.wiring is None:
             raise InputError("the scheme wired needs a network in [post_weighting.wiring]")
+        if name == "wired" and settings.search:
+            raise InputError("the scheme wired names its terms, so leave dpd.search out")
+        if name not in FROM_OUTPUTS and (kind == "couplers" or settings.search):
+            needs = (
+                "probes of the amplifiers and their beams" if kind == "couplers" else "given terms"
+            )
+            raise InputError(
+                f"{name} needs {needs}; with {'couplers' if kind == 'couplers' else 'dpd.search'}, "
+                f"choose from {', '.join(FROM_OUTPUTS)}"
+            )
+        on_model = kind != "couplers" and not settings.search
         for what, size, most in (
-            ("subarrays times terms", array.subarrays * len(terms), MAX_TERMS_IN_ALL),
-            ("elements times terms", array.elements * count, SCHEMES[name].most_weights),
+            ("subarrays times terms", array.subarrays * len(terms) * on_model, MAX_TERMS_IN_ALL),
+            (
+                "elements times terms",
+                array.elements * (settings.search or count),
+                SCHEMES[name].most_weights,
+            ),
             ("elements", array.elements, SCHEMES[name].most_elements),
         ):
             if size > most:
@@ -164,6 +218,15 @@ def check_schemes(names: Iterable[str]) -> tuple[str, ...]:
     return chosen
 
 
-def train_scheme(training: Training, name: str) -> CoefficientSet:
-    check_needs(check_schemes([name]), training.array, training.terms, training.settings)
-    return replace(SCHEMES[name].train(training), scheme=name)
+def train_scheme(training: Training | OutputTraining, name: str) -> CoefficientSet:
+    kind = "beams" if isinstance(training, Training) else "couplers"
+    check_needs(check_schemes([name]), training.array, training.terms, training.settings, kind)
+    if isinstance(training, OutputTraining):
+        trained = FROM_OUTPUTS[name](training)
+    elif training.settings.search:
+        trained = FROM_OUTPUTS[name](training.from_outputs)
+    elif name in _REFINED and training.refines_from_outputs:
+        trained = training.no_worse_than_bo(FROM_OUTPUTS[name])
+    else:
+        trained = SCHEMES[name].train(training)
+    return replace(trained, scheme=name)

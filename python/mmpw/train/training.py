@@ -8,23 +8,26 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import RunError
+from ..measure.radiation import Radiation
 from ..model.amplifiers import CoupledArray
 from ..model.antennas import AntennaArray
 from ..model.coefficients import CoefficientSet
 from ..model.settings import NetworkSettings
-from ..model.terms import OWN, Term, Terms, crosstalk_inputs
+from ..model.terms import Term, Terms, crosstalk_inputs
 from ..model.units import Array, mean_power
-from ..model.wiring import Wiring
-from .closed_form import closed_form
-from .crosstalk import estimate_crosstalk, neighbour_inputs
-from .dpd import Observation, Observe, train_dpd
-from .refine import FixedWiring, Network, Refinement
-from .term_choice import most_useful_terms
+from .fitting.closed_form import closed_form
+from .fitting.crosstalk import estimate_crosstalk, neighbour_inputs
+from .fitting.dpd import Observation, Observe, train_dpd
+from .fitting.drive_fit import beam_weight
+from .fitting.lessons import Outputs, exact_lessons
+from .fitting.refine import FixedWiring, Network, Refinement
+from .fitting.term_choice import most_useful_terms
+from .least_squares import STEADY
+from .output_training import Layout, OutputTraining
+from .told import Telling
 
 #: How often the refinement is trimmed on the observed beam.
 TRIMS = 2
-#: Makes a network for some terms and a number of elements.
-Layout = Callable[[NetworkSettings, Terms, int], Wiring]
 
 
 class Inputs(Enum):
@@ -37,7 +40,7 @@ class Inputs(Enum):
     SEPARATE = auto()
 
 
-class Training:
+class Training(Telling):
     """`model` is the array as identified, and `observe` the only contact with the real one."""
 
     def __init__(
@@ -48,13 +51,10 @@ class Training:
         settings: NetworkSettings,
         observe: Observe,
     ) -> None:
+        super().__init__()
         self.array, self.model, self.terms = array, model, terms
         self.settings, self.observe = settings, observe
         self._predistorters: dict[Inputs, CoefficientSet] = {}
-        #: Called between the steps of a long fit, which an exception from it ends.
-        self.checkpoint: Callable[[], None] = lambda: None
-        #: Told the objective after each step of a refinement that has ended.
-        self.on_refined: Callable[[list[float]], None] = lambda history: None
         self._trims = TRIMS
         self._refined: dict[Layout, list[Network]] = {}
 
@@ -92,6 +92,54 @@ class Training:
     def gains(self) -> Array:
         """The target: the untreated beams' own gains, so that no scheme wins by backing off."""
         return self.untreated.gains()
+
+    @property
+    def refines_from_outputs(self) -> bool:
+        """Refinement's Jacobian has no memory, and stalls on amplifiers that have much of it."""
+        terms = self.model.amplifiers.terms
+        return bool(self.settings.search) or any(t.lag or not 0 <= t.delay <= 3 for t in terms)
+
+    @cached_property
+    def from_outputs(self) -> OutputTraining:
+        return self._as_with_couplers(self.settings)
+
+    def no_worse_than_bo(self, train: Callable[[OutputTraining], CoefficientSet]) -> CoefficientSet:
+        """The adjacent channels count for more and more, until the model's array leaks no more."""
+        streams, plain = self.untreated.streams, self.predistorter(Inputs.MIXED)
+
+        def acpr_db(coefficients: CoefficientSet) -> float:
+            outputs = self.model.amplify(coefficients.drives(streams))[:, STEADY]
+            bandwidth = self.settings.bandwidth
+            return Radiation.measure(
+                self.array, streams[:, STEADY], outputs, bandwidth
+            ).array_acpr_db()
+
+        floor_db, weight_db = acpr_db(plain), self.settings.adjacent_weight_db
+        for more_db in (0, 12, 24):
+            settings = replace(self.settings, adjacent_weight_db=min(weight_db + more_db, 40))
+            found = train(self._as_with_couplers(settings) if more_db else self.from_outputs)
+            if acpr_db(found) >= floor_db:
+                return found
+        return plain
+
+    def _as_with_couplers(self, settings: NetworkSettings) -> OutputTraining:
+        """On the model's outputs, which the observed beams correct."""
+        array, weight = self.array, beam_weight(settings)
+        toward = array.beam_steering()[:, None].astype(np.complex64)
+
+        def observe(coefficients: CoefficientSet) -> Outputs:
+            streams, beams = self.observe(coefficients)
+            drives = coefficients.drives(streams)
+            outputs = self.model.amplify(drives)
+            misses = (beams - array.beams(outputs)).repeat(array.elements, axis=0) / array.elements
+            lessons = exact_lessons(
+                array, weight, streams, toward * drives, toward * outputs + misses
+            )
+            return Outputs(coefficients, lessons)
+
+        training = OutputTraining(array, self.terms, settings, observe)
+        training.checkpoint = lambda: self.checkpoint()
+        return training
 
     def predistorter(self, inputs: Inputs) -> CoefficientSet:
         """The beam-oriented DPD, on one chain."""
@@ -141,7 +189,7 @@ class Training:
     def _start(self, inputs: Inputs) -> CoefficientSet:
         most = {Inputs.NONE: 0, Inputs.MIXED: 1, Inputs.SEPARATE: self.array.subarrays - 1}[inputs]
         start = self._untrained(
-            [t for t in self.terms if t.family == OWN or t.input < most], inputs
+            [t for t in self.terms if not t.reads_crosstalk or t.input < most], inputs
         )
         limit = self.settings.max_terms
         if limit is None or limit >= len(start.terms) - 1:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...measure.spectra import POINTS, power_spectrum
 from ...model.units import decibels
-from ...train.bench import Identified
+from ...train.modelling.from_captures import Identified
 from .linearity import scatter_gain_and_phase
 from .style import PALETTE, Plot, frequency_axis, legend_beside, panels
 

@@ -6,14 +6,14 @@ from matplotlib.figure import Figure
 
 from ...model import networks
 from ...model.coefficients import CoefficientSet
-from ..cost_front import MARKED_SCHEMES
+from ..cost_front import marked_schemes
 from ..study import Study
 from ..table import FIGURES
 from ..word_length import TOLERATED_DB, Losses
 from .style import PALETTE, Plot, colour, legend_beside, line, panels
 
 _SIZES = (2, 4, 8, 16, 32, 64, 128)
-_MOST_ROWS = 72
+_MOST_ROWS, _MOST_COLUMNS = 72, 100
 _MARKERS = "osD^v<>ph*"
 
 
@@ -50,7 +50,7 @@ def cost_front(study: Study) -> Plot | None:
         curve = [point(p) for p in study.cost_front if p["budget_rf_chains"] == chains]
         style = {**line("designed"), "label": f"designed, {chains} chains"}
         panel.plot(*zip(*curve), marker=marker, markerfacecolor="white", **style)
-    for name in MARKED_SCHEMES:
+    for name in marked_schemes(study.scenario):
         figures = study.schemes[name].figures
         label = f"{name}, {figures['rf_chains']} chain{'s' * (figures['rf_chains'] > 1)}"
         panel.plot(*point(figures), "*", markersize=13, color=colour(name), label=label)
@@ -70,7 +70,8 @@ def wiring(study: Study) -> Plot | None:
         if name in study.schemes:
             coefficients = study.schemes[name].coefficients
             rows = len(coefficients.subarrays[0].wiring.nodes)
-            if coefficients.cost.multipliers and rows <= _MOST_ROWS:
+            small = rows <= _MOST_ROWS and len(coefficients.terms) <= _MOST_COLUMNS
+            if coefficients.cost.multipliers and small:
                 caption = (
                     "Subarray 0. Signals run down, and each row adds up those that it marks: "
                     "a dot as they are, a crossed circle through a multiplier."

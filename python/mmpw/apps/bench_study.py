@@ -1,0 +1,129 @@
+"""One scenario, trained and measured on a bench."""
+
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..formats.setup import TRAINING_SYMBOLS, Setup, build_bench_setup, load_with
+from ..measure.radiation import Radiation
+from ..model.coefficients import CoefficientSet
+from ..model.terms import LINEAR
+from ..model.units import Array, decibels
+from ..train.loop.bench import BenchFeedback, BenchFunction, seamless
+from ..train.loop.brief import Brief
+from ..train.loop.couplers import Couplers
+from ..train.loop.session import Session
+from ..train.loop.status import Listener, Progress
+from ..train.schemes import check_needs, check_schemes, default_schemes
+from .study import Study
+
+#: Two captures of one set agree in level to within this, on a bench whose gain can be trusted.
+_STEADY_GAIN_DB = 0.05
+
+
+@dataclass(eq=False, kw_only=True)
+class BenchStudy(Study):
+    """Its figures are of what the couplers heard, as if each had the same gain to its antenna."""
+
+    bench: BenchFunction
+    #: Given each set that is the best of its scheme so far.
+    keep: Callable[[CoefficientSet], None] = lambda better: None
+    on_progress: Callable[[Progress], None] = lambda progress: None
+
+    def __post_init__(self) -> None:
+        setup = self.scenario
+        self._brief = Brief(setup.array, setup.terms, setup.network, radio=setup.radio)
+        self._training, self._test = (
+            BenchFeedback(self.bench, seamless(streams) if setup.recorded else streams, setup.radio)
+            for streams in (setup.training_streams(), setup.test_streams(TRAINING_SYMBOLS))
+        )
+        self._untreated_gains: Array | None = None
+        self._describe(self._test.streams)
+
+    def run(self, schemes: Sequence[str]) -> None:
+        """The untreated array is always measured, as the scheme `none`, and first."""
+        setup = self.scenario
+        untrained = CoefficientSet.untrained(setup.array, [LINEAR])
+
+        def report(progress: Progress) -> None:
+            self._follow(progress)
+            self.on_progress(progress)
+
+        self.add(untrained)
+        session = Session(self._brief, self._training, Listener(report, keep=self.keep))
+        for name in (name for name in schemes if name != "none"):
+            outcome = session.train([name])
+            if outcome.rolled_back:
+                warnings.warn(f"{name} did harm, so its set predistorts nothing", stacklevel=1)
+            self.keep(trained := replace(outcome.best, scheme=name))
+            self.add(trained)
+
+    def _radiated(self, coefficients: CoefficientSet) -> tuple[Radiation, Array]:
+        """Two captures differ by the receiver's noise alone, which is taken off the figures."""
+        observer = Couplers(self._brief, self._test, lambda: None)
+        array, heard, measured, modelled = observer.brief.array, [], [], []
+        for _ in range(2):
+            (capture,) = observer.hear(coefficients)
+            lessons, rows = zip(*observer.lessons(capture))
+            heard.append(np.array([one.samples for followed in rows for one in followed]))
+            measured.append([abs(one.path.gain) for followed in rows for one in followed])
+            modelled.append(np.abs(np.hstack([lesson.gains for lesson in lessons])))
+        gains = np.mean(measured, axis=0)
+        if self._untreated_gains is None:
+            self._untreated_gains = gains
+        # A receiver that sets its own level says nothing of the power, and the curves must.
+        steady = np.abs(decibels(np.divide(measured[0], measured[1]) ** 2)).mean() < _STEADY_GAIN_DB
+        gains = gains / self._untreated_gains if steady else np.mean(modelled, axis=0)
+        scale = (gains * array.beam_steering().conj() / 2).astype(np.complex64)[:, None]
+        outputs, noise = scale * (heard[0] + heard[1]), scale * (heard[0] - heard[1])
+        signal, hiss = (
+            Radiation.measure(array, self.streams, rows, self.scenario.network.bandwidth)
+            for rows in (outputs, noise)
+        )
+        return replace(signal, noise=hiss), outputs
+
+    @property
+    def method(self) -> str:
+        return (
+            "They are of what the couplers heard in two captures, less the noise by which those "
+            "differ, as if every amplifier had a gain of 1 and no wave came back from the antennas."
+        )
+
+
+def bench_schemes(setup: Setup, schemes: Sequence[str] | None) -> tuple[str, ...]:
+    """Refuses what a bench cannot train, before anything is sent."""
+    kind = setup.keys.observation.feedback
+    # The beam of a single amplifier is its output.
+    if kind != "couplers" and (kind, setup.array.elements) != ("beams", 1):
+        raise InputError(
+            f'a bench needs a coupler on each amplifier, not {kind}; set observation.kind = "couplers"'
+        )
+    usual = ("bo",) if setup.array.elements == 1 else default_schemes(setup.network, "couplers")
+    chosen = usual if schemes is None else check_schemes(schemes)
+    check_needs(chosen, setup.array, setup.terms, setup.network, "couplers")
+    return chosen
+
+
+def train_on_bench(
+    scenario: Setup | str | os.PathLike[str],
+    bench: BenchFunction,
+    schemes: str | Sequence[str] | None = None,
+) -> BenchStudy:
+    """Trains as `gr-mmpw train` does. `scenario` is a Scenario, or the path of one.
+
+    `bench` gets one period of the drives, a row for each amplifier with full scale as 1. It repeats
+    them, and returns a period or more of each coupler, from any moment and at any gain.
+    """
+    if not callable(bench):
+        raise InputError("the second argument, bench, must be a function from drives to a capture")
+    setup = (
+        scenario if isinstance(scenario, Setup) else load_with(build_bench_setup, scenario, None)
+    )
+    chosen = bench_schemes(setup, [schemes] if isinstance(schemes, str) else schemes)
+    study = BenchStudy(setup, bench=bench)
+    study.run(chosen)
+    return study

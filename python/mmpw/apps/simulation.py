@@ -1,0 +1,62 @@
+"""One scenario, trained and measured on its simulated array: what `simulate` reports."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from ..formats.scenario import Scenario
+from ..measure.radiation import Radiation
+from ..model.amplifiers import CoupledArray
+from ..model.coefficients import CoefficientSet
+from ..model.couplers import SimulatedBench
+from ..model.units import Array
+from ..train.loop.bench import BenchFeedback, seamless
+from ..train.loop.brief import Brief
+from ..train.loop.session import Session
+from ..train.loop.status import Listener
+from .flowgraphs import Signals, measure_in_flowgraph, train_in_flowgraph
+from .radio_flowgraph import train_on_simulated_radio
+from .study import Study
+
+
+@dataclass(eq=False)
+class Simulation(Study):
+    scenario: Scenario
+    #: Given each scheme's test signals, which are too large to keep.
+    on_signals: Callable[[CoefficientSet, Signals], None] = lambda coefficients, signals: None
+
+    def __post_init__(self) -> None:
+        self._describe(self.scenario.test_streams())
+
+    def train(self, schemes: Sequence[str], hold: bool = False) -> dict[str, CoefficientSet]:
+        """With `hold`, the stream waits while a fit runs. The results are the same."""
+        scenario, kind = self.scenario, self.scenario.keys.observation.feedback
+        if kind == "couplers":
+            outcome = coupler_session(scenario, Listener(self._follow)).train(schemes)
+            self.training = outcome.training
+            return outcome.results
+        if kind == "air":
+            trainer = train_on_simulated_radio(scenario, schemes, self._follow)
+        else:
+            trainer = train_in_flowgraph(scenario, schemes, self._follow, hold)
+        self.training = trainer.training()
+        return trainer.wait()
+
+    def _radiated(self, coefficients: CoefficientSet) -> tuple[Radiation, Array]:
+        scenario = self.scenario
+        signals = measure_in_flowgraph(scenario, coefficients, self.streams)
+        self.on_signals(coefficients, signals)
+        bandwidth = scenario.network.bandwidth
+        return Radiation.measure(
+            scenario.array, self.streams, signals.outputs, bandwidth
+        ), signals.outputs
+
+
+def coupler_session(scenario: Scenario, listener: Listener | None = None) -> Session:
+    """The simulated array is a bench like any other, which keeps its truth from the trainer."""
+    keys, streams = scenario.keys, scenario.training_streams()
+    truth = CoupledArray(scenario.amplifiers, scenario.array.coupling)
+    bench = SimulatedBench(
+        truth, keys.observation.snr_db, keys.observation.switched, keys.training.seed
+    )
+    feedback = BenchFeedback(bench, seamless(streams) if scenario.recorded else streams, None)
+    return Session(Brief(scenario.array, scenario.terms, scenario.network), feedback, listener)

@@ -1,0 +1,203 @@
+"""What a scenario says of the transmitter and its signals, with no simulated amplifiers."""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from ..errors import InputError, about
+from ..model.antennas import AntennaArray
+from ..model.candidates import room_for_search
+from ..model.coefficients import CoefficientSet
+from ..model.networks import GivenWiring
+from ..model.ofdm import MAX_BANDWIDTH, MIN_BANDWIDTH, Ofdm
+from ..model.predistorter import array_terms
+from ..model.settings import MAX_DELAY_SAMPLES, NetworkSettings, RadioSettings
+from ..model.terms import Term, Terms, crosstalk_inputs, named_terms
+from ..model.units import Array
+from .coupling import load_coupling
+from .scenario_file import read_keys
+from .scenario_keys import CouplingKeys, ScenarioKeys
+from .waveforms import Waveforms, load_waveforms
+
+TRAINING_SYMBOLS, TEST_SYMBOLS = 4, 8
+Built = TypeVar("Built")
+
+
+class Setup:
+    """What a simulation and a bench share."""
+
+    keys: ScenarioKeys
+    array: AntennaArray
+    terms: Terms
+    network: NetworkSettings
+    #: The test signal, unless the user's own recordings take its place.
+    ofdm: Ofdm | None
+    recorded: Waveforms | None
+
+    @property
+    def untrained(self) -> CoefficientSet:
+        """With room for any set that the scenario can lead to."""
+        terms, search = self.terms, self.network.search
+        room = room_for_search(self.array, search, terms) if search else terms
+        return CoefficientSet.untrained(self.array, room)
+
+    @property
+    def radio(self) -> RadioSettings:
+        return radio_of(self.keys, self.array.beams_deg[0])
+
+    @property
+    def amplifier_description(self) -> str:
+        return "on a bench"
+
+    def __str__(self) -> str:
+        return f"{self.array}, {self.amplifier_description}"
+
+    def training_streams(self, symbols: int | None = None) -> Array:
+        return self._streams(symbols or self.keys.training.symbols or TRAINING_SYMBOLS, purpose=0)
+
+    def test_streams(self, symbols: int = TEST_SYMBOLS) -> Array:
+        """Signals that training never sees."""
+        return self._streams(symbols, purpose=1)
+
+    def _streams(self, symbols: int, purpose: int) -> Array:
+        if self.recorded:
+            return self.recorded[purpose]
+        assert self.ofdm
+        return self.ofdm.streams(self.array.subarrays, symbols, self.keys.signal.seed, purpose)
+
+
+@dataclass(frozen=True, eq=False)
+class BenchSetup(Setup):
+    keys: ScenarioKeys
+    array: AntennaArray
+    terms: Terms
+    network: NetworkSettings
+    ofdm: Ofdm | None
+    recorded: Waveforms | None
+
+
+def radio_of(keys: ScenarioKeys, first_beam_deg: float = 0) -> RadioSettings:
+    """By default the receiver is on the first beam, and the limit 3 dB above the streams."""
+    radio, signal, angle = keys.radio, keys.signal, keys.observation.angle_deg
+    return RadioSettings(
+        first_beam_deg if angle is None else angle,
+        radio.full_scale,
+        3 - signal.backoff_db if radio.max_power_db is None else radio.max_power_db,
+        int(min(radio.max_delay_s * signal.sample_rate_hz, MAX_DELAY_SAMPLES)),
+        tuple(radio.tx_phases_deg or ()),
+    )
+
+
+def load_with(
+    build: Callable[[ScenarioKeys], Built],
+    file: str | os.PathLike[str] | None,
+    overrides: Mapping[str, Any] | None,
+) -> Built:
+    try:
+        return build(read_keys(file, overrides))
+    except InputError as fault:
+        if file is None or os.fspath(file) in str(fault):
+            raise
+        raise InputError(f"{os.fspath(file)}: {fault}") from None
+
+
+def build_bench_setup(keys: ScenarioKeys) -> BenchSetup:
+    """It reads no file of amplifiers, and with couplers none of the coupling."""
+    if keys.observation.feedback == "couplers":
+        return replace(build_setup(keys.model_copy(update={"coupling": CouplingKeys()})), keys=keys)
+    return build_setup(keys)
+
+
+def build_setup(keys: ScenarioKeys) -> BenchSetup:
+    array, ofdm = _array(keys), _signal(keys)
+    with about("signal.files"):
+        recorded = load_waveforms(keys, array.subarrays) if keys.signal.files else None
+    with about("[dpd]"):
+        # With couplers the trainer knows only which subarrays stand near each other.
+        told = keys.observation.feedback != "couplers"
+        terms = _terms(
+            keys, array if told else AntennaArray.uniform(array.subarrays, array.elements)
+        )
+        CoefficientSet.untrained(array, terms)
+    with about("[post_weighting]"):
+        network = _network(keys, ofdm.bandwidth)
+        if network.wiring:
+            network.wiring.wiring(terms, array.elements)
+    _check_radio(keys, array.size)
+    return BenchSetup(keys, array, terms, network, None if recorded else ofdm, recorded)
+
+
+def _array(keys: ScenarioKeys) -> AntennaArray:
+    coupling = keys.coupling
+    with about("[array]"):
+        array = AntennaArray.uniform(
+            **dict(keys.array), adjacent_db=coupling.adjacent_db, decay=coupling.decay
+        )
+    if coupling.file is None:
+        if coupling.ports is not None or coupling.frequency_hz is not None:
+            raise InputError("coupling.ports and coupling.frequency_hz need coupling.file")
+        return array
+    if {"adjacent_db", "decay"} & set(coupling.model_dump(exclude_defaults=True)):
+        warnings.warn(
+            "with coupling.file, coupling.adjacent_db and decay have no effect", stacklevel=1
+        )
+    with about("coupling.file"):
+        matrix = load_coupling(coupling.file, array.size, coupling.frequency_hz, coupling.ports)
+    return replace(array, coupling=matrix)
+
+
+def _signal(keys: ScenarioKeys) -> Ofdm:
+    signal = keys.signal
+    bandwidth = signal.bandwidth_hz / signal.sample_rate_hz
+    if not MIN_BANDWIDTH <= bandwidth <= MAX_BANDWIDTH:
+        raise InputError(
+            f"signal.sample_rate_hz must be from {1 / MAX_BANDWIDTH:.5g} to {1 / MIN_BANDWIDTH:g} "
+            f"times signal.bandwidth_hz, to hold the adjacent channels, not {1 / bandwidth:.4g} times"
+        )
+    return Ofdm(bandwidth, signal.backoff_db, signal.papr_db)
+
+
+def _terms(keys: ScenarioKeys, array: AntennaArray) -> Terms:
+    dpd = keys.dpd
+    if dpd.search and dpd.terms is not None:
+        raise InputError("search finds the terms itself; leave out either it or terms")
+    if not isinstance(dpd.terms, list):
+        return array_terms(array, dpd.order, dpd.crosstalk_order, dpd.taps, dpd.neighbours)
+    terms = named_terms(dpd.terms)
+    if crosstalk_inputs(terms) >= array.subarrays:
+        raise InputError(
+            f"terms name {crosstalk_inputs(terms)} crosstalk inputs, "
+            f"but a subarray has only {array.subarrays - 1} neighbours"
+        )
+    return terms
+
+
+def _network(keys: ScenarioKeys, bandwidth: float) -> NetworkSettings:
+    fields = dict(keys.post_weighting)
+    fields["sector_deg"] = tuple(fields["sector_deg"])
+    fields["angle_weights"] = tuple(map(tuple, fields["angle_weights"]))
+    if given := keys.post_weighting.wiring:
+        fields["wiring"] = GivenWiring(
+            tuple(given.chain_of_element),
+            tuple((tuple(map(Term.parse, m.terms)), tuple(m.chains)) for m in given.multipliers),
+        )
+    max_terms = keys.dpd.terms if isinstance(keys.dpd.terms, int) else None
+    return NetworkSettings(
+        **fields, bandwidth=bandwidth, max_terms=max_terms, search=keys.dpd.search
+    )
+
+
+def _check_radio(keys: ScenarioKeys, size: int) -> None:
+    radio = keys.radio
+    for name in ("tx_gain_db", "tx_channels", "tx_phases_deg"):
+        if isinstance(values := getattr(radio, name), list) and len(values) != size:
+            raise InputError(f"radio.{name} needs a value for each of {size} amplifiers")
+    if radio.tx_channels and len(set(radio.tx_channels)) < size:
+        raise InputError("radio.tx_channels names a channel twice")
+    if radio.max_power_db is not None and radio.max_power_db < 0.5 - keys.signal.backoff_db:
+        raise InputError(
+            f"radio.max_power_db = {radio.max_power_db:g} leaves the streams no room; raise it to "
+            f"{0.5 - keys.signal.backoff_db:g}, or raise signal.backoff_db"
+        )

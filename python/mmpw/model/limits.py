@@ -1,0 +1,17 @@
+"""Drives as a radio's converters get them, on the kernel of the `drive_limiter` block."""
+
+import numpy as np
+
+from .. import _native
+from .settings import RadioSettings
+from .units import Array
+
+#: Samples over which the mean power is held.
+POWER_WINDOW = _native.POWER_WINDOW
+
+
+def for_converters(drives: Array, radio: RadioSettings) -> tuple[Array, Array]:
+    """The drives within the limits; and the same with full scale as 1, and each channel's phase."""
+    held = _native.limit_drives(drives.T, radio.full_scale, radio.max_power_db).T
+    turns = np.exp(1j * np.radians(radio.phases_deg or [0]))[:, None]
+    return held, held * (turns / radio.full_scale).astype(np.complex64)

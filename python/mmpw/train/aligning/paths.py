@@ -1,0 +1,226 @@
+"""Finding the path from a known signal to a raw capture of it."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage, optimize, signal
+
+from ...model.signal_path import REACH, Read, SignalPath, reader
+from ...model.units import Array, linear_gain, mean_power
+from ..least_squares import fit
+
+#: The fewest samples that two signals must share.
+MIN_OVERLAP = 1000
+#: What a path may lack altogether.
+FAULTS = ("frequency", "clock", "image", "dc")
+_TRIAL_SAMPLES = 1 << 16
+_MOST_SPURS = 8
+
+
+class Match(NamedTuple):
+    path: SignalPath
+    #: The share of the capture's power, where the two overlap, that the signal explains.
+    coherence: float
+    overlap: int
+
+
+def locate(expected: Array, capture: Array, whole: bool = False) -> Match:
+    """To a sample and a bin, at any delay and frequency. With `whole`, all of `expected` must fit.
+
+    The envelopes give the delay, since they know nothing of frequency or mirroring.
+    """
+    best, best_version = Match(SignalPath(), 0, 0), capture
+    centred = capture - capture.mean()
+    for version in (centred, _without_lines(centred)):
+        for delay in _envelope_delays(expected, version, whole):
+            for mirrored in (False, True):
+                match = _tuned(expected, version, delay, mirrored, _TRIAL_SAMPLES)
+                # A margin, so that a signal that is its own mirror image counts as unmirrored.
+                if match.coherence * match.overlap > 1.05 * best.coherence * best.overlap:
+                    best, best_version = match, version
+        if best.coherence > 0.5:
+            break
+    if best.overlap <= _TRIAL_SAMPLES:
+        return best
+    return _tuned(expected, best_version, int(best.path.delay), best.path.mirrored, best.overlap)
+
+
+def retuned(path: SignalPath, expected: Array, capture: Array) -> SignalPath:
+    """The gain and frequency again, on all that the two share at the path's whole delay."""
+    centred = capture - capture.mean()
+    return _tuned(expected, centred, round(path.delay), path.mirrored, len(capture)).path
+
+
+def refine_path(
+    path: SignalPath, expected: Read, capture: Array, used: Array, without: Collection[str] = ()
+) -> SignalPath:
+    """Gauss-Newton on the capture's samples `used`, holding the FAULTS in `without` at zero."""
+    path = replace(path, **dict.fromkeys(without, 0))  # type: ignore[arg-type]
+    first, span = int(used[0]), int(used[-1] - used[0]) + 1
+    centre = float(used.mean())
+    time = ((used - centre) / span).astype(np.float32)
+    for _ in range(12):
+        bare = replace(path, image=0, dc=0)
+        z = bare.forward(expected, first, span)[used - first]
+        later = replace(bare, delay=path.delay + 0.02).forward(expected, first, span)[used - first]
+        slope = (later - z) / 0.02
+        miss = capture[used] - (z + path.image * z.conj() + path.dc)
+        columns = dict(zip(FAULTS, (z * time, slope * time, z.conj(), np.ones_like(z))))
+        free = {"gain": z, "delay": slope} | {k: v for k, v in columns.items() if k not in without}
+        # A real signal is its own image, and a carrier its own DC: neither can be told from gain.
+        for name in ("image", "dc"):
+            if name in free and abs(np.vdot(z, free[name])) > 0.3 * np.linalg.norm(
+                z
+            ) * np.linalg.norm(free[name]):
+                del free[name]
+        basis = np.array(list(free.values()))
+        found = fit(basis, miss)
+        step = dict.fromkeys(FAULTS, 0j) | dict(zip(free, map(complex, found)))
+        growth = 1 + step["gain"]
+        turn, slip, shift = (step[name] / growth for name in ("frequency", "clock", "delay"))
+        image = (path.image + step["image"]) / growth.conjugate()
+        if not (abs(image) < 0.9 and abs(slip.real) < 0.005 * span):
+            break
+        path = replace(
+            path,
+            delay=path.delay + min(max(shift.real, -1), 1) - slip.real * centre / span,
+            gain=complex(path.gain * growth * np.exp(-1j * turn.imag * centre / span)),
+            frequency=path.frequency + turn.imag / (2 * np.pi * span),
+            clock=path.clock - slip.real / span,
+            image=image,
+            dc=path.dc + step["dc"],
+        )
+        if abs(step["gain"]) + abs(turn.imag) + abs(shift.real) + abs(slip.real) < 2e-4:
+            break
+    return path
+
+
+def negligible_faults(path: SignalPath, expected: Read, capture: Array, used: Array) -> list[str]:
+    """The FAULTS that explain under a hundredth of what the path leaves unexplained."""
+    first, span = int(used[0]), int(used[-1] - used[0]) + 1
+    modelled = path.forward(expected, first, span)[used - first]
+    left = max(mean_power(capture[used] - modelled), 1e-10 * mean_power(modelled))
+    middle = first + span / 2
+    about_the_middle = {
+        "frequency": {"gain": path.gain * np.exp(2j * np.pi * path.frequency * middle)},
+        "clock": {"delay": path.delay - path.clock * middle},
+    }
+
+    def effect(name: str) -> float:
+        simpler = replace(path, **{name: 0, **about_the_middle.get(name, {})})
+        return float(mean_power(simpler.forward(expected, first, span)[used - first] - modelled))
+
+    return [name for name in FAULTS if effect(name) < 0.01 * left]
+
+
+def find_spurs(residual: Array, used: Array) -> tuple[list[float], Array]:
+    """The frequencies of the tones in the samples `used`, and their sum over all the samples."""
+    times, total = np.arange(len(residual)), np.zeros(len(residual), np.complex64)
+    frequencies: list[float] = []
+    rest, size = np.zeros_like(total), fft.next_fast_len(2 * len(residual))
+    rest[used] = residual[used]
+    while len(frequencies) < _MOST_SPURS:
+        power = np.abs(fft.fft(rest, size)) ** 2
+        peak = int(power.argmax())
+        around = np.take(power, np.arange(peak - 256, peak + 257), mode="wrap")
+        share = power[peak] / max(len(used) ** 2 * mean_power(rest[used]), 1e-300)
+        if power[peak] <= 60 * np.median(around) or share < 0.01:
+            break
+        bins = optimize.minimize_scalar(
+            lambda b, peak=peak: -abs(rest @ np.exp(-2j * np.pi * (peak + b) / size * times)),
+            bounds=(-1, 1),
+            options={"xatol": 1e-4},
+        ).x
+        tone = np.exp(2j * np.pi * (peak + bins) / size * times)
+        tone *= linear_gain(rest[used], tone[used])
+        total += tone
+        rest[used] -= tone[used]
+        frequencies.append(float(((peak + bins) / size + 0.5) % 1 - 0.5))
+    return frequencies, total
+
+
+def without_phase_drift(observed: Array, expected: Array, block: int = 2048) -> Array:
+    """Takes out a phase that wanders slowly against a block."""
+    starts = np.arange(0, len(observed) - block // 2, block)
+    phases = np.unwrap(np.angle(np.add.reduceat(observed * expected.conj(), starts)))
+    drift = np.interp(np.arange(len(observed)), starts + block / 2, phases)
+    return observed * np.exp(-1j * drift).astype(np.complex64)
+
+
+def shared_samples(path: SignalPath, expected_length: int, capture_length: int) -> Array:
+    """The capture's samples that the expected signal covers, clear of its ends."""
+    first = max(int(path.position(2 * REACH)), 0)
+    return np.arange(first, min(int(path.position(expected_length - 2 * REACH)), capture_length))
+
+
+def rail_samples(capture: Array, magnitude: bool = True) -> Array:
+    """Which samples pile up at the extreme of I, of Q or of the magnitude, as clipped ones do."""
+    clipped = np.zeros(len(capture), bool)
+    rails = [capture.real, -capture.real, capture.imag, -capture.imag]
+    for values in [*rails, np.abs(capture)] if magnitude else rails:
+        top = values.max()
+        at_rail = values >= top - 2e-5 * abs(top)
+        below = values[~at_rail]
+        next_in = np.sum(below >= below.max() - 2e-5 * abs(top)) if len(below) else len(values)
+        if top > 0 and at_rail.sum() > 4 * next_in:
+            clipped |= at_rail
+    return clipped
+
+
+def repeats(period: Array, capture: Array, match: Match) -> bool:
+    """Whether the capture goes on, outside the overlap, as if `period` were sent over and over."""
+    delay = int(match.path.delay)
+    inside = np.zeros(len(capture), bool)
+    inside[max(delay, 0) : len(period) + delay] = True
+    if np.sum(~inside) < MIN_OVERLAP // 2:
+        return False
+    wrapped = replace(match.path, dc=0).forward(reader(period, True), 0, len(capture))
+    # In short pieces, since the frequency is too coarse to hold the phase far from the overlap.
+    products, energies = (
+        np.add.reduceat(values[~inside], np.arange(0, np.sum(~inside), MIN_OVERLAP // 2))
+        for values in ((capture - capture.mean()) * wrapped.conj(), np.abs(wrapped) ** 2)
+    )
+    gains = np.abs(products) / np.maximum(energies, 1e-300)
+    return bool(np.quantile(gains, 0.1) > 0.6)
+
+
+def _without_lines(capture: Array) -> Array:
+    spectrum = fft.fft(capture)
+    size, block = np.abs(spectrum), 256
+    medians = np.median(np.resize(size, (-(-len(size) // block), block)), axis=1)
+    ceiling = 4 * ndimage.maximum_filter1d(medians, 3, mode="wrap").repeat(block)[: len(size)]
+    return fft.ifft(spectrum * np.minimum(ceiling / np.maximum(size, 1e-30), 1))
+
+
+def _envelope_delays(expected: Array, capture: Array, whole: bool) -> Iterator[int]:
+    def ripple(samples: Array) -> Array:
+        size = np.abs(samples) / max(np.abs(samples).max(), 1e-30)
+        return size - ndimage.uniform_filter1d(size, 1024)
+
+    scores = signal.correlate(ripple(capture), ripple(expected), method="fft")
+    delays = signal.correlation_lags(len(capture), len(expected))
+    overlaps = np.minimum(len(expected), len(capture) - delays) - np.maximum(-delays, 0)
+    enough = overlaps >= (len(expected) if whole else MIN_OVERLAP)
+    scores = np.where(enough, scores / np.sqrt(overlaps), -np.inf)
+    for _ in range(3):
+        peak = int(scores.argmax())
+        if scores[peak] > 0:
+            yield int(delays[peak])
+        scores[max(peak - 4, 0) : peak + 5] = -np.inf
+
+
+def _tuned(expected: Array, capture: Array, delay: int, mirrored: bool, most: int) -> Match:
+    first, last = max(delay, 0), min(len(expected) + delay, len(capture))
+    start = first + max(last - first - most, 0) // 2
+    y = capture[start : min(start + most, last)].astype(complex)
+    x = expected[start - delay :][: len(y)].astype(complex)
+    spectrum = fft.fft(y * (x if mirrored else x.conj()), fft.next_fast_len(2 * len(y)))
+    peak = int(np.abs(spectrum).argmax())
+    if spectrum[peak] == 0:
+        return Match(SignalPath(), 0, 0)
+    frequency = (peak / len(spectrum) + 0.5) % 1 - 0.5
+    gain = complex(spectrum[peak] / np.vdot(x, x) * np.exp(-2j * np.pi * frequency * start))
+    coherence = abs(gain) ** 2 * float(mean_power(x) / mean_power(y))
+    return Match(SignalPath(delay, gain, frequency, mirrored=mirrored), coherence, last - first)

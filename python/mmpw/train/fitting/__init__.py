@@ -1,0 +1,1 @@
+"""Fitting predistorters and post-weighting networks."""

@@ -1,0 +1,125 @@
+"""From one look at the outputs to the next set: its terms, its coefficients and its network."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...model.antennas import AntennaArray
+from ...model.coefficients import CoefficientSet, SubarrayCoefficients
+from ...model.settings import NetworkSettings
+from ...model.terms import Terms, crosstalk_inputs
+from ...model.units import Array
+from .band_sums import BandWeight
+from .lessons import Lesson, Outputs
+from .objective import spatial_weight
+from .quadratic import BeamProblem, Quadratic
+from .stages import StageInputs
+
+#: A change of one element's gain is no distortion, but counts this much. Many terms together can
+#: imitate the linear one, and would otherwise move the amplifiers' levels at no cost.
+_OWN_GAIN = 0.2
+_BEAM_EMPHASIS_DB = 13.0
+
+
+def beam_weight(settings: NetworkSettings) -> BandWeight:
+    """On the beam the adjacent channels always come first, since its ACPR is what is tested."""
+    return BandWeight(settings.bandwidth, max(settings.emphasis_db, _BEAM_EMPHASIS_DB))
+
+
+def blank_set(
+    array: AntennaArray,
+    terms: Terms,
+    first_terms: Terms = (),
+    first_dpd: Sequence[Array] | None = None,
+    max_input: float = 0,
+) -> CoefficientSet:
+    """With the nearest streams as its crosstalk inputs, and nothing yet in its last stage."""
+    start = CoefficientSet.untrained(array, terms)
+    nearest = array.nearest_subarrays()[:, : crosstalk_inputs([*terms, *first_terms])]
+    firsts = first_dpd or [part.first_dpd for part in start.subarrays]
+    parts = tuple(
+        replace(part, crosstalk=np.eye(array.subarrays, dtype=complex)[others], first_dpd=first)
+        for part, others, first in zip(start.subarrays, nearest, firsts)
+    )
+    return replace(start, subarrays=parts, first_terms=first_terms, max_input=max_input)
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """The drives to aim at: `length` of the way from those sent to those that the outputs ask for."""
+
+    array: AntennaArray
+    settings: NetworkSettings
+    seen: Outputs
+    length: float
+    full_scale: float | None
+    checkpoint: Callable[[], None]
+
+    def of(self, lesson: Lesson) -> Array:
+        # A delay moves distortion from one angle to another, and leaves its total alone.
+        in_step = self.settings.objective == "sector"
+        return self.seen.targets(lesson, self.length, in_step, self.full_scale)
+
+    def inputs(self, lesson: Lesson, form: CoefficientSet, crosstalk: int = 0) -> StageInputs:
+        """Under the first stage of `form`, with at least so many crosstalk inputs."""
+        self.checkpoint()
+        k, part = lesson.subarray, form.subarrays[lesson.subarray]
+        others = self.array.nearest_subarrays()[k, : max(crosstalk, len(part.crosstalk))]
+        stream, error = lesson.streams[k], float(lesson.errors.mean())
+        return StageInputs(stream, lesson.streams[others], form.first_terms, part.first_dpd, error)
+
+    def spatial(self, subarray: int) -> Array:
+        """How the errors of a subarray's chain signals count, with a mean diagonal of 1."""
+        own = self.array.members(subarray)
+        toward = self.array.beam_steering()[own]
+        weight = toward[:, None] * self._spatial[own, own] * toward.conj()
+        return weight / weight.diagonal().real.mean()
+
+    @cached_property
+    def _spatial(self) -> Array:
+        return spatial_weight(self.array, self.settings)
+
+
+class SubarrayFit:
+    """The best gains for the terms of `form`: on the beam, and for each element by itself."""
+
+    def __init__(self, targets: Targets, form: CoefficientSet, subarray: int) -> None:
+        self._targets, self._form, self._subarray = targets, form, subarray
+        self._lessons, self.terms = targets.seen.of(subarray), form.terms
+        self._on_beam = self._fitted(beam_weight(targets.settings))
+        #: On one chain. It is also what the mean of the elements gets under any network.
+        self.part = replace(form.subarrays[subarray], dpd=self._on_beam[0].mean(axis=0))
+
+    def problem(self, part: SubarrayCoefficients) -> tuple[BeamProblem, complex]:
+        """For a step from `part`, and the change of its linear coefficient."""
+        gains, (best, gram) = part.gains(), self._for_network
+        gains[:, 0], spatial = self.part.dpd[0], self._targets.spatial(self._subarray)
+        gram = gram - (1 - _OWN_GAIN) * np.outer(gram[:, 0], gram[0]) / gram[0, 0]
+        distortion = Quadratic(spatial, gram[1:, 1:], spatial @ (gains - best) @ gram[:, 1:])
+        beam = np.full(len(gains), 1 / len(gains), complex)
+        problem = BeamProblem(distortion, beam, self.part.dpd[1:] - beam @ gains[:, 1:])
+        return problem, self.part.dpd[0] - part.dpd[0]
+
+    def change_from(self, sent: SubarrayCoefficients, part: SubarrayCoefficients) -> float:
+        """The weighted power by which the drives differ, against the stream's."""
+        change = part.gains() - sent.gains()
+        return float(np.vdot(change, change @ self._on_beam[1]).real) / len(change)
+
+    @cached_property
+    def _for_network(self) -> tuple[Array, Array]:
+        settings = self._targets.settings
+        weight = BandWeight(settings.bandwidth, settings.emphasis_db)
+        return self._on_beam if weight == beam_weight(settings) else self._fitted(weight)
+
+    def _fitted(self, weight: BandWeight) -> tuple[Array, Array]:
+        """A row of gains for each element, and the terms' Gram matrix."""
+        gains = np.zeros((self._form.elements, len(self._form.terms)), complex)
+        grams = []
+        for lesson in self._lessons:
+            inputs = self._targets.inputs(lesson, self._form)
+            found, sums = inputs.solution(self._form.terms, self._targets.of(lesson), weight)
+            gains[lesson.elements] = found
+            grams.append(sums.gram / sums.share)
+        return gains, np.mean(grams, axis=0)

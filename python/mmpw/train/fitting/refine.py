@@ -1,0 +1,216 @@
+"""Gauss-Newton steps on the array model, with the coupling in the Jacobian."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
+
+import numpy as np
+
+from ...model.amplifiers import CoupledArray
+from ...model.antennas import AntennaArray
+from ...model.coefficients import CoefficientSet, SubarrayCoefficients
+from ...model.settings import NetworkSettings
+from ...model.terms import term_values
+from ...model.units import Array, distortion, mean_power
+from ..least_squares import correlate, damped, project
+from .dpd import Observation
+from .objective import emphasised, spatial_weight
+from .quadratic import DAMPING, BeamProblem, Quadratic, multiplier_directions, without_linear
+
+MAX_STEPS = 12
+#: On the beam, error outside the channel counts this much more, which protects its ACPR.
+BEAM_EMPHASIS_DB = 10.0
+_SHORTEST_STEP = 0.2
+#: Steps end when one lowers the merit, an amplitude, by less than this share.
+_PROGRESS = 0.003
+_SWEEPS = 3
+
+
+class Network(Protocol):
+    """One subarray's trainable network."""
+
+    @property
+    def part(self) -> SubarrayCoefficients: ...
+
+    def stepped(self, problem: BeamProblem, linear_change: complex) -> Self:
+        """At the problem's minimum, with `linear_change` added to the linear term's φ."""
+
+
+@dataclass(frozen=True, eq=False)
+class FixedWiring:
+    """A network whose wiring is given, and whose multipliers and φ are trained."""
+
+    part: SubarrayCoefficients
+
+    def stepped(self, problem: BeamProblem, linear_change: complex) -> "FixedWiring":
+        part = self.part
+        reach, source = multiplier_directions(part)
+        # Where multipliers of its own cover a term on every chain, its φ would only repeat them.
+        unweighted = part.wiring.transfer(np.zeros_like(part.weights))[:, 1:].any(axis=0)
+        alone = (source[np.count_nonzero(source, axis=1) == 1] != 0).any(axis=0)
+        shared = (source[np.count_nonzero(source, axis=1) > 1] != 0).any(axis=0)
+        free = np.flatnonzero(unweighted | shared | ~alone)
+        steps = problem.solve(
+            np.vstack([reach, part.wiring.transfer(part.weights)[:, 1 + free].T]),
+            np.vstack([source, np.eye(source.shape[1])[free]]),
+        )
+        dpd = part.dpd.copy()
+        dpd[0] += linear_change
+        dpd[1 + free] += steps[len(reach) :]
+        return FixedWiring(replace(part, dpd=dpd, weights=part.weights + steps[: len(reach)]))
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """How a set does on the model."""
+
+    #: For each subarray, the objective relative to the beam's power.
+    sector: Array
+    #: For each subarray, the beam's error as a sum of the terms, and the relative power of that.
+    beam_errors: Array
+    beam_error_power: Array
+    #: Each element's distortion, correlated with every term of every subarray.
+    correlation: Array
+
+    @property
+    def merit(self) -> float:
+        # Amplitudes, not powers: then no gain in the sector can pay for an error on the beam.
+        return float(np.sum(np.sqrt(self.sector) + np.sqrt(self.beam_error_power)))
+
+
+def jacobian(array: AntennaArray, model: CoupledArray, drives: Array) -> Array:
+    """J = ∂y/∂x, for x the chain signal of each element, averaged over `drives`."""
+    return (
+        model.linear_response(*model.amplifiers.mean_slopes(drives)) * array.beam_steering().conj()
+    )
+
+
+class Refinement:
+    """The array model on one stretch of the streams, for sets with the terms and μ of `start`."""
+
+    def __init__(
+        self,
+        array: AntennaArray,
+        model: CoupledArray,
+        start: CoefficientSet,
+        streams: Array,
+        gains: Array,
+        settings: NetworkSettings,
+    ) -> None:
+        self._array, self._model, self._start = array, model, start
+        self._streams, self._gains, self._settings = streams, gains, settings
+        self._spatial = spatial_weight(array, settings)
+        self._jacobian = jacobian(array, model, start.drives(streams[:, :8192]))
+        self._beam_powers = np.abs(gains) ** 2 * mean_power(streams)
+        values = self._term_values(streams)
+        self._basis = self._weigh(np.concatenate(values))
+        self._gram = correlate(self._basis)
+        self._beam_bases = [self._weigh(rows, BEAM_EMPHASIS_DB) for rows in values]
+        self._beam_grams = [correlate(rows) for rows in self._beam_bases]
+        self._model_errors: list[Array] = []
+        #: The mean objective after each step so far.
+        self.history: list[float] = []
+
+    def coefficients(self, networks: Sequence[Network]) -> CoefficientSet:
+        return self._start.with_subarrays(network.part for network in networks)
+
+    def assess(self, networks: Sequence[Network]) -> Standing:
+        array = self._array
+        outputs = self._model.amplify(self.coefficients(networks).drives(self._streams))
+        misses = array.beams(outputs) - self._gains[:, None].astype(np.complex64) * self._streams
+        pairs = zip(self._weigh(misses, BEAM_EMPHASIS_DB), self._beam_bases, self._beam_grams)
+        errors = np.array([project(correlate(e[None], rows), gram)[0] for e, rows, gram in pairs])
+        if self._model_errors:
+            errors += np.mean(self._model_errors, axis=0)
+        powers = [(e @ gram @ e.conj()).real for e, gram in zip(errors, self._beam_grams)]
+
+        sector, correlation = [], []
+        for k in range(array.subarrays):
+            own = array.members(k)
+            rest = distortion(self._weigh(outputs[own]), self._basis[self._columns(k).start])
+            mirrored, count = rest.conj().T, rest.shape[1]
+            sector.append(np.sum(self._spatial[own, own].T * (rest @ mirrored)).real / count)
+            correlation.append((self._basis @ mirrored).conj().T / count)
+        return Standing(
+            np.maximum(sector, 0) / self._beam_powers,
+            errors,
+            np.maximum(powers, 0) / self._beam_powers,
+            np.concatenate(correlation).astype(complex),
+        )
+
+    def trim_on(self, coefficients: CoefficientSet, seen: Observation) -> None:
+        """Learns what the model has wrong about the beams, so that later steps take it out."""
+        modelled = self._array.beams(self._model.amplify(coefficients.drives(seen.streams)))
+        misses = self._weigh(seen.beams - modelled, BEAM_EMPHASIS_DB)
+        bases = (self._weigh(rows, BEAM_EMPHASIS_DB) for rows in self._term_values(seen.streams))
+        errors = [project(correlate(e[None], b), correlate(b))[0] for e, b in zip(misses, bases)]
+        self._model_errors.append(np.array(errors))
+
+    def start_afresh(self) -> None:
+        self._model_errors, self.history = [], []
+
+    def problem(self, k: int, correlation: Array, beam_error: Array) -> tuple[BeamProblem, complex]:
+        """Subarray k's linearised problem, and the change of its linear φ."""
+        own, columns = self._array.members(k), self._columns(k)
+        response, gram = self._jacobian[own, own], self._gram[columns, columns]
+        seen = correlation[own, columns]
+        seen = seen[:, 1:] - np.outer(seen[:, 0], gram[0, 1:]) / gram[0, 0]
+        pull = response.conj().T @ self._spatial[own, own] / self._beam_powers[k]
+        beam = self._array.beam_steering()[own] @ response
+        quadratic = Quadratic(pull @ response, damped(without_linear(gram), DAMPING), pull @ seen)
+        return BeamProblem(quadratic, beam, -beam_error[1:]), -beam_error[0] / beam.sum()
+
+    def refine(
+        self,
+        networks: Sequence[Network],
+        steps: int = MAX_STEPS,
+        checkpoint: Callable[[], None] = lambda: None,
+    ) -> list[Network]:
+        """Never worse in merit than `networks`: a step that is worse is shortened, then dropped."""
+        best, standing, length = list(networks), self.assess(networks), 1.0
+        self.history.append(standing.sector.mean())
+        for _ in range(steps):
+            checkpoint()
+            trial = self._step(best, standing, length)
+            result = self.assess(trial)
+            progress = 1 - result.merit / max(standing.merit, 1e-30)
+            if progress > 0:
+                best, standing = trial, result
+                self.history.append(standing.sector.mean())
+            else:
+                length /= 2
+            if abs(progress) < _PROGRESS or length < _SHORTEST_STEP:
+                break
+        return best
+
+    def _step(self, start: Sequence[Network], standing: Standing, length: float) -> list[Network]:
+        """Block Gauss-Seidel: each subarray in turn, on what the others' steps have made of it."""
+        array, networks = self._array, list(start)
+        # Scaling what is to be removed scales the step.
+        correlation, beam_errors = length * standing.correlation, length * standing.beam_errors
+        beams = array.beams(self._jacobian)
+        # What each term of each subarray amounts to in subarray k's own terms.
+        everyone = range(array.subarrays)
+        shares = [
+            project(self._gram[:, own], self._gram[own, own])
+            for own in map(self._columns, everyone)
+        ]
+        for k in list(everyone) * (_SWEEPS if array.subarrays > 1 else 1):
+            before, own, columns = networks[k].part.gains(), array.members(k), self._columns(k)
+            networks[k] = networks[k].stepped(*self.problem(k, correlation, beam_errors[k]))
+            change = networks[k].part.gains() - before
+            correlation += self._jacobian[:, own] @ change @ self._gram[columns]
+            for other in everyone:
+                beam_errors[other] += beams[other, own] @ change @ shares[other][columns]
+        return networks
+
+    def _columns(self, k: int) -> slice:
+        return slice(k * len(self._start.terms), (k + 1) * len(self._start.terms))
+
+    def _term_values(self, streams: Array) -> list[Array]:
+        pairs = zip(streams, self._start.subarrays)
+        return [term_values(self._start.terms, s, part.crosstalk @ streams) for s, part in pairs]
+
+    def _weigh(self, signals: Array, weight_db: float | None = None) -> Array:
+        weight_db = self._settings.emphasis_db if weight_db is None else weight_db
+        return emphasised(signals, self._settings.bandwidth, weight_db)

@@ -1,0 +1,139 @@
+"""One subarray's predistorter as least-squares problems on a lesson: its last stage, and its first."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+
+from ... import _native
+from ...model.terms import LINEAR, Terms, term_values
+from ...model.units import Array, amplitude, mean_power
+from ..least_squares import MARGIN, correlate, solve_hermitian
+from .band_sums import BandWeight, Sums, band_sums
+
+#: Peaks up to this far past those of training are predistorted. A set limits its input there.
+PEAK_ROOM_DB = 1.0
+_PEAKS, _AROUND_A_PEAK = 24, 3
+#: How much a change of gain on such peaks counts, against the error that is left.
+_PEAK_WEIGHT = 0.1
+#: Each term is taken to carry noise of this share of the error that is left.
+_RIDGE, _RIDGE_RANGE = 3e-4, (1e-11, 1e-5)
+#: Of the stream's amplitude: the change of x by which a derivative is taken.
+_NUDGE = 3e-3
+
+
+@dataclass(frozen=True, eq=False)
+class StageInputs:
+    """All that the last stage reads, on one stretch."""
+
+    stream: Array
+    crosstalk: Array
+    first_terms: Terms
+    first_dpd: Array
+    #: What is left under the set that was sent, as `Lesson.errors` has it.
+    error: float
+
+    @cached_property
+    def first_values(self) -> Array:
+        return term_values(self.first_terms, self.stream, self.crosstalk)
+
+    @cached_property
+    def x(self) -> Array:
+        if not self.first_terms:
+            return self.stream
+        return self.stream + self.first_dpd.astype(np.complex64) @ self.first_values
+
+    def values(self, terms: Terms, span: slice, x: Array | None = None) -> Array:
+        wide = slice(span.start - _native.MAX_DELAY, span.stop + _native.MAX_DELAY)
+        x = self.x[wide] if x is None else x
+        rows = term_values(terms, self.stream[wide], self.crosstalk[:, wide], x)
+        return rows[:, _native.MAX_DELAY : -_native.MAX_DELAY]
+
+    def sums(self, terms: Terms, targets: Array, weight: BandWeight) -> tuple[Sums, Sums]:
+        """To fit on, and held out. The first is held to small coefficients and to tame peaks."""
+        fitting, held_out = self._sums(lambda span: self.values(terms, span), targets, weight)
+        return fitting._replace(gram=fitting.gram + self._restraint(terms, fitting)), held_out
+
+    def solution(self, terms: Terms, targets: Array, weight: BandWeight) -> tuple[Array, Sums]:
+        """The coefficients for each target, on all the samples."""
+        sums = reduce(add, self.sums(terms, targets, weight))
+        return sums.solution(), sums
+
+    def _sums(
+        self, values: Callable[[slice], Array], targets: Array, weight: BandWeight
+    ) -> tuple[Sums, Sums]:
+        return band_sums(weight, values, targets, float(mean_power(self.stream)))
+
+    def _restraint(self, terms: Terms, sums: Sums) -> Array:
+        ridge = np.clip(_RIDGE * self.error, *_RIDGE_RANGE) * sums.gram.diagonal()
+        ridge[[term == LINEAR for term in terms]] = 0
+        return np.diag(ridge) + _PEAK_WEIGHT * self.error * self._past_the_peaks(terms)
+
+    def _past_the_peaks(self, terms: Terms) -> Array:
+        """The Gram matrix of how each term's gain changes when the largest peaks grow further."""
+        size, reach = np.abs(self.stream), _native.MAX_DELAY
+        size[:MARGIN] = size[-MARGIN:] = 0
+        size[(size < np.roll(size, 1)) | (size <= np.roll(size, -1))] = 0
+        peaks = MARGIN + np.argsort(size[MARGIN:-MARGIN])[-_PEAKS:]
+        places = (peaks[:, None] + np.arange(-reach, reach + 1)).ravel()
+        near = np.abs(places - peaks.repeat(2 * reach + 1)) <= _AROUND_A_PEAK
+
+        def gains(growth: float) -> Array:
+            stream, crosstalk = growth * self.stream[places], growth * self.crosstalk[:, places]
+            grown = replace(self, stream=stream, crosstalk=crosstalk)
+            return term_values(terms, stream, crosstalk, grown.x)[:, near] / growth
+
+        return correlate(gains(amplitude(PEAK_ROOM_DB)) - gains(1)) / mean_power(self.stream)
+
+    def through_both_stages(self, terms: Terms, target: Array, weight: BandWeight) -> Sums:
+        """For the real and imaginary parts of a step in `first_dpd`, with the last stage refitted."""
+        last = self.solution(terms, target[None], weight)[0][0].astype(np.complex64)
+        nudges = _NUDGE * np.sqrt(mean_power(self.stream) / (mean_power(self.first_values) + 1e-30))
+        nudges = np.hstack([nudges, 1j * nudges]).astype(np.complex64)
+
+        def values(span: slice) -> Array:
+            wide = slice(span.start - _native.MAX_DELAY, span.stop + _native.MAX_DELAY)
+            rows = self.values(terms, span)
+            moved = self.x[wide] + nudges[:, None] * np.tile(self.first_values[:, wide], (2, 1))
+            slopes = np.array([last @ self.values(terms, span, x) for x in moved]) - last @ rows
+            return np.vstack([rows, slopes / np.abs(nudges)[:, None]])
+
+        sums, count = reduce(add, self._sums(values, target[None], weight)), len(terms)
+        own = sums.gram[:count, :count] + self._restraint(terms, sums.of(list(range(count))))
+        follows = solve_hermitian(own, sums.gram[:count, count:])
+        gram: Array = sums.gram[count:, count:] - sums.gram[count:, :count] @ follows
+        cross: Array = sums.cross[:, count:] - sums.cross[:, :count] @ follows
+        return sums._replace(gram=gram.real, cross=cross.real)
+
+
+def first_stage_for(
+    stretches: Sequence[tuple[StageInputs, Array]], first_terms: Terms, weight: BandWeight
+) -> Array:
+    """The first stage that comes nearest to each stretch's target by itself."""
+    parts = (
+        part
+        for inputs, target in stretches
+        for part in inputs.sums(first_terms, (target - inputs.stream)[None], weight)
+    )
+    return reduce(add, parts).solution()[0]
+
+
+def polished_first_stage(
+    stretches: Sequence[tuple[StageInputs, Array]], terms: Terms, weight: BandWeight
+) -> Array:
+    """A Gauss-Newton step on what both stages give together, or none if that is no better."""
+
+    def error(first_dpd: Array) -> float:
+        fits = (
+            replace(inputs, first_dpd=first_dpd).solution(terms, target[None], weight)
+            for inputs, target in stretches
+        )
+        return sum(sums.error(found) for found, sums in fits)
+
+    start = stretches[0][0].first_dpd
+    sums = reduce(add, (i.through_both_stages(terms, target, weight) for i, target in stretches))
+    parts = solve_hermitian(sums.gram, sums.cross.T, 1e-5)[:, 0].reshape(2, -1)
+    before, trials = error(start), (start + n * (parts[0] + 1j * parts[1]) for n in (1, 0.4, 0.1))
+    return next((trial for trial in trials if error(trial) < before), start)

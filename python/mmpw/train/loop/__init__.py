@@ -1,0 +1,1 @@
+"""The one training loop, and the kinds of feedback that it learns from."""

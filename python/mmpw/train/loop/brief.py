@@ -1,0 +1,40 @@
+"""What a trainer is told."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...errors import InputError
+from ...model.antennas import AntennaArray
+from ...model.probes import Probes
+from ...model.settings import NetworkSettings, RadioSettings
+from ...model.terms import Terms
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Brief:
+    """Only what a lab could know. It has no place for an amplifier's coefficients."""
+
+    #: The geometry, the beams, and the coupling as it was measured.
+    array: AntennaArray
+    terms: Terms
+    network: NetworkSettings
+    probes: Probes | None = None
+    radio: RadioSettings | None = None
+
+    def __post_init__(self) -> None:
+        for name, kind in (
+            ("array", AntennaArray),
+            ("network", NetworkSettings),
+            ("probes", Probes | None),
+            ("radio", RadioSettings | None),
+        ):
+            if not isinstance(value := getattr(self, name), kind):
+                raise InputError(f"a trainer cannot take {type(value).__name__} as its {name}")
+        if self.probes and len(self.probes.outputs) != self.array.size:
+            raise InputError(
+                f"the probes are of {len(self.probes.outputs)} amplifiers, not {self.array.size}"
+            )
+
+    def without_coupling(self) -> "Brief":
+        return replace(self, array=replace(self.array, coupling=np.zeros_like(self.array.coupling)))

@@ -1,0 +1,52 @@
+"""A way to send something, and to tell what was heard."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import RunError
+from ...model.coefficients import CoefficientSet
+from ...model.signal_path import SignalPath
+from ...model.units import Array
+
+#: What may be heard: each subarray's beam, each amplifier's output, or one point in the air.
+KINDS = ("beams", "couplers", "air")
+#: From drives, what a receiver should hear of them. It helps to find them in a long recording.
+Expect = Callable[[Array], Array]
+
+
+class Capture(NamedTuple):
+    """One stretch of the streams, and what a receiver made of it, not yet aligned."""
+
+    streams: Array
+    heard: Array
+    made_by: CoefficientSet | None
+    #: As they were sent, where a limiter may have changed them.
+    drives: Array | None = None
+    #: The beam or coupler in the first row of `heard`.
+    first: int = 0
+    #: The streams are one period, and `heard` may start anywhere in it.
+    periodic: bool = False
+    #: Where the stretch lies in `heard`, if that has been found already.
+    path: SignalPath | None = None
+
+
+class Feedback(ABC):
+    #: One of KINDS.
+    kind: str
+    #: How often a capture that is of no use is taken before the training gives up.
+    tries = 3
+
+    def __init__(self) -> None:
+        #: For probes, which must differ each time.
+        self.rng = np.random.default_rng(0xA1B)
+
+    @abstractmethod
+    def hear(self, coefficients: CoefficientSet | None, expect: Expect | None) -> list[Capture]:
+        """Sends the streams under a set, or with None under whichever runs. May raise Trouble."""
+
+    def probe(self, length: int, drives_for: Callable[[Array], Array], expect: Expect) -> Capture:
+        """Sends other drives, which are made to suit the streams, in place of the streams' own."""
+        raise RunError("this feedback cannot send probes")

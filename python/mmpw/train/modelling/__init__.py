@@ -1,0 +1,1 @@
+"""Models of amplifiers, from probes, from captures and from one receiver."""

@@ -1,0 +1,134 @@
+"""From an amplifier's raw captures to its model, tested on samples that the fit never saw."""
+
+import warnings
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError, about
+from ...model.amplifiers import AmplifierBank
+from ...model.terms import in_order
+from ...model.units import Array, decibels, mean_power
+from ..aligning.captures import AlignedCaptures, active_samples
+from ..aligning.paths import MIN_OVERLAP, rail_samples
+from .model_choice import ModelShape, choose_model
+
+HELD_OUT = 0.2
+#: A model that tests worse than the first is doubted, and one worse than the second refused.
+POOR_NMSE_DB, USELESS_NMSE_DB = -15, -3
+
+
+class Captures(NamedTuple):
+    input: Array
+    output: Array
+    #: The wave that enters the output, in the output's units.
+    incident: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Identified:
+    model: AmplifierBank
+    fitted_on: AlignedCaptures
+    tested_on: AlignedCaptures
+    #: Which samples of `tested_on` the fit never saw, and the model's response on all of them.
+    unseen: Array
+    response: Array
+
+    @property
+    def test_nmse_db(self) -> float:
+        chosen = self.unseen & self.tested_on.usable
+        measured = self.tested_on.output[chosen]
+        return float(decibels(mean_power(self.response[chosen] - measured) / mean_power(measured)))
+
+    def test_signals(self) -> Array:
+        """The drive, the measured output and the modelled one, on the longest unbroken stretch."""
+        tested = self.tested_on
+        edges = np.flatnonzero(np.diff(np.pad(self.unseen & tested.covered, 1))).reshape(-1, 2)
+        stretch = slice(*edges[np.diff(edges).argmax()])
+        return np.array([tested.drive[stretch], tested.output[stretch], self.response[stretch]])
+
+
+def identify_captures(
+    captures: Captures,
+    test: Captures | None = None,
+    shape: ModelShape | None = None,
+    sample_rate_hz: float | None = None,
+) -> Identified:
+    """In the model, a drive of power 1 is the input's mean power, and the mean gain there is 1."""
+    _check(captures)
+    scale = float(
+        np.sqrt(mean_power(captures.input[active_samples(captures.input)].astype(complex)))
+    )
+    aligned = _aligned(captures, scale)
+    if aligned.tonal:
+        warnings.warn(
+            "the input is a few tones or a short loop, so the model holds only for such a signal, "
+            "and spurs are not looked for; a modulated one tells more",
+            stacklevel=1,
+        )
+    # By place in the input's file, so that no other period of a held-out sample is fitted.
+    phases = aligned.phases
+    cut = np.quantile(phases[aligned.usable], 1 - HELD_OUT) if test is None else np.inf
+    used = aligned.usable & (phases < cut)
+    block = max(np.ptp(phases[used]) // 40, 1)
+    check = phases // block % 4 == 3
+    fitted = choose_model(
+        shape or ModelShape(), aligned.drive, aligned.incident, aligned.output, used, check
+    )
+    terms = in_order(fitted)
+    model = AmplifierBank(
+        terms,
+        np.array([[fitted[term] for term in terms]]),
+        np.array([float(np.abs(aligned.drive[used]).max())]),
+        "identified from captures",
+        sample_rate_hz,
+        scale,
+    )
+    tested = aligned
+    if test is not None:
+        with about("the test captures"):
+            _check(test)
+            tested = _aligned(test, scale, model)
+    unseen = phases >= cut if test is None else np.ones(len(tested.drive), bool)
+    found = Identified(
+        model, aligned, tested, unseen, model.respond(tested.drive, tested.incident)[0]
+    )
+    verdict = f"the model misses unseen samples by {found.test_nmse_db:.1f} dB"
+    if not found.test_nmse_db < USELESS_NMSE_DB:
+        raise InputError(f"{verdict}, so the output is mostly noise or some other signal")
+    if found.test_nmse_db > POOR_NMSE_DB:
+        warnings.warn(f"{verdict}; look for noise or lost samples in the output", stacklevel=1)
+    return found
+
+
+def _aligned(
+    captures: Captures, scale: float, model: AmplifierBank | None = None
+) -> AlignedCaptures:
+    drive, output = (
+        (captures.input / scale).astype(np.complex64),
+        captures.output.astype(np.complex64),
+    )
+    return AlignedCaptures(drive, output, captures.incident, model)
+
+
+def _check(captures: Captures) -> None:
+    for name, samples in captures._asdict().items():
+        if samples is None:
+            continue
+        if len(samples) < MIN_OVERLAP:
+            raise InputError(
+                f"the {name} has {len(samples)} samples, and needs {MIN_OVERLAP} or more"
+            )
+        if not np.isfinite(samples).all():
+            raise InputError(f"the {name} holds samples that are not finite")
+        if np.all(samples == samples[0]):
+            raise InputError(f"the {name} is silent or constant")
+    envelope = np.abs(captures.input[active_samples(captures.input)])
+    if envelope.std() < 0.02 * envelope.mean():
+        raise InputError(
+            "the input's envelope is constant, so it shows one point of the amplifier's curve"
+        )
+    # A waveform may well be limited in magnitude on purpose, but not in I or Q.
+    if rail_samples(captures.input, magnitude=False).any():
+        warnings.warn("the input is clipped; unless it was sent so, capture it again", stacklevel=1)
