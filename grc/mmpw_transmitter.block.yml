@@ -34,7 +34,7 @@ documentation: |
   Crosstalk estimator, predistorters, post-weighting networks and beamformer in one block,
   with the same output and at a higher speed: K streams in, the drives of all elements out.
 
-  New sets arrive on the coefficients port. The first of our blocks in the stream switches and
+  New sets, with any terms, arrive on the coefficients port. The first of our blocks in the stream switches and
   tags that sample; those after it switch at the tag.
 
   Made from a codebook, it switches beams and coefficients together: at a tag mmpw_beams on its

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, mmpw
 from gnuradio.mmpw.apps.cli import main
+from gnuradio.mmpw.formats.scenario_file import toml_value
 from gnuradio.mmpw.model import networks
 from gnuradio.mmpw.train.fitting.dpd import Observation
 from gnuradio.mmpw.train.modelling.from_probes import identify_amplifiers
@@ -145,7 +146,7 @@ def json_of(*arguments, **more):
 
 
 def settings(overrides):
-    return [f"--set={key}={json.dumps(value)}" for key, value in overrides.items()]
+    return [f"--set={key}={toml_value(value)}" for key, value in overrides.items()]
 
 
 def in_process(capsys, *arguments):

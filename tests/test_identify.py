@@ -41,6 +41,7 @@ def waveform(seed):
 
 def amplified(x, c=None, snr_db=45):
     terms = TRUTH if c is None else TRUTH | CROSSTALK
+    c = np.zeros_like(x) if c is None else c
     y = sum(a * reference.term(mmpw.Term.parse(name), x, c) for name, a in terms.items())
     return y + noise(99, len(x), size=10 ** (-snr_db / 20) / 2**0.5)
 

@@ -1,7 +1,9 @@
 """Two stages, look-ahead and the richer terms: in the kernels, the blocks and the files."""
 
 import json
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pmt
@@ -9,6 +11,7 @@ import pytest
 import reference
 from gnuradio import blocks, gr, mmpw
 from gnuradio.mmpw.apps.flowgraphs import connect_transmitter, running
+from gnuradio.mmpw.formats.capture_folder import CaptureFolder
 from gnuradio.mmpw.model import networks
 from gnuradio.mmpw.model.candidates import candidate_terms
 from hypothesis import given
@@ -129,13 +132,15 @@ def test_a_file_has_the_oldest_version_that_holds_its_set(tmp_path):
         assert np.array_equal(mmpw.load_coefficients(path).drives(s), chosen.drives(s))
 
 
-def test_stored_files_of_version_2_open_whole():
+def test_stored_files_of_version_2_open_whole(tmp_path):
     folder = STORED.with_name("2")
     expected, scenario = (
         np.load(folder / "expected.npz"),
         mmpw.load_scenario(folder / "scenario.toml"),
     )
     assert (scenario.network.search, scenario.keys.observation.kind) == (16, "couplers")
+    CaptureFolder(Path(shutil.copy(folder / "progress.json", tmp_path)).parent, "./bench", 1e6)
+    assert (tmp_path / "progress.json").read_text() == (folder / "progress.json").read_text()
     for name in ("coefficients", "codebook"):
         stored = mmpw.load_coefficients(folder / f"{name}.json")
         assert stored.first_terms and stored.latency

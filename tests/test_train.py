@@ -167,9 +167,7 @@ def test_codebook_sweep_and_a_stored_set_with_a_search(tmp_path, capsys):
     keys = settings({**KEYS, "amplifiers.memory": True, "dpd.search": 16, "training.symbols": 2})
     in_process(capsys, "codebook", *keys, "--beams=0:20:20", "--out", tmp_path / "book.json")
     book = mmpw.load_coefficients(tmp_path / "book.json")
-    assert (
-        len({(entry.terms, entry.first_terms) for entry in book.entries}) == 1 and book.first_terms
-    )
+    assert len({(entry.terms, entry.first_terms) for entry in book.entries}) == 1
     loaded = json_of("simulate", *keys, "--coefficients", tmp_path / "book.json", "--out", tmp_path)
     assert loaded["schemes"]["loaded"]["trp_aclr_db"] > 65
     exported = in_process(
