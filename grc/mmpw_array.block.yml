@@ -38,24 +38,65 @@ parameters:
   dtype: real
   default: '2'
   hide: ${ 'all' if scenario else 'part' }
+- id: rows
+  label: Rows in each
+  dtype: int
+  default: '1'
+  hide: ${ 'all' if scenario else 'none' if rows > 1 else 'part' }
+- id: row_spacing
+  label: Row spacing (wavelengths)
+  dtype: real
+  default: '0.5'
+  hide: ${ 'all' if scenario else 'part' }
+- id: elevations
+  label: Elevations (degrees)
+  dtype: raw
+  default: '[]'
+  hide: ${ 'all' if scenario else 'none' if elevations else 'part' }
+- id: phase_bits
+  label: Phase shifter bits
+  dtype: int
+  default: '0'
+  hide: ${ 'all' if scenario else 'part' }
+- id: element
+  label: Element
+  dtype: string
+  default: isotropic
+  options: [isotropic, cosine, 3gpp]
+  option_labels: [Isotropic, Cosine, 3GPP TR 38.901]
+  hide: ${ 'all' if scenario else 'part' }
+- id: dipoles
+  label: Coupling
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Falls with distance, Dipoles over ground]
+  hide: ${ 'all' if scenario else 'none' if dipoles else 'part' }
 value: ${ mmpw.load_scenario(scenario).array if scenario else mmpw.AntennaArray.uniform(subarrays, elements,
-  spacing, beams, adjacent_db, decay) }
+  spacing, beams, adjacent_db, decay, rows, row_spacing, elevations, phase_bits, element, dipoles) }
 asserts:
 - ${ scenario or len(beams) == subarrays }
+- ${ scenario or (rows >= 1 and elements % rows == 0 and len(elevations) in (0, subarrays)) }
 - ${ scenario or adjacent_db <= 0 }
 templates:
   imports: from gnuradio import mmpw
   var_make: self.${id} = ${id} = mmpw.load_scenario(${scenario}).array if ${scenario} else mmpw.AntennaArray.uniform(${subarrays},
-    ${elements}, ${spacing}, ${beams}, ${adjacent_db}, ${decay})
+    ${elements}, ${spacing}, ${beams}, ${adjacent_db}, ${decay},
+    ${rows}, ${row_spacing}, ${elevations}, ${phase_bits}, ${element}, ${dipoles})
   callbacks:
   - self.set_${id}(mmpw.load_scenario(${scenario}).array if ${scenario} else mmpw.AntennaArray.uniform(${subarrays},
-    ${elements}, ${spacing}, ${beams}, ${adjacent_db}, ${decay}))
+    ${elements}, ${spacing}, ${beams}, ${adjacent_db}, ${decay},
+    ${rows}, ${row_spacing}, ${elevations}, ${phase_bits}, ${element}, ${dipoles}))
 documentation: |
-  K subarrays of S elements on one line, their beams, and the coupling between elements. Type
+  K subarrays of S elements, side by side, their beams, and the coupling between elements. Type
   this block's ID into the Array field of the other blocks.
 
   Coupled power falls as distance to the power of minus the decay exponent. Beams and coupling
   may change while the flowgraph runs.
 
-  Name a scenario file to take all of this from there instead.
+  With several rows it is a panel. The beams are azimuths, and level unless each has an elevation.
+  With 0 bits the phase shifters are exact.
+
+  Name a scenario file to take all of this from there instead. That is also the way to a
+  Touchstone file, to coupling across the band, and to patterns and positions from files.
 file_format: 1

@@ -30,6 +30,6 @@ documentation: |
   round and round. Put it in the first stream, before a Transmitter or Crosstalk Estimator
   that was made from a codebook.
 
-  Each slot has an angle for each subarray. Beams that the codebook lacks are logged and
-  ignored.
+  Each slot has an azimuth for each subarray, or a pair (azimuth, elevation) for each. Beams that
+  the codebook lacks are logged and ignored.
 file_format: 1

@@ -30,7 +30,7 @@ templates:
   imports: from gnuradio import mmpw
   make: mmpw.crosstalk_estimator(${coefficients})
   callbacks:
-  - self.${id}.set_beams(${coefficients}.beams_deg) if ${coefficients}.scheme == 'none' else self.${id}.set_coefficients(${coefficients})
+  - self.${id}.set_beams(${coefficients}.pointing) if ${coefficients}.scheme == 'none' else self.${id}.set_coefficients(${coefficients})
 documentation: |
   From the K streams, each subarray's crosstalk input c: a mix of the other streams. Output k
   goes to the Dual-Input DPD of subarray k. It is a vector where a subarray has several

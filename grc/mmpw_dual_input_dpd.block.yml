@@ -35,7 +35,7 @@ templates:
   imports: from gnuradio import mmpw
   make: mmpw.dual_input_dpd(${coefficients}, ${subarray})
   callbacks:
-  - self.${id}.set_beams(${coefficients}.beams_deg) if ${coefficients}.scheme == 'none' else self.${id}.set_coefficients(${coefficients})
+  - self.${id}.set_beams(${coefficients}.pointing) if ${coefficients}.scheme == 'none' else self.${id}.set_coefficients(${coefficients})
 documentation: |
   From one stream s and its crosstalk input c, the linear term and the Q weighted terms, as
   one vector. Their sum is the beam-oriented predistorter's output. c may be left open if no

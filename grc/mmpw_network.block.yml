@@ -60,9 +60,14 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'all' if scenario else 'none' if search else 'part' }
+- id: elevation
+  label: Sector elevation (degrees)
+  dtype: raw
+  default: None
+  hide: ${ 'all' if scenario else 'none' if elevation else 'part' }
 value: ${ mmpw.load_scenario(scenario).network if scenario else mmpw.NetworkSettings(tuple(sector), ratio,
   nu, rf_chains, multipliers, None, tuple(angle_weights), adjacent_db, bandwidth,
-  objective=objective, search=search) }
+  objective=objective, search=search, sector_elevation_deg=elevation) }
 asserts:
 - ${ len(sector) == 2 and -90 <= sector[0] <= sector[1] <= 90 }
 - ${ 0 < ratio <= 1 }
@@ -70,14 +75,16 @@ templates:
   imports: from gnuradio import mmpw
   var_make: self.${id} = ${id} = mmpw.load_scenario(${scenario}).network if ${scenario} else mmpw.NetworkSettings(tuple(${sector}),
     ${ratio}, ${nu}, ${rf_chains}, ${multipliers}, None, tuple(${angle_weights}), ${adjacent_db}, ${bandwidth},
-    objective=${objective}, search=${search})
+    objective=${objective}, search=${search}, sector_elevation_deg=${elevation})
   callbacks:
   - self.set_${id}(mmpw.load_scenario(${scenario}).network if ${scenario} else mmpw.NetworkSettings(tuple(${sector}),
     ${ratio}, ${nu}, ${rf_chains}, ${multipliers}, None, tuple(${angle_weights}), ${adjacent_db}, ${bandwidth},
-    objective=${objective}, search=${search}))
+    objective=${objective}, search=${search}, sector_elevation_deg=${elevation}))
 documentation: |
   What post-weighting is to achieve, and with how much hardware. A budget of None is what lc
   costs.
+
+  The sector's elevation is (from, to). None is the beams' own, and on a panel 15° more each way.
 
   Each angle weight is (from degrees, to degrees, dB). The adjacent weight makes distortion
   outside the channel count more.

@@ -23,12 +23,12 @@ outputs:
   vlen: ${ array.size }
 asserts:
 - ${ len(amplifiers) == array.size }
-- ${ mmpw.CoupledArray(amplifiers, array.coupling).loop_gain < 1 }
+- ${ mmpw.CoupledArray(amplifiers, array.paths).loop_gain < 1 }
 templates:
   imports: from gnuradio import mmpw
-  make: mmpw.pa_array(${amplifiers}, ${array}.coupling)
+  make: mmpw.pa_array(${amplifiers}, ${array}.paths)
   callbacks:
-  - set_coupling(${array}.coupling)
+  - set_coupling(${array}.paths)
   - set_amplifiers(${amplifiers})
 documentation: |
   The amplifiers, each driven by its own input and by what the other antennas couple into it.

@@ -55,6 +55,7 @@ templates:
 documentation: |
   One subarray's wanted signal and distortion against angle, with the sector shaded and the
   current figures. Wire the source streams to s, and the elements' outputs to the last port.
+  For a panel it also maps the whole array over azimuth and elevation.
 
   The dashed trace is the last that was seen without predistortion, or the one that you hold.
   Samples between frames are dropped, so it never slows the stream.

@@ -42,7 +42,7 @@ outputs:
   optional: true
 asserts:
 - ${ len(amplifiers) == array.size }
-- ${ mmpw.CoupledArray(amplifiers, array.coupling).loop_gain < 1 }
+- ${ mmpw.CoupledArray(amplifiers, array.paths).loop_gain < 1 }
 - ${ snr_db >= 0 }
 - ${ seed >= 0 }
 templates:

@@ -29,7 +29,7 @@ templates:
   imports: from gnuradio import mmpw
   make: mmpw.transmitter(${coefficients})
   callbacks:
-  - self.${id}.set_beams(${coefficients}.beams_deg) if ${coefficients}.scheme == 'none' else self.${id}.set_coefficients(${coefficients})
+  - self.${id}.set_beams(${coefficients}.pointing) if ${coefficients}.scheme == 'none' else self.${id}.set_coefficients(${coefficients})
 documentation: |
   Crosstalk estimator, predistorters, post-weighting networks and beamformer in one block,
   with the same output and at a higher speed: K streams in, the drives of all elements out.

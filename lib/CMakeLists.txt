@@ -1,13 +1,17 @@
 add_library(gnuradio-mmpw SHARED
+    kernel/antennas.cc
     kernel/array_plan.cc
     kernel/array_solver.cc
     kernel/array_threads.cc
+    kernel/band_loop.cc
+    kernel/band_solver.cc
     kernel/basis.cc
     kernel/combiner.cc
     kernel/cpu.cc
     kernel/dense.cc
     kernel/fan_out.cc
     kernel/limiter.cc
+    kernel/loop_gain.cc
     kernel/mix.cc
     kernel/network.cc
     kernel/plan.cc

@@ -19,7 +19,8 @@ public:
         : sync_block("beam_combiner", vector_ports(1, amplifiers),
                      vector_ports(combiner.outputs(), combiner.width())),
           d_combiner(std::move(combiner)), d_amplifiers(amplifiers), d_follows_beams(follows_beams),
-          d_out(d_combiner.outputs()), d_beams_deg(d_combiner.outputs())
+          d_out(d_combiner.outputs()), d_beams_deg(d_combiner.outputs()),
+          d_elevations_deg(d_beams_deg)
     {
         size_buffers(*this);
         d_tags.reserve(usual_tags);
@@ -27,8 +28,14 @@ public:
 
     void set_angles(const std::vector<double>& angles_deg) override
     {
+        set_directions(angles_deg, {});
+    }
+
+    void set_directions(const std::vector<double>& angles_deg,
+                        const std::vector<double>& elevations_deg) override
+    {
         const std::lock_guard lock(d_mutex);
-        d_combiner.set_angles(angles_deg);
+        d_combiner.set_angles(angles_deg, elevations_deg);
     }
 
     void set_noise_power(double noise_power) override
@@ -64,10 +71,10 @@ private:
     void turn_to(const pmt::pmt_t& message)
     {
         try {
-            if (!read_beams(message, d_beams_deg))
+            if (!read_beams(message, d_beams_deg) || !read_elevations(message, d_elevations_deg))
                 kernel::refuse("the set has no beam for each of ", d_beams_deg.size(),
                                " subarrays");
-            d_combiner.set_angles(d_beams_deg);
+            d_combiner.set_angles(d_beams_deg, d_elevations_deg);
         } catch (const std::invalid_argument& fault) {
             d_logger->error("cannot follow the beams that the stream carries: {}", fault.what());
         }
@@ -78,7 +85,7 @@ private:
     const int d_amplifiers;
     const bool d_follows_beams;
     std::vector<sample*> d_out;
-    std::vector<double> d_beams_deg;
+    std::vector<double> d_beams_deg, d_elevations_deg;
     std::vector<tag_t> d_tags;
 };
 
@@ -88,9 +95,21 @@ beam_combiner::sptr beam_combiner::make(int subarrays, int elements, double spac
                                         const std::vector<double>& angles_deg, combining mode,
                                         double noise_power, std::uint64_t seed)
 {
-    kernel::combiner combiner(subarrays, elements, spacing, angles_deg, mode, noise_power, seed);
-    return gnuradio::make_block_sptr<beam_combiner_impl>(std::move(combiner), subarrays * elements,
-                                                         mode == combining::beams);
+    kernel::check_range("subarrays", subarrays, 1, limits::subarrays);
+    kernel::check_range("elements", elements, 1, limits::amplifiers / subarrays);
+    const antenna_panel line{kernel::line_places(spacing, subarrays * elements)};
+    return make(subarrays, line, angles_deg, {}, mode, noise_power, seed);
+}
+
+beam_combiner::sptr beam_combiner::make(int subarrays, const antenna_panel& panel,
+                                        const std::vector<double>& angles_deg,
+                                        const std::vector<double>& elevations_deg, combining mode,
+                                        double noise_power, std::uint64_t seed)
+{
+    kernel::combiner combiner(subarrays, panel, angles_deg, elevations_deg, mode, noise_power,
+                              seed);
+    return gnuradio::make_block_sptr<beam_combiner_impl>(
+        std::move(combiner), panel.places.size() / 2, mode == combining::beams);
 }
 
 } // namespace gr::mmpw

@@ -24,17 +24,18 @@ public:
     codebook() = default;
     explicit codebook(std::vector<prepared> entries);
 
-    //! \param beams an angle for each subarray, or an index
+    //! \param beams each subarray's azimuth and then, if it matters, each one's elevation; or an
+    //! index
     const prepared* for_beams(const pmt::pmt_t& beams);
     //! This block's copy of an entry that another block has tagged.
     const prepared* same_as(const pmt::pmt_t& message);
 
 private:
-    bool has_asked_beams(const prepared& entry) const;
+    bool has_asked_beams(const prepared& entry, bool with_elevations) const;
 
     std::vector<prepared> d_entries;
     std::unordered_map<std::uint64_t, std::size_t> d_by_number;
-    std::vector<double> d_asked;
+    std::vector<double> d_asked, d_asked_elevations;
 };
 
 } // namespace gr::mmpw

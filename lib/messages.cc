@@ -101,6 +101,8 @@ subarray_coefficients unpack_subarray(const pmt::pmt_t& from)
         subarray.connections.push_back({c[0], c[1], c[2] != 0});
     if (has(from, "first_dpd"))
         subarray.first_dpd = samples(from, "first_dpd");
+    if (has(from, "elevation_deg"))
+        subarray.elevation_deg = real(from, "elevation_deg");
     return subarray;
 }
 
@@ -119,10 +121,33 @@ coefficient_set unpack(const pmt::pmt_t& message)
         set.first_terms = terms(message, "first_terms");
     if (has(message, "max_input"))
         set.max_input = real(message, "max_input");
+    if (has(message, "places"))
+        set.places =
+            pmt::f64vector_elements(field(message, "places", pmt::is_f64vector, "an f64vector"));
+    if (has(message, "phase_bits"))
+        set.phase_bits = std::min<std::uint64_t>(whole(message, "phase_bits"), INT32_MAX);
     const pmt::pmt_t subarrays = pmt::to_tuple(field(message, "subarrays", is_list, "a tuple"));
     for (std::size_t k = 0; k < pmt::length(subarrays); ++k)
         set.subarrays.push_back(unpack_subarray(pmt::tuple_ref(subarrays, k)));
     return set;
+}
+
+bool read_each(const pmt::pmt_t& message, const pmt::pmt_t& key, const pmt::pmt_t& otherwise,
+               std::vector<double>& values)
+{
+    static const pmt::pmt_t list = pmt::mp("subarrays");
+    try {
+        const pmt::pmt_t all = pmt::dict_ref(message, list, pmt::PMT_NIL);
+        if (pmt::length(all) != values.size())
+            return false;
+        for (std::size_t k = 0; k < values.size(); ++k) {
+            const auto part = pmt::is_tuple(all) ? pmt::tuple_ref(all, k) : pmt::vector_ref(all, k);
+            values[k] = pmt::to_double(pmt::dict_ref(part, key, otherwise));
+        }
+        return true;
+    } catch (const std::logic_error&) {
+        return false;
+    }
 }
 
 } // namespace
@@ -151,19 +176,14 @@ std::optional<std::uint64_t> number_in(const pmt::pmt_t& message)
 
 bool read_beams(const pmt::pmt_t& message, std::vector<double>& beams_deg)
 {
-    static const pmt::pmt_t list = pmt::mp("subarrays"), angle = pmt::mp("beam_deg");
-    try {
-        const pmt::pmt_t all = pmt::dict_ref(message, list, pmt::PMT_NIL);
-        if (pmt::length(all) != beams_deg.size())
-            return false;
-        for (std::size_t k = 0; k < beams_deg.size(); ++k) {
-            const auto part = pmt::is_tuple(all) ? pmt::tuple_ref(all, k) : pmt::vector_ref(all, k);
-            beams_deg[k] = pmt::to_double(pmt::dict_ref(part, angle, pmt::PMT_NIL));
-        }
-        return true;
-    } catch (const std::logic_error&) {
-        return false;
-    }
+    static const pmt::pmt_t key = pmt::mp("beam_deg");
+    return read_each(message, key, pmt::PMT_NIL, beams_deg);
+}
+
+bool read_elevations(const pmt::pmt_t& message, std::vector<double>& elevations_deg)
+{
+    static const pmt::pmt_t key = pmt::mp("elevation_deg"), level = pmt::from_double(0);
+    return read_each(message, key, level, elevations_deg);
 }
 
 pmt::pmt_t to_message(const coefficient_set& set)
@@ -176,6 +196,7 @@ pmt::pmt_t to_message(const coefficient_set& set)
             connections.insert(connections.end(), {c.node, c.source, c.weighted});
         pmt::vector_set(subarrays, k,
                         dictionary({{"beam_deg", pmt::from_double(subarray.beam_deg)},
+                                    {"elevation_deg", pmt::from_double(subarray.elevation_deg)},
                                     {"crosstalk", pack(subarray.crosstalk)},
                                     {"dpd", pack(subarray.dpd)},
                                     {"first_dpd", pack(subarray.first_dpd)},
@@ -192,6 +213,8 @@ pmt::pmt_t to_message(const coefficient_set& set)
                        {"terms", pack(set.terms)},
                        {"first_terms", pack(set.first_terms)},
                        {"max_input", pmt::from_double(set.max_input)},
+                       {"places", pmt::init_f64vector(set.places.size(), set.places)},
+                       {"phase_bits", pmt::from_long(set.phase_bits)},
                        {"subarrays", pmt::to_tuple(subarrays)}});
 }
 

@@ -52,10 +52,15 @@ void switching_block::set_beams(const std::vector<double>& beams_deg)
 {
     const std::lock_guard lock(d_mutex);
     coefficient_set set = (d_switch_due ? d_staged.back() : d_current).plan->set;
-    kernel::check_size("beams_deg", beams_deg.size(), set.subarrays.size());
+    const std::size_t count = set.subarrays.size();
+    if (beams_deg.size() != 2 * count)
+        kernel::check_size("beams_deg", beams_deg.size(), count);
     bool turned = false;
-    for (std::size_t k = 0; k < beams_deg.size(); ++k)
-        turned |= std::exchange(set.subarrays[k].beam_deg, beams_deg[k]) != beams_deg[k];
+    for (std::size_t index = 0; index < beams_deg.size(); ++index) {
+        subarray_coefficients& subarray = set.subarrays[index % count];
+        double& angle = index < count ? subarray.beam_deg : subarray.elevation_deg;
+        turned |= std::exchange(angle, beams_deg[index]) != beams_deg[index];
+    }
     if (turned)
         stage(prepare(to_message(set)));
 }

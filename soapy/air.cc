@@ -76,9 +76,12 @@ void air::set(const std::string& key, const std::string& text)
         return d_solver.replace(with_gains(text));
     const double value = parse_setting(key, text);
     d_settings[key] = value;
-    if (key == "angle_deg" || key == "spacing")
-        d_antenna.emplace(1, channels(), get("spacing"), std::vector{get("angle_deg")},
+    if (key == "angle_deg" || key == "elevation_deg" || key == "spacing") {
+        const antenna_panel line{kernel::line_places(get("spacing"), channels())};
+        d_antenna.emplace(1, d_array.panel.places.empty() ? line : d_array.panel,
+                          std::vector{get("angle_deg")}, std::vector{get("elevation_deg")},
                           combining::array, 0, 0);
+    }
     std::size_t size = d_line.size();
     while (size < get("delay_samples") + 4 * block)
         size *= 2;

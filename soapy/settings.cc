@@ -13,6 +13,7 @@ const std::map<std::string, setting_rule>& setting_rules()
         {"bits", {14, 2, 24, "word length of the converters"}},
         {"spacing", {0.5, 0.01, 100, "between antennas, in wavelengths"}},
         {"angle_deg", {0, -90, 90, "where the receiver stands"}},
+        {"elevation_deg", {0, -90, 90, "likewise"}},
         {"gain_db", {-20, -300, 100, "from one converter's full scale to the receiver's"}},
         {"noise_db", {-300, -300, 100, "noise against a field of power 1, before the gain"}},
         {"delay_samples", {0, 0, 1 << 27, "from the amplifiers to the receiver"}},
@@ -80,6 +81,18 @@ array_description parse_array(const std::string& text)
         limit = next(0, 1e30);
     array.bank.coefficients = next_samples(amplifiers * terms);
     array.coupling = next_samples(amplifiers * amplifiers);
+    if (place == numbers.size())
+        return array;
+    const std::size_t taps = next(0, limits::coupling_taps - 1);
+    for (const sample value : next_samples(taps * amplifiers * amplifiers))
+        array.coupling.push_back(value);
+    array.panel = {std::vector<double>(2 * amplifiers), {0, 90}, {0, 360}, {}};
+    for (double& value : array.panel.places)
+        value = next(-1e6, 1e6);
+    const std::vector<sample> gains = next_samples(amplifiers);
+    for (int corner = 0; corner < 4; ++corner)
+        for (const sample gain : gains)
+            array.panel.patterns.insert(array.panel.patterns.end(), {gain, 0});
     return array;
 }
 

@@ -24,10 +24,14 @@ double parse_setting(const std::string& key, const std::string& text);
 struct array_description {
     amplifier_bank bank;
     std::vector<sample> coupling;
+    antenna_panel panel = {}; //!< without places, a line of the setting `spacing`
 };
 
 /*! The counts of amplifiers and of terms; each term's five integers; each max_input; then the
  * coefficients and the coupling, row by row, each as its real and imaginary part.
+ *
+ * More may follow: the count of the coupling's delayed taps, and those taps; each element's x and
+ * y; and each element's own complex gain toward the receiver.
  */
 array_description parse_array(const std::string& text);
 

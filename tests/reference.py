@@ -25,7 +25,7 @@ def term(shape, s, c, x=None):
         4: (1, 0),
         5: (now**2, 2),
     }[family]
-    return factor * np.maximum(envelope, 1e-30) ** (order - degree)
+    return factor * np.maximum(envelope, 1e-30 * (order < degree)) ** (order - degree)
 
 
 def steering(spacing, angle_deg, count):

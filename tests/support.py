@@ -110,9 +110,9 @@ def offline_training(**overrides):
         None, {**SMALL, **{k.replace("__", "."): v for k, v in overrides.items()}}
     )
     array, streams = scenario.array, scenario.training_streams()
-    truth = mmpw.CoupledArray(scenario.amplifiers, array.coupling)
+    truth = mmpw.CoupledArray(scenario.amplifiers, array.paths)
     model = mmpw.CoupledArray(
-        identify_amplifiers(scenario.probes()), scenario.believed_array().coupling
+        identify_amplifiers(scenario.probes()), scenario.believed_array().paths
     )
 
     def observe(coefficients):

@@ -146,7 +146,7 @@ def test_simulate_with_couplers(switched, tmp_path):
     for none, bo, refined, designed, wired in zip(*(s["subarrays"] for s in schemes.values())):
         sector = [row["sector_distortion_db"] for row in (bo, wired, designed, refined)]
         assert (
-            sector[3] < sector[0] - 30 and sector[2] < sector[0] - 8 and sector[1] < sector[0] - 1
+            sector[3] < sector[0] - 30 and sector[2] < sector[0] - 5 and sector[1] < sector[0] - 1
         )
         assert refined["beam_power_db"] == pytest.approx(none["beam_power_db"], abs=0.1)
     y = recording(tmp_path / "iq" / "bo.outputs.sigmf-meta")

@@ -67,7 +67,7 @@ def test_neighbours_get_terms_by_their_strength():
     assert Term(2, 3, input=2) not in terms
 
 
-@pytest.mark.parametrize("name", ["", "x", "c*", "s^2c", "s|s|^-1", "s|s|^99", "s@999", "c0"])
+@pytest.mark.parametrize("name", ["", "y", "c*", "s^2c", "s|s|^-1", "s|s|^99", "s@999", "c0"])
 def test_a_name_that_is_no_term_is_refused(name):
     with pytest.raises(mmpw.InputError):
         Term.parse(name)

@@ -1,18 +1,17 @@
 #include "kernel/array_plan.h"
 #include "kernel/checks.h"
+#include "kernel/loop_gain.h"
 #include "kernel/terms.h"
 
 #include <Eigen/LU>
 
 #include <algorithm>
-#include <random>
 
 namespace gr::mmpw::kernel
 {
 namespace
 {
 
-using matrix = Eigen::Matrix<sample, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 constexpr double accuracy = 1e-4; // -80 dB
 
 int power_index(const term& t, bool in_amplitude)
@@ -77,28 +76,6 @@ Eigen::VectorXcf reverse_gains(const array_plan& plan, int taps, float frequency
     return gains;
 }
 
-// By the growth of a power iteration: a full eigendecomposition takes minutes on a large array.
-double spectral_radius(const matrix& coupling, const Eigen::VectorXcf& gains)
-{
-    constexpr int steps = 400;
-    std::minstd_rand bits;
-    std::normal_distribution<float> normal;
-    Eigen::VectorXcf wave(gains.size());
-    for (sample& value : wave)
-        value = {normal(bits), normal(bits)};
-    double growth = 0;
-    for (int step = 0; step < steps; ++step) {
-        wave = coupling * gains.cwiseProduct(wave).eval();
-        const double norm = wave.cast<std::complex<double>>().norm();
-        if (!(norm > 1e-15 && norm < 1e15))
-            return norm < 1 ? 0 : INFINITY;
-        wave /= float(norm);
-        if (step >= steps / 2)
-            growth += std::log(norm);
-    }
-    return std::exp(growth / (steps / 2));
-}
-
 } // namespace
 
 array_plan::array_plan(const amplifier_bank& bank, const std::vector<sample>& coupling)
@@ -109,20 +86,32 @@ array_plan::array_plan(const amplifier_bank& bank, const std::vector<sample>& co
         check_range("max_input", limit, 1e-9, 1e9);
     check_amplifier_terms(bank.terms);
     check_values("the amplifiers' coefficients", bank.coefficients, amplifiers * bank.terms.size());
-    check_values("coupling", coupling, std::size_t(amplifiers) * amplifiers);
+    const std::size_t each = std::size_t(amplifiers) * amplifiers;
+    const int taps = coupling.size() % each ? 1 : std::max<std::size_t>(coupling.size() / each, 1);
+    check_values("coupling", coupling, taps * each);
+    check_range("the number of the coupling's taps", taps, 1, limits::coupling_taps);
     gather_branches(bank, *this);
 
-    const matrix paths = Eigen::Map<const matrix>(coupling.data(), amplifiers, amplifiers);
+    const auto tap = [&](int delay) {
+        return Eigen::Map<const matrix>(coupling.data() + delay * each, amplifiers, amplifiers);
+    };
+    const auto loop_at = [&](float frequency) {
+        matrix sum = tap(0);
+        for (int delay = 1; delay < taps; ++delay)
+            sum += std::polar(1.0f, -frequency * delay) * tap(delay);
+        return matrix(sum * reverse_gains(*this, crosstalk_taps, frequency).asDiagonal());
+    };
+    const matrix paths = tap(0);
     const Eigen::VectorXcf gains = reverse_gains(*this, 1, 0);
-    const double instant_gain = spectral_radius(paths, gains);
+    const double instant_gain = spectral_radius(paths * gains.asDiagonal());
     loop_gain = instant_gain;
-    // Delayed reverse gain makes the loop a filter, which must be stable at every frequency.
-    const bool filters = !reverse_gains(*this, crosstalk_taps, 1).isApprox(gains);
+    // A loop that is a filter must be stable at every frequency.
+    if (taps > 1)
+        loop_gain = std::max(loop_gain, peak_radius(loop_at, taps + crosstalk_taps - 2));
+    const bool filters = taps == 1 && !reverse_gains(*this, crosstalk_taps, 1).isApprox(gains);
     const int points = filters ? 4 * crosstalk_taps : 0;
-    for (int point = 0; point < points; ++point) {
-        const auto at_point = reverse_gains(*this, crosstalk_taps, 2 * M_PI * point / points);
-        loop_gain = std::max(loop_gain, spectral_radius(paths, at_point));
-    }
+    for (int point = 0; point < points; ++point)
+        loop_gain = std::max(loop_gain, spectral_radius(loop_at(2 * M_PI * point / points)));
     if (!(loop_gain < 1))
         refuse("the crosstalk loop is unstable: its spectral radius is ", loop_gain,
                " and must be below 1; weaken the coupling or the reverse gain");
@@ -139,10 +128,14 @@ array_plan::array_plan(const amplifier_bank& bank, const std::vector<sample>& co
 
     // Folding needs one D for all, which serves while the amplifiers are alike.
     const bool alike = (gains.array() - gains.mean()).matrix().norm() <= 0.2 * gains.norm();
-    folded = amplifiers % 2 == 0 && alike && paths.isApprox(paths.reverse(), 1e-6);
+    folded = taps == 1 && amplifiers % 2 == 0 && alike && paths.isApprox(paths.reverse(), 1e-6);
     diagonal.resize(amplifiers);
     for (int n = 0; n < amplifiers; ++n)
         diagonal[n] = float(share) * (folded ? gains.mean() : gains[n]);
+    if (taps > 1) {
+        band = std::make_shared<band_loop>(coupling, diagonal);
+        return;
+    }
     const auto close = [&](const matrix& part, int first, float scale) {
         const Eigen::Map<const Eigen::VectorXcf> shared(diagonal.data(), part.rows());
         const matrix open = matrix::Identity(part.rows(), part.rows()) - part * shared.asDiagonal();
@@ -164,6 +157,9 @@ std::pair<double, double> array_plan::operations() const
     double once = 3 + 4 * crosstalk_taps + 8; // the envelope, the slopes, and y = v + D c
     for (const branch& b : branches)
         once += 4 * (b.length - 1) + (b.family == own ? 8 : b.family == conjugate ? 9 : 0);
+    if (band)
+        return {amplifiers * (once + 8.0 * band->rank * (band->taps + amplifiers)),
+                8.0 * amplifiers * (amplifiers + 1)};
     const double folding = folded ? 4 : 0;
     return {amplifiers * once, loop.operations() + amplifiers * (8 * crosstalk_taps + folding)};
 }

@@ -1,10 +1,22 @@
 // An amplifier bank and its coupling, checked and laid out for the solver of the crosstalk loop.
 #pragma once
 
+#include "kernel/band_loop.h"
 #include "kernel/product.h"
+
+#include <memory>
 
 namespace gr::mmpw::kernel
 {
+
+//! Ordinary samples settle within these. In saturation whole steps overshoot, so half steps follow.
+constexpr int bold_passes = 8;
+
+struct array_counts {
+    std::uint64_t unconverged = 0; //!< samples
+    //! Passes through the loop, each counted for the samples that had not yet converged.
+    std::uint64_t passes = 0;
+};
 
 //! The terms that share a family, a delay and a lag: one polynomial in the envelope.
 struct branch {
@@ -44,8 +56,9 @@ struct MMPW_API array_plan {
      * apart on the sums and on the differences of mirrored elements, at half the cost.
      */
     bool folded = false;
-    product loop;    //!< coupling (I - D coupling)^-1
-    float tolerance; //!< on the squared relative change of v in one pass
+    product loop;                          //!< coupling (I - D coupling)^-1
+    std::shared_ptr<const band_loop> band; //!< in place of `loop`, if the coupling is a filter
+    float tolerance;                       //!< on the squared relative change of v in one pass
     int max_passes;
 };
 

@@ -13,9 +13,6 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mmpw::kernel::HWY_NAMESPACE
 {
 
-//! Ordinary samples settle within these. In saturation whole steps overshoot, so half steps follow.
-constexpr int bold_passes = 8;
-
 using span_rows = fixed_rows<granule>;
 
 struct progress {
@@ -173,6 +170,16 @@ void solve_tile(const array_plan& plan, array_tile& tile, int fresh, int count,
         solve_span(plan, tile, start, fresh - start, HWY_MIN(span, count - start), counts);
 }
 
+void solve_band_tile(const array_plan& plan, array_tile& tile, int fresh, int count,
+                     band_state& state, sample* outputs, array_counts& counts)
+{
+    for (int start = fresh - fresh % span; start < count; start += span) {
+        respond(plan, tile.drive, tile.envelope, tile.response, start);
+        outputs = solve_in_turn(plan, tile.response, HWY_MAX(fresh - start, 0),
+                                HWY_MIN(span, count - start), state, outputs, counts);
+    }
+}
+
 } // namespace gr::mmpw::kernel::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -181,6 +188,7 @@ namespace gr::mmpw::kernel
 {
 
 HWY_EXPORT(solve_tile);
+HWY_EXPORT(solve_band_tile);
 
 array_solver::array_solver(array_plan plan) : d_plan(std::move(plan))
 {
@@ -192,6 +200,8 @@ array_solver::array_solver(array_plan plan) : d_plan(std::move(plan))
               planes(n, granule),
               planes(n, granule),
               planes(d_plan.loop.scratch_rows(), granule)};
+    if (d_plan.band)
+        d_band = band_state(d_plan);
     d_begun.resize(std::size_t(granule) * n);
 }
 
@@ -205,6 +215,10 @@ void array_solver::replace(array_plan plan)
         !std::equal(plan.branches.begin(), plan.branches.end(), d_plan.branches.begin(),
                     d_plan.branches.end(), same))
         refuse("a running array keeps its ", d_plan.amplifiers, " amplifiers and their terms");
+    if (bool(plan.band) != bool(d_plan.band))
+        refuse("a running array keeps a coupling that is ", d_plan.band ? "a filter" : "flat");
+    if (plan.band && plan.band->taps != d_plan.band->taps)
+        d_band = band_state(plan);
     d_tile.scratch = planes(plan.loop.scratch_rows(), granule);
     if (plan.folded != d_plan.folded)
         d_tile.incident = planes(plan.amplifiers, granule, plan.crosstalk_taps - 1);
@@ -224,8 +238,13 @@ void array_solver::run(const sample* drives, sample* outputs, std::size_t count)
         const std::size_t ahead = std::min<std::size_t>(taken + granule, count);
         d_tile.drives = {drives + taken * width, drives + ahead * width};
         d_tile.outputs = {outputs, outputs + taken * width};
-        HWY_DYNAMIC_DISPATCH(solve_tile)(d_plan, d_tile, fresh, d_filled, d_counts);
-        d_tile.output.write(outputs, 0, width, taken, width, fresh);
+        if (d_plan.band) {
+            const auto solve = HWY_DYNAMIC_DISPATCH(solve_band_tile);
+            solve(d_plan, d_tile, fresh, d_filled, d_band, outputs, d_counts);
+        } else {
+            HWY_DYNAMIC_DISPATCH(solve_tile)(d_plan, d_tile, fresh, d_filled, d_counts);
+            d_tile.output.write(outputs, 0, width, taken, width, fresh);
+        }
         if (d_filled == granule) {
             for (planes* kept : {&d_tile.drive, &d_tile.envelope, &d_tile.incident})
                 kept->advance(granule);

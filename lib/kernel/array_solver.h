@@ -1,8 +1,7 @@
 // The coupled amplifiers on a stream of drives.
 #pragma once
 
-#include "kernel/array_plan.h"
-#include "kernel/planes.h"
+#include "kernel/band_solver.h"
 
 namespace gr::mmpw::kernel
 {
@@ -31,12 +30,6 @@ struct array_tile {
     upcoming drives = {}, outputs = {};
 };
 
-struct array_counts {
-    std::uint64_t unconverged = 0; //!< samples
-    //! Passes through the loop, each counted for the samples that had not yet converged.
-    std::uint64_t passes = 0;
-};
-
 /*! Solves the crosstalk loop for a tile of samples at a time.
  *
  * Tiles lie at fixed places in the stream, and no sample depends on a later one, so the output
@@ -57,6 +50,7 @@ public:
 private:
     array_plan d_plan;
     array_tile d_tile;
+    band_state d_band;
     std::vector<sample> d_begun; //!< drives of a tile that the stream was cut in
     int d_filled = 0;
     array_counts d_counts;

@@ -2,46 +2,56 @@
 #include "kernel/checks.h"
 #include "kernel/cpu.h"
 #include "kernel/mix.h"
-#include "kernel/plan.h"
 
 namespace gr::mmpw::kernel
 {
 
-combiner::combiner(int subarrays, int elements, double spacing,
-                   const std::vector<double>& angles_deg, combining mode, double noise_power,
+combiner::combiner(int subarrays, antenna_panel panel, const std::vector<double>& angles_deg,
+                   const std::vector<double>& elevations_deg, combining mode, double noise_power,
                    std::uint64_t seed)
-    : d_mode(mode), d_spacing(spacing)
+    : d_mode(mode), d_antennas(std::move(panel)), d_elevations_deg(angles_deg.size()),
+      d_heard(d_antennas.size())
 {
+    const int size = d_antennas.size();
     check_range("subarrays", subarrays, 1, limits::subarrays);
-    check_range("elements", elements, 1, limits::amplifiers / subarrays);
+    if (size % subarrays)
+        refuse(size, " elements do not make ", subarrays, " subarrays");
     check_range("the number of angles", angles_deg.size(), 1, limits::angles);
     d_outputs = mode == combining::array ? 1 : subarrays;
     d_width = mode == combining::beams ? 1 : angles_deg.size();
-    d_columns = subarrays * elements / d_outputs;
-    d_elements = planes(subarrays * elements);
+    d_columns = size / d_outputs;
+    d_elements = planes(size);
     d_fields = planes(d_width);
+    d_steering = d_next = std::vector<sample>(std::size_t(size) * d_width);
     for (std::uint64_t output = 0; output < std::uint64_t(d_outputs); ++output) {
         std::seed_seq seeds{seed, seed >> 32, output};
         d_noise.push_back({std::mt19937_64(seeds), std::normal_distribution<float>()});
     }
-    set_angles(angles_deg);
+    set_angles(angles_deg, elevations_deg);
     set_noise_power(noise_power);
 }
 
-void combiner::set_angles(const std::vector<double>& angles_deg)
+void combiner::set_angles(const std::vector<double>& angles_deg,
+                          const std::vector<double>& elevations_deg)
 {
     const bool own_beams = d_mode == combining::beams;
-    check_size("angles_deg", angles_deg.size(), own_beams ? d_outputs : d_width);
-    for (const double angle : angles_deg)
-        phase_step(d_spacing, angle);
-    d_steering.resize(std::size_t(d_outputs) * d_width * d_columns);
-    auto h = d_steering.begin();
-    for (int output = 0; output < d_outputs; ++output)
-        for (int index = 0; index < d_width; ++index) {
-            const double step = phase_step(d_spacing, angles_deg[own_beams ? output : index]);
-            for (int n = output * d_columns; n < (output + 1) * d_columns; ++n)
-                *h++ = sample(std::polar(1.0, step * n));
+    const int count = own_beams ? d_outputs : d_width;
+    const std::vector<double>& elevations =
+        elevations_deg.empty() ? d_elevations_deg : elevations_deg;
+    check_size("angles_deg", angles_deg.size(), count);
+    check_size("elevations_deg", elevations.size(), count);
+    for (int index = 0; index < count; ++index) {
+        if (!d_antennas.heard({angles_deg[index], elevations[index]}, d_heard.data()))
+            refuse("azimuth ", angles_deg[index], " at elevation ", elevations[index],
+                   " lies outside the patterns' grid");
+        for (int output = 0; output < d_outputs; ++output) {
+            const std::size_t row = own_beams ? output : output * d_width + index;
+            for (int n = 0; n < d_columns && (!own_beams || output == index); ++n)
+                d_next[row * d_columns + n] = sample(d_heard[output * d_columns + n]);
         }
+    }
+    d_steering.swap(d_next);
+    d_elevations_deg = elevations;
 }
 
 void combiner::set_noise_power(double noise_power)

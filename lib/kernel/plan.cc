@@ -1,4 +1,5 @@
 #include "kernel/plan.h"
+#include "kernel/antennas.h"
 #include "kernel/checks.h"
 
 #include <algorithm>
@@ -51,22 +52,6 @@ network plain_sum(int terms, std::size_t chains)
 
 } // namespace
 
-double phase_step(double spacing, double angle_deg)
-{
-    check_range("spacing in wavelengths", spacing, 0.01, 100);
-    check_range("an angle in degrees", angle_deg, -90, 90);
-    return 2 * M_PI * spacing * std::sin(angle_deg * M_PI / 180);
-}
-
-std::vector<std::complex<double>> steering(double spacing, double angle_deg, int first, int count)
-{
-    const double step = phase_step(spacing, angle_deg);
-    std::vector<std::complex<double>> vector;
-    for (int n = first; n < first + count; ++n)
-        vector.push_back(std::polar(1.0, step * n));
-    return vector;
-}
-
 transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
 {
     static std::atomic<std::uint64_t> made{0};
@@ -90,6 +75,10 @@ transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
     crosstalk_inputs =
         std::max(kernel::crosstalk_inputs(set.terms), kernel::crosstalk_inputs(set.first_terms));
     signals = terms + 1;
+    const int size = subarrays * elements;
+    const std::vector<double> line = line_places(set.spacing, size);
+    const std::vector<double>& places = set.places.empty() ? line : set.places;
+    check_places(places, size);
 
     for (const subarray_coefficients& subarray : set.subarrays) {
         check_values("crosstalk", subarray.crosstalk, crosstalk_inputs * subarrays);
@@ -99,8 +88,10 @@ transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
         weighted.push_back(lay_out(subarray, terms, set.chain_ports));
         bypassed.push_back(plain_sum(terms, subarray.chain_signals.size()));
         signals = std::max<int>(signals, terms + weighted.back().nodes.size());
-        for (auto h : steering(set.spacing, subarray.beam_deg, phase_shifters.size(), elements))
-            phase_shifters.push_back(sample(std::conj(h)));
+        const direction beam(subarray.beam_deg, subarray.elevation_deg);
+        for (int l = 0; l < elements; ++l)
+            phase_shifters.emplace_back(
+                phase_shifter(&places[2 * phase_shifters.size()], beam, set.phase_bits));
     }
     for (int k = 0; k < subarrays && elements % fan_out::panel_width == 0; ++k)
         fan_outs.emplace_back(network_of(k, false), set.subarrays[k].chain_of_element,

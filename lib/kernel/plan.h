@@ -7,12 +7,6 @@
 namespace gr::mmpw::kernel
 {
 
-//! Of h from one element to the next, in radians. Throws for an angle out of range.
-double phase_step(double spacing, double angle_deg);
-//! h_n for `count` elements from number `first`.
-MMPW_API std::vector<std::complex<double>> steering(double spacing, double angle_deg, int first,
-                                                    int count);
-
 struct MMPW_API transmit_plan {
     //! Throws std::invalid_argument unless the set is whole, consistent and finite.
     explicit transmit_plan(coefficient_set checked);

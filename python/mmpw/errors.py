@@ -1,10 +1,12 @@
-"""The two kinds of failure that a user is told about, and the checks that raise the first."""
+"""The two kinds of failure that a user is told about, the checks that raise the first, and warnings."""
 
 import difflib
 import importlib
 import math
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,6 +17,25 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The input was sound, but the run could not be finished."""
+
+
+_kept: ContextVar[tuple[list[str], ...]] = ContextVar("cautions", default=())
+
+
+def caution(text: str) -> None:
+    """A warning, which a report shows too."""
+    for said in _kept.get():
+        said += [text] * (text not in said)
+    warnings.warn(text, stacklevel=1)
+
+
+@contextmanager
+def keeping_cautions(said: list[str]) -> Iterator[None]:
+    token = _kept.set((*_kept.get(), said))
+    try:
+        yield
+    finally:
+        _kept.reset(token)
 
 
 def check_range(name: str, value: object, low: float, high: float = math.inf) -> None:

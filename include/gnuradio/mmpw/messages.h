@@ -20,5 +20,7 @@ MMPW_API coefficient_set from_message(const pmt::pmt_t& message);
 MMPW_API std::optional<std::uint64_t> number_in(const pmt::pmt_t& message);
 //! False unless it has an angle for each place in `beams_deg`.
 MMPW_API bool read_beams(const pmt::pmt_t& message, std::vector<double>& beams_deg);
+//! Likewise. A beam that has none is at an elevation of 0.
+MMPW_API bool read_elevations(const pmt::pmt_t& message, std::vector<double>& elevations_deg);
 
 } // namespace gr::mmpw

@@ -15,9 +15,12 @@ class MMPW_API pa_array : virtual public gr::block
 {
 public:
     using sptr = std::shared_ptr<pa_array>;
-    //! \param coupling amplifiers x amplifiers, row by row. An unstable loop throws.
+    /*! \param coupling amplifiers x amplifiers, row by row. Several such matrices are the taps of a
+     * filter, the first with no delay. An unstable loop throws.
+     */
     static sptr make(const amplifier_bank& bank, const std::vector<sample>& coupling);
 
+    //! A filter stays a filter, and a single matrix a single matrix.
     virtual void set_coupling(const std::vector<sample>& coupling) = 0;
     //! The new bank must have the terms and size of the old.
     virtual void set_amplifiers(const amplifier_bank& bank) = 0;

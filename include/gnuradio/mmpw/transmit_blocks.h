@@ -21,7 +21,8 @@ namespace gr::mmpw
  *
  * With a codebook, the block that leads also switches to the entry for some beams: at the very
  * sample of a tag "mmpw_beams" on its first input, or on a message to port "beams". Either holds
- * an angle for each subarray, as a vector or tuple, or else the entry's index.
+ * the entry's index, or else a vector or tuple: each subarray's azimuth and then, if it matters,
+ * each one's elevation.
  */
 class MMPW_API transmit_block : virtual public gr::sync_block
 {
@@ -30,7 +31,7 @@ public:
     virtual coefficient_set coefficients() const = 0;
     //! As a message would, but a set that does not fit throws.
     virtual void set_coefficients(const coefficient_set& set) = 0;
-    //! Keeps the coefficients and turns the beams. Only a block that leads can.
+    //! Keeps the coefficients and turns the beams, given as in a tag. Only a block that leads can.
     virtual void set_beams(const std::vector<double>& beams_deg) = 0;
     //! Each entry must fit as a set must, and have a number of its own.
     virtual void set_codebook(const std::vector<coefficient_set>& entries) = 0;

@@ -19,6 +19,8 @@ constexpr int order = 21;
 constexpr int delay = 128;
 constexpr int terms = 1024;
 constexpr int angles = 4096;
+constexpr int phase_bits = 16;
+constexpr int coupling_taps = 64;
 //! Samples over which the drive limiter holds the mean power.
 constexpr int power_window = 16384;
 } // namespace limits
@@ -72,6 +74,7 @@ struct subarray_coefficients {
     std::vector<int> chain_signals;      //!< the signal that each RF chain carries
     std::vector<int> chain_of_element;
     std::vector<sample> first_dpd = {}; //!< one for each term of the first stage
+    double elevation_deg = 0;
 };
 
 //! All that the transmitter's blocks need, for every subarray. It takes effect as a whole.
@@ -85,6 +88,19 @@ struct coefficient_set {
     std::vector<subarray_coefficients> subarrays;
     std::vector<term> first_terms = {}; //!< the first stage's x is s plus these, weighted
     float max_input = 0;                //!< the amplitude that s is limited to, or 0 for none
+    std::vector<double> places = {};    //!< as in antenna_panel; empty for a line of `spacing`
+    int phase_bits = 0;                 //!< of the phase shifters, or 0 for exact ones
+};
+
+//! Where the elements stand and how each radiates. The panel looks along +z.
+struct antenna_panel {
+    std::vector<double> places; //!< each element's x and y, in wavelengths
+    //! The patterns' grid, each rising: from +z, and round it from +x. Empty if all are isotropic.
+    std::vector<double> theta_deg = {}, phi_deg = {};
+    /*! theta x phi x elements x 2 polarisations, each referred to its element's own place. One
+     * element may stand for all.
+     */
+    std::vector<sample> patterns = {};
 };
 
 //! Unlike amplifiers that share one list of terms.

@@ -2,7 +2,6 @@
 
 import argparse
 import tempfile
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +12,7 @@ from gnuradio import gr
 
 from .. import _native
 from ..blocks.file_streams import read_source, write_sink
-from ..errors import InputError, RunError
+from ..errors import InputError, RunError, caution
 from ..formats.banks import load_with_bench
 from ..formats.coefficients import load_coefficients, load_origin
 from ..formats.documents import read_json
@@ -100,9 +99,8 @@ def run(options: argparse.Namespace) -> None:
     else:
         bank, bench = load_with_bench(path)
         if rates_differ(rate, bank.sample_rate_hz):
-            warnings.warn(
-                f"the model's sample rate is {bank.sample_rate_hz:g} Hz, and the input's {rate:g}",
-                stacklevel=1,
+            caution(
+                f"the model's sample rate is {bank.sample_rate_hz:g} Hz, and the input's {rate:g}"
             )
         if options.aligned:
             plain = SignalPath(gain=bench.output.gain)
@@ -140,7 +138,7 @@ def _source_for(chosen: CoefficientSet, streams: list[Samples]) -> tuple[read_so
             f"the set needs {count} streams, but the inputs have {len(streams)} channels"
         )
     if any(stream.length < length for stream in streams):
-        warnings.warn("the inputs differ in length; the shorter end in silence", stacklevel=1)
+        caution("the inputs differ in length; the shorter end in silence")
     source = read_source(
         lambda *span: np.vstack([s.read(*span) for s in streams]), length, [1] * count
     )
@@ -165,9 +163,8 @@ def _to_converters(
         graph.connect((limiter, channel), (sink, channel))
     _stream(graph, source, sink, length)
     if (limited := limiter.limited_samples()) > _NOTABLE * length * size:
-        warnings.warn(
-            f"{limited} samples were held to the limits; the streams should be at the scenario's level",
-            stacklevel=1,
+        caution(
+            f"{limited} samples were held to the limits; the streams should be at the scenario's level"
         )
 
 
@@ -194,10 +191,9 @@ def _through_amplifiers(
         raise InputError(f"the model needs {wanted}, but the inputs have {len(inputs)} channels")
     limited, delay = 0, bench.output.delay
     if not bench.periodic and abs(delay) - bench.tail > length / 2:
-        warnings.warn(
+        caution(
             f"the model's captures had a delay of {delay:.0f} samples, which moves most of the "
-            "signal out of the file; --aligned leaves it out",
-            stacklevel=1,
+            "signal out of the file; --aligned leaves it out"
         )
 
     def drives(start: int, items: int) -> Array:
@@ -219,9 +215,7 @@ def _through_amplifiers(
         spool.flush()
         _as_captured(Path(spool.name), length, count, bench, file)
     if limited:
-        warnings.warn(
-            f"{limited} samples lay past the model's valid input, and were limited", stacklevel=1
-        )
+        caution(f"{limited} samples lay past the model's valid input, and were limited")
 
 
 def _with_injector(bank: AmplifierBank) -> Any:

@@ -1,7 +1,6 @@
 """One scenario, trained and measured on a bench."""
 
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -58,7 +57,7 @@ class BenchStudy(Study):
         for name in (name for name in schemes if name != "none"):
             outcome = session.train([name])
             if outcome.rolled_back:
-                warnings.warn(f"{name} did harm, so its set predistorts nothing", stacklevel=1)
+                self.caution(f"{name} did harm, so its set predistorts nothing")
             self.keep(trained := replace(outcome.best, scheme=name))
             self.add(trained)
 
@@ -78,7 +77,7 @@ class BenchStudy(Study):
         # A receiver that sets its own level says nothing of the power, and the curves must.
         steady = np.abs(decibels(np.divide(measured[0], measured[1]) ** 2)).mean() < _STEADY_GAIN_DB
         gains = gains / self._untreated_gains if steady else np.mean(modelled, axis=0)
-        scale = (gains * array.beam_steering().conj() / 2).astype(np.complex64)[:, None]
+        scale = (gains * array.phase_shifters / 2).astype(np.complex64)[:, None]
         outputs, noise = scale * (heard[0] + heard[1]), scale * (heard[0] - heard[1])
         signal, hiss = (
             Radiation.measure(array, self.streams, rows, self.scenario.network.bandwidth)

@@ -11,7 +11,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ..errors import InputError, RunError, optional_module
+from ..errors import InputError, RunError, caution, optional_module
 from ..formats.scenario import Scenario
 from ..formats.sweeps import Point
 from .grid import Grid
@@ -52,7 +52,7 @@ def connected(scheduler: str | None, workers: int, threads: int) -> Iterator[Any
             raise InputError(f"--scheduler {scheduler}: {fault}") from None
         stack.callback(client.close)
         if not client.nthreads():
-            warnings.warn("the scheduler has no workers yet; waiting for one", stacklevel=1)
+            caution("the scheduler has no workers yet; waiting for one")
         yield client
 
 

@@ -32,6 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--beams", required=True, metavar="FROM:TO:STEP", help="in degrees; write --beams=-60:60:5"
     )
+    parser.add_argument(
+        "--elevations", metavar="FROM:TO:STEP", help="each with every beam; default: the scenario's"
+    )
     parser.add_argument("--out", required=True, metavar="FILE", help="JSON")
     shared.add_scheme(parser)
     cover = parser.add_argument_group(
@@ -62,8 +65,8 @@ def run(options: argparse.Namespace) -> None:
     print(f"gr-mmpw: training {len(grid)} entries of {scheme}", file=sys.stderr)
     training_for, first = _trainings(scenario), None
 
-    def entry(beams_deg: tuple[float, ...]) -> CoefficientSet:
-        training = training_for(beams_deg)
+    def entry(pointing: tuple[float, ...]) -> CoefficientSet:
+        training = training_for(pointing)
         if scenario.network.search:
             (training.from_outputs if isinstance(training, Training) else training).like = first
         return train_scheme(training, scheme)
@@ -90,29 +93,35 @@ def _trainings(scenario: Scenario) -> Callable[[tuple[float, ...]], Training | O
     array, kind = scenario.believed_array(), scenario.keys.observation.feedback
     if kind == "couplers":
 
-        def through_couplers(beams_deg: tuple[float, ...]) -> Training | OutputTraining:
-            turned = replace(scenario, array=replace(scenario.array, beams_deg=beams_deg))
+        def through_couplers(pointing: tuple[float, ...]) -> Training | OutputTraining:
+            turned = replace(scenario, array=scenario.array.pointed(pointing))
             return coupler_session(turned).train(["none"]).training
 
         return through_couplers
     if kind == "air":
         model = train_on_simulated_radio(scenario, ["none"], None).training().model
     else:
-        model = CoupledArray(identify_amplifiers(scenario.probes()), array.coupling)
+        model = CoupledArray(identify_amplifiers(scenario.probes()), array.paths)
     streams = scenario.training_streams()
-    return lambda beams_deg: Training.on_model(
-        replace(array, beams_deg=beams_deg), model, scenario.terms, scenario.network, streams
+    return lambda pointing: Training.on_model(
+        array.pointed(pointing), model, scenario.terms, scenario.network, streams
     )
 
 
-def _grid(scenario: Scenario, options: argparse.Namespace) -> list[tuple[float, ...]]:
-    array, angles = scenario.array, shared.parse_range(options.beams, MAX_ENTRIES)
+def _angles(option: str, text: str) -> list[float]:
+    angles = shared.parse_range(text, MAX_ENTRIES)
     if angles is None:
-        raise InputError(
-            f"--beams must be FROM:TO:STEP, as in --beams=-60:60:5, not {options.beams!r}"
-        )
+        raise InputError(f"{option} must be FROM:TO:STEP, as in {option}=-60:60:5, not {text!r}")
     for angle in angles:
-        check_range("an angle in --beams", angle, -90, 90)
+        check_range(f"an angle in {option}", angle, -90, 90)
+    return list(map(float, angles))
+
+
+def _grid(scenario: Scenario, options: argparse.Namespace) -> list[tuple[float, ...]]:
+    """Each entry's pointing."""
+    array, azimuths = scenario.array, _angles("--beams", options.beams)
+    heights = [None] if options.elevations is None else _angles("--elevations", options.elevations)
+    angles = list(itertools.product(azimuths, heights))
     hopping = sorted(set(options.subarrays or range(array.subarrays)))
     for k in hopping:
         check_range("a number in --subarrays", k, 0, array.subarrays - 1)
@@ -126,7 +135,13 @@ def _grid(scenario: Scenario, options: argparse.Namespace) -> list[tuple[float, 
             f"{len(angles)} beams on {len(hopping)} subarrays make {count} entries, past the limit "
             f"of {most} for this array; use a coarser step, --together or --subarrays"
         )
-    choices = (
-        dict(zip(hopping, itertools.cycle(c))) for c in itertools.product(angles, repeat=free)
-    )
-    return [tuple(float(c.get(k, held)) for k, held in enumerate(array.beams_deg)) for c in choices]
+    grid = []
+    for choice in itertools.product(angles, repeat=free):
+        pointing = list(map(float, array.pointing))
+        for k, (azimuth, height) in zip(hopping, itertools.cycle(choice)):
+            pointing[k] = azimuth
+            if height is not None:
+                pointing[array.subarrays + k] = height
+        array.check_reach("a beam", pointing[: array.subarrays], pointing[array.subarrays :])
+        grid.append(tuple(pointing))
+    return grid

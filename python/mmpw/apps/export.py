@@ -1,9 +1,8 @@
 """export: write a set or a codebook in fixed point, and say what the word length costs."""
 
 import argparse
-import warnings
 
-from ..errors import InputError, about, check_whole
+from ..errors import InputError, about, caution, check_whole
 from ..formats.coefficients import load_coefficients, load_origin, was_trained_on_bench
 from ..formats.documents import document, to_json
 from ..formats.exports import SUFFIXES, export_tables, write_export
@@ -102,9 +101,7 @@ def _scenario(options: argparse.Namespace, stored: CoefficientSet) -> Scenario |
             raise InputError("it was trained on a bench, and no model of that is at hand")
         check_fits(stored, scenario := build_scenario(keys), options.file)
     except InputError as fault:
-        warnings.warn(
-            f"the word length's cost is not measured: {fault}; add --scenario", stacklevel=1
-        )
+        caution(f"the word length's cost is not measured: {fault}; add --scenario")
         return None
     return scenario
 

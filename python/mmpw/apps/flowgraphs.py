@@ -1,6 +1,5 @@
 """The flowgraphs of `simulate`: one that trains, and one that measures a set."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,7 +14,7 @@ from ..blocks.simulated_array import simulated_array
 from ..blocks.trainer import trainer
 from ..blocks.training_loop import Progress
 from ..blocks.worker import take
-from ..errors import RunError
+from ..errors import RunError, caution
 from ..formats.scenario import Scenario
 from ..model.coefficients import CoefficientSet
 from ..model.units import Array
@@ -126,7 +125,7 @@ def measure_in_flowgraph(
     graph = gr.top_block("mmpw measurement")
     sources = vector_sources(np.pad(streams, ((0, 0), (MARGIN, MARGIN)), "wrap"), repeat=False)
     chain = connect_transmitter(graph, sources, coefficients)
-    amplifiers = _native.pa_array(scenario.amplifiers, array.coupling)
+    amplifiers = _native.pa_array(scenario.amplifiers, array.paths)
     widths = [array.size] * 2
     sink = _native.capture_sink(widths)
     graph.connect(chain.beamformer, amplifiers, (sink, 1))
@@ -137,9 +136,8 @@ def measure_in_flowgraph(
     if captured is None:
         raise RunError("the measuring flowgraph stopped early")
     if failed := amplifiers.unconverged_samples():
-        warnings.warn(
+        caution(
             f"{coefficients.scheme}: the crosstalk loop did not converge on {failed} samples, "
-            "so its figures are not to be trusted",
-            stacklevel=1,
+            "so its figures are not to be trusted"
         )
     return Signals(streams, *captured.inputs)

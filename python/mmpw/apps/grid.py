@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
-from ..errors import InputError, about
+from ..errors import InputError, about, caution
 from ..formats.samples import split_name
 from ..formats.scenario import Scenario, load_scenario
 from ..formats.scenario_file import named_files, parse_value, split_assignment, to_toml, toml_value
@@ -83,7 +83,7 @@ class Grid:
                     text = text.replace(toml_value(name), contents(name))
                 digest.update(text.encode(errors="backslashreplace"))
         for doubt in dict.fromkeys(str(doubt.message) for doubt in doubts):
-            warnings.warn(doubt, stacklevel=1)
+            caution(doubt)
         with warnings.catch_warnings(record=True):
             first = to_toml(self.scenario(0).keys)
         return Plan(

@@ -28,6 +28,7 @@ def write_page(
     notes: Sequence[str],
     plots: Iterable[Plot],
     scenario_toml: str,
+    cautions: Sequence[str] = (),
 ) -> None:
     """All text is escaped, whoever wrote it."""
     pictures = [
@@ -41,6 +42,7 @@ def write_page(
         headings=headings,
         rows=rows,
         notes=notes,
+        cautions=cautions,
         pictures=pictures,
         scenario=scenario_toml,
     )

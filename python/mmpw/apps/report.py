@@ -12,6 +12,7 @@ from .plots import hardware, linearity, patterns
 from .study import Study
 
 _PLOTS = (
+    patterns.maps,
     patterns.radiation,
     hardware.cost_front,
     patterns.radiation_with_and_without_ctp,
@@ -27,10 +28,16 @@ _PLOTS = (
 
 def describe(scenario: Setup) -> str:
     array, (first, last) = scenario.array, scenario.network.sector_deg
-    beams = ", ".join(f"{angle:g}" for angle in array.beams_deg)
+    beams, sector = ", ".join(f"{angle:g}" for angle in array.beams_deg), f"{first:g} to {last:g}"
+    low, high = array.sector_heights(scenario.network.sector_elevation_deg)
+    if low or high:
+        pairs = zip(array.beams_deg, array.elevations_deg)
+        beams = "azimuth / elevation " + ", ".join(f"{a:g} / {e:g}" for a, e in pairs)
+        sector += f" / {low:g} to {high:g}"
     return (
         f"{array.subarrays} x {array.elements} amplifiers ({scenario.amplifier_description}), "
-        f"beams at {beams} degrees, sector {first:g} to {last:g}"
+        + (f"{array.patterns.description}, " if array.patterns else "")
+        + f"beams at {beams} degrees, sector {sector}"
     )
 
 
@@ -39,6 +46,8 @@ def print_results(study: Study, folder: Path, as_json: bool) -> None:
         print(to_json(study.results()))
         return
     print(f"{describe(study.scenario)}\n\n{table.as_text(study.results())}\n")
+    if band := study.scenario.array.band:
+        print(band)
     print(f"Costs are for one subarray. The report is {folder / 'report.html'}")
 
 
@@ -58,10 +67,12 @@ def write_report(study: Study, folder: Path, source: str | None) -> None:
             f"whose own ACPR is {study.signal['acpr_db']:.0f} dB. {study.method} TRP ACLR is that of "
             "the total radiated power, on the worse side. Costs are for one subarray: the multipliers "
             "of its predistorter (DPD), and then its network.",
+            *([str(band)] if (band := study.scenario.array.band) else []),
             *([f"{schemes}."] if schemes else []),
         ],
         filter(None, (draw(study) for draw in _PLOTS)),
         to_toml(study.scenario.keys),
+        results["warnings"],
     )
 
 

@@ -54,7 +54,7 @@ class Simulation(Study):
 def coupler_session(scenario: Scenario, listener: Listener | None = None) -> Session:
     """The simulated array is a bench like any other, which keeps its truth from the trainer."""
     keys, streams = scenario.keys, scenario.training_streams()
-    truth = CoupledArray(scenario.amplifiers, scenario.array.coupling)
+    truth = CoupledArray(scenario.amplifiers, scenario.array.paths)
     bench = SimulatedBench(
         truth, keys.observation.snr_db, keys.observation.switched, keys.training.seed
     )

@@ -1,6 +1,5 @@
 """One scenario's schemes, each measured on a signal that training never saw."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -8,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, about
+from ..errors import InputError, about, caution, keeping_cautions
 from ..formats.documents import document
 from ..formats.setup import Setup
 from ..measure.radiation import Radiation, evm_percent
 from ..measure.spectra import acpr_db
 from ..model.antennas import VISIBLE_DEG
-from ..model.codebook import Codebook
+from ..model.codebook import Codebook, pointing_text
 from ..model.coefficients import CoefficientSet
 from ..model.units import Array, decibels, mean_power
 from ..train.loop.status import Progress
@@ -44,6 +43,12 @@ class Study(ABC):
     history: list[Progress] = field(default_factory=list)
     cost_front: list[dict[str, Any]] = field(default_factory=list)
     more_results: dict[str, Any] = field(default_factory=dict)
+    #: What the user was warned of, after the scenario was loaded.
+    cautions: list[str] = field(default_factory=list)
+
+    def caution(self, text: str) -> None:
+        with keeping_cautions(self.cautions):
+            caution(text)
 
     @abstractmethod
     def _radiated(self, coefficients: CoefficientSet) -> tuple[Radiation, Array]:
@@ -67,11 +72,10 @@ class Study(ABC):
             "samples": streams.shape[1],
         }
         if self.signal["acpr_db"] < CLEAN_SIGNAL_ACPR_DB:
-            warnings.warn(
+            self.caution(
                 f"the test signal's own ACPR measures {self.signal['acpr_db']:.0f} dB, "
                 "and no scheme's can be better; a narrow channel measures badly, so keep "
-                "signal.sample_rate_hz below 10 times signal.bandwidth_hz",
-                stacklevel=1,
+                "signal.sample_rate_hz below 10 times signal.bandwidth_hz"
             )
 
     def _follow(self, progress: Progress) -> None:
@@ -87,11 +91,12 @@ class Study(ABC):
         self.advance(f"measuring {coefficients.scheme}", 1)
 
     def measure(self, coefficients: CoefficientSet) -> Measured:
-        scenario, array = self.scenario, self.scenario.array
-        radiation, outputs = self._radiated(coefficients)
+        scenario, array, network = self.scenario, self.scenario.array, self.scenario.network
+        with keeping_cautions(self.cautions):
+            radiation, outputs = self._radiated(coefficients)
         subarrays = [
             {
-                **radiation.figures(k, scenario.network.sector_deg),
+                **radiation.figures(k, network.sector_deg, network.sector_elevation_deg),
                 "evm_percent": scenario.ofdm and evm_percent(beam, self.streams[k], scenario.ofdm),
             }
             for k, beam in enumerate(array.beams(outputs))
@@ -106,7 +111,8 @@ class Study(ABC):
             "trp_aclr_db": radiation.trp_aclr_db(),
             "subarrays": subarrays,
         }
-        toward = array.steering([array.beams_deg[0], self.side_angle_deg])[:, array.members(0)]
+        toward = array.steering([array.beams_deg[0], self.side_angle_deg], array.elevations_deg[0])
+        toward = toward[:, array.members(0)]
         beam, side = toward.astype(np.complex64) @ outputs[array.members(0)]
         return Measured(coefficients, radiation, beam, side, figures)
 
@@ -116,8 +122,8 @@ class Study(ABC):
         array = self.scenario.array
         angles = VISIBLE_DEG[np.abs(np.abs(VISIBLE_DEG - array.beams_deg[0]) - 30) <= 10]
         own = array.members(0)
-        factor = array.steering(angles)[:, own] @ array.beam_steering()[own].conj()
-        return float(angles[np.abs(factor).round(6).argmax()])
+        factor = array.steering(angles, array.elevations_deg[0])[:, own] @ array.phase_shifters[own]
+        return float(angles[np.abs(np.nan_to_num(factor)).round(6).argmax()])
 
     def results(self) -> dict[str, Any]:
         return document(
@@ -127,10 +133,21 @@ class Study(ABC):
                 "amplifiers": self.scenario.amplifier_description,
                 "signal": self.signal,
                 "schemes": {name: measured.figures for name, measured in self.schemes.items()},
+                **({"coupling_fit": fit} if (fit := _coupling_fit(self.scenario)) else {}),
+                "warnings": [*self.scenario.cautions, *self.cautions],
                 **({"cost_front": self.cost_front} if self.cost_front else {}),
                 **self.more_results,
             },
         )
+
+
+def _coupling_fit(scenario: Setup) -> dict[str, float] | None:
+    band = scenario.array.band
+    return band and {
+        "taps": len(band.taps),
+        "channel_error_db": band.channel_error_db,
+        "adjacent_error_db": band.adjacent_error_db,
+    }
 
 
 def check_fits(stored: CoefficientSet, scenario: Setup, source: str) -> None:
@@ -147,13 +164,15 @@ def as_loaded(stored: CoefficientSet, scenario: Setup, source: str) -> Coefficie
     array = scenario.array
     if isinstance(stored, Codebook):
         with about(source):
-            stored = stored.entry(array.beams_deg)
+            stored = stored.entry(array.pointing)
     check_fits(stored, scenario, source)
-    if stored.beams_deg != array.beams_deg or stored.spacing != array.spacing:
-        warnings.warn(
-            f"{source} was trained for beams at {list(stored.beams_deg)} and spacing "
-            f"{stored.spacing}, and is measured at the scenario's {list(array.beams_deg)} and "
-            f"{array.spacing}",
-            stacklevel=1,
+    placed = stored.on_array(array)
+    if stored.pointing != placed.pointing or stored.shifter_layout != placed.shifter_layout:
+        was, now = (
+            f"{pointing_text(one.pointing, array.subarrays)} and "
+            + ("a panel" if one.places else f"spacing {one.spacing}")
+            + f" with {one.phase_bits} phase bits" * bool(one.phase_bits)
+            for one in (stored, placed)
         )
-    return replace(stored.with_beams(array.beams_deg), scheme="loaded", spacing=array.spacing)
+        caution(f"{source} was trained for beams at {was}, and is measured at the scenario's {now}")
+    return replace(placed, scheme="loaded")

@@ -2,9 +2,8 @@
 
 import argparse
 import sys
-import warnings
 
-from ..errors import RunError, check_whole
+from ..errors import RunError, caution, check_whole
 from ..formats.files import user_path
 from ..formats.scenario_file import parse_overrides
 from ..formats.sweeps import Point, SweepFolder
@@ -64,7 +63,7 @@ def run(options: argparse.Namespace) -> None:
                         folder.save(index, point)
                         points[index] = point
                         for doubt in point.warnings:
-                            warnings.warn(f"at {grid.label(index)}: {doubt}", stacklevel=1)
+                            caution(f"at {grid.label(index)}: {doubt}")
                         bar.update()
         finally:
             write_results(folder.path, grid, plan, points)

@@ -1,7 +1,6 @@
 """What rounding the coefficients costs on the simulated array."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -34,16 +33,19 @@ class Losses(NamedTuple):
 def measure_losses(scenario: Scenario, entries: Sequence[CoefficientSet], bits: int) -> Losses:
     """Of a codebook, a few entries that are spread over it."""
     truth, streams = (
-        CoupledArray(scenario.amplifiers, scenario.array.coupling),
+        CoupledArray(scenario.amplifiers, scenario.array.paths),
         scenario.test_streams()[:, :_SAMPLES],
     )
     tried = np.unique(np.linspace(0, len(entries) - 1, _MOST_ENTRIES).round().astype(int))
 
     def figures(entry: CoefficientSet) -> Array:
-        array, network = replace(scenario.array, beams_deg=entry.beams_deg), scenario.network
+        array, network = scenario.array.pointed(entry.pointing), scenario.network
         outputs = truth.amplify(entry.drives(streams))[:, MARGIN:]
         radiation = Radiation.measure(array, streams[:, MARGIN:], outputs, network.bandwidth)
-        each = (radiation.figures(k, network.sector_deg) for k in range(array.subarrays))
+        each = (
+            radiation.figures(k, network.sector_deg, network.sector_elevation_deg)
+            for k in range(array.subarrays)
+        )
         return np.array([[sign * found[name] for name, sign in FIGURES.items()] for found in each])
 
     exact = np.array([figures(entries[index]) for index in tried])

@@ -22,6 +22,7 @@ void bind_blocks(py::module_& module);
 std::vector<sample> to_samples(py::handle values);
 std::vector<term> to_terms(py::handle terms);
 coefficient_set to_set(py::handle set);
+antenna_panel to_panel(py::handle array);
 amplifier_bank to_bank(py::handle bank);
 //! The fields of a set as plain Python values, for CoefficientSet.from_fields.
 py::dict fields_of(const coefficient_set& set);

@@ -147,12 +147,22 @@ void bind_blocks(py::module_& module)
                                                "The elements' outputs in, the far field out.")
         .def(py::init([](int subarrays, int elements, double spacing,
                          const std::vector<double>& angles_deg, const std::string& mode,
-                         double noise_power, std::uint64_t seed) {
-                 return beam_combiner::make(subarrays, elements, spacing, angles_deg,
-                                            to_combining(mode), noise_power, seed);
+                         double noise_power, std::uint64_t seed,
+                         const std::vector<double>& elevations_deg, py::handle array) {
+                 const combining kind = to_combining(mode);
+                 if (!array.is_none())
+                     return beam_combiner::make(subarrays, to_panel(array), angles_deg,
+                                                elevations_deg, kind, noise_power, seed);
+                 const auto line = beam_combiner::make(subarrays, elements, spacing, angles_deg,
+                                                       kind, noise_power, seed);
+                 line->set_directions(angles_deg, elevations_deg);
+                 return line;
              }),
              "subarrays"_a, "elements"_a, "spacing"_a, "angles_deg"_a, "mode"_a = "beams",
-             "noise_power"_a = 0.0, "seed"_a = 0)
+             "noise_power"_a = 0.0, "seed"_a = 0, "elevations_deg"_a = std::vector<double>(),
+             "array"_a = py::none())
+        .def("set_directions", &beam_combiner::set_directions, "angles_deg"_a, "elevations_deg"_a,
+             unlocked())
         .def("set_angles", &beam_combiner::set_angles, "angles_deg"_a, unlocked())
         .def("set_noise_power", &beam_combiner::set_noise_power, "noise_power"_a, unlocked());
 

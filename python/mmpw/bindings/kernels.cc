@@ -1,5 +1,6 @@
 // The kernels on whole arrays, from rest, without the interpreter lock.
 #include "bindings.h"
+#include "kernel/antennas.h"
 #include "kernel/array_threads.h"
 #include "kernel/checks.h"
 #include "kernel/cpu.h"
@@ -45,6 +46,36 @@ sample_array limit_drives(const sample_array& drives, double full_scale, double 
     sample_array limited({drives.shape(0), drives.shape(1)});
     limiter.run(drives.data(), limited.mutable_data(), drives.shape(0));
     return limited;
+}
+
+using angles = std::vector<double>;
+
+//! Direction, element and polarisation; or only what a receiver hears. NaN outside the patterns.
+py::array_t<kernel::precise> far_fields(py::handle array, const angles& azimuths,
+                                        const angles& elevations, bool both_polarisations)
+{
+    kernel::check_size("elevations", elevations.size(), azimuths.size());
+    kernel::antennas antennas(to_panel(array));
+    const py::ssize_t count = azimuths.size(), size = antennas.size(),
+                      sides = 1 + both_polarisations;
+    py::array_t<kernel::precise> found({count, size, sides});
+    kernel::precise* out = found.mutable_data();
+    const py::gil_scoped_release unlocked;
+    for (py::ssize_t index = 0; index < count; ++index, out += size * sides) {
+        const kernel::direction toward(azimuths[index], elevations[index]);
+        if (!(both_polarisations ? antennas.fields(toward, out) : antennas.heard(toward, out)))
+            std::fill_n(out, size * sides, NAN);
+    }
+    return found;
+}
+
+std::vector<kernel::precise> phase_shifters(const std::vector<std::array<double, 2>>& places,
+                                            double azimuth, double elevation, int bits)
+{
+    std::vector<kernel::precise> values;
+    for (const auto& place : places)
+        values.push_back(kernel::phase_shifter(place.data(), {azimuth, elevation}, bits));
+    return values;
 }
 
 using output = std::optional<py::array_t<sample, py::array::c_style>>;
@@ -98,10 +129,8 @@ void bind_kernels(py::module_& module)
     module.def("vector_targets", &kernel::vector_targets);
     module.def("vector_target", &kernel::vector_target);
     module.def("use_vector_target", &kernel::use_vector_target, "name"_a);
-    module.def("steering", [](double spacing, double angle_deg, int count) {
-        const auto vector = kernel::steering(spacing, angle_deg, 0, count);
-        return py::array_t<std::complex<double>>(vector.size(), vector.data());
-    });
+    module.def("far_fields", &far_fields);
+    module.def("phase_shifters", &phase_shifters);
     module.def("evaluate_terms", &evaluate_terms, "terms"_a, "stream"_a, "crosstalk"_a,
                "first_stage"_a = py::none());
     module.def("limit_drives", &limit_drives);

@@ -19,6 +19,13 @@ sample_array array_of(const std::vector<sample>& values)
     return sample_array(values.size(), values.data());
 }
 
+std::vector<double> to_reals(py::handle values)
+{
+    const auto array =
+        values.cast<py::array_t<double, py::array::c_style | py::array::forcecast>>();
+    return {array.data(), array.data() + array.size()};
+}
+
 py::list list_of(const std::vector<term>& terms)
 {
     py::list rows;
@@ -37,7 +44,8 @@ subarray_coefficients to_subarray(py::handle from)
                                    to_samples(from.attr("weights")),
                                    wiring.attr("chain_signals").cast<std::vector<int>>(),
                                    wiring.attr("chain_of_element").cast<std::vector<int>>(),
-                                   to_samples(from.attr("first_dpd"))};
+                                   to_samples(from.attr("first_dpd")),
+                                   from.attr("elevation_deg").cast<double>()};
     int node = 0;
     for (const py::handle inputs : wiring.attr("nodes")) {
         for (const auto& [source, weighted] : inputs.cast<std::vector<std::pair<int, bool>>>())
@@ -74,15 +82,30 @@ coefficient_set to_set(py::handle from)
                         to_terms(from.attr("terms")),
                         {},
                         to_terms(from.attr("first_terms")),
-                        from.attr("max_input").cast<float>()};
+                        from.attr("max_input").cast<float>(),
+                        to_reals(from.attr("places")),
+                        from.attr("phase_bits").cast<int>()};
     for (const py::handle subarray : from.attr("subarrays"))
         set.subarrays.push_back(to_subarray(subarray));
     return set;
 }
 
-amplifier_bank to_bank(py::handle bank)
+antenna_panel to_panel(py::handle array)
 {
-    require(bank, "input_scale", "an AmplifierBank");
+    require(array, "positions", "an AntennaArray");
+    antenna_panel panel{to_reals(array.attr("positions"))};
+    if (const py::object patterns = array.attr("patterns"); !patterns.is_none()) {
+        panel.theta_deg = to_reals(patterns.attr("theta_deg"));
+        panel.phi_deg = to_reals(patterns.attr("phi_deg"));
+        panel.patterns = to_samples(patterns.attr("fields"));
+    }
+    return panel;
+}
+
+amplifier_bank to_bank(py::handle given)
+{
+    require(given, "input_scale", "an AmplifierBank");
+    const py::object bank = given.attr("as_driven")();
     return {to_terms(bank.attr("terms")), to_samples(bank.attr("coefficients")),
             bank.attr("max_input").cast<std::vector<float>>()};
 }
@@ -96,17 +119,18 @@ py::dict fields_of(const coefficient_set& set)
             nodes.resize(c.node + 1);
             nodes.back().emplace_back(c.source, c.weighted);
         }
-        subarrays.append(
-            py::dict("beam_deg"_a = subarray.beam_deg, "crosstalk"_a = array_of(subarray.crosstalk),
-                     "dpd"_a = array_of(subarray.dpd), "weights"_a = array_of(subarray.weights),
-                     "first_dpd"_a = array_of(subarray.first_dpd), "nodes"_a = nodes,
-                     "chain_signals"_a = subarray.chain_signals,
-                     "chain_of_element"_a = subarray.chain_of_element));
+        subarrays.append(py::dict(
+            "beam_deg"_a = subarray.beam_deg, "crosstalk"_a = array_of(subarray.crosstalk),
+            "dpd"_a = array_of(subarray.dpd), "weights"_a = array_of(subarray.weights),
+            "first_dpd"_a = array_of(subarray.first_dpd), "nodes"_a = nodes,
+            "elevation_deg"_a = subarray.elevation_deg, "chain_signals"_a = subarray.chain_signals,
+            "chain_of_element"_a = subarray.chain_of_element));
     }
     return py::dict("number"_a = set.number, "scheme"_a = set.scheme, "bypass"_a = set.bypass,
                     "spacing"_a = set.spacing, "chain_ports"_a = set.chain_ports,
                     "terms"_a = list_of(set.terms), "first_terms"_a = list_of(set.first_terms),
-                    "max_input"_a = set.max_input, "subarrays"_a = subarrays);
+                    "max_input"_a = set.max_input, "places"_a = set.places,
+                    "phase_bits"_a = set.phase_bits, "subarrays"_a = subarrays);
 }
 
 void bind_values(py::module_& module)
@@ -116,6 +140,7 @@ void bind_values(py::module_& module)
     module.attr("MAX_ORDER") = limits::order;
     module.attr("MAX_DELAY") = limits::delay;
     module.attr("MAX_TERMS") = limits::terms;
+    module.attr("MAX_PHASE_BITS") = limits::phase_bits;
     module.attr("POWER_WINDOW") = limits::power_window;
     module.attr("SET_TAG") = pmt::symbol_to_string(set_tag_key());
     module.attr("BEAMS_TAG") = pmt::symbol_to_string(beams_tag_key());

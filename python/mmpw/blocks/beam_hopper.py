@@ -1,7 +1,9 @@
 """A schedule of beams, put onto a stream as tags."""
 
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
@@ -13,15 +15,19 @@ _LONGEST_ROUND = 1 << 23
 
 
 class beam_hopper(gr.hier_block2):
-    """Passes a stream on, and tags the start of each slot with the next beams of `schedule`."""
+    """Passes a stream on, and tags the start of each slot with the next beams of `schedule`.
 
-    def __init__(self, schedule: Sequence[Sequence[float]], slot_samples: int) -> None:
+    A slot has an azimuth for each subarray, or a pair of azimuth and elevation for each.
+    """
+
+    def __init__(self, schedule: Sequence[Sequence[Any]], slot_samples: int) -> None:
         gr.hier_block2.__init__(self, "beam_hopper", complex_ports(1), complex_ports(1))
         check_whole("the number of slots", len(schedule), 1, 4096)
         check_whole("slot_samples", slot_samples, 1, _LONGEST_ROUND // len(schedule))
         key, tags = pmt.intern(_native.BEAMS_TAG), []
         for slot, beams in enumerate(schedule):
-            value = pmt.init_f64vector(len(beams), list(beams))
+            angles = np.array(beams, float).T.ravel().tolist()
+            value = pmt.init_f64vector(len(angles), angles)
             tags.append(gr.tag_utils.python_to_tag([slot * slot_samples, key, value, pmt.PMT_F]))
         silence = blocks.vector_source_c([0] * (slot_samples * len(schedule)), True, 1, tags)
         merged = blocks.add_cc()

@@ -1,6 +1,5 @@
 """The live radiation pattern: a block that measures frames, for a window that shows the latest."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from ..errors import check_range, check_whole, optional_module
 from ..measure.radiation import Pattern, Radiation
 from ..model.antennas import AntennaArray
 from ..model.settings import NetworkSettings
+from ..model.units import Array
 from .ports import complex_ports, vector_ports
 from .worker import Tap, worker_sink
 
@@ -33,6 +33,7 @@ class _Meter:
         self.array, self.network, self.subarray = array, network, 0
         self.latest: Frame | None = None
         self.untreated: Frame | None = None
+        self.maps: Array | None = None
         self._pause = 1 / frame_rate
 
     def run(self, tap: Tap) -> None:
@@ -46,14 +47,15 @@ class _Meter:
         array, network, k = self.array, self.network, self.subarray
         caption, untreated = "", False
         if made_by:
-            array = replace(array, beams_deg=made_by.beams_deg)
+            array = self.array = array.pointed(made_by.pointing)
             untreated = not made_by.subarrays[k].dpd[1:].any()
             caption = "no predistortion" if untreated else made_by.scheme
             caption += ", bypassed" if made_by.bypass and made_by.cost.multipliers else ""
         streams = np.concatenate(inputs[:-1])
         radiation = Radiation.measure(array, streams, inputs[-1], network.bandwidth)
-        figures = radiation.figures(k, network.sector_deg)
+        figures = radiation.figures(k, network.sector_deg, network.sector_elevation_deg)
         frame = Frame(radiation.pattern(k), figures, network.sector_deg, caption, untreated)
+        self.maps = radiation.maps() if array.has_height else None
         if untreated:
             self.untreated = frame
         self.latest = frame
@@ -87,11 +89,16 @@ class radiation_sink(gr.hier_block2):
         """The latest measurement without predistortion."""
         return self._meter.untreated
 
+    def maps(self) -> Array | None:
+        """Of a panel, the latest power in the channel and in an adjacent one, by elevation and azimuth."""
+        return self._meter.maps
+
     def widget(self) -> Any:
         optional_module("pyqtgraph", "window")
         from .radiation_window import RadiationWindow
 
-        return RadiationWindow(self._title, self.frame, self.before)
+        maps = self.maps if self._meter.array.has_height else None
+        return RadiationWindow(self._title, self.frame, self.before, maps)
 
     def set_subarray(self, subarray: int) -> None:
         check_whole("subarray", subarray, 0, self._meter.array.subarrays - 1)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pyqtgraph
 from PyQt5 import QtCore, QtWidgets
 
@@ -12,16 +13,54 @@ from ..model.units import decibels
 _REDRAW_MS = 100
 
 
-class RadiationWindow(QtWidgets.QWidget):
-    def __init__(self, title: str, latest: Callable[[], Any], before: Callable[[], Any]) -> None:
+class _Maps(pyqtgraph.GraphicsLayoutWidget):
+    """The whole array's radiation, against its strongest beam."""
+
+    def __init__(self, latest: Callable[[], Any]) -> None:
         super().__init__()
+        self.setBackground("w")
+        self.setMinimumSize(720, 300)
+        self._latest, self._images = latest, []
+        for title, levels, colours in (
+            ("Wanted signal (dB)", (-40, 0), "viridis"),
+            ("Adjacent channels (dB)", (-100, -30), "inferno"),
+        ):
+            plot, image = self.addPlot(), pyqtgraph.ImageItem(axisOrder="row-major")
+            plot.setTitle(title, color="k")
+            plot.addItem(image)
+            plot.setRange(xRange=(-90, 90), yRange=(-90, 90), padding=0)
+            for side, label in (("bottom", "Azimuth (degrees)"), ("left", "Elevation (degrees)")):
+                plot.getAxis(side).setTextPen("k")
+                plot.setLabel(side, label, color="k")
+            bar = pyqtgraph.ColorBarItem(levels, colorMap=pyqtgraph.colormap.get(colours))
+            bar.setImageItem(image, insert_in=plot)
+            bar.getAxis("right").setTextPen("k")
+            self._images.append(image)
+
+    def redraw(self) -> None:
+        levels_db = decibels(self._latest())
+        for image, level_db in zip(self._images, levels_db - np.nanmax(levels_db[0])):
+            image.setImage(level_db, autoLevels=False)
+            image.setRect(QtCore.QRectF(-91, -91, 182, 182))
+
+
+class RadiationWindow(QtWidgets.QWidget):
+    def __init__(
+        self,
+        title: str,
+        latest: Callable[[], Any],
+        before: Callable[[], Any],
+        maps: Callable[[], Any] | None = None,
+    ) -> None:
+        super().__init__()
+        self._maps = _Maps(maps) if maps else None
         self._latest, self._before = latest, before
         self._shown: Any = None
         self._held: Any = None
 
         plot = pyqtgraph.PlotWidget(background="w")
         plot.setMinimumSize(520, 300)
-        for side, label in (("bottom", "Angle (degrees)"), ("left", "Power (dB, beam = 0)")):
+        for side, label in (("bottom", "Azimuth (degrees)"), ("left", "Power (dB, beam = 0)")):
             plot.getAxis(side).setTextPen("k")
             plot.setLabel(side, label, color="k")
         plot.setRange(xRange=(-90, 90), yRange=(-110, 18), padding=0)
@@ -52,6 +91,8 @@ class RadiationWindow(QtWidgets.QWidget):
         layout.addWidget(hold, 0, 1)
         layout.addWidget(plot, 1, 0, 1, 2)
         layout.addWidget(self._figures, 2, 0, 1, 2)
+        if self._maps:
+            layout.addWidget(self._maps, 3, 0, 1, 2)
         layout.setColumnStretch(0, 1)
 
         timer = QtCore.QTimer(self)
@@ -74,6 +115,8 @@ class RadiationWindow(QtWidgets.QWidget):
             if source:
                 power = getattr(source.pattern, name)
                 curve.setData(VISIBLE_DEG, decibels(power) - source.figures["beam_power_db"])
+        if self._maps:
+            self._maps.redraw()
         self._sector.setRegion(frame.sector_deg)
         now = frame.figures
         earlier = f" (before {before.figures['sector_distortion_db']:.1f})" if before else ""

@@ -20,12 +20,17 @@ def receiver_noise_power(
     snr_db: float,
     backoff_db: float,
     angle_deg: float | None = None,
+    elevation_deg: float = 0,
 ) -> float:
     """The noise `snr_db` below the untreated beams, or below the array's field toward an angle."""
     streams = Ofdm(backoff_db=backoff_db).streams(array.subarrays, 1, seed=0)[:, :2048]
     drives = CoefficientSet.untrained(array, [LINEAR]).drives(streams)
-    outputs = CoupledArray(amplifiers, array.coupling).amplify(drives)
-    fields = array.beams(outputs) if angle_deg is None else array.steering([angle_deg]) @ outputs
+    outputs = CoupledArray(amplifiers, array.paths).amplify(drives)
+    fields = (
+        array.beams(outputs)
+        if angle_deg is None
+        else array.steering([angle_deg], elevation_deg) @ outputs
+    )
     level = amplitude(-backoff_db) ** 2 / mean_power(streams).mean()
     return float(mean_power(fields).mean() * level) * amplitude(-snr_db) ** 2
 
@@ -52,7 +57,7 @@ class simulated_array(gr.hier_block2):
         if len(amplifiers) != array.size:
             raise InputError(f"the array needs {array.size} amplifiers, not {len(amplifiers)}")
         noise = receiver_noise_power(array, amplifiers, snr_db, backoff_db)
-        self.amplifiers = _native.pa_array(amplifiers, array.coupling)
+        self.amplifiers = _native.pa_array(amplifiers, array.paths)
         self._receivers = _native.beam_combiner(
             beams,
             array.elements,
@@ -61,6 +66,8 @@ class simulated_array(gr.hier_block2):
             "beams",
             0 if noise_period else noise,
             seed,
+            array.elevations_deg,
+            array,
         )
         self.connect(self, self.amplifiers, self._receivers)
         observed = [(self._receivers, k) for k in range(beams)]
@@ -77,7 +84,7 @@ class simulated_array(gr.hier_block2):
 
     def set_array(self, array: AntennaArray) -> None:
         """A new coupling. The receivers turn with the transmitter's beams by themselves."""
-        self.amplifiers.set_coupling(array.coupling)
+        self.amplifiers.set_coupling(array.paths)
 
     def set_amplifiers(self, amplifiers: AmplifierBank) -> None:
         self.amplifiers.set_amplifiers(amplifiers)

@@ -1,12 +1,14 @@
 """The device arguments of the SoapySDR driver `mmpwsim`, from a scenario."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..formats.scenario import Scenario
-from ..model.units import FLOOR_DB, decibels
+from ..model.units import FLOOR_DB, Array, decibels
 from .simulated_array import receiver_noise_power
 
 DRIVER = "mmpwsim"
@@ -30,24 +32,36 @@ def simulated_radio(scenario: Scenario, more: str = "") -> str:
     )
     array, bank, radio, keys = (
         scenario.array,
-        scenario.amplifiers,
+        scenario.amplifiers.as_driven(),
         scenario.radio,
         scenario.keys.observation,
     )
     noise = receiver_noise_power(
-        array, bank, keys.snr_db, scenario.keys.signal.backoff_db, radio.angle_deg
+        array,
+        bank,
+        keys.snr_db,
+        scenario.keys.signal.backoff_db,
+        radio.angle_deg,
+        radio.elevation_deg,
     )
+    first, *later = array.paths.reshape(-1, array.size, array.size)
+    place = [radio.angle_deg], radio.elevation_deg
     numbers = np.concatenate(
         [
             bank.coefficients.shape,
             np.ravel(bank.terms),
             bank.max_input,
-            *(
-                np.ravel(matrix).astype(complex).view(float)
-                for matrix in (bank.coefficients, array.coupling)
-            ),
+            _parts(bank.coefficients),
+            _parts(first),
+            [len(later)],
+            _parts(later),
+            array.positions.ravel(),
+            _parts(array.steering(*place) / replace(array, patterns=None).steering(*place)),
         ]
     )
+    # A plain line needs no more than its spacing, which a setting can then change.
+    if not later and array.places is None and array.patterns is None:
+        numbers = numbers[: -1 - 4 * array.size]
     # By default, all elements at full scale and in phase just fail to clip the receiver.
     gain_db = -1 - decibels(array.size**2) if keys.gain_db is None else keys.gain_db
     settings = {
@@ -55,6 +69,7 @@ def simulated_radio(scenario: Scenario, more: str = "") -> str:
         "full_scale": radio.full_scale,
         "spacing": array.spacing,
         "angle_deg": radio.angle_deg,
+        "elevation_deg": radio.elevation_deg,
         "gain_db": float(gain_db),
         "noise_db": float(decibels(noise)),
         "dc_db": max(keys.dc_db, FLOOR_DB),
@@ -64,3 +79,7 @@ def simulated_radio(scenario: Scenario, more: str = "") -> str:
         **device_arguments(more),
     }
     return ",".join(f"{key}={value}" for key, value in settings.items())
+
+
+def _parts(values: Any) -> Array:
+    return np.ravel(values).astype(complex).view(float)

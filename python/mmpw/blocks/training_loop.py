@@ -169,7 +169,7 @@ class TrainingLoop:
     def _publish(self, orders: Orders, number: int | None = None) -> int:
         """The last trained set, on the beams that are wanted now."""
         held = replace(self.best, bypass=self.best.bypass or orders.bypass)
-        return self._line.publish(held.with_beams(orders.brief.array.beams_deg), number)
+        return self._line.publish(held.on_array(orders.brief.array), number)
 
     def _check(self, orders: Orders, pause: float = 0) -> None:
         self._line.tap.pause(pause)

@@ -25,7 +25,7 @@ from .files import user_path
 from .scenario_file import keys_from_text, to_toml
 from .scenario_keys import ScenarioKeys
 
-#: Version 2 adds a first stage, a limit on the input, more terms, and the mark of a bench.
+#: Version 2 adds a first stage, a limit on the input, more terms, panels, and the mark of a bench.
 VERSION = 2
 _COMPLEX = ("crosstalk", "dpd", "weights", "first_dpd")
 _Inputs = Annotated[
@@ -42,6 +42,7 @@ class _Subarray(Schema):
     chain_signals: list[Index]
     chain_of_element: list[Index]
     first_dpd: list[Pair] = Field(default=[])
+    elevation_deg: Finite = 0
 
 
 class _Set(Schema):
@@ -52,6 +53,8 @@ class _Set(Schema):
     subarrays: list[_Subarray] = Field(min_length=1)
     first_terms: list[str] = Field(default=[])
     max_input: Finite = 0
+    places: list[Pair] = Field(default=[])
+    phase_bits: Index = 0
 
     def coefficients(self) -> CoefficientSet:
         subarrays = []
@@ -69,6 +72,8 @@ class _Set(Schema):
                 "terms": map(Term.parse, self.terms),
                 "first_terms": map(Term.parse, self.first_terms),
                 "max_input": self.max_input,
+                "places": self.places,
+                "phase_bits": self.phase_bits,
                 "subarrays": subarrays,
                 "chain_ports": len(self.subarrays[0].chain_of_element),
             }
@@ -91,6 +96,9 @@ def needs_version_2(coefficients: CoefficientSet) -> bool:
     return bool(
         coefficients.first_terms
         or coefficients.max_input
+        or coefficients.places
+        or coefficients.phase_bits
+        or any(part.elevation_deg for part in coefficients.subarrays)
         or lead_of(coefficients.terms)
         or any(term.family > CONJUGATE for term in coefficients.terms)
     )
@@ -100,6 +108,8 @@ def _fields(coefficients: CoefficientSet, version: int) -> dict[str, Any]:
     newer = {
         "first_terms": [str(term) for term in coefficients.first_terms],
         "max_input": coefficients.max_input,
+        "places": coefficients.places,
+        "phase_bits": coefficients.phase_bits,
     }
     return {
         "scheme": coefficients.scheme,
@@ -118,7 +128,11 @@ def _fields(coefficients: CoefficientSet, version: int) -> dict[str, Any]:
                 "weights": to_pairs(part.weights),
                 "chain_signals": part.wiring.chain_signals,
                 "chain_of_element": part.wiring.chain_of_element,
-                **({"first_dpd": to_pairs(part.first_dpd)} if version > 1 else {}),
+                **(
+                    {"first_dpd": to_pairs(part.first_dpd), "elevation_deg": part.elevation_deg}
+                    if version > 1
+                    else {}
+                ),
             }
             for part in coefficients.subarrays
         ],

@@ -3,13 +3,13 @@
 import io
 import math
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, about, optional_module
+from ..errors import InputError, about, caution, optional_module
 from ..model.units import Array
 from .documents import MAX_DOCUMENT_BYTES
 from .files import read_text
@@ -18,35 +18,61 @@ from .samples import open_samples, split_name
 _TOUCHSTONE = re.compile(r"\.(ts|[syzgh]\d+p)", re.I)
 
 
+class Measured(NamedTuple):
+    """Of the array's own ports."""
+
+    at_carrier: Array
+    #: Rising, with a matrix for each. A plain matrix has none.
+    frequencies_hz: Array
+    matrices: Array
+    #: How many ports the file has.
+    ports: int
+
+
 def load_coupling(
     file: str, size: int, frequency_hz: float | None = None, ports: Sequence[int] | None = None
 ) -> Array:
     """Λ' for `size` elements. `ports` gives each element's port, from 1; the rest are matched."""
+    return load_network(file, size, frequency_hz, ports).at_carrier
+
+
+def load_network(
+    file: str, size: int, frequency_hz: float | None, ports: Sequence[int] | None
+) -> Measured:
     path = split_name(file)[0]
     with about(path):
         if _TOUCHSTONE.fullmatch(path.suffix):
-            matrix = _at_frequency(*_read_touchstone(path), frequency_hz)
+            frequencies, matrices = _read_touchstone(path)
+            matrix = _at_frequency(frequencies, matrices, frequency_hz)
         else:
             matrix = _square(open_samples(file, matrix=True).whole().T)
-        count = len(matrix)
-        if ports is None and count != size:
-            mend = "choose some with coupling.ports" if count > size else "change [array] to suit"
-            raise InputError(f"it has {count} ports, but the array has {size} elements; {mend}")
-        if ports is not None:
-            if len(ports) != size or len(set(ports) & set(range(1, count + 1))) != size:
-                raise InputError(
-                    f"coupling.ports must give each of {size} elements its own port, from 1 to {count}"
-                )
-            matrix = matrix[np.ix_(*[np.array(ports) - 1] * 2)]
+            frequencies, matrices = np.zeros(0), matrix[None][:0]
+        count, own = len(matrix), port_order(len(matrix), "ports", size, ports)
+        matrix, matrices = matrix[np.ix_(own, own)], matrices[:, own][:, :, own]
         if not np.isfinite(matrix).all():
             raise InputError("it holds numbers that are not finite")
     if (gain := np.linalg.norm(matrix, 2)) > 1.001:
-        warnings.warn(
+        caution(
             f"{path} is not passive: some waves leave {20 * math.log10(gain):.2f} dB stronger "
-            "than they came",
-            stacklevel=1,
+            "than they came"
         )
-    return matrix.astype(complex)
+    usable = np.isfinite(matrices).all(axis=(1, 2)) & (np.diff(frequencies, prepend=-1) > 0)
+    return Measured(matrix.astype(complex), frequencies[usable], matrices[usable], count)
+
+
+def port_order(count: int, things: str, size: int, ports: Sequence[int] | None) -> Array:
+    """Which of `count` things, listed by port, belongs to each element."""
+    if ports is None:
+        if count != size:
+            mend = "choose some with coupling.ports" if count > size else "change [array] to suit"
+            raise InputError(f"it has {count} {things}, but the array has {size} elements; {mend}")
+        return np.arange(size)
+    if len(ports) != size or len(set(ports) & set(range(1, count + 1))) != size:
+        raise InputError(
+            f"it has {count} {things}, and coupling.ports must give each of {size} elements its own "
+            f"port, from 1 to {count}"
+        )
+    return np.array(ports) - 1
 
 
 def _square(values: Array) -> Array:

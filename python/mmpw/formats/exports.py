@@ -41,7 +41,10 @@ latency samples at most, and silence follows the test input.
    Families 6 and 7 are s^2 conj(b) |s|^(order - 3), where b is stream k in family 6 and the
    crosstalk input in family 7, delay + lag samples ago. A term with s = 0 as a factor is 0.
 8. Family 8 + f is family f with x in place of stream k, in s, a and b. With F rows of first_terms,
-   x is stream k plus the sum over q of first_dpd[e][k F + q] times row q of first_terms."""
+   x is stream k plus the sum over q of first_dpd[e][k F + q] times row q of first_terms.
+9. In place of the phase shifter in 6, element n has exp(-j 2 pi t). With (x, y) = places[n],
+   a = beams_deg[e][k] and b = elevations_deg[e][k], t is x cos(b) sin(a) + y sin(b). Where
+   phase_bits is not 0, t is rounded to whole steps of 1 / 2^phase_bits, with halves going up."""
 
 
 def notes_for(tables: dict[str, Any]) -> str:
@@ -77,6 +80,10 @@ def export_tables(fixed: FixedPoint, test_streams: Array | None) -> dict[str, An
         tables["first_terms"] = np.array(first.first_terms, int).reshape(-1, 5)
         tables["max_input"] = np.array([entry.max_input for entry in fixed.exact], float)
         tables["latency"] = first.latency
+        line = [(first.spacing * n, 0) for n in range(len(first.subarrays) * first.elements)]
+        tables["places"] = np.array(first.places or line, float)
+        heights = [[part.elevation_deg for part in entry.subarrays] for entry in fixed.exact]
+        tables["elevations_deg"], tables["phase_bits"] = np.array(heights, float), first.phase_bits
     for group in GROUPS if version > 1 else GROUPS[:-1]:
         tables[group], tables[f"{group}_shift"] = fixed.words[group]
     if test_streams is not None:

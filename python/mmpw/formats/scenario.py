@@ -2,14 +2,13 @@
 
 import math
 import os
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..errors import about
+from ..errors import InputError, about, caution, keeping_cautions
 from ..model.amplifiers import AmplifierBank, CoupledArray
 from ..model.antennas import AntennaArray
 from ..model.ofdm import Ofdm
@@ -34,6 +33,7 @@ class Scenario(Setup):
     network: NetworkSettings
     ofdm: Ofdm | None
     recorded: Waveforms | None = None
+    cautions: tuple[str, ...] = ()
 
     @property
     def amplifier_description(self) -> str:
@@ -53,9 +53,9 @@ class Scenario(Setup):
         errors = complex_noise(np.random.default_rng([keys.seed, 0xC0]), *coupling.shape)
         # A path is measured once for both directions.
         errors = np.triu(errors) + np.triu(errors, 1).T
-        return replace(
-            self.array, coupling=coupling * (1 + amplitude(keys.coupling_error_db) * errors)
-        )
+        off, band = 1 + amplitude(keys.coupling_error_db) * errors, self.array.band
+        band = band and replace(band, taps=band.taps * off)
+        return replace(self.array, coupling=coupling * off, band=band)
 
 
 def load_scenario(
@@ -66,6 +66,13 @@ def load_scenario(
 
 
 def build_scenario(keys: ScenarioKeys) -> Scenario:
+    said: list[str] = []
+    with keeping_cautions(said):
+        scenario = _scenario(keys)
+    return replace(scenario, cautions=tuple(said))
+
+
+def _scenario(keys: ScenarioKeys) -> Scenario:
     setup = build_setup(keys)
     array = setup.array
     with about("amplifiers.file" if keys.amplifiers.file else "[amplifiers]"):
@@ -73,20 +80,30 @@ def build_scenario(keys: ScenarioKeys) -> Scenario:
     if eased := _eased_keys(keys, array, amplifiers):
         keys, amplifiers = eased, _amplifiers(eased, array.size)
     with about("[coupling] with amplifiers.reverse_gain_db"):
-        CoupledArray(amplifiers, array.coupling)
+        CoupledArray(amplifiers, array.paths)
+    errors = keys.array.gain_error_db, keys.array.phase_error_deg, keys.array.seed
+    amplifiers = amplifiers.with_drive_errors(*errors)
     return Scenario(keys, array, amplifiers, setup.terms, setup.network, setup.ofdm, setup.recorded)
 
 
 def _amplifiers(keys: ScenarioKeys, count: int) -> AmplifierBank:
     chosen = keys.amplifiers
     if chosen.file is None:
-        bank = synthetic_bank(chosen.first + count, chosen.seed)
+        bank = synthetic_bank(chosen.first + count, chosen.seed, chosen.long_memory)
+    elif chosen.long_memory:
+        raise InputError(
+            "long_memory is for the synthetic bank; a file's own comes with memory = true"
+        )
     else:
         bank = load_amplifiers(chosen.file)
         for doubt in _doubts(bank, keys):
-            warnings.warn(f"{chosen.file} {doubt}", stacklevel=1)
+            caution(f"{chosen.file} {doubt}")
     return bank.in_array(
-        count, chosen.first, chosen.memory, chosen.reverse_gain_db, chosen.max_input
+        count,
+        chosen.first,
+        chosen.memory or chosen.long_memory,
+        chosen.reverse_gain_db,
+        chosen.max_input,
     )
 
 
@@ -98,14 +115,17 @@ def _eased_keys(
     If the user has chosen nothing of that loop, the synthetic amplifiers get more isolation.
     """
     chosen = keys.coupling.model_fields_set | keys.amplifiers.model_fields_set
-    if array.size < 128 or chosen & {"adjacent_db", "decay", "file", "reverse_gain_db"}:
+    if (
+        array.size < 128
+        or keys.coupling.model != "distance"
+        or chosen & {"adjacent_db", "decay", "file", "reverse_gain_db"}
+    ):
         return None
     bound = np.abs(array.coupling * bank.small_signal_gain(CROSSTALK)).sum(axis=1).max()
     level_db = math.floor(keys.amplifiers.reverse_gain_db + 20 * math.log10(0.7 / bound))
-    warnings.warn(
+    caution(
         f"on {array.size} elements the default crosstalk loop is unstable or nearly so; using "
-        f"amplifiers.reverse_gain_db = {level_db}, unless you set it or [coupling]",
-        stacklevel=1,
+        f"amplifiers.reverse_gain_db = {level_db}, unless you set it or [coupling]"
     )
     eased = keys.amplifiers.model_copy(update={"reverse_gain_db": float(level_db)})
     return keys.model_copy(update={"amplifiers": eased})

@@ -11,13 +11,21 @@ from typing import Any
 from ..errors import InputError, about
 from .documents import check_version, validate
 from .files import read_text, user_path
+from .panels import pattern_files
 from .samples import split_name
 from .scenario_keys import ScenarioKeys, Since
 
 VERSION = 2
 MAX_SCENARIO_BYTES = 1 << 22
-_PATH_KEYS = (("amplifiers", "file"), ("coupling", "file"), ("signal", "files"))
-_PATH_SETTING = re.compile(r"""\bfiles?\s*=\s*(?:"[^"\n]*"|\[[^\]]*\])""")
+_PATH_KEYS = (
+    ("amplifiers", "file"),
+    ("coupling", "file"),
+    ("signal", "files"),
+    ("array", "positions"),
+    ("array", "patterns"),
+)
+_MEANT_IF_SET = (("coupling", "wideband"), ("array", "spacing"), ("array", "rows"))
+_PATH_SETTING = re.compile(r"""\b(?:files?|positions|patterns)\s*=\s*(?:"[^"\n]*"|\[[^\]]*\])""")
 
 
 def read_keys(
@@ -62,7 +70,8 @@ def parse_value(text: str) -> Any:
 
 
 def named_files(keys: ScenarioKeys) -> list[str]:
-    values = (getattr(getattr(keys, table), key) or [] for table, key in _PATH_KEYS)
+    values = [getattr(getattr(keys, table), key) or [] for table, key in _PATH_KEYS[:-1]]
+    values.append(list(map(str, pattern_files(keys.array.patterns or [])[0])))
     return [name for value in values for name in ([value] if isinstance(value, str) else value)]
 
 
@@ -88,6 +97,10 @@ def to_toml(keys: ScenarioKeys, exclude_defaults: bool = False) -> str:
             if getattr(table, key) != field.default:
                 version = max(version, since[name, key])
     tables = keys.model_dump(exclude_none=True, exclude_defaults=exclude_defaults)
+    # Being set means something in these, even at the default.
+    for name, key in _MEANT_IF_SET if keys.array.patterns else _MEANT_IF_SET[:1]:
+        if key not in getattr(keys, name).model_fields_set:
+            tables.get(name, {}).pop(key, None)
     return f"version = {version}\n\n" + "\n".join(
         f"[{name}]\n"
         + "".join(

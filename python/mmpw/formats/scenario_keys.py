@@ -29,6 +29,17 @@ class ArrayKeys(Schema):
     elements: int = Field(default=16, ge=1, le=_native.MAX_AMPLIFIERS)
     spacing: float = Field(default=0.5, ge=0.01, le=100)
     beams_deg: list[Angle] | None = None
+    rows: Annotated[int, NEW] = Field(default=1, ge=1, le=_native.MAX_AMPLIFIERS)
+    row_spacing: Annotated[float | None, NEW] = Field(default=None, ge=0.01, le=100)
+    elevations_deg: Annotated[list[Angle] | None, NEW] = None
+    positions: Annotated[str | None, NEW] = None
+    element: Annotated[Literal["isotropic", "cosine", "3gpp"], NEW] = "isotropic"
+    patterns: Annotated[list[str] | str | None, NEW] = None
+    pattern_phase: Annotated[Literal["auto", "origin", "element"], NEW] = "auto"
+    phase_bits: Annotated[int | None, NEW] = Field(default=None, ge=1, le=_native.MAX_PHASE_BITS)
+    gain_error_db: Annotated[float, NEW] = Field(default=0, ge=0, le=6)
+    phase_error_deg: Annotated[float, NEW] = Field(default=0, ge=0, le=180)
+    seed: Annotated[Seed, NEW] = 1
 
 
 class CouplingKeys(Schema):
@@ -37,6 +48,8 @@ class CouplingKeys(Schema):
     file: str | None = None
     frequency_hz: Finite | None = Field(default=None, ge=0)
     ports: list[Index] | None = None
+    model: Annotated[Literal["distance", "dipoles"], NEW] = "distance"
+    wideband: Annotated[bool, NEW] = False
 
 
 class AmplifierKeys(Schema):
@@ -46,6 +59,7 @@ class AmplifierKeys(Schema):
     max_input: float | None = Field(default=None, ge=1e-6, le=1e6)
     reverse_gain_db: float = Field(default=-10, le=40)
     seed: Seed = 1
+    long_memory: Annotated[bool, NEW] = False
 
 
 class SignalKeys(Schema):
@@ -63,6 +77,7 @@ class ObservationKeys(Schema):
     snr_db: Snr = 60
     one_receiver: bool = False
     angle_deg: Angle | None = None
+    elevation_deg: Annotated[Angle | None, NEW] = None
     gain_db: float | None = Field(default=None, ge=-300, le=100)
     delay_samples: float = Field(default=0, ge=0, le=MAX_DELAY_SAMPLES)
     frequency_offset_hz: Finite = 0
@@ -119,6 +134,9 @@ class WiringKeys(Schema):
 
 class PostWeightingKeys(Schema):
     sector_deg: list[Angle] = Field(default=[-60, 60], min_length=2, max_length=2)
+    sector_elevation_deg: Annotated[list[Angle] | None, NEW] = Field(
+        default=None, min_length=2, max_length=2
+    )
     ratio: float = 0.5
     nu: int = 1
     rf_chains: int | None = None

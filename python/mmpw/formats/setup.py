@@ -1,13 +1,12 @@
 """What a scenario says of the transmitter and its signals, with no simulated amplifiers."""
 
 import os
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from ..errors import InputError, about
-from ..model.antennas import AntennaArray
+from ..errors import InputError, about, keeping_cautions
+from ..model.antennas import AntennaArray, sector_angles
 from ..model.candidates import room_for_search
 from ..model.coefficients import CoefficientSet
 from ..model.networks import GivenWiring
@@ -16,9 +15,9 @@ from ..model.predistorter import array_terms
 from ..model.settings import MAX_DELAY_SAMPLES, NetworkSettings, RadioSettings
 from ..model.terms import Term, Terms, crosstalk_inputs, named_terms
 from ..model.units import Array
-from .coupling import load_coupling
+from .array_keys import build_array
 from .scenario_file import read_keys
-from .scenario_keys import CouplingKeys, ScenarioKeys
+from .scenario_keys import ScenarioKeys
 from .waveforms import Waveforms, load_waveforms
 
 TRAINING_SYMBOLS, TEST_SYMBOLS = 4, 8
@@ -35,6 +34,8 @@ class Setup:
     #: The test signal, unless the user's own recordings take its place.
     ofdm: Ofdm | None
     recorded: Waveforms | None
+    #: What the user was warned of as it was loaded.
+    cautions: tuple[str, ...]
 
     @property
     def untrained(self) -> CoefficientSet:
@@ -45,7 +46,7 @@ class Setup:
 
     @property
     def radio(self) -> RadioSettings:
-        return radio_of(self.keys, self.array.beams_deg[0])
+        return radio_of(self.keys, self.array.beams_deg[0], self.array.elevations_deg[0])
 
     @property
     def amplifier_description(self) -> str:
@@ -76,17 +77,22 @@ class BenchSetup(Setup):
     network: NetworkSettings
     ofdm: Ofdm | None
     recorded: Waveforms | None
+    cautions: tuple[str, ...] = ()
 
 
-def radio_of(keys: ScenarioKeys, first_beam_deg: float = 0) -> RadioSettings:
+def radio_of(
+    keys: ScenarioKeys, first_beam_deg: float = 0, first_elevation_deg: float = 0
+) -> RadioSettings:
     """By default the receiver is on the first beam, and the limit 3 dB above the streams."""
     radio, signal, angle = keys.radio, keys.signal, keys.observation.angle_deg
+    height = keys.observation.elevation_deg
     return RadioSettings(
         first_beam_deg if angle is None else angle,
         radio.full_scale,
         3 - signal.backoff_db if radio.max_power_db is None else radio.max_power_db,
         int(min(radio.max_delay_s * signal.sample_rate_hz, MAX_DELAY_SAMPLES)),
         tuple(radio.tx_phases_deg or ()),
+        first_elevation_deg if height is None else height,
     )
 
 
@@ -105,13 +111,19 @@ def load_with(
 
 def build_bench_setup(keys: ScenarioKeys) -> BenchSetup:
     """It reads no file of amplifiers, and with couplers none of the coupling."""
-    if keys.observation.feedback == "couplers":
-        return replace(build_setup(keys.model_copy(update={"coupling": CouplingKeys()})), keys=keys)
-    return build_setup(keys)
+    return build_setup(keys, with_coupling=keys.observation.feedback != "couplers")
 
 
-def build_setup(keys: ScenarioKeys) -> BenchSetup:
-    array, ofdm = _array(keys), _signal(keys)
+def build_setup(keys: ScenarioKeys, with_coupling: bool = True) -> BenchSetup:
+    said: list[str] = []
+    with keeping_cautions(said):
+        setup = _setup(keys, with_coupling)
+    return replace(setup, cautions=tuple(said))
+
+
+def _setup(keys: ScenarioKeys, with_coupling: bool) -> BenchSetup:
+    ofdm = _signal(keys)
+    array = build_array(keys, with_coupling)
     with about("signal.files"):
         recorded = load_waveforms(keys, array.subarrays) if keys.signal.files else None
     with about("[dpd]"):
@@ -125,27 +137,14 @@ def build_setup(keys: ScenarioKeys) -> BenchSetup:
         network = _network(keys, ofdm.bandwidth)
         if network.wiring:
             network.wiring.wiring(terms, array.elements)
+        heights = sector_angles(array.sector_heights(network.sector_elevation_deg))
+        for elevation in heights if keys.array.patterns else ():
+            array.check_reach("the sector", sector_angles(network.sector_deg), elevation)
     _check_radio(keys, array.size)
+    if keys.observation.feedback == "air":
+        radio = radio_of(keys, array.beams_deg[0], array.elevations_deg[0])
+        array.check_reach("the receiver", [radio.angle_deg], radio.elevation_deg)
     return BenchSetup(keys, array, terms, network, None if recorded else ofdm, recorded)
-
-
-def _array(keys: ScenarioKeys) -> AntennaArray:
-    coupling = keys.coupling
-    with about("[array]"):
-        array = AntennaArray.uniform(
-            **dict(keys.array), adjacent_db=coupling.adjacent_db, decay=coupling.decay
-        )
-    if coupling.file is None:
-        if coupling.ports is not None or coupling.frequency_hz is not None:
-            raise InputError("coupling.ports and coupling.frequency_hz need coupling.file")
-        return array
-    if {"adjacent_db", "decay"} & set(coupling.model_dump(exclude_defaults=True)):
-        warnings.warn(
-            "with coupling.file, coupling.adjacent_db and decay have no effect", stacklevel=1
-        )
-    with about("coupling.file"):
-        matrix = load_coupling(coupling.file, array.size, coupling.frequency_hz, coupling.ports)
-    return replace(array, coupling=matrix)
 
 
 def _signal(keys: ScenarioKeys) -> Ofdm:
@@ -177,6 +176,8 @@ def _terms(keys: ScenarioKeys, array: AntennaArray) -> Terms:
 def _network(keys: ScenarioKeys, bandwidth: float) -> NetworkSettings:
     fields = dict(keys.post_weighting)
     fields["sector_deg"] = tuple(fields["sector_deg"])
+    if heights := fields["sector_elevation_deg"]:
+        fields["sector_elevation_deg"] = tuple(heights)
     fields["angle_weights"] = tuple(map(tuple, fields["angle_weights"]))
     if given := keys.post_weighting.wiring:
         fields["wiring"] = GivenWiring(

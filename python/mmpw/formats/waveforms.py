@@ -1,12 +1,11 @@
 """The user's own recordings as the streams: one part to train on, and another to measure on."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
-from ..errors import InputError
+from ..errors import InputError, caution
 from ..model.ofdm import SYMBOL
 from ..model.units import Array, amplitude, mean_power, rates_differ
 from .samples import common_rate, open_samples
@@ -32,10 +31,9 @@ def load_waveforms(keys: ScenarioKeys, streams: int) -> Waveforms:
         raise InputError(f"a recording has {length} samples, and needs {MIN_SAMPLES} or more")
     rate = common_rate(files)
     if rates_differ(rate, keys.signal.sample_rate_hz):
-        warnings.warn(
+        caution(
             f"signal.files were recorded at a sample rate of {rate:g} Hz, but "
-            f"signal.sample_rate_hz is {keys.signal.sample_rate_hz:g}; they are not resampled",
-            stacklevel=1,
+            f"signal.sample_rate_hz is {keys.signal.sample_rate_hz:g}; they are not resampled"
         )
     symbols = keys.training.symbols or _MOST_SYMBOLS
     half = length // 64 * 32
@@ -48,10 +46,7 @@ def load_waveforms(keys: ScenarioKeys, streams: int) -> Waveforms:
     scale = amplitude(-keys.signal.backoff_db) / np.sqrt(mean_power(np.hstack(parts)))
     training, test = ((part * scale[:, None]).astype(np.complex64) for part in parts)
     if any(_likeness(*pair) > 0.45 for pair in zip(training, test)):
-        warnings.warn(
-            "signal.files repeat themselves, so training sees what the figures are measured on",
-            stacklevel=1,
-        )
+        caution("signal.files repeat themselves, so training sees what the figures are measured on")
     return Waveforms(training, test)
 
 

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.antennas import VISIBLE_DEG, AntennaArray, sector_angles
+from ..model.antennas import MAP_DEG, VISIBLE_DEG, AntennaArray
+from ..model.band_coupling import filtered
 from ..model.ofdm import Ofdm
 from ..model.units import Array, decibels, distortion, linear_gain, mean_power
-from .spectra import band_covariances, worse_side_db
+from .spectra import band_covariances, band_powers, worse_side_db
 
 #: Noise is known only so well, so no power is taken to lie further below it.
 _NOISE_LEFT = 0.02
@@ -54,37 +55,63 @@ class Radiation:
         lower, channel, upper = bands = band_covariances(outputs, bandwidth)
         totals = np.trace(bands, axis1=1, axis2=2).real
         # A lossless antenna radiates all that does not come back.
-        if array.is_passive:
-            totals = totals - [_power_toward(array.coupling, band).sum() for band in bands]
+        if array.is_passive and array.band:
+            totals = totals - band_powers(filtered(array.paths, outputs), bandwidth)
+        elif array.is_passive:
+            totals = totals - [_power_toward(array.coupling[None], band).sum() for band in bands]
         adjacent = (lower + upper) / 2
         return cls(array, np.concatenate(wanted), tuple(covariances), channel, adjacent, totals)
 
     def pattern(self, subarray: int, angles_deg: Iterable[float] = VISIBLE_DEG) -> Pattern:
+        """Against azimuth, at the elevation of its beam."""
         own = self.array.members(subarray)
-        toward = self.array.steering(angles_deg)[:, own]
+        toward = self.array.fields(angles_deg, self.array.elevations_deg[subarray])[..., own]
         return Pattern(
-            np.abs(toward @ self.wanted[own]) ** 2,
+            np.sum(np.abs(toward @ self.wanted[own]) ** 2, axis=0),
             self._less_noise(lambda of: _power_toward(toward, of.distortion[subarray])),
             _power_toward(toward, self.channel[own, own]),
             self._less_noise(lambda of: _power_toward(toward, of.adjacent[own, own])),
         )
 
-    def figures(self, subarray: int, sector_deg: Sequence[float]) -> dict[str, float]:
-        beam = self.pattern(subarray, [self.array.beams_deg[subarray]])
-        sector = self.pattern(subarray, sector_angles(sector_deg))
+    def maps(self) -> Array:
+        """The whole array's power in the channel, and in an adjacent one: by elevation and azimuth."""
+        rows = []
+        for elevations in np.array_split(MAP_DEG, 7):
+            toward = self.array.fields(
+                np.tile(MAP_DEG, len(elevations)), elevations.repeat(len(MAP_DEG))
+            )
+            rows.append([_power_toward(toward, self.channel), self._adjacent_toward(toward)])
+        return np.hstack(rows).reshape(2, len(MAP_DEG), -1)
+
+    def _adjacent_toward(self, toward: Array) -> Array:
+        return self._less_noise(lambda of: _power_toward(toward, of.adjacent))
+
+    def figures(
+        self,
+        subarray: int,
+        sector_deg: Sequence[float],
+        elevation_deg: Sequence[float] | None = None,
+    ) -> dict[str, float]:
+        beam, own = (
+            self.pattern(subarray, [self.array.beams_deg[subarray]]),
+            self.array.members(subarray),
+        )
+        sector = self.array.sector_response(sector_deg, elevation_deg)[own, own]
+        adjacent = self._less_noise(lambda of: _mean_power(sector, of.adjacent[own, own]))
+        distorted = self._less_noise(lambda of: _mean_power(sector, of.distortion[subarray]))
         power_db = float(decibels(beam.wanted[0] + beam.distortion[0]))
         return {
             "beam_power_db": power_db,
             "beam_acpr_db": _ratio_db(beam.channel, beam.adjacent),
             "beam_nmse_db": float(decibels(beam.distortion[0])) - power_db,
-            "sector_acpr_db": _ratio_db(sector.channel, sector.adjacent),
-            "sector_distortion_db": float(decibels(sector.distortion.mean())) - power_db,
+            "sector_acpr_db": _ratio_db(_mean_power(sector, self.channel[own, own]), adjacent),
+            "sector_distortion_db": float(decibels(distorted)) - power_db,
         }
 
     def array_acpr_db(self) -> float:
-        toward = self.array.steering(VISIBLE_DEG)
-        adjacent = self._less_noise(lambda of: _power_toward(toward, of.adjacent))
-        return _ratio_db(_power_toward(toward, self.channel), adjacent)
+        visible = self.array.visible_response
+        adjacent = self._less_noise(lambda of: _mean_power(visible, of.adjacent))
+        return _ratio_db(_mean_power(visible, self.channel), adjacent)
 
     def trp_aclr_db(self) -> float:
         """3GPP's ACLR over the air: of the total radiated power, on the worse side."""
@@ -104,8 +131,12 @@ def evm_percent(beam: Array, stream: Array, ofdm: Ofdm) -> float:
     return float(100 * np.sqrt(mean_power(error) / max(mean_power(received - error), 1e-300)))
 
 
-def _power_toward(steering: Array, covariance: Array) -> Array:
-    return np.sum((steering @ covariance) * steering.conj(), axis=1).real
+def _power_toward(fields: Array, covariance: Array) -> Array:
+    return np.sum((fields @ covariance) * fields.conj(), axis=(0, 2)).real
+
+
+def _mean_power(response: Array, covariance: Array) -> Array:
+    return np.sum(response.T * covariance).real
 
 
 def _ratio_db(upper: Array, lower: Array) -> float:

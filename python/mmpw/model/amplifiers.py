@@ -28,6 +28,8 @@ class AmplifierBank:
     sample_rate_hz: float | None = None
     #: The amplitude, in the units of the captures that it came from, of a drive of 1.
     input_scale: float = 1
+    #: In an array, the complex gain by which each drive is off when it arrives. Probes do not show it.
+    drive_errors: Array | None = None
 
     def __post_init__(self) -> None:
         shape = (len(self.max_input), len(self.terms))
@@ -57,8 +59,30 @@ class AmplifierBank:
             )
         chosen = slice(first, first + count)
         return replace(
-            self, coefficients=self.coefficients[chosen], max_input=self.max_input[chosen]
+            self,
+            coefficients=self.coefficients[chosen],
+            max_input=self.max_input[chosen],
+            drive_errors=None if self.drive_errors is None else self.drive_errors[chosen],
         )
+
+    def with_drive_errors(self, gain_db: float, phase_deg: float, seed: int) -> "AmplifierBank":
+        """Behind phase shifters whose gains and phases are off by normal errors of these deviations."""
+        if gain_db == 0 and phase_deg == 0:
+            return self
+        gains, phases = np.random.default_rng([seed, 0x5F7]).standard_normal((len(self), 2)).T
+        errors = 10 ** (gain_db * gains / 20) * np.exp(1j * np.radians(phase_deg * phases))
+        return replace(self, drive_errors=errors)
+
+    def as_driven(self) -> "AmplifierBank":
+        """With `drive_errors` in its coefficients."""
+        if self.drive_errors is None:
+            return self
+        errors, sizes = self.drive_errors[:, None], np.abs(self.drive_errors)[:, None]
+        turns = np.array([{OWN: 1, CROSSTALK: 0, CONJUGATE: 2}[t.family] for t in self.terms])
+        degrees = np.array([term.order - (term.family != OWN) for term in self.terms])
+        coefficients = self.coefficients * (errors / sizes) ** turns * sizes**degrees
+        limits = self.max_input / sizes[:, 0]
+        return replace(self, coefficients=coefficients, max_input=limits, drive_errors=None)
 
     def in_array(
         self,
@@ -151,11 +175,16 @@ class AmplifierBank:
 
 
 class CoupledArray:
-    """Amplifiers and their coupling, on the kernel of the `pa_array` block."""
+    """Amplifiers and their coupling, on the kernel of the `pa_array` block.
+
+    `coupling` is one matrix, or the taps of a filter.
+    """
 
     def __init__(self, amplifiers: AmplifierBank, coupling: Array) -> None:
         self.amplifiers = amplifiers
-        self.coupling = coupling
+        self.paths = np.asarray(coupling)
+        #: At the carrier.
+        self.coupling = self.paths.sum(axis=0) if self.paths.ndim == 3 else self.paths
         try:
             self._plan = _native.ArrayPlan(amplifiers, coupling)
         except ValueError as fault:

@@ -1,13 +1,12 @@
 """Banks made from measured amplifiers: several joined, or one spread into many."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .. import _native
-from ..errors import InputError, check_range, check_whole
+from ..errors import InputError, caution, check_range, check_whole
 from .amplifiers import AmplifierBank
 from .terms import crosstalk_inputs, in_order
 from .units import rates_differ
@@ -22,10 +21,9 @@ def join_banks(banks: Sequence[AmplifierBank]) -> AmplifierBank:
         raise InputError(f"the models' sample rates differ: {min(rates):g} and {max(rates):g} Hz")
     scales = [bank.input_scale for bank in banks]
     if max(scales) > 1.5 * min(scales):
-        warnings.warn(
+        caution(
             f"the models' inputs differ in level by {20 * np.log10(max(scales) / min(scales)):.0f} dB; "
-            "check that their captures are in the same units",
-            stacklevel=1,
+            "check that their captures are in the same units"
         )
     banks = [bank.rescaled(banks[0].input_scale) for bank in banks]
     terms = in_order(term for bank in banks for term in bank.terms)

@@ -24,12 +24,15 @@ class Codebook(CoefficientSet):
     @classmethod
     def of(cls, sets: Iterable[CoefficientSet]) -> "Codebook":
         given = list(sets)
-        if len({entry.beams_deg for entry in given}) < max(len(given), 1):
+        if len({entry.pointing for entry in given}) < max(len(given), 1):
             raise InputError("a codebook needs entries, and each must have beams of its own")
         if len({entry.terms for entry in given}) > 1:
             terms = in_order(term for entry in given for term in entry.terms)
             given = [entry.widened(terms) for entry in given]
-        if len({(len(entry.subarrays), entry.elements, entry.spacing) for entry in given}) > 1:
+        if (
+            len({(len(entry.subarrays), entry.elements, entry.shifter_layout) for entry in given})
+            > 1
+        ):
             raise InputError("the entries of a codebook must be for one array")
         entries = tuple(replace(entry, number=_number(entry)) for entry in given)
         first = {field.name: getattr(entries[0], field.name) for field in fields(CoefficientSet)}
@@ -39,15 +42,20 @@ class Codebook(CoefficientSet):
         return f"{self.scheme}, {len(self.entries)} entries"
 
     def entry(self, beams_deg: Sequence[float]) -> CoefficientSet:
-        for entry in self.entries:
-            if len(beams_deg) == len(entry.subarrays) and np.allclose(
-                entry.beams_deg, beams_deg, 0, 1e-3
-            ):
+        """Of each subarray's azimuth and then, if it matters, each one's elevation."""
+        count = len(beams_deg)
+        for entry in self.entries if count / len(self.subarrays) in (1, 2) else ():
+            if np.allclose(entry.pointing[:count], beams_deg, 0, 1e-3):
                 return entry
         raise InputError(
-            f"the codebook has no entry for beams at {list(beams_deg)}; "
-            f"its first is for {list(self.beams_deg)}"
+            f"the codebook has no entry for beams at {pointing_text(beams_deg, len(self.subarrays))}; "
+            f"its first is for {pointing_text(self.pointing, len(self.subarrays))}"
         )
+
+
+def pointing_text(pointing: Sequence[float], subarrays: int) -> str:
+    elevations = list(pointing[subarrays:])
+    return f"{list(pointing[:subarrays])}" + f" with elevations {elevations}" * any(elevations)
 
 
 def _number(entry: CoefficientSet) -> int:
@@ -56,6 +64,10 @@ def _number(entry: CoefficientSet) -> int:
         np.ravel(v)
         for p in entry.subarrays
         for v in (p.beam_deg, p.crosstalk, p.dpd, p.weights, p.first_dpd)
+    ]
+    # A level beam adds nothing, so that older entries keep their numbers.
+    values += [
+        np.array([k, p.elevation_deg]) for k, p in enumerate(entry.subarrays) if p.elevation_deg
     ]
     digest = hashlib.sha256(np.concatenate(values).tobytes()).digest()
     return int.from_bytes(digest[:7], "little") | 1 << 62

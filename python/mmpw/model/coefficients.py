@@ -27,6 +27,8 @@ class SubarrayCoefficients:
     weights: Array
     #: One for each term of the first stage.
     first_dpd: Array = field(default_factory=lambda: np.zeros(0, complex))
+    #: `beam_deg` is the azimuth.
+    elevation_deg: float = 0
 
     def gains(self) -> Array:
         """γφ: how much of each unweighted term (column) reaches each element (row)."""
@@ -52,6 +54,9 @@ class CoefficientSet:
     first_terms: Terms = field(default=(), kw_only=True)
     #: The amplitude that each stream is limited to before its predistorter, or 0 for none.
     max_input: float = field(default=0, kw_only=True)
+    #: As AntennaArray has them, but empty for a line.
+    places: tuple[tuple[float, float], ...] = field(default=(), kw_only=True)
+    phase_bits: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
         try:
@@ -69,10 +74,11 @@ class CoefficientSet:
                 np.eye(len(terms), dtype=complex)[0],
                 single_chain(len(terms), array.elements),
                 np.zeros(0, complex),
+                elevation_deg=float(elevation_deg),
             )
-            for beam_deg in array.beams_deg
+            for beam_deg, elevation_deg in zip(array.beams_deg, array.elevations_deg)
         )
-        return cls(tuple(terms), array.spacing, subarrays, array.elements)
+        return cls(tuple(terms), array.spacing, subarrays, array.elements, **_panel_of(array))
 
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> "CoefficientSet":
@@ -90,10 +96,12 @@ class CoefficientSet:
                 ),
                 np.asarray(part["weights"], complex),
                 np.asarray(part.get("first_dpd", ()), complex),
+                part.get("elevation_deg", 0),
             )
             for part in fields["subarrays"]
         )
-        return cls(**{**fields, "terms": terms, "first_terms": first_terms, "subarrays": subarrays})
+        made = {"terms": terms, "first_terms": first_terms, "subarrays": subarrays}
+        return cls(**{**fields, **made, "places": _pairs(fields.get("places", ()))})
 
     @classmethod
     def from_message(cls, message: Any) -> "CoefficientSet":
@@ -112,6 +120,16 @@ class CoefficientSet:
     @property
     def beams_deg(self) -> tuple[float, ...]:
         return tuple(subarray.beam_deg for subarray in self.subarrays)
+
+    @property
+    def pointing(self) -> tuple[float, ...]:
+        """Each beam's azimuth, and then each one's elevation."""
+        return (*self.beams_deg, *(subarray.elevation_deg for subarray in self.subarrays))
+
+    @property
+    def shifter_layout(self) -> tuple[object, ...]:
+        """Besides the beams, all that the phase shifters follow from."""
+        return self.places or self.spacing, self.phase_bits
 
     @property
     def cost(self) -> Cost:
@@ -139,6 +157,12 @@ class CoefficientSet:
     def with_beams(self, beams_deg: Iterable[float]) -> "CoefficientSet":
         pairs = zip(self.subarrays, beams_deg, strict=True)
         return self.with_subarrays(replace(part, beam_deg=float(angle)) for part, angle in pairs)
+
+    def on_array(self, array: AntennaArray) -> "CoefficientSet":
+        """With that array's beams and phase shifters."""
+        beams = zip(self.subarrays, array.beams_deg, array.elevations_deg, strict=True)
+        parts = tuple(replace(p, beam_deg=float(a), elevation_deg=float(e)) for p, a, e in beams)
+        return replace(self, subarrays=parts, spacing=array.spacing, **_panel_of(array))
 
     def widened(self, terms: Sequence[Term]) -> "CoefficientSet":
         """The same transmitter, for blocks that were made with more terms."""
@@ -178,3 +202,12 @@ class CoefficientSet:
     def drives(self, streams: Array) -> Array:
         """u, from rest, on the transmitter's own kernel: a row for each element."""
         return _native.transmit(self, streams).T
+
+
+def _pairs(places: Any) -> tuple[tuple[float, float], ...]:
+    return tuple((x, y) for x, y in np.reshape(places, (-1, 2)).tolist())
+
+
+def _panel_of(array: AntennaArray) -> dict[str, Any]:
+    places = () if array.places is None else _pairs(array.positions)
+    return {"places": places, "phase_bits": array.phase_bits}

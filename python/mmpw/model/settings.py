@@ -36,6 +36,8 @@ class NetworkSettings:
     objective: str = "sector"
     #: Find the best terms, at most this many in all stages, in place of those that are given.
     search: int | None = None
+    #: The sector's range of elevation. By default that of the beams, and on a panel 15° more each way.
+    sector_elevation_deg: tuple[float, float] | None = None
 
     @property
     def emphasis_db(self) -> float:
@@ -47,6 +49,8 @@ class NetworkSettings:
 
     def __post_init__(self) -> None:
         _check_span("sector_deg", *self.sector_deg)
+        if self.sector_elevation_deg is not None:
+            _check_span("sector_elevation_deg", *self.sector_elevation_deg)
         check_range("ratio", self.ratio, 0.001, 1)
         check_whole("nu", self.nu, 0, 64)
         for first, last, weight_db in self.angle_weights:
@@ -81,12 +85,15 @@ class RadioSettings:
     max_delay_samples: int = 1 << 21
     #: Added to each channel's phase on a bench, by default nothing.
     phases_deg: tuple[float, ...] = ()
+    #: Of the receiver, whose azimuth is `angle_deg`.
+    elevation_deg: float = 0
 
     def __str__(self) -> str:
         return f"receiver at {self.angle_deg:g}°"
 
     def __post_init__(self) -> None:
         check_range("angle_deg", self.angle_deg, -90, 90)
+        check_range("elevation_deg", self.elevation_deg, -90, 90)
         check_range("full_scale", self.full_scale, 1e-6, 1e6)
         check_range("max_power_db", self.max_power_db, -120, 120)
         check_whole("max_delay_samples", self.max_delay_samples, 0, MAX_DELAY_SAMPLES)

@@ -125,13 +125,14 @@ class Training(Telling):
     def _as_with_couplers(self, settings: NetworkSettings) -> OutputTraining:
         """On the model's outputs, which the observed beams correct."""
         array, weight = self.array, beam_weight(settings)
-        toward = array.beam_steering()[:, None].astype(np.complex64)
+        toward = array.phase_shifters.conj()[:, None].astype(np.complex64)
+        shares = array.beam_shares.sum(axis=1, keepdims=True).astype(np.complex64)
 
         def observe(coefficients: CoefficientSet) -> Outputs:
             streams, beams = self.observe(coefficients)
             drives = coefficients.drives(streams)
             outputs = self.model.amplify(drives)
-            misses = (beams - array.beams(outputs)).repeat(array.elements, axis=0) / array.elements
+            misses = ((beams - array.beams(outputs)) / shares).repeat(array.elements, axis=0)
             lessons = exact_lessons(
                 array, weight, streams, toward * drives, toward * outputs + misses
             )

@@ -5,14 +5,51 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
 from ...measure.spectra import power_spectrum
-from ...model.antennas import VISIBLE_DEG
+from ...model.antennas import MAP_DEG, VISIBLE_DEG
 from ...model.units import Array, decibels
 from ..study import Measured, Study
 from .style import SECTOR, Plot, frequency_axis, legend_beside, line, panels
 
 _SUBARRAYS_SHOWN = 2
+
+
+def maps(study: Study) -> Plot | None:
+    array, network = study.scenario.array, study.scenario.network
+    if not array.has_height:
+        return None
+    best = max(study.schemes, key=lambda name: study.schemes[name].figures["trp_aclr_db"])
+    names = [name for name in study.schemes if name in ("none", "bo", best)]
+    levels = {name: decibels(study.schemes[name].radiation.maps()) for name in names}
+    peak = np.nanmax(levels[best][0])
+    top = 5 * np.ceil(max(np.nanmax(level[1]) - peak for level in levels.values()) / 5)
+    shown = [("Wanted signal", levels[best][0], "viridis", (-40, 0))]
+    shown += [(f"Adjacent channels, {n}", levels[n][1], "inferno", (top - 60, top)) for n in names]
+    figure, axes = panels(2, (len(shown) + 1) // 2)
+    (left, right), (low, high) = (
+        network.sector_deg,
+        array.sector_heights(network.sector_elevation_deg),
+    )
+    for panel, (title, level, colours, (least, most)) in zip(axes, shown):
+        picture = panel.pcolormesh(
+            MAP_DEG, MAP_DEG, level - peak, cmap=colours, vmin=least, vmax=most
+        )
+        figure.colorbar(picture, label="dB, strongest beam = 0")
+        panel.add_patch(
+            Rectangle((left, low), right - left, high - low, fill=False, color="w", ls="--")
+        )
+        panel.plot(array.beams_deg, array.elevations_deg, "+", color="#56B4E9", markersize=9)
+        panel.set(title=title, xlabel="Azimuth (degrees)", ylabel="Elevation (degrees)")
+        panel.set(xticks=range(-90, 91, 30), yticks=range(-90, 91, 30))
+        panel.grid(False)
+    for unused in axes[len(shown) :]:
+        unused.set_visible(False)
+    caption = (
+        "What the whole array radiates. Crosses mark the beams, and the dashed box the sector."
+    )
+    return Plot("maps", "Radiation over azimuth and elevation", caption, figure)
 
 
 def radiation(study: Study) -> Plot:
@@ -79,7 +116,10 @@ def _against_angle(
         panel.axvline(array.beams_deg[k], color="black", linestyle=":", linewidth=0.8)
         for name in names:
             panel.plot(VISIBLE_DEG, level(study.schemes[name], k), **line(name))
-        panel.set(title=f"Subarray {k}", xlabel="Angle (degrees)", xlim=(-90, 90))
+        height = f", at elevation {array.elevations_deg[k]:g}°" * (
+            array.has_height or any(array.elevations_deg)
+        )
+        panel.set(title=f"Subarray {k}{height}", xlabel="Azimuth (degrees)", xlim=(-90, 90))
         panel.set_xticks(range(-90, 91, 30))
     axes[0].set_ylabel(label)
     legend_beside(axes[-1])

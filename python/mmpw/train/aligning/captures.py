@@ -1,13 +1,12 @@
 """An amplifier's raw captures, brought onto one time base."""
 
 import math
-import warnings
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage, optimize
 
-from ...errors import InputError
+from ...errors import InputError, caution
 from ...model.amplifiers import AmplifierBank
 from ...model.signal_path import REACH, Bench, SignalPath, reader
 from ...model.terms import CROSSTALK, OWN, Term, Terms, in_order, polynomial_terms, term_values
@@ -62,10 +61,9 @@ class AlignedCaptures:
         self._incident_path: SignalPath | None = None
         self._clipped = paths.rail_samples(capture)
         if self._clipped.any():
-            warnings.warn(
+            caution(
                 f"{self._clipped.sum()} samples of the output are clipped, and are left out; "
-                "the model may be wrong at its peaks, so capture again with less gain",
-                stacklevel=1,
+                "the model may be wrong at its peaks, so capture again with less gain"
             )
         self._refine(drive)
         self._refine(drive)

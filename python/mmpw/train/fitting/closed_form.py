@@ -33,7 +33,7 @@ def closed_form(
         return start
     outputs = model.amplify(start.drives(streams))
     toward = array.beam_steering()
-    through = model.amplifiers.small_signal_gain() * toward.conj()
+    through = model.amplifiers.small_signal_gain() * array.phase_shifters
     spatial = spatial_weight(array, settings)
 
     def less_stream(signals: Array, k: int) -> Array:

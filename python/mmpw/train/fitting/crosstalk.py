@@ -34,13 +34,13 @@ def _one_subarray(
 ) -> Array:
     own, others = array.members(k), [i for i in range(array.subarrays) if i != k]
     toward = array.beam_steering()[own]
-    shifters = toward.conj()
+    shifters = array.phase_shifters[own]
     bank = model.amplifiers.select(own.start, array.elements)
     shares = np.linalg.svd(np.delete(incident[own], own, axis=1), full_matrices=False)[0][:, 0]
     # A singular vector's phase is arbitrary. Fixing it makes μ the same from run to run.
     shares *= np.exp(-1j * np.angle(shares[np.abs(shares).argmax()]))
 
-    alone = CoupledArray(bank, model.coupling[own, own]).amplify(np.outer(shifters, streams[k]))
+    alone = CoupledArray(bank, model.paths[..., own, own]).amplify(np.outer(shifters, streams[k]))
     families = np.array([term.family for term in bank.terms])
     direct = (toward * shares) @ bank.coefficients * (families == CROSSTALK)
     mirrored = (toward * shifters**2 * shares.conj()) @ bank.coefficients * (families == CONJUGATE)

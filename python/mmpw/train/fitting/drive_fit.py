@@ -73,8 +73,8 @@ class Targets:
     def spatial(self, subarray: int) -> Array:
         """How the errors of a subarray's chain signals count, with a mean diagonal of 1."""
         own = self.array.members(subarray)
-        toward = self.array.beam_steering()[own]
-        weight = toward[:, None] * self._spatial[own, own] * toward.conj()
+        shifters = self.array.phase_shifters[own]
+        weight = shifters.conj()[:, None] * self._spatial[own, own] * shifters
         return weight / weight.diagonal().real.mean()
 
     @cached_property
@@ -89,8 +89,9 @@ class SubarrayFit:
         self._targets, self._form, self._subarray = targets, form, subarray
         self._lessons, self.terms = targets.seen.of(subarray), form.terms
         self._on_beam = self._fitted(beam_weight(targets.settings))
-        #: On one chain. It is also what the mean of the elements gets under any network.
-        self.part = replace(form.subarrays[subarray], dpd=self._on_beam[0].mean(axis=0))
+        self._beam = targets.array.beam_shares[subarray] / targets.array.beam_shares[subarray].sum()
+        #: On one chain. It is also what the beam gets under any network.
+        self.part = replace(form.subarrays[subarray], dpd=self._beam @ self._on_beam[0])
 
     def problem(self, part: SubarrayCoefficients) -> tuple[BeamProblem, complex]:
         """For a step from `part`, and the change of its linear coefficient."""
@@ -98,8 +99,7 @@ class SubarrayFit:
         gains[:, 0], spatial = self.part.dpd[0], self._targets.spatial(self._subarray)
         gram = gram - (1 - _OWN_GAIN) * np.outer(gram[:, 0], gram[0]) / gram[0, 0]
         distortion = Quadratic(spatial, gram[1:, 1:], spatial @ (gains - best) @ gram[:, 1:])
-        beam = np.full(len(gains), 1 / len(gains), complex)
-        problem = BeamProblem(distortion, beam, self.part.dpd[1:] - beam @ gains[:, 1:])
+        problem = BeamProblem(distortion, self._beam, self.part.dpd[1:] - self._beam @ gains[:, 1:])
         return problem, self.part.dpd[0] - part.dpd[0]
 
     def change_from(self, sent: SubarrayCoefficients, part: SubarrayCoefficients) -> float:

@@ -22,14 +22,17 @@ def spatial_weight(array: AntennaArray, settings: NetworkSettings) -> Array:
     """
     if settings.objective == "trp":
         return np.eye(array.size, dtype=complex)
+    unit = OUTSIDE_WEIGHT * np.eye(array.size)
+    if not settings.angle_weights:
+        return array.sector_response(settings.sector_deg, settings.sector_elevation_deg) + unit
     angles = sector_angles(settings.sector_deg)
     count, weights = len(angles), np.ones(len(angles))
     for first, last, weight_db in settings.angle_weights:
         outside, span = (angles < first) | (angles > last), sector_angles((first, last))
         angles = np.concatenate([angles[outside], span])
         weights = np.concatenate([weights[outside], np.full(len(span), amplitude(weight_db) ** 2)])
-    toward = array.steering(angles)
-    return (toward.conj().T * weights) @ toward / count + OUTSIDE_WEIGHT * np.eye(array.size)
+    elevations = sector_angles(array.sector_heights(settings.sector_elevation_deg))
+    return array.response(angles, elevations, weights * len(angles) / count) + unit
 
 
 def emphasised(signals: Array, bandwidth: float, weight_db: float) -> Array:

@@ -80,9 +80,7 @@ class Standing:
 
 def jacobian(array: AntennaArray, model: CoupledArray, drives: Array) -> Array:
     """J = ∂y/∂x, for x the chain signal of each element, averaged over `drives`."""
-    return (
-        model.linear_response(*model.amplifiers.mean_slopes(drives)) * array.beam_steering().conj()
-    )
+    return model.linear_response(*model.amplifiers.mean_slopes(drives)) * array.phase_shifters
 
 
 class Refinement:

@@ -48,14 +48,16 @@ class Air(Observer[AirLook]):
         if brief.radio is None:
             raise InputError("training on the air needs the radio's settings")
         self._radio = brief.radio
-        self._toward = brief.array.steering([brief.radio.angle_deg])[0].astype(np.complex64)
+        place = [brief.radio.angle_deg], brief.radio.elevation_deg
+        brief.array.check_reach("the receiver", *place)
+        self._toward = brief.array.steering(*place)[0].astype(np.complex64)
 
     def identify(self) -> None:
         array = self.brief.array
         probed = self._probe(one_receiver.probe_length(array.size))
         terms = one_receiver.amplifier_terms(self.brief.terms)
         self._model = one_receiver.identify_array(
-            array.coupling, self._toward, *_received(probed), terms, self.checkpoint
+            array.paths, self._toward, *_received(probed), terms, self.checkpoint
         )
 
     def recover(self) -> None:

@@ -28,7 +28,7 @@ class Beams(Observer[BeamLook]):
     def identify(self) -> None:
         if self.brief.probes is None:
             raise InputError("training on beams needs probes of the amplifiers")
-        self._model = CoupledArray(_identified(self.brief.probes), self.brief.array.coupling)
+        self._model = CoupledArray(_identified(self.brief.probes), self.brief.array.paths)
 
     def look(self, coefficients: CoefficientSet | None) -> BeamLook:
         (capture,) = self.hear(coefficients)

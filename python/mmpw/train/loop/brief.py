@@ -37,4 +37,5 @@ class Brief:
             )
 
     def without_coupling(self) -> "Brief":
-        return replace(self, array=replace(self.array, coupling=np.zeros_like(self.array.coupling)))
+        blank = np.zeros_like(self.array.coupling)
+        return replace(self, array=replace(self.array, coupling=blank, band=None))

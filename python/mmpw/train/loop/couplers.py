@@ -77,7 +77,7 @@ class Couplers(Observer[CouplerLook]):
             own = numbers[numbers // array.elements == k]
             followed = [self._followed(capture, int(number)) for number in own]
             heard, covered = (np.array([one[field] for one in followed]) for field in (0, 1))
-            sent = drives[own] * array.beam_steering()[own, None].astype(np.complex64)
+            sent = drives[own] * array.phase_shifters[own, None].conj().astype(np.complex64)
             places = own % array.elements
             yield (
                 lesson_of(array, weight, k, places, capture.streams, sent, heard, covered),

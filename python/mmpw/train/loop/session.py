@@ -140,7 +140,7 @@ class Session:
 def _same(first: CoefficientSet, second: CoefficientSet) -> bool:
     """Whether they send the same drives, as far as that shows at a glance."""
     if first.is_untrained and second.is_untrained:
-        return first.beams_deg == second.beams_deg
+        return first.pointing == second.pointing
     alike = first.bypass == second.bypass or first.cost.multipliers == 0
     return first.subarrays is second.subarrays and alike
 

@@ -1,12 +1,11 @@
 """From an amplifier's raw captures to its model, tested on samples that the fit never saw."""
 
-import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import InputError, about
+from ...errors import InputError, about, caution
 from ...model.amplifiers import AmplifierBank
 from ...model.terms import in_order
 from ...model.units import Array, decibels, mean_power
@@ -62,10 +61,9 @@ def identify_captures(
     )
     aligned = _aligned(captures, scale)
     if aligned.tonal:
-        warnings.warn(
+        caution(
             "the input is a few tones or a short loop, so the model holds only for such a signal, "
-            "and spurs are not looked for; a modulated one tells more",
-            stacklevel=1,
+            "and spurs are not looked for; a modulated one tells more"
         )
     # By place in the input's file, so that no other period of a held-out sample is fitted.
     phases = aligned.phases
@@ -98,7 +96,7 @@ def identify_captures(
     if not found.test_nmse_db < USELESS_NMSE_DB:
         raise InputError(f"{verdict}, so the output is mostly noise or some other signal")
     if found.test_nmse_db > POOR_NMSE_DB:
-        warnings.warn(f"{verdict}; look for noise or lost samples in the output", stacklevel=1)
+        caution(f"{verdict}; look for noise or lost samples in the output")
     return found
 
 
@@ -131,4 +129,4 @@ def _check(captures: Captures) -> None:
         )
     # A waveform may well be limited in magnitude on purpose, but not in I or Q.
     if rail_samples(captures.input, magnitude=False).any():
-        warnings.warn("the input is clipped; unless it was sent so, capture it again", stacklevel=1)
+        caution("the input is clipped; unless it was sent so, capture it again")

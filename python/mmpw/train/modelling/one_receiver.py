@@ -8,6 +8,7 @@ from scipy import fft
 
 from ...errors import InputError
 from ...model.amplifiers import AmplifierBank, CoupledArray
+from ...model.band_coupling import filtered
 from ...model.terms import CONJUGATE, CROSSTALK, OWN, Term, Terms, in_order, term_values
 from ...model.units import Array, complex_noise, limited, mean_power
 from ..aligning.reception import Reception, check_whole_and_strong
@@ -16,6 +17,7 @@ from ..least_squares import MARGIN, STEADY, correlate, solve_hermitian, unit_sca
 MAX_AMPLIFIERS = 64
 _MAX_STEPS = 12
 _BLOCK = 8192
+_SETTLE = 64
 
 
 def probe_length(amplifiers: int) -> int:
@@ -122,13 +124,12 @@ def _step(
         (weight * np.vstack([tied, a @ direct, a @ mirrored])).astype(np.complex64)
         for weight, a in zip(reach, bank.coefficients)
     ]
-    coupling, total = (
-        model.coupling.astype(np.complex64),
-        np.zeros((count * size + 3,) * 2, complex),
-    )
+    total = np.zeros((count * size + 3,) * 2, complex)
     for start in range(MARGIN, len(miss) - MARGIN, _BLOCK):
         wide = slice(start - 8, min(start + _BLOCK, len(miss) - MARGIN))
-        incident = coupling @ guess.outputs[:, wide]
+        incident = filtered(model.paths, guess.outputs[:, wide.start - _SETTLE : wide.stop])[
+            :, _SETTLE:
+        ]
         each = np.array(
             [m @ term_values(dual_terms, u, c) for m, u, c in zip(mixes, drives[:, wide], incident)]
         )
