@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from .amplifiers import CoupledArray
+from .signal_path import tone
 from .units import Array, amplitude, complex_noise, mean_power
 
 #: The deviation of the couplers' gains, and the spread of their delays in samples.
@@ -32,9 +33,9 @@ class SimulatedBench:
         outputs = self._array.amplify(wrapped)[:, _SETTLE:-_SETTLE]
         noise = np.float32(self._noise * np.sqrt(mean_power(outputs).mean()))
         moments = self._rng.integers(period, size=count if self._switched else 1)
-        turns = -2j * np.pi * fft.fftfreq(period)
         heard = np.empty((count, period + _SETTLE), np.complex64)
         for row, output, gain, delay in zip(heard, outputs, self._gains, self._delays + moments):
-            late = fft.ifft(fft.fft(output) * (gain * np.exp(turns * delay)).astype(np.complex64))
+            turns = fft.ifftshift(gain * tone(-delay / period, -(period // 2), period))
+            late = fft.ifft(fft.fft(output) * turns.astype(np.complex64))
             row[:] = np.resize(late, len(row)) + noise * complex_noise(self._rng, len(row))
         return heard

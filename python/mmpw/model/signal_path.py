@@ -19,11 +19,19 @@ REACH = 32
 
 def reader(samples: Array, periodic: bool = False) -> Read:
     def read(start: int, count: int) -> Array:
+        if 0 <= start <= len(samples) - count:
+            return samples[start : start + count].copy()
         places = np.arange(start, start + count)
         values = samples[places % len(samples)]
         return values if periodic else values * ((places >= 0) & (places < len(samples)))
 
     return read
+
+
+def tone(frequency: float, start: int, count: int) -> Array:
+    """exp(j 2π frequency n) from n = `start`. As an outer product, it takes few exponentials."""
+    coarse, fine = np.arange(start, start + count, 256), np.arange(256)
+    return np.outer(*(np.exp(2j * np.pi * frequency * n) for n in (coarse, fine))).ravel()[:count]
 
 
 @cache
@@ -93,7 +101,7 @@ class SignalPath:
         return interpolate(at_baseband, self.position(start), 1 / (1 + self.clock), count)
 
     def _carrier(self, start: int, count: int) -> Array:
-        return self.gain * np.exp(2j * np.pi * self.frequency * np.arange(start, start + count))
+        return self.gain * tone(self.frequency, start, count)
 
 
 @dataclass(frozen=True)

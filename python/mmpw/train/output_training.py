@@ -109,7 +109,11 @@ class OutputTraining(Telling):
         layout = layout if self.array.elements > 1 else None
         if layout not in self._learnt:
             build = self._wiring(layout) if layout else _one_chain
-            self._learnt[layout] = self._descend(self.untreated, build, self._formers(bool(layout)))
+            start, formers = self.untreated, self._formers(bool(layout))
+            # What an earlier search found is a good start, which only the last searches must adapt.
+            if self._learnt and self.settings.search and not self.like:
+                start, formers = next(iter(self._learnt.values())), formers[-2:]
+            self._learnt[layout] = self._descend(start, build, formers)
         return self._learnt[layout]
 
     def _formers(self, for_network: bool) -> list[Former]:

@@ -17,6 +17,7 @@ _BLOCK, _OVERLAP = 4096, 256
 _HELD_OUT_EVERY = 4
 #: Past the adjacent channels, one bin stands for this many.
 _FAR_STRIDE = 3
+_RISING = np.sin(np.pi / 2 * np.sin(np.linspace(0, np.pi / 2, _OVERLAP)) ** 2)
 
 
 @dataclass(frozen=True)
@@ -32,19 +33,18 @@ class BandWeight:
         weights = np.where(far, _FAR_STRIDE**0.5, 1.0)
         weights[~far & (distance > 0.5)] = amplitude(self.emphasis_db)
         kept = np.flatnonzero(~far | (np.arange(_BLOCK) % _FAR_STRIDE == 0))
-        return kept, weights[kept] / _BLOCK**0.5
+        return kept, (weights[kept] / _BLOCK**0.5).astype(np.float32)
 
     def spectra(self, rows: Array) -> Array:
         """Of a block or less, tapered so that blocks which overlap add up to the whole."""
         kept, weights = self._bins
-        rising = np.sin(np.pi / 2 * np.sin(np.linspace(0, np.pi / 2, _OVERLAP)) ** 2)
         window = np.ones(rows.shape[-1], np.float32)
-        window[:_OVERLAP], window[-_OVERLAP:] = rising, rising[::-1]
+        window[:_OVERLAP], window[-_OVERLAP:] = _RISING, _RISING[::-1]
         return fft.fft(rows * window, _BLOCK, overwrite_x=True).take(kept, axis=-1) * weights
 
     def power(self, rows: Array) -> Array:
         parts = (self.spectra(rows[:, span]) for span in _blocks(0, rows.shape[1]))
-        return sum(np.sum(np.abs(part) ** 2, axis=1) for part in parts) / rows.shape[1]
+        return sum(np.sum(np.abs(part) ** 2, axis=1, dtype=float) for part in parts) / rows.shape[1]
 
 
 class Sums(NamedTuple):
@@ -82,7 +82,7 @@ def band_sums(
         products = None
         # With a single block there is nothing to hold out, and it serves as both.
         for span in own or spans:
-            rows = weight.spectra(np.vstack([values(span), targets[:, span]]))
+            rows = weight.spectra(np.vstack([values(span), targets[:, span]])).astype(complex)
             products = blas.zherk(1 / (total * power), rows.T, 1, products, trans=2, overwrite_c=1)
         assert products is not None
         products = products.conj() + np.triu(products, 1).T
