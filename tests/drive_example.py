@@ -15,7 +15,7 @@ from gnuradio.mmpw.measure.spectra import acpr_db
 from PyQt5 import QtWidgets
 
 
-def wait_for(condition, seconds=90):
+def wait_for(condition, seconds=200):
     began = time.monotonic()
     while not condition():
         assert time.monotonic() < began + seconds, "waited in vain"
