@@ -143,7 +143,9 @@ class Study(ABC):
 
 def _coupling_fit(scenario: Setup) -> dict[str, float] | None:
     band = scenario.array.band
-    return band and {
+    if band is None:
+        return None
+    return {
         "taps": len(band.taps),
         "channel_error_db": band.channel_error_db,
         "adjacent_error_db": band.adjacent_error_db,

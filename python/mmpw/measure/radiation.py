@@ -136,7 +136,7 @@ def _power_toward(fields: Array, covariance: Array) -> Array:
 
 
 def _mean_power(response: Array, covariance: Array) -> Array:
-    return np.sum(response.T * covariance).real
+    return np.asarray(np.sum(response.T * covariance).real)
 
 
 def _ratio_db(upper: Array, lower: Array) -> float:
