@@ -6,6 +6,7 @@ add_library(gnuradio-mmpw SHARED
     kernel/band_loop.cc
     kernel/band_solver.cc
     kernel/basis.cc
+    kernel/channels.cc
     kernel/combiner.cc
     kernel/cpu.cc
     kernel/dense.cc
@@ -14,6 +15,7 @@ add_library(gnuradio-mmpw SHARED
     kernel/loop_gain.cc
     kernel/mix.cc
     kernel/network.cc
+    kernel/peaks.cc
     kernel/plan.cc
     kernel/planes.cc
     kernel/predistorter.cc
@@ -27,6 +29,7 @@ add_library(gnuradio-mmpw SHARED
     drive_limiter.cc
     messages.cc
     pa_array.cc
+    peak_reducer.cc
     switching_block.cc
     transmit_blocks.cc)
 add_library(gnuradio::gnuradio-mmpw ALIAS gnuradio-mmpw)

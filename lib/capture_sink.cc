@@ -41,6 +41,11 @@ public:
     {
         for (const char* port : {"coefficients", "probes", "status", "switch"})
             message_port_register_out(pmt::mp(port));
+        message_port_register_in(pmt::mp("told"));
+        set_msg_handler(pmt::mp("told"), [this](const pmt::pmt_t& message) {
+            const std::lock_guard lock(d_mutex);
+            d_told = message;
+        });
     }
 
     void request(std::size_t length, std::optional<std::uint64_t> set_number,
@@ -87,6 +92,12 @@ public:
     {
         const std::lock_guard lock(d_mutex);
         return d_seen;
+    }
+
+    pmt::pmt_t told() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_told;
     }
 
     void publish(const std::string& port, const pmt::pmt_t& message) override
@@ -200,7 +211,7 @@ private:
     mutable std::mutex d_mutex;
     std::condition_variable d_changed;
     order d_order;
-    pmt::pmt_t d_set;
+    pmt::pmt_t d_set, d_told = pmt::PMT_NIL;
     std::optional<std::uint64_t> d_set_number;
     std::uint64_t d_set_since = 0;
     std::uint64_t d_seen = 0;

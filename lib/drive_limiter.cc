@@ -1,3 +1,4 @@
+#include "kernel/channels.h"
 #include "kernel/checks.h"
 #include "kernel/limiter.h"
 #include "streams.h"
@@ -33,7 +34,8 @@ public:
                      output_ports(channels.size(), channels)),
           d_limiter(std::move(limiter)), d_channels(std::move(channels)),
           d_scales(std::move(scales)), d_elements(d_channels.size()),
-          d_sent_port(output_signature()->min_streams()), d_piece(piece * d_elements)
+          d_sent_port(output_signature()->min_streams()), d_piece(piece * d_elements),
+          d_corrections(d_elements)
     {
         size_buffers(*this);
         d_tags.reserve(usual_tags);
@@ -61,7 +63,13 @@ public:
         if (std::exchange(d_mark_due, false))
             mark(first, probing ? d_probe_tag : d_set);
         for (const tag_t& tag : d_tags) {
+            // Each call is of one set, whose corrections then start on its own first sample.
+            if (tag.offset > first) {
+                count = tag.offset - first;
+                break;
+            }
             d_set = tag.value;
+            take_corrections();
             if (!probing)
                 mark(tag.offset, d_set);
         }
@@ -94,13 +102,29 @@ private:
             const std::size_t length = std::min(piece, count - start), skipped = start * d_elements;
             sample* sent = out.size() > d_sent_port ? static_cast<sample*>(out.back()) + skipped
                                                     : d_piece.data();
-            d_limiter.run(drives + skipped, sent, length);
-            for (std::size_t n = 0; n < d_elements; ++n)
-                for (std::size_t t = 0; t < length; ++t)
-                    static_cast<sample*>(out[d_channels[n]])[start + t] =
-                        sent[t * d_elements + n] * d_scales[n];
+            if (!d_corrections.idle())
+                d_corrections.run(drives + skipped, sent, length);
+            d_limiter.run(d_corrections.idle() ? drives + skipped : sent, sent, length);
+            for (std::size_t n = 0; n < d_elements; ++n) {
+                sample* const channel = static_cast<sample*>(out[d_channels[n]]) + start;
+                const float re = d_scales[n].real(), im = d_scales[n].imag();
+                // Spelt out, since a complex product checks each result for infinity.
+                for (std::size_t t = 0; t < length; ++t) {
+                    const sample u = sent[t * d_elements + n];
+                    channel[t] = {u.real() * re - u.imag() * im, u.real() * im + u.imag() * re};
+                }
+            }
         }
         d_limited = d_limiter.limited_samples();
+    }
+
+    void take_corrections()
+    {
+        try {
+            d_corrections.set(channels_in(d_set));
+        } catch (const std::logic_error& fault) {
+            d_logger->error("kept the channels' corrections as they were: {}", fault.what());
+        }
     }
 
     void receive(const pmt::pmt_t& message)
@@ -126,6 +150,7 @@ private:
     const std::vector<sample> d_scales;
     const std::size_t d_elements, d_sent_port;
     std::vector<sample> d_piece;
+    kernel::channel_changer d_corrections;
     std::vector<tag_t> d_tags;
     pmt::pmt_t d_set, d_probe_samples, d_probe_tag;
     const sample* d_probe = nullptr;

@@ -9,7 +9,7 @@ namespace
 {
 
 using kernel::refuse;
-constexpr int fields_of_term = 5, fields_of_connection = 3;
+constexpr int fields_of_term = 5, fields_of_connection = 3, fields_of_channel = 5;
 
 pmt::pmt_t dictionary(std::initializer_list<std::pair<const char*, pmt::pmt_t>> entries)
 {
@@ -35,6 +35,15 @@ pmt::pmt_t pack(const std::vector<term>& terms)
     for (const term& t : terms)
         flat.insert(flat.end(), {t.family, t.order, t.delay, t.lag, t.input});
     return pack(flat);
+}
+
+pmt::pmt_t pack(const std::vector<channel_change>& channels)
+{
+    std::vector<double> flat;
+    for (const channel_change& c : channels)
+        flat.insert(flat.end(),
+                    {c.delay, c.image.real(), c.image.imag(), c.offset.real(), c.offset.imag()});
+    return pmt::init_f64vector(flat.size(), flat);
 }
 
 bool has(const pmt::pmt_t& from, const char* key)
@@ -126,6 +135,7 @@ coefficient_set unpack(const pmt::pmt_t& message)
             pmt::f64vector_elements(field(message, "places", pmt::is_f64vector, "an f64vector"));
     if (has(message, "phase_bits"))
         set.phase_bits = std::min<std::uint64_t>(whole(message, "phase_bits"), INT32_MAX);
+    set.channels = channels_in(message);
     const pmt::pmt_t subarrays = pmt::to_tuple(field(message, "subarrays", is_list, "a tuple"));
     for (std::size_t k = 0; k < pmt::length(subarrays); ++k)
         set.subarrays.push_back(unpack_subarray(pmt::tuple_ref(subarrays, k)));
@@ -186,6 +196,20 @@ bool read_elevations(const pmt::pmt_t& message, std::vector<double>& elevations_
     return read_each(message, key, level, elevations_deg);
 }
 
+std::vector<channel_change> channels_in(const pmt::pmt_t& message)
+{
+    std::vector<channel_change> found;
+    if (!message || !pmt::is_dict(message) || !has(message, "channels"))
+        return found;
+    const auto flat =
+        pmt::f64vector_elements(field(message, "channels", pmt::is_f64vector, "an f64vector"));
+    if (flat.size() % fields_of_channel)
+        refuse("'channels' must hold groups of ", fields_of_channel, " numbers");
+    for (auto c = flat.begin(); c != flat.end(); c += fields_of_channel)
+        found.push_back({c[0], sample(c[1], c[2]), sample(c[3], c[4])});
+    return found;
+}
+
 pmt::pmt_t to_message(const coefficient_set& set)
 {
     const pmt::pmt_t subarrays = pmt::make_vector(set.subarrays.size(), pmt::PMT_NIL);
@@ -215,6 +239,7 @@ pmt::pmt_t to_message(const coefficient_set& set)
                        {"max_input", pmt::from_double(set.max_input)},
                        {"places", pmt::init_f64vector(set.places.size(), set.places)},
                        {"phase_bits", pmt::from_long(set.phase_bits)},
+                       {"channels", pack(set.channels)},
                        {"subarrays", pmt::to_tuple(subarrays)}});
 }
 

@@ -1,4 +1,5 @@
-add_library(mmpwsim MODULE air.cc device.cc radio.cc settings.cc)
+add_library(mmpwsim MODULE 
+    air.cc device.cc front_end.cc profile.cc radio.cc receiver.cc settings.cc)
 target_link_libraries(mmpwsim PRIVATE gnuradio-mmpw hwy::hwy SoapySDR)
 # Complex products without the checks for infinity. Clang has the flag only from version 18.
 include(CheckCXXCompilerFlag)

@@ -6,49 +6,35 @@
 
 namespace gr::mmpw::simulated
 {
-namespace
-{
 
-constexpr int half_filter = 16, fractions = 4096;
-
-double amplitude(double level_db)
-{
-    return std::pow(10, level_db / 20);
-}
-
-std::vector<float> interpolating_taps()
-{
-    std::vector<float> taps;
-    for (int fraction = 0; fraction <= fractions; ++fraction)
-        for (int tap = 1 - half_filter; tap <= half_filter; ++tap) {
-            const double apart = tap - double(fraction) / fractions, x = M_PI * apart;
-            const double turn = x / half_filter;
-            const double blackman_harris = 0.35875 + 0.48829 * std::cos(turn) +
-                                           0.14128 * std::cos(2 * turn) +
-                                           0.01168 * std::cos(3 * turn);
-            taps.push_back(x == 0 ? 1 : blackman_harris * std::sin(x) / x);
-        }
-    return taps;
-}
-
-sample quantised(sample value, float steps)
-{
-    const auto part = [steps](float x) {
-        return std::isnan(x) ? 0 : std::rint(std::clamp(x * steps, -steps, steps - 1)) / steps;
-    };
-    return {part(value.real()), part(value.imag())};
-}
-
-} // namespace
-
-air::air(array_description array)
+air::air(array_description array, int receiver_count)
     : transmitter_gains_db(array.bank.max_input.size()), d_array(std::move(array)),
-      d_solver(kernel::array_plan(d_array.bank, d_array.coupling)), d_outputs(block * channels()),
-      d_line(4 * block), d_taps(interpolating_taps()), d_energies(channels())
+      d_faults(channels()), d_solver(kernel::array_plan(d_array.bank, d_array.coupling)),
+      d_outputs(block * channels()), d_energies(channels())
 {
+    for (int number = 0; number < receiver_count; ++number)
+        receivers.emplace_back(number);
     for (const auto& [key, rule] : setting_rules())
         d_settings[key] = rule.initial;
     set("angle_deg", "0");
+}
+
+//! Each channel has its image and its leak at a phase of its own. A short list of skews repeats.
+std::vector<channel_change> air::faults(const std::vector<double>& skews) const
+{
+    kernel::check_range("the number of values in skew_samples", skews.size(), 1,
+                        limits::amplifiers);
+    const auto level = [&](const char* key) { return get(key) > -300 ? amplitude(get(key)) : 0; };
+    std::vector<channel_change> all;
+    bool perfect = true;
+    for (int n = 0; n < channels(); ++n) {
+        all.push_back({skews[n % skews.size()],
+                       std::polar<float>(level("tx_image_db"), 1 + 2.4 * n),
+                       std::polar<float>(level("leak_db"), 2 + 3.9 * n)});
+        perfect &= all.back() == channel_change{};
+    }
+    kernel::check_changes(all, channels());
+    return perfect ? std::vector<channel_change>() : all;
 }
 
 kernel::array_plan air::with_gains(const std::string& text) const
@@ -66,6 +52,8 @@ void air::rehearse(const std::string& key, const std::string& text) const
 {
     if (key == "amplifier_gain_db")
         with_gains(text);
+    else if (key == "skew_samples")
+        faults(parse_numbers(key, text));
     else
         parse_setting(key, text);
 }
@@ -74,19 +62,18 @@ void air::set(const std::string& key, const std::string& text)
 {
     if (key == "amplifier_gain_db")
         return d_solver.replace(with_gains(text));
-    const double value = parse_setting(key, text);
-    d_settings[key] = value;
+    rehearse(key, text);
+    if (key == "skew_samples")
+        d_skews = parse_numbers(key, text);
+    else
+        d_settings[key] = parse_setting(key, text);
+    d_faults.set(faults(d_skews));
     if (key == "angle_deg" || key == "elevation_deg" || key == "spacing") {
         const antenna_panel line{kernel::line_places(get("spacing"), channels())};
         d_antenna.emplace(1, d_array.panel.places.empty() ? line : d_array.panel,
                           std::vector{get("angle_deg")}, std::vector{get("elevation_deg")},
                           combining::array, 0, 0);
     }
-    std::size_t size = d_line.size();
-    while (size < get("delay_samples") + 4 * block)
-        size *= 2;
-    if (size > d_line.size())
-        d_line.assign(size, sample());
 }
 
 int air::spend(const std::string& key, int most)
@@ -96,14 +83,26 @@ int air::spend(const std::string& key, int most)
     return taken;
 }
 
-void air::run(std::vector<sample>& sent, std::vector<sample>& received)
+void air::run(std::vector<sample>& sent, std::vector<sample>& received, std::size_t listening)
 {
     convert(sent);
+    if (!d_faults.idle())
+        d_faults.run(sent.data(), sent.data(), block);
     d_solver.run(sent.data(), d_outputs.data(), block);
-    sample* field = &d_line[d_written & (d_line.size() - 1)];
-    d_antenna->combine(d_outputs.data(), &field, block);
+    for (std::size_t n = 0; n < listening; ++n) {
+        sample* field = receivers[n].next_block(d_written, get("delay_samples"));
+        if (get("couplers") && int(n) < channels()) {
+            const sample gain = std::polar<float>(1 - 0.1 * (n % 3), 1.3 * n);
+            for (int t = 0; t < block; ++t)
+                field[t] = gain * d_outputs[t * channels() + n];
+        } else if (n == 0)
+            d_antenna->combine(d_outputs.data(), &field, block);
+    }
     d_written += block;
-    receive(received);
+    tune();
+    received.resize(d_reception.carrier.size() * listening);
+    for (std::size_t n = 0; n < listening; ++n)
+        receivers[n].receive(d_settings, d_reception, received.data() + n, listening);
 }
 
 void air::convert(std::vector<sample>& sent)
@@ -127,40 +126,27 @@ void air::convert(std::vector<sample>& sent)
     }
 }
 
-sample air::field_at(double position) const
+void air::tune()
 {
-    const std::int64_t whole = std::floor(position);
-    const float* taps =
-        &d_taps[std::size_t((position - whole) * fractions + 0.5) * 2 * half_filter];
-    const std::size_t mask = d_line.size() - 1, first = whole + 1 - half_filter;
-    sample even = 0, odd = 0;
-    for (int tap = 0; tap < 2 * half_filter; tap += 2) {
-        even += taps[tap] * d_line[(first + tap) & mask];
-        odd += taps[tap + 1] * d_line[(first + tap + 1) & mask];
+    constexpr double loop_hz = 1e3; // of the oscillator's loop, beyond which its phase noise falls
+    const double radians = M_PI / 180, turn = 2 * M_PI / sample_rate_hz;
+    const double wander = get("phase_drift_deg") * radians / std::sqrt(sample_rate_hz * block);
+    const double advance = turn * get("frequency_offset_hz") + wander * d_normal(d_bits);
+    const double kept = std::exp(-turn * loop_hz);
+    const double jolt = get("phase_noise_deg") * radians * std::sqrt(1 - kept * kept);
+    reception& now = d_reception;
+    now.position = d_position;
+    now.step = 1 + 1e-6 * get("clock_ppm");
+    now.notch = std::min(turn * (get("notch_hz") + removes_dc * get("dc_notch_hz")), 0.5);
+    now.filter = get("filter_hz") / sample_rate_hz;
+    now.carrier.clear();
+    const std::complex<double> step = std::polar(1.0, advance);
+    std::complex<double> carrier = std::polar(1.0, d_phase);
+    for (; d_position + half_filter < d_written; d_position += now.step, carrier *= step) {
+        d_jitter = jolt > 0 ? kept * d_jitter + jolt * d_normal(d_bits) : 0;
+        now.carrier.push_back(sample(jolt > 0 ? carrier * std::polar(1.0, d_jitter) : carrier));
     }
-    return even + odd;
-}
-
-void air::receive(std::vector<sample>& received)
-{
-    const float gain = amplitude(get("gain_db") + receiver_gain_db) / get("full_scale");
-    const float noise = amplitude(get("noise_db")) * M_SQRT1_2, heard = get("unplugged") ? 0 : 1;
-    const float steps = std::exp2(std::floor(get("bits")) - 1);
-    const sample dc = std::polar<float>(amplitude(get("dc_db")), 0.7);
-    const sample image = std::polar<float>(amplitude(get("image_db")), -1.9);
-    const double delay = get("delay_samples"), step = 1 + 1e-6 * get("clock_ppm");
-    const double wander = get("phase_drift_deg") * M_PI / 180 / std::sqrt(sample_rate_hz * block);
-    const double advance =
-        2 * M_PI * get("frequency_offset_hz") / sample_rate_hz + wander * d_normal(d_bits);
-    const std::complex<double> turn = std::polar(1.0, advance);
-    std::complex<double> carrier = std::polar<double>(gain, d_phase);
-    received.clear();
-    for (; d_position + half_filter < d_written; d_position += step, carrier *= turn) {
-        const sample hiss = noise * sample{d_normal(d_bits), d_normal(d_bits)};
-        const sample z = sample(carrier) * (heard * field_at(d_position - delay) + hiss);
-        received.push_back(quantised(z + image * std::conj(z) + dc, steps));
-    }
-    d_phase = std::fmod(d_phase + advance * received.size(), 2 * M_PI);
+    d_phase = std::fmod(d_phase + advance * now.carrier.size(), 2 * M_PI);
 }
 
 } // namespace gr::mmpw::simulated

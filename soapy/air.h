@@ -2,24 +2,23 @@
 #pragma once
 
 #include "kernel/array_solver.h"
+#include "kernel/channels.h"
 #include "kernel/combiner.h"
-#include "settings.h"
+#include "receiver.h"
 
 #include <optional>
-#include <random>
 
 namespace gr::mmpw::simulated
 {
 
-//! Samples that the radio handles at a time.
-constexpr int block = 1024;
-
 class air
 {
 public:
-    explicit air(array_description array);
+    //! Receivers past those that hear something hear only their noise.
+    air(array_description array, int receiver_count);
 
     int channels() const { return d_array.bank.max_input.size(); }
+
     //! Throws std::invalid_argument for an unknown key or a bad value, and changes nothing.
     void set(const std::string& key, const std::string& text);
     //! Throws if set() would.
@@ -28,31 +27,35 @@ public:
     //! Takes up to `most` from a fault's count of samples.
     int spend(const std::string& key, int most);
 
-    //! One block of items of all channels in. The receiver's clock decides how many come out.
-    void run(std::vector<sample>& sent, std::vector<sample>& received);
+    /*! One block of items of all channels in, and items of the first `listening` receivers out.
+     * The receivers' clock decides how many.
+     */
+    void run(std::vector<sample>& sent, std::vector<sample>& received, std::size_t listening);
 
     double sample_rate_hz = 1e6;
-    double receiver_gain_db = 0;
+    bool removes_dc = true;
     std::vector<double> transmitter_gains_db;
+    std::vector<receiver> receivers;
     //! What the host asked of any converter: its largest sample, and its largest mean power.
     double peak = 0, peak_mean_power = 0;
 
 private:
     kernel::array_plan with_gains(const std::string& text) const;
+    std::vector<channel_change> faults(const std::vector<double>& skews) const;
     void convert(std::vector<sample>& sent);
-    void receive(std::vector<sample>& received);
-    sample field_at(double position) const;
+    void tune();
 
     const array_description d_array;
-    std::map<std::string, double> d_settings;
+    settings d_settings;
+    std::vector<double> d_skews{0};
+    kernel::channel_changer d_faults;
     kernel::array_solver d_solver;
     std::optional<kernel::combiner> d_antenna;
     std::vector<sample> d_outputs;
-    std::vector<sample> d_line; //!< the field's past, as a ring whose size is a power of two
-    std::vector<float> d_taps;  //!< an interpolating filter for each of many fractions
     std::vector<double> d_energies;
+    reception d_reception{};
     std::int64_t d_written = 0;
-    double d_position = 0, d_phase = 0;
+    double d_position = 0, d_phase = 0, d_jitter = 0;
     std::mt19937_64 d_bits;
     std::normal_distribution<float> d_normal;
 };

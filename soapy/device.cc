@@ -1,10 +1,12 @@
 // The simulated radio as the SoapySDR driver "mmpwsim".
+#include "front_end.h"
 #include "kernel/checks.h"
-#include "radio.h"
 
-#include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
+
+#include <algorithm>
+#include <atomic>
 
 namespace gr::mmpw::simulated
 {
@@ -24,32 +26,21 @@ stream& as_ours(Stream* handle)
     return *reinterpret_cast<stream*>(handle);
 }
 
-array_description array_in(const Kwargs& arguments)
-{
-    if (!arguments.count("array"))
-        kernel::refuse("mmpwsim needs an array; mmpw.simulated_radio() makes its arguments");
-    return parse_array(arguments.at("array"));
-}
-
-class device final : public SoapySDR::Device
+class device final : public front_end
 {
 public:
-    explicit device(const Kwargs& arguments) : d_radio(array_in(arguments))
+    explicit device(const Kwargs& arguments) : front_end(arguments)
     {
-        for (const auto& [key, text] : arguments)
-            if (key != "driver" && key != "label" && key != "array")
+        Kwargs all = arguments;
+        all.insert(d_profile.settings.begin(), d_profile.settings.end());
+        for (const auto& [key, text] : all)
+            if (!is_opening_argument(key))
                 writeSetting(key, text);
     }
 
     std::string getDriverKey() const override { return "mmpwsim"; }
     std::string getHardwareKey() const override { return "simulated array"; }
     bool getFullDuplex(int, size_t) const override { return true; }
-    size_t getNumChannels(int direction) const override
-    {
-        return direction == SOAPY_SDR_RX ? 1
-                                         : d_radio.with_air([](air& a) { return a.channels(); });
-    }
-
     std::vector<std::string> getStreamFormats(int, size_t) const override
     {
         return {SOAPY_SDR_CF32};
@@ -60,26 +51,44 @@ public:
         return SOAPY_SDR_CF32;
     }
     Stream* setupStream(int direction, const std::string& format,
-                        const std::vector<size_t>& channels, const Kwargs&) override
+                        const std::vector<size_t>& channels, const Kwargs& more) override
     {
+        if (direction == SOAPY_SDR_TX && more.count("bufferLength"))
+            writeSetting("txBufferLength", more.at("bufferLength"));
         if (format != SOAPY_SDR_CF32)
             kernel::refuse("mmpwsim streams only CF32, not ", format);
         for (const size_t channel : channels)
             check_channel(direction, channel);
+        if (d_radio.with_air([](air& a) { return a.spend("broken_after", 1); }) == 0)
+            throw std::runtime_error("the stream cannot be set up");
+        const bool transmits = direction == SOAPY_SDR_TX;
+        if (d_profile.pairs_channels && channels.size() * d_open[!transmits] == 2)
+            throw std::runtime_error("2 channels one way and 1 the other are not possible");
+        d_open[transmits] = channels.size();
         return reinterpret_cast<Stream*>(new stream{
             direction == SOAPY_SDR_TX, channels.empty() ? std::vector<size_t>{0} : channels});
     }
     void closeStream(Stream* handle) override
     {
         deactivateStream(handle, 0, 0);
+        d_open[as_ours(handle).transmits] = 0;
         delete &as_ours(handle);
     }
+    SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override
+    {
+        SoapySDR::ArgInfo info;
+        info.key = "bufferLength";
+        info.description = "samples in the transmit queue";
+        return {info};
+    }
+
     size_t getStreamMTU(Stream*) const override { return 8 * block; }
     int activateStream(Stream* handle, int flags, long long, size_t count) override
     {
         if (flags != 0 || count != 0)
             return SOAPY_SDR_NOT_SUPPORTED;
-        d_radio.activate(as_ours(handle).transmits, true);
+        const auto& [transmits, channels] = as_ours(handle);
+        d_radio.activate(transmits, true, *std::max_element(channels.begin(), channels.end()) + 1);
         return 0;
     }
     int deactivateStream(Stream* handle, int, long long) override
@@ -94,11 +103,11 @@ public:
             return SOAPY_SDR_NOT_SUPPORTED;
         return d_radio.write(buffers, as_ours(handle).channels, count, timeout_us);
     }
-    int readStream(Stream*, void* const* buffers, size_t count, int& flags, long long& time_ns,
-                   long timeout_us) override
+    int readStream(Stream* handle, void* const* buffers, size_t count, int& flags,
+                   long long& time_ns, long timeout_us) override
     {
         const int result =
-            d_radio.read(static_cast<sample*>(buffers[0]), count, time_ns, timeout_us);
+            d_radio.read(buffers, as_ours(handle).channels, count, time_ns, timeout_us);
         flags = result >= 0 ? SOAPY_SDR_HAS_TIME : 0;
         return result;
     }
@@ -107,63 +116,6 @@ public:
         if (!as_ours(handle).transmits)
             return SOAPY_SDR_NOT_SUPPORTED;
         return d_radio.take_underflow(timeout_us) ? SOAPY_SDR_UNDERFLOW : SOAPY_SDR_TIMEOUT;
-    }
-
-    std::vector<std::string> listAntennas(int direction, size_t) const override
-    {
-        return {getAntenna(direction, 0)};
-    }
-    std::string getAntenna(int direction, size_t) const override
-    {
-        return direction == SOAPY_SDR_RX ? "RX" : "TX";
-    }
-
-    std::vector<std::string> listGains(int, size_t) const override { return {"gain"}; }
-    SoapySDR::Range getGainRange(int, size_t, const std::string&) const override
-    {
-        return {-60, 60};
-    }
-    SoapySDR::Range getGainRange(int, size_t) const override { return {-60, 60}; }
-    void setGain(int direction, size_t channel, double gain_db) override
-    {
-        check_channel(direction, channel);
-        d_radio.with_air([&](air& a) { gain_of(a, direction, channel) = gain_db; });
-    }
-    void setGain(int direction, size_t channel, const std::string&, double gain_db) override
-    {
-        setGain(direction, channel, gain_db);
-    }
-    double getGain(int direction, size_t channel) const override
-    {
-        check_channel(direction, channel);
-        return d_radio.with_air([&](air& a) { return gain_of(a, direction, channel); });
-    }
-    double getGain(int direction, size_t channel, const std::string&) const override
-    {
-        return getGain(direction, channel);
-    }
-
-    // The carrier is kept and has no effect: frequency_offset_hz says how far the two ends differ.
-    std::vector<std::string> listFrequencies(int, size_t) const override { return {"RF"}; }
-    SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string&) const override
-    {
-        return {{0, 1e12}};
-    }
-    void setFrequency(int, size_t, const std::string&, double hz, const Kwargs&) override
-    {
-        d_carrier_hz = hz;
-    }
-    double getFrequency(int, size_t, const std::string&) const override { return d_carrier_hz; }
-
-    SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return {{1e3, 1e12}}; }
-    void setSampleRate(int, size_t, double hz) override
-    {
-        kernel::check_range("the sample rate", hz, 1e3, 1e12);
-        d_radio.with_air([&](air& a) { a.sample_rate_hz = hz; });
-    }
-    double getSampleRate(int, size_t) const override
-    {
-        return d_radio.with_air([](air& a) { return a.sample_rate_hz; });
     }
 
     SoapySDR::ArgInfoList getSettingInfo() const override
@@ -181,6 +133,7 @@ public:
             add(key, rule.meaning, SoapySDR::ArgInfo::FLOAT);
         add("amplifier_gain_db", "fault: each amplifier's change of gain",
             SoapySDR::ArgInfo::STRING);
+        add("skew_samples", "each transmit channel's delay", SoapySDR::ArgInfo::STRING);
         for (const auto& reading : readings())
             add(reading.first, "can only be read", SoapySDR::ArgInfo::FLOAT);
         return list;
@@ -208,16 +161,6 @@ public:
     }
 
 private:
-    static double& gain_of(air& a, int direction, size_t channel)
-    {
-        return direction == SOAPY_SDR_RX ? a.receiver_gain_db : a.transmitter_gains_db[channel];
-    }
-
-    void check_channel(int direction, size_t channel) const
-    {
-        kernel::check_range("a channel", channel, 0, getNumChannels(direction) - 1);
-    }
-
     std::map<std::string, double> readings() const
     {
         const radio::counts counts = d_radio.counted();
@@ -230,8 +173,7 @@ private:
         });
     }
 
-    mutable radio d_radio;
-    double d_carrier_hz = 0;
+    std::atomic<std::size_t> d_open[2] = {}; //!< channels that stream: receiving, and transmitting
 };
 
 // It is found only when asked for by name, so that it never stands in for a real radio.

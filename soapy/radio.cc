@@ -20,8 +20,8 @@ constexpr std::chrono::milliseconds grace(50);
 
 } // namespace
 
-radio::radio(array_description array)
-    : d_air(std::move(array)), d_channels(d_air.channels()), d_sent(block * d_channels),
+radio::radio(array_description array, int receivers)
+    : d_air(std::move(array), receivers), d_channels(d_air.channels()), d_sent(block * d_channels),
       d_clock([this] { keep_time(); })
 {
 }
@@ -44,9 +44,12 @@ void radio::schedule(double seconds, const std::string& key, const std::string& 
     d_scheduled.insert({seconds, {key, text}});
 }
 
-void radio::activate(bool transmitter, bool active)
+void radio::activate(bool transmitter, bool active, std::size_t channels)
 {
     const std::lock_guard lock(d_mutex);
+    d_queue = with_air([](air& a) { return a.get("txBufferLength"); });
+    if (active && !transmitter)
+        d_listening = channels;
     (transmitter ? d_transmitting : d_receiving) = active;
     (transmitter ? d_to_send : d_to_read).clear();
     d_starving |= transmitter;
@@ -57,7 +60,7 @@ int radio::write(const void* const* channels, const std::vector<std::size_t>& nu
                  std::size_t count, long timeout_us)
 {
     std::unique_lock lock(d_mutex);
-    const auto room = [&] { return buffer_samples - d_to_send.size() / d_channels; };
+    const auto room = [&] { return d_queue - std::min(d_queue, d_to_send.size() / d_channels); };
     // Waiting for a fair share of room keeps the host from waking for every block.
     const auto ready = [&] {
         return d_transmitting && room() >= std::min(count, buffer_samples / 8);
@@ -67,14 +70,15 @@ int radio::write(const void* const* channels, const std::vector<std::size_t>& nu
     count = std::min(count, room());
     std::vector<sample> items(count * d_channels);
     for (std::size_t index = 0; index < numbers.size(); ++index)
-        for (std::size_t t = 0; t < count; ++t)
+        for (std::size_t t = 0; t < count && numbers[index] < d_channels; ++t)
             items[t * d_channels + numbers[index]] = static_cast<const sample*>(channels[index])[t];
     d_to_send.insert(d_to_send.end(), items.begin(), items.end());
     d_changed.notify_all();
     return count;
 }
 
-int radio::read(sample* samples, std::size_t count, long long& time_ns, long timeout_us)
+int radio::read(void* const* channels, const std::vector<std::size_t>& numbers, std::size_t count,
+                long long& time_ns, long timeout_us)
 {
     std::unique_lock lock(d_mutex);
     const auto ready = [&] { return d_overflow_untold || !d_to_read.empty(); };
@@ -82,10 +86,12 @@ int radio::read(sample* samples, std::size_t count, long long& time_ns, long tim
         return SOAPY_SDR_TIMEOUT;
     if (std::exchange(d_overflow_untold, false))
         return SOAPY_SDR_OVERFLOW;
-    time_ns = 1e9 * (double(d_counts.samples) - d_to_read.size()) / d_rate;
-    count = std::min(count, d_to_read.size());
-    std::copy_n(d_to_read.begin(), count, samples);
-    d_to_read.erase(d_to_read.begin(), d_to_read.begin() + count);
+    time_ns = 1e9 * (double(d_counts.samples) - d_to_read.size() / d_listening) / d_rate;
+    count = std::min(count, d_to_read.size() / d_listening);
+    for (std::size_t index = 0; index < numbers.size(); ++index)
+        for (std::size_t t = 0; t < count; ++t)
+            static_cast<sample*>(channels[index])[t] = d_to_read[t * d_listening + numbers[index]];
+    d_to_read.erase(d_to_read.begin(), d_to_read.begin() + count * d_listening);
     d_changed.notify_all();
     return count;
 }
@@ -125,13 +131,14 @@ void radio::keep_time()
         if (paced)
             d_changed.wait_until(lock, due, [&] { return d_closing; });
         take_block(lock, paced, starved);
+        const std::size_t listening = d_listening;
         lock.unlock();
-        const int lost = with_air([&](air& a) {
-            a.run(d_sent, d_received);
-            return a.spend("lose_samples", d_received.size());
+        const auto [lost, deaf] = with_air([&](air& a) {
+            a.run(d_sent, d_received, listening);
+            return std::pair(a.spend("lose_samples", d_received.size() / listening), a.get("deaf"));
         });
         lock.lock();
-        deliver(lock, paced, lost);
+        deliver(lock, paced, lost * listening, !deaf && listening == d_listening);
     }
 }
 
@@ -153,17 +160,17 @@ void radio::take_block(std::unique_lock<std::mutex>& lock, bool paced, int starv
     }
 }
 
-void radio::deliver(std::unique_lock<std::mutex>& lock, bool paced, std::size_t lost)
+void radio::deliver(std::unique_lock<std::mutex>& lock, bool paced, std::size_t lost, bool heard)
 {
     const auto has_room = [&] {
-        return d_to_read.size() + d_received.size() <= buffer_samples || d_closing;
+        return d_to_read.size() + d_received.size() <= buffer_samples * d_listening || d_closing;
     };
     if (!paced)
         d_changed.wait(lock, has_room);
     const bool full = !d_changed.wait_for(lock, d_overflow_untold ? 0 * grace : grace, has_room);
     if (full)
         d_to_read.clear();
-    if (d_receiving) {
+    if (d_receiving && heard) {
         if ((full || lost > 0) && !std::exchange(d_overflow_untold, true))
             ++d_counts.overflows;
         d_to_read.insert(d_to_read.end(), d_received.begin() + lost, d_received.end());

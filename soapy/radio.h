@@ -14,7 +14,7 @@ namespace gr::mmpw::simulated
 class radio
 {
 public:
-    explicit radio(array_description array);
+    radio(array_description array, int receivers);
     ~radio();
 
     //! Runs `use` on the air, between two blocks.
@@ -26,12 +26,13 @@ public:
     }
     //! The setting takes effect after so many seconds' worth of samples.
     void schedule(double seconds, const std::string& key, const std::string& text);
-    void activate(bool transmitter, bool active);
+    void activate(bool transmitter, bool active, std::size_t channels = 1);
 
     //! These two give the samples that they moved, which may be fewer, or a SoapySDR error code.
     int write(const void* const* channels, const std::vector<std::size_t>& numbers,
               std::size_t count, long timeout_us);
-    int read(sample* samples, std::size_t count, long long& time_ns, long timeout_us);
+    int read(void* const* channels, const std::vector<std::size_t>& numbers, std::size_t count,
+             long long& time_ns, long timeout_us);
     //! Waits for an underflow that has not been told yet.
     bool take_underflow(long timeout_us);
 
@@ -43,7 +44,7 @@ public:
 private:
     void keep_time();
     void take_block(std::unique_lock<std::mutex>& lock, bool paced, int starved);
-    void deliver(std::unique_lock<std::mutex>& lock, bool paced, std::size_t lost);
+    void deliver(std::unique_lock<std::mutex>& lock, bool paced, std::size_t lost, bool heard);
 
     std::mutex d_air_mutex;
     air d_air;
@@ -56,6 +57,7 @@ private:
     std::vector<sample> d_sent, d_received;
     bool d_transmitting = false, d_receiving = false, d_closing = false;
     bool d_starving = true, d_underflow_untold = false, d_overflow_untold = false;
+    std::size_t d_listening = 1, d_queue = 0;
     double d_rate = 1;
     counts d_counts;
     std::thread d_clock;

@@ -22,8 +22,19 @@ const std::map<std::string, setting_rule>& setting_rules()
         {"phase_drift_deg", {0, 0, 1e4, "deviation of a random walk of phase after a second"}},
         {"dc_db", {-300, -300, 0, "the receiver's DC, against its full scale"}},
         {"image_db", {-300, -300, -6, "the image that the receiver's IQ imbalance makes"}},
+        {"tx_image_db", {-300, -300, -7, "the image that each transmit channel makes"}},
+        {"leak_db", {-300, -300, 0, "each transmit channel's carrier, against a drive of 1"}},
+        {"ripple_db", {0, 0, 12, "of the receiver's response, from peak to peak"}},
+        {"notch_hz", {0, 0, 1e9, "corner of a DC notch that cannot be switched off"}},
+        {"dc_notch_hz", {0, 0, 1e9, "corner of the notch that automatic DC removal makes"}},
+        {"filter_hz", {1e12, 1, 1e12, "the analogue bandwidth"}},
+        {"phase_noise_deg", {0, 0, 90, "deviation of the oscillator's phase"}},
+        {"couplers", {0, 0, 1, "1: each receiver hears one amplifier. 0: the first hears the air"}},
+        {"txBufferLength", {1 << 16, 1 << 14, 1 << 24, "samples in the transmit queue"}},
         {"paced", {1, 0, 1, "1: samples flow by the clock. 0: as fast as the host likes"}},
         {"unplugged", {0, 0, 1, "fault: the receiver hears only its noise"}},
+        {"deaf", {0, 0, 1, "fault: the receiver gives no samples"}},
+        {"broken_after", {1e9, 0, 1e9, "fault: setting up a stream throws after this many"}},
         {"lose_samples", {0, 0, 1e9, "fault: an overflow that loses this many, once"}},
         {"starve_samples", {0, 0, 1e9, "fault: an underflow that lasts this many, once"}},
     };
@@ -48,7 +59,8 @@ double parse_setting(const std::string& key, const std::string& text)
         std::string known;
         for (const auto& entry : setting_rules())
             known += entry.first + ", ";
-        kernel::refuse("mmpwsim has no setting ", key, "; it has ", known, "and amplifier_gain_db");
+        kernel::refuse("mmpwsim has no setting ", key, "; it has ", known,
+                       "skew_samples and amplifier_gain_db");
     }
     const auto numbers = parse_numbers(key, text == "true" ? "1" : text == "false" ? "0" : text);
     kernel::check_size(key.c_str(), numbers.size(), 1);

@@ -13,6 +13,8 @@ struct setting_rule {
     const char* meaning;
 };
 
+using settings = std::map<std::string, double>;
+
 //! Every setting that is one number.
 const std::map<std::string, setting_rule>& setting_rules();
 

@@ -24,7 +24,17 @@ from gnuradio.mmpw.formats.scenario_keys import MultiplierKeys, ScenarioKeys, Wi
 REQUIRED = "required"
 #: Lists under these names may grow at their end, and sets anywhere.
 _GROWING, _SETS = ("positionals", "inputs", "outputs", "members"), ("options", "choices", "ports")
-_PMT_KINDS = ("bool", "symbol", "uint64", "integer", "real", "s32vector", "c32vector", "tuple")
+_PMT_KINDS = (
+    "bool",
+    "symbol",
+    "uint64",
+    "integer",
+    "real",
+    "s32vector",
+    "f64vector",
+    "c32vector",
+    "tuple",
+)
 
 
 def describe(modules=None):

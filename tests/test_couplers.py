@@ -151,9 +151,9 @@ def test_simulate_with_couplers(switched, tmp_path):
         assert refined["beam_power_db"] == pytest.approx(none["beam_power_db"], abs=0.1)
     y = recording(tmp_path / "iq" / "bo.outputs.sigmf-meta")
     coupling = mmpw.load_scenario(None, keys).array.coupling
-    assert schemes["bo"]["trp_aclr_db"] == pytest.approx(
-        reference.trp_aclr_db(y, coupling @ y), abs=0.01
-    )
+    # This coupling is not passive, so nothing is taken off for the waves that come back.
+    assert np.linalg.norm(coupling, 2) > 1.001
+    assert schemes["bo"]["trp_aclr_db"] == pytest.approx(reference.trp_aclr_db(y, 0 * y), abs=0.01)
     assert [schemes[name]["predistorter_multipliers"] for name in ("none", "bo")] == [0, 10]
 
 

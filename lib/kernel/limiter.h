@@ -7,9 +7,8 @@
 namespace gr::mmpw::kernel
 {
 
-/*! Each element earns energy at just under the limit, may save a little, and spends only what it
- * has. A sample depends on the one before it, so this kernel alone is not vectorised.
- */
+//! Each element earns energy at just under the limit, may save a little, and spends only what it
+//! has.
 class MMPW_API limiter
 {
 public:
@@ -17,12 +16,17 @@ public:
 
     //! Items of one sample for each element. What is not finite becomes silence.
     void run(const sample* drives, sample* limited, std::size_t count);
+
     std::uint64_t limited_samples() const { return d_limited; }
 
 private:
-    double d_peak_power;
+    bool can_afford(std::size_t count);
+    void turn_down(sample* drives, std::size_t count);
+
+    float d_peak_power;
     double d_income;
-    std::vector<double> d_saved;
+    std::vector<double> d_saved, d_after;
+    std::vector<float> d_powers;
     std::uint64_t d_limited = 0;
 };
 

@@ -1,5 +1,6 @@
 #include "kernel/plan.h"
 #include "kernel/antennas.h"
+#include "kernel/channels.h"
 #include "kernel/checks.h"
 
 #include <algorithm>
@@ -71,6 +72,7 @@ transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
                 limits::amplifiers / subarrays);
     elements = set.subarrays[0].chain_of_element.size();
     check_range("chain_ports", set.chain_ports, 1, elements);
+    check_changes(set.channels, subarrays * elements);
     terms = set.terms.size();
     crosstalk_inputs =
         std::max(kernel::crosstalk_inputs(set.terms), kernel::crosstalk_inputs(set.first_terms));

@@ -16,6 +16,7 @@ from ._native import (
     drive_limiter,
     dual_input_dpd,
     pa_array,
+    peak_reducer,
     post_weighting,
     transmitter,
     use_vector_target,
@@ -80,6 +81,7 @@ __all__ = [
     "named_terms",
     "ofdm_source",
     "pa_array",
+    "peak_reducer",
     "polynomial_terms",
     "post_weighting",
     "radio_trainer",
@@ -106,7 +108,11 @@ def example_file(name: str) -> str:
 
 
 def __getattr__(name: str) -> Any:
-    # Made on first use: the one needs Qt, and the other takes a moment.
+    # Made on first use: the sinks need Qt, and the scenario takes a moment.
+    if name == "acpr_sink":
+        from .blocks.acpr_sink import acpr_sink
+
+        return acpr_sink
     if name == "radiation_sink":
         from .blocks.radiation_sink import radiation_sink
 

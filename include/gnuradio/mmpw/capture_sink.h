@@ -21,6 +21,7 @@ struct capture {
  *
  * It keeps Python, and its interpreter lock, out of the stream. Tags are read on the last input.
  * Its owner sends messages through the ports "coefficients", "probes", "status" and "switch".
+ * Of the messages that come in on port "told", it keeps the latest.
  */
 class MMPW_API capture_sink : virtual public gr::sync_block
 {
@@ -46,6 +47,8 @@ public:
     //! The set under which the latest sample was made.
     virtual std::optional<coefficient_set> current_set() const = 0;
     virtual std::uint64_t samples_seen() const = 0;
+    //! The latest message on port "told", or nil.
+    virtual pmt::pmt_t told() const = 0;
     //! Whether the stream has stopped, or does so within `seconds`.
     virtual bool stops_within(double seconds) = 0;
     //! Says that a reader has ended. The flowgraph's stop waits a few seconds for that.

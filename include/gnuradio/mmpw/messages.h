@@ -22,5 +22,7 @@ MMPW_API std::optional<std::uint64_t> number_in(const pmt::pmt_t& message);
 MMPW_API bool read_beams(const pmt::pmt_t& message, std::vector<double>& beams_deg);
 //! Likewise. A beam that has none is at an elevation of 0.
 MMPW_API bool read_elevations(const pmt::pmt_t& message, std::vector<double>& elevations_deg);
+//! The channels' corrections alone. Throws std::invalid_argument if they are malformed.
+MMPW_API std::vector<channel_change> channels_in(const pmt::pmt_t& message);
 
 } // namespace gr::mmpw

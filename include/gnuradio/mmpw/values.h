@@ -21,6 +21,8 @@ constexpr int terms = 1024;
 constexpr int angles = 4096;
 constexpr int phase_bits = 16;
 constexpr int coupling_taps = 64;
+//! Samples by which one channel of a radio may be held back.
+constexpr int channel_delay = 4096;
 //! Samples over which the drive limiter holds the mean power.
 constexpr int power_window = 16384;
 } // namespace limits
@@ -77,6 +79,18 @@ struct subarray_coefficients {
     double elevation_deg = 0;
 };
 
+//! What is done to one channel of a radio: u becomes u + image u* + offset, and comes later.
+struct channel_change {
+    double delay = 0; //!< samples
+    sample image = 0;
+    sample offset = 0;
+
+    bool operator==(const channel_change& other) const
+    {
+        return delay == other.delay && image == other.image && offset == other.offset;
+    }
+};
+
 //! All that the transmitter's blocks need, for every subarray. It takes effect as a whole.
 struct coefficient_set {
     std::uint64_t number = 0;
@@ -90,6 +104,8 @@ struct coefficient_set {
     float max_input = 0;                //!< the amplitude that s is limited to, or 0 for none
     std::vector<double> places = {};    //!< as in antenna_panel; empty for a line of `spacing`
     int phase_bits = 0;                 //!< of the phase shifters, or 0 for exact ones
+    //! The corrections that the drive limiter makes: one for each element, or none.
+    std::vector<channel_change> channels = {};
 };
 
 //! Where the elements stand and how each radiates. The panel looks along +z.

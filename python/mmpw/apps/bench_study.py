@@ -63,11 +63,11 @@ class BenchStudy(Study):
 
     def _radiated(self, coefficients: CoefficientSet) -> tuple[Radiation, Array]:
         """Two captures differ by the receiver's noise alone, which is taken off the figures."""
-        observer = Couplers(self._brief, self._test, lambda: None)
+        observer = Couplers(self._brief, self._test, Listener())
         array, heard, measured, modelled = observer.brief.array, [], [], []
         for _ in range(2):
             (capture,) = observer.hear(coefficients)
-            lessons, rows = zip(*observer.lessons(capture))
+            lessons, _, _, rows, _ = zip(*observer.heard(capture))
             heard.append(np.array([one.samples for followed in rows for one in followed]))
             measured.append([abs(one.path.gain) for followed in rows for one in followed])
             modelled.append(np.abs(np.hstack([lesson.gains for lesson in lessons])))

@@ -101,6 +101,7 @@ def train_in_flowgraph(
         schemes,
         capture_length=streams.shape[1],
         periodic=True,
+        trusting=True,
         track=False,
         on_progress=on_progress,
     )

@@ -21,6 +21,7 @@ void bind_blocks(py::module_& module);
 // Python's values are read by their attributes, so the same classes serve notebooks and blocks.
 std::vector<sample> to_samples(py::handle values);
 std::vector<term> to_terms(py::handle terms);
+std::vector<channel_change> to_changes(py::handle channels);
 coefficient_set to_set(py::handle set);
 antenna_panel to_panel(py::handle array);
 amplifier_bank to_bank(py::handle bank);

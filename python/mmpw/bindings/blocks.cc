@@ -4,6 +4,7 @@
 #include <gnuradio/mmpw/capture_sink.h>
 #include <gnuradio/mmpw/drive_limiter.h>
 #include <gnuradio/mmpw/pa_array.h>
+#include <gnuradio/mmpw/peak_reducer.h>
 #include <gnuradio/mmpw/transmit_blocks.h>
 
 #include <pybind11/functional.h>
@@ -172,6 +173,12 @@ void bind_blocks(py::module_& module)
              "channels"_a = std::vector<int>(), "phases_deg"_a = std::vector<double>())
         .def("limited_samples", &drive_limiter::limited_samples);
 
+    block_class<peak_reducer, gr::sync_block>(module, "peak_reducer",
+                                              "Brings a stream's peaks down, within its channel.")
+        .def(py::init(&peak_reducer::make), "peak"_a, "bandwidth"_a)
+        .def("set_peak", &peak_reducer::set_peak, "peak"_a, unlocked())
+        .def("latency", &peak_reducer::latency);
+
     block_class<capture_sink, gr::sync_block>(module, "capture_sink",
                                               "Keeps the stretches that another thread asks for.")
         .def(py::init(&capture_sink::make), "widths"_a, "on_start"_a = py::none())
@@ -182,6 +189,7 @@ void bind_blocks(py::module_& module)
         .def("current_set",
              [](const capture_sink& sink) { return fields_or_none(sink.current_set()); })
         .def("samples_seen", &capture_sink::samples_seen, unlocked())
+        .def("told", &capture_sink::told)
         .def("stops_within", &capture_sink::stops_within, "seconds"_a, unlocked())
         .def("leave", &capture_sink::leave)
         .def("publish", &capture_sink::publish, "port"_a, "message"_a, unlocked());

@@ -2,9 +2,11 @@
 #include "bindings.h"
 #include "kernel/antennas.h"
 #include "kernel/array_threads.h"
+#include "kernel/channels.h"
 #include "kernel/checks.h"
 #include "kernel/cpu.h"
 #include "kernel/limiter.h"
+#include "kernel/peaks.h"
 #include "kernel/transmit.h"
 
 namespace gr::mmpw::bindings
@@ -46,6 +48,30 @@ sample_array limit_drives(const sample_array& drives, double full_scale, double 
     sample_array limited({drives.shape(0), drives.shape(1)});
     limiter.run(drives.data(), limited.mutable_data(), drives.shape(0));
     return limited;
+}
+
+sample_array change_channels(py::handle changes, const sample_array& drives)
+{
+    check_axis("drives", drives, 0, drives.shape(0));
+    kernel::channel_changer changer(drives.shape(1));
+    changer.set(to_changes(changes));
+    if (changer.idle())
+        return drives;
+    sample_array changed({drives.shape(0), drives.shape(1)});
+    changer.run(drives.data(), changed.mutable_data(), drives.shape(0));
+    return changed;
+}
+
+//! With the latency taken out.
+py::object reduce_peaks(const sample_array& stream, double peak, double bandwidth)
+{
+    kernel::peak_canceller canceller(peak, bandwidth);
+    const py::ssize_t late = canceller.latency(), count = stream.size();
+    const std::vector<sample> silence(late);
+    sample_array reduced(count + late);
+    canceller.run(stream.data(), reduced.mutable_data(), count);
+    canceller.run(silence.data(), reduced.mutable_data() + count, late);
+    return reduced[py::slice(late, count + late, 1)];
 }
 
 using angles = std::vector<double>;
@@ -134,6 +160,8 @@ void bind_kernels(py::module_& module)
     module.def("evaluate_terms", &evaluate_terms, "terms"_a, "stream"_a, "crosstalk"_a,
                "first_stage"_a = py::none());
     module.def("limit_drives", &limit_drives);
+    module.def("change_channels", &change_channels);
+    module.def("reduce_peaks", &reduce_peaks);
     module.def("transmit", &transmit, "coefficients"_a, "streams"_a, "out"_a = py::none());
     module.def("spin_multiply_adds", &kernel::spin_multiply_adds);
     py::class_<kernel::array_plan>(module, "ArrayPlan")

@@ -1,4 +1,5 @@
 #include "bindings.h"
+#include "kernel/channels.h"
 #include "kernel/plan.h"
 
 #include <gnuradio/mmpw/messages.h>
@@ -71,6 +72,15 @@ std::vector<term> to_terms(py::handle terms)
     return result;
 }
 
+std::vector<channel_change> to_changes(py::handle channels)
+{
+    std::vector<channel_change> result;
+    for (const auto& [delay, image, offset] :
+         channels.cast<std::vector<std::tuple<double, sample, sample>>>())
+        result.push_back({delay, image, offset});
+    return result;
+}
+
 coefficient_set to_set(py::handle from)
 {
     require(from, "chain_ports", "a CoefficientSet");
@@ -84,7 +94,8 @@ coefficient_set to_set(py::handle from)
                         to_terms(from.attr("first_terms")),
                         from.attr("max_input").cast<float>(),
                         to_reals(from.attr("places")),
-                        from.attr("phase_bits").cast<int>()};
+                        from.attr("phase_bits").cast<int>(),
+                        to_changes(from.attr("channels"))};
     for (const py::handle subarray : from.attr("subarrays"))
         set.subarrays.push_back(to_subarray(subarray));
     return set;
@@ -126,11 +137,15 @@ py::dict fields_of(const coefficient_set& set)
             "elevation_deg"_a = subarray.elevation_deg, "chain_signals"_a = subarray.chain_signals,
             "chain_of_element"_a = subarray.chain_of_element));
     }
-    return py::dict("number"_a = set.number, "scheme"_a = set.scheme, "bypass"_a = set.bypass,
-                    "spacing"_a = set.spacing, "chain_ports"_a = set.chain_ports,
-                    "terms"_a = list_of(set.terms), "first_terms"_a = list_of(set.first_terms),
-                    "max_input"_a = set.max_input, "places"_a = set.places,
-                    "phase_bits"_a = set.phase_bits, "subarrays"_a = subarrays);
+    py::list channels;
+    for (const channel_change& c : set.channels)
+        channels.append(py::make_tuple(c.delay, c.image, c.offset));
+    return py::dict("channels"_a = channels, "number"_a = set.number, "scheme"_a = set.scheme,
+                    "bypass"_a = set.bypass, "spacing"_a = set.spacing,
+                    "chain_ports"_a = set.chain_ports, "terms"_a = list_of(set.terms),
+                    "first_terms"_a = list_of(set.first_terms), "max_input"_a = set.max_input,
+                    "places"_a = set.places, "phase_bits"_a = set.phase_bits,
+                    "subarrays"_a = subarrays);
 }
 
 void bind_values(py::module_& module)
@@ -141,6 +156,8 @@ void bind_values(py::module_& module)
     module.attr("MAX_DELAY") = limits::delay;
     module.attr("MAX_TERMS") = limits::terms;
     module.attr("MAX_PHASE_BITS") = limits::phase_bits;
+    module.attr("MAX_CHANNEL_DELAY") = limits::channel_delay;
+    module.attr("INTERPOLATION_DELAY") = kernel::interpolation_delay;
     module.attr("POWER_WINDOW") = limits::power_window;
     module.attr("SET_TAG") = pmt::symbol_to_string(set_tag_key());
     module.attr("BEAMS_TAG") = pmt::symbol_to_string(beams_tag_key());

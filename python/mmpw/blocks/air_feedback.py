@@ -10,94 +10,178 @@ import numpy as np
 
 from .. import _native
 from ..model.coefficients import CoefficientSet
-from ..model.settings import RadioSettings
 from ..model.units import Array
-from ..train.aligning.reception import Trouble, absence, lost_samples, search
+from ..train.aligning.reception import SLACK, Reception, Trouble, absence, lost_samples, search
 from ..train.least_squares import MARGIN
-from ..train.loop.feedback import Capture, Expect, Feedback
+from ..train.loop.brief import Brief
+from ..train.loop.feedback import Capture, Expect, Feedback, MakeProbe
+from ..train.loop.probing import MARKER_SAMPLES, probe_drives
 from .line import Line, set_numbers
+from .traffic import Traffic
 from .worker import POLL_SECONDS, Captured, take
 
 #: What the buffers on both sides of a radio may add to its delay, in samples.
 _BUFFERED = 1 << 18
 #: This many polls with no sample from the receiver mean that it has stopped.
 _STALLED_POLLS = 100
+#: How far to each side a stretch that has slipped is looked for.
+_SLIP = 1 << 16
+#: Given a function that is told the length just before it is captured, the streams and the drives.
+Send = Callable[[Callable[[int], None]], Captured]
+
+
+def _first_drive(drives: Array) -> Array:
+    return drives[0]
 
 
 class AirFeedback(Feedback):
-    """The line's inputs are the streams, and then the drives as they were sent."""
+    """The line's inputs are the streams, and then the drives as they were sent.
 
-    kind = "air"
+    With `couplers`, the receiver has a channel for each amplifier.
+    """
 
-    def __init__(self, line: Line, radio: RadioSettings) -> None:
+    own_receivers = True
+
+    def __init__(self, line: Line, brief: Brief, couplers: bool = False) -> None:
         super().__init__()
-        self._line, self.radio = line, radio
-        self.receiver = _native.capture_sink([1])
+        assert brief.radio
+        self.kind, array = "couplers" if couplers else "air", brief.array
+        self._line, self._brief, self.radio = line, brief, brief.radio
+        self._widths = [array.size if couplers else 1]
+        self.receiver = _native.capture_sink(self._widths)
+        self._traffic = Traffic(line.length, array.subarrays, array.subarrays + 2 * array.size)
         #: The receiver's count of samples less the transmitter's, as last seen.
         self._offset: int | None = None
-        self._wait = _BUFFERED
+        self._wait, self._repeats = _BUFFERED, False
 
     def hear(self, coefficients: CoefficientSet | None, expect: Expect | None) -> list[Capture]:
-        assert expect
         line, (number, meanwhile) = self._line, self._line.insist_on(coefficients)
 
-        def send() -> Captured:
-            return line.tap.capture(line.length, number, MARGIN, meanwhile)
+        def send(listen: Callable[[int], None]) -> Captured:
+            def capture(length: int) -> Captured:
+                listen(length)
+                return line.tap.capture(length, number, MARGIN, meanwhile)
 
-        return [self._find(line.length, send, expect, meanwhile, in_step=number is not None)]
+            return self._traffic.gather(capture)
 
-    def probe(self, length: int, drives_for: Callable[[Array], Array], expect: Expect) -> Capture:
+        if expect:
+            return [self._find(send, expect, meanwhile, in_step=number is not None)]
+        # Live traffic is found as it is. Only streams that repeat need a probe, to tell which time.
+        found = self._find(send, _first_drive, meanwhile, in_step=self._offset is not None)
+        if self._repeats:
+            self.probe(
+                MARKER_SAMPLES,
+                lambda length, streams: probe_drives(self.rng, self._brief, length, streams),
+                _first_drive,
+            )
+            found = self._find(send, _first_drive, meanwhile, in_step=True)
+        return [found._replace(drives=None)]
+
+    def recover(self) -> None:
+        if self.kind == "couplers":
+            self._offset = None
+
+    def probe(self, length: int, drives_for: MakeProbe, expect: Expect) -> Capture:
         line = self._line
-        streams = np.concatenate(line.capture(None, settle=0).inputs[:-1])
+        traffic = self._traffic.gather(lambda count: line.capture(None, count, 0))
+        streams = np.concatenate(traffic.inputs[:-1])
+        return self.send_probe(lambda: drives_for(length, streams), expect, traffic.inputs[-1])
 
-        def send() -> Captured:
-            number = next(set_numbers)
-            message = _native.probe_message(number, drives_for(streams).T)
+    def send_probe(
+        self, make: Callable[[], Array], expect: Expect, usual: Array | None = None
+    ) -> Capture:
+        """`usual` holds drives that were sent not long before."""
+        line = self._line
+
+        def send(listen: Callable[[int], None]) -> Captured:
+            number, drives = next(set_numbers), make()
+            message = _native.probe_message(number, drives.T)
+            listen(drives.shape[1])
             return line.tap.capture(
-                length, number, 0, line.check, lambda: line.tap.sink.publish("probes", message)
+                drives.shape[1],
+                number,
+                0,
+                line.check,
+                lambda: line.tap.sink.publish("probes", message),
             )
 
-        return self._find(length, send, expect, line.check)
+        found = self._find(send, expect, line.check, usual=usual)
+        self._repeats = False
+        return found
 
     def _find(
         self,
-        length: int,
-        send: Callable[[], Captured],
+        send: Send,
         expect: Expect,
         meanwhile: Callable[[], None],
         in_step: bool = False,
+        usual: Array | None = None,
     ) -> Capture:
-        """`send` captures `length` samples of the streams and drives, anew for each longer wait.
+        """Sends anew for each longer wait.
 
-        With `in_step`, they must be found just where the last stretch says that they should be.
+        With `in_step`, the stretch must be found just where the last one says that it should be.
         """
-        longest = self.radio.max_delay_samples + 2 * _BUFFERED
-        wait = self._wait
+        pairing = self.kind == "couplers" and self._offset is None and not self._repeats
+        wait = self._longest() if pairing else max(self._wait, self._queued() + _BUFFERED)
         while True:
-            self.receiver.request(wait + length)
-            sent = send()
-            if not all(np.isfinite(rows).all() and rows.any() for rows in sent.inputs):
+            sent = send(lambda length, wait=wait: self.receiver.request(wait + length))  # type: ignore[misc]
+            if not all(np.isfinite(rows).all() and rows.any() for rows in sent.inputs[-1:]):
                 raise Trouble("a stream is silent or not finite, so there is nothing to train on")
             expected, heard = expect(sent.inputs[-1]), self._take(meanwhile)
-            raw = np.nan_to_num(heard.inputs[0][0], copy=False, posinf=0, neginf=0)
+            rows = np.nan_to_num(heard.inputs[0], copy=False, posinf=0, neginf=0)
+            raw, length = rows[0], expected.shape[-1]
             near = None if self._offset is None else sent.start + self._offset - heard.start
             found = None if near is None else search(expected, raw, near)
-            too_soon = near is not None and near > wait
-            if not found and in_step and not (too_soon and wait < longest):
-                raise lost_samples()
+            too_soon = (
+                near is not None and near + length + SLACK > len(raw) and wait < self._longest()
+            )
+            if near is not None and not found and in_step and not too_soon:
+                raise self._slipped(expected, raw, near)
             if found := found or (None if in_step else search(expected, raw)):
-                self._offset = heard.start + found[0] - sent.start
-                self._wait = min(found[0] + _BUFFERED, longest)
-                streams, drives = np.concatenate(sent.inputs[:-1]), sent.inputs[-1]
-                window = found[1].raw[None]
-                return Capture(streams, window, sent.coefficients, drives, path=found[1].path)
-            if wait >= longest:
-                raise absence(expected, raw)
-            wait = min(4 * wait, longest)
+                self._repeats |= pairing and _found_again(expected, raw, found[0])
+                return self._paired(sent, rows, heard.start, *found)
+            if wait >= self._longest():
+                raise self._absence(expected, raw, None if usual is None else expect(usual))
+            wait = min(4 * wait, self._longest())
+
+    def _paired(
+        self, sent: Captured, rows: Array, start: int, place: int, reception: Reception
+    ) -> Capture:
+        self._offset, self._wait = (
+            start + place - sent.start,
+            min(place + _BUFFERED, self._longest()),
+        )
+        first = max(place - SLACK, 0)
+        streams, window = np.concatenate(sent.inputs[:-1]), rows[:, first:][:, : len(reception.raw)]
+        return Capture(
+            streams, window.copy(), sent.coefficients, sent.inputs[-1], path=reception.path
+        )
+
+    def _queued(self) -> int:
+        """How far the transmitter's count is ahead, as it is while samples wait in a driver's queue."""
+        ahead = self._line.tap.sink.samples_seen() - self.receiver.samples_seen()
+        return int(min(max(ahead + max(self._offset or 0, 0), 0), 1 << 25))
+
+    def _longest(self) -> int:
+        return self.radio.max_delay_samples + 2 * _BUFFERED + self._queued()
+
+    def _slipped(self, expected: Array, raw: Array, near: int) -> Trouble:
+        first = max(near - _SLIP, 0)
+        if found := search(expected, raw[first : max(near, 0) + expected.shape[-1] + _SLIP]):
+            return lost_samples(first + found[0] - near)
+        return lost_samples() if search(expected, raw) else absence(expected, raw)
+
+    def _absence(self, expected: Array, raw: Array, usual: Array | None) -> Trouble:
+        trouble = absence(expected, raw)
+        if usual is not None and "not ours" in str(trouble) and search(usual, raw[-(1 << 20) :]):
+            return Trouble(
+                "the receiver hears our signal, but later than it is waited for; raise radio.max_delay_s"
+            )
+        return trouble
 
     def _take(self, meanwhile: Callable[[], None]) -> Captured:
         seen, idle = -1, 0
-        while (captured := take(self.receiver, [1], POLL_SECONDS)) is None:
+        while (captured := take(self.receiver, self._widths, POLL_SECONDS)) is None:
             meanwhile()
             before, seen = seen, self.receiver.samples_seen()
             idle = idle + 1 if seen == before else 0
@@ -106,3 +190,9 @@ class AirFeedback(Feedback):
                     "the receiver gives no samples; check radio.rx_channel and the device"
                 )
         return captured
+
+
+def _found_again(expected: Array, raw: Array, place: int) -> bool:
+    half = len(expected) // 2
+    others = (search(expected, part) for part in (raw[: place + half], raw[place + half :]))
+    return any(others)

@@ -10,7 +10,9 @@ from ..measure.radiation import Pattern, Radiation
 from ..model.antennas import AntennaArray
 from ..model.settings import NetworkSettings
 from ..model.units import Array
+from ..train.aligning import bursts
 from .ports import complex_ports, vector_ports
+from .status_text import StatusText
 from .worker import Tap, worker_sink
 
 FRAME_SAMPLES = 16384
@@ -33,6 +35,8 @@ class _Meter:
         self.array, self.network, self.subarray = array, network, 0
         self.latest: Frame | None = None
         self.untreated: Frame | None = None
+        #: The streams' levels and the beams under which `untreated` was measured.
+        self.conditions: tuple[Array, tuple[float, ...]] | None = None
         self.maps: Array | None = None
         self._pause = 1 / frame_rate
 
@@ -56,13 +60,19 @@ class _Meter:
         figures = radiation.figures(k, network.sector_deg, network.sector_elevation_deg)
         frame = Frame(radiation.pattern(k), figures, network.sector_deg, caption, untreated)
         self.maps = radiation.maps() if array.has_height else None
+        levels = bursts.levels(streams)
         if untreated:
-            self.untreated = frame
+            self.untreated, self.conditions = frame, (levels, array.pointing)
+        elif self.conditions and not np.allclose(levels, self.conditions[0], rtol=0.1, atol=0):
+            self.untreated = None
         self.latest = frame
 
 
 class radiation_sink(gr.hier_block2):
-    """Inputs: the K source streams, then all elements' outputs. Samples between frames are dropped."""
+    """Inputs: the K source streams, then all elements' outputs. Samples between frames are dropped.
+
+    A trainer's messages on port "status" are shown beneath the pattern.
+    """
 
     def __init__(
         self,
@@ -80,14 +90,21 @@ class radiation_sink(gr.hier_block2):
         sink = worker_sink(widths, self._meter.run)
         for port in range(len(widths)):
             self.connect((self, port), (sink, port))
+        self.message_port_register_hier_in("status")
+        self.msg_connect(self, "status", sink, "told")
+        self.status = StatusText(sink)
 
     def frame(self) -> Frame | None:
         """The latest measurement."""
         return self._meter.latest
 
     def before(self) -> Frame | None:
-        """The latest measurement without predistortion."""
+        """The latest measurement without predistortion, unless the power has changed since."""
         return self._meter.untreated
+
+    def _before_on_these_beams(self) -> Frame | None:
+        conditions = self._meter.conditions
+        return self.before() if conditions and conditions[1] == self._meter.array.pointing else None
 
     def maps(self) -> Array | None:
         """Of a panel, the latest power in the channel and in an adjacent one, by elevation and azimuth."""
@@ -98,7 +115,9 @@ class radiation_sink(gr.hier_block2):
         from .radiation_window import RadiationWindow
 
         maps = self.maps if self._meter.array.has_height else None
-        return RadiationWindow(self._title, self.frame, self.before, maps)
+        return RadiationWindow(
+            self._title, self.frame, self._before_on_these_beams, maps, self.status
+        )
 
     def set_subarray(self, subarray: int) -> None:
         check_whole("subarray", subarray, 0, self._meter.array.subarrays - 1)

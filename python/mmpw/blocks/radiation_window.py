@@ -9,8 +9,7 @@ from PyQt5 import QtCore, QtWidgets
 
 from ..model.antennas import VISIBLE_DEG
 from ..model.units import decibels
-
-_REDRAW_MS = 100
+from .labels import REDRAW_MS, LiveLabels
 
 
 class _Maps(pyqtgraph.GraphicsLayoutWidget):
@@ -51,6 +50,7 @@ class RadiationWindow(QtWidgets.QWidget):
         latest: Callable[[], Any],
         before: Callable[[], Any],
         maps: Callable[[], Any] | None = None,
+        status: Callable[[], str] = str,
     ) -> None:
         super().__init__()
         self._maps = _Maps(maps) if maps else None
@@ -91,13 +91,15 @@ class RadiationWindow(QtWidgets.QWidget):
         layout.addWidget(hold, 0, 1)
         layout.addWidget(plot, 1, 0, 1, 2)
         layout.addWidget(self._figures, 2, 0, 1, 2)
+        layout.addWidget(LiveLabels(status), 3, 0, 1, 2)
+        layout.setRowStretch(1, 1)
         if self._maps:
-            layout.addWidget(self._maps, 3, 0, 1, 2)
+            layout.addWidget(self._maps, 4, 0, 1, 2)
         layout.setColumnStretch(0, 1)
 
         timer = QtCore.QTimer(self)
         timer.timeout.connect(self._redraw)
-        timer.start(_REDRAW_MS)
+        timer.start(REDRAW_MS)
 
     def _hold(self, down: bool) -> None:
         self._held = self._shown if down else None
@@ -115,6 +117,8 @@ class RadiationWindow(QtWidgets.QWidget):
             if source:
                 power = getattr(source.pattern, name)
                 curve.setData(VISIBLE_DEG, decibels(power) - source.figures["beam_power_db"])
+            else:
+                curve.setData([], [])
         if self._maps:
             self._maps.redraw()
         self._sector.setRegion(frame.sector_deg)
@@ -124,5 +128,5 @@ class RadiationWindow(QtWidgets.QWidget):
             f"Sector: distortion {now['sector_distortion_db']:.1f} dB{earlier}, "
             f"ACPR {now['sector_acpr_db']:.1f} dB\n"
             f"Beam: ACPR {now['beam_acpr_db']:.1f} dB, NMSE {now['beam_nmse_db']:.1f} dB"
-            + (f"\nScheme: {frame.caption}" if frame.caption else "")
+            + (f"\nOn the air: {frame.caption}" if frame.caption else "")
         )

@@ -1,10 +1,12 @@
 """The simulated array with its receivers, as one block."""
 
+from typing import Any
+
 import numpy as np
 from gnuradio import blocks, gr
 
 from .. import _native
-from ..errors import InputError
+from ..errors import InputError, check_range
 from ..model.amplifiers import AmplifierBank, CoupledArray
 from ..model.antennas import AntennaArray
 from ..model.coefficients import CoefficientSet
@@ -12,6 +14,7 @@ from ..model.ofdm import Ofdm
 from ..model.terms import LINEAR
 from ..model.units import amplitude, complex_noise, mean_power
 from .ports import complex_ports, vector_ports, vector_sources
+from .worker import POLL_SECONDS, Tap, worker_sink
 
 
 def receiver_noise_power(
@@ -35,11 +38,32 @@ def receiver_noise_power(
     return float(mean_power(fields).mean() * level) * amplitude(-snr_db) ** 2
 
 
+class _Warming:
+    """Apart from the block, so that the sink's thread does not keep the block alive."""
+
+    def __init__(
+        self, block: Any, bank: AmplifierBank, drift_db: float, samples: float, seed: int
+    ) -> None:
+        self._block, self.cold, self._samples = block, bank, samples
+        self._drift_db = drift_db * np.random.default_rng([seed, 0x7E4]).uniform(0.7, 1, len(bank))
+        self.now = bank
+
+    def run(self, tap: Tap) -> None:
+        while True:
+            share = -np.expm1(-tap.sink.samples_seen() / self._samples)
+            self.now = self.cold.saturating(10 ** (-share * self._drift_db / 20))
+            self._block.set_amplifiers(self.now)
+            tap.pause(POLL_SECONDS)
+
+
 class simulated_array(gr.hier_block2):
     """The drives in. Out: each subarray's beam with receiver noise, then all elements' outputs.
 
     The last output may be left open. `snr_db` holds for streams at `backoff_db`. With
     `noise_period` the noise repeats, so that what is trained does not depend on when.
+
+    As the amplifiers warm up, their saturation falls: each by 70 to 100 % of `drift_db`, with a time
+    constant of `drift_samples`.
     """
 
     def __init__(
@@ -50,6 +74,8 @@ class simulated_array(gr.hier_block2):
         backoff_db: float = 3,
         seed: int = 1,
         noise_period: int | None = None,
+        drift_db: float = 0,
+        drift_samples: float = 2e7,
     ) -> None:
         beams = array.subarrays
         outputs = vector_ports([1] * beams + [array.size])
@@ -81,6 +107,15 @@ class simulated_array(gr.hier_block2):
         for k, port in enumerate(observed):
             self.connect(port, (self, k))
         self.connect(self.amplifiers, (self, beams))
+        check_range("drift_db", drift_db, -3, 3)
+        check_range("drift_samples", drift_samples, 1)
+        self._warming = _Warming(self.amplifiers, amplifiers, drift_db, drift_samples, seed)
+        if drift_db:
+            self.connect(observed[0], worker_sink([1], self._warming.run))
+
+    def amplifiers_now(self) -> AmplifierBank:
+        """As far as they have drifted."""
+        return self._warming.now
 
     def set_array(self, array: AntennaArray) -> None:
         """A new coupling. The receivers turn with the transmitter's beams by themselves."""
@@ -88,3 +123,4 @@ class simulated_array(gr.hier_block2):
 
     def set_amplifiers(self, amplifiers: AmplifierBank) -> None:
         self.amplifiers.set_amplifiers(amplifiers)
+        self._warming.cold = self._warming.now = amplifiers

@@ -1,40 +1,105 @@
-"""Feedback that comes down the flowgraph with the tags of its sets: beams, or couplers."""
+"""Feedback that comes down the flowgraph beside its streams: beams, or couplers."""
 
 import numpy as np
 import pmt
 
 from ..model.coefficients import CoefficientSet
+from ..model.units import Array
+from ..train.aligning import bursts, paths
+from ..train.aligning.channels import MIN_COHERENCE
 from ..train.least_squares import MARGIN
 from ..train.loop.feedback import Capture, Expect, Feedback
 from .line import Line
+from .traffic import Traffic
 from .worker import Captured
+
+#: The feedback may be late by nearly so many samples.
+_FARTHEST = 1 << 19
+#: Up to this, aligning each capture takes care of it.
+_NEAR = 64
 
 
 class StreamFeedback(Feedback):
-    """The line's inputs are `streams` streams, and then all that is heard."""
+    """The line's inputs are `streams` streams, and then all that is heard: `width` channels in all."""
 
-    tries = 8
-
-    def __init__(self, line: Line, kind: str, streams: int, period: int | None = None) -> None:
+    def __init__(self, line: Line, kind: str, streams: int, width: int) -> None:
         super().__init__()
-        self.kind, self._line, self._streams, self._period = kind, line, streams, period
+        self.kind, self._line, self._streams = kind, line, streams
+        self._traffic = Traffic(line.length, streams, width)
+        #: By how many samples the feedback is late, once that has been looked for.
+        self._lag: int | None = None
 
     def hear(self, coefficients: CoefficientSet | None, expect: Expect | None) -> list[Capture]:
-        return [self._as_capture(self._line.capture(coefficients))]
+        return [self._capture(coefficients)]
 
-    def _as_capture(self, captured: Captured, first: int = 0) -> Capture:
+    def recover(self) -> None:
+        self._lag = None
+
+    def _capture(
+        self,
+        coefficients: CoefficientSet | None,
+        first: int = 0,
+        settle: int = MARGIN,
+        number: int | None = None,
+    ) -> Capture:
+        line, count = self._line, self._streams
+
+        def in_step(length: int) -> Captured:
+            lag = self._lag or 0
+            start, inputs, made_by = line.capture(coefficients, length + abs(lag), settle, number)
+            starts = [max(-lag, 0)] * count + [max(lag, 0)] * (len(inputs) - count)
+            return Captured(start, [r[:, n : n + length] for r, n in zip(inputs, starts)], made_by)
+
+        captured = self._traffic.gather(in_step)
+        if self._lag is None:
+            longest = min(_FARTHEST, self._traffic.longest)
+            lag = self._lag_in(captured)
+            self._lag = (self._lag_in(in_step(longest)) if lag is None else lag) or 0
+            captured = self._traffic.gather(in_step) if self._lag else captured
+        streams, heard = np.split(np.concatenate(captured.inputs), [count])
+        return Capture(streams, heard, captured.coefficients, first=first)
+
+    def _lag_in(self, captured: Captured) -> int | None:
+        """Of the first channel, against whichever stream it carries."""
+        heard = captured.inputs[self._streams][0]
+        streams = np.concatenate(captured.inputs[: self._streams])
+        for stream in streams if np.isfinite(streams).all() and np.isfinite(heard).all() else ():
+            piece = _first_signal(stream, self._line.length)
+            match = paths.locate(stream[piece], heard)
+            if match.coherence > MIN_COHERENCE:
+                lag = round(match.path.delay) - piece.start
+                return lag if abs(lag) > _NEAR else 0
+        return None
+
+
+def _first_signal(stream: Array, count: int) -> slice:
+    start = int(bursts.active(stream)[0].argmax())
+    return slice(start, start + count)
+
+
+class PlainFeedback(Feedback):
+    """Beams that need no care. With a `period`, every capture is turned to start with one."""
+
+    kind = "beams"
+
+    def __init__(self, line: Line, streams: int, period: int | None) -> None:
+        super().__init__()
+        self._line, self._streams, self._period = line, streams, period
+
+    def hear(self, coefficients: CoefficientSet | None, expect: Expect | None) -> list[Capture]:
+        captured = self._line.capture(coefficients)
         rows = np.concatenate(captured.inputs)
         if self._period:
             rows = rows[:, (np.arange(rows.shape[1]) - captured.start) % self._period]
         streams, heard = np.split(rows, [self._streams])
-        return Capture(streams, heard, captured.coefficients, first=first)
+        return [Capture(streams, heard, captured.coefficients)]
 
 
 class SwitchFeedback(StreamFeedback):
     """One receiver for all couplers, behind a switch that port "switch" turns."""
 
     def __init__(self, line: Line, streams: int, couplers: int, settle: int) -> None:
-        super().__init__(line, "couplers", streams)
+        super().__init__(line, "couplers", streams, streams + 1)
         self._couplers, self._settle = couplers, settle
 
     def hear(self, coefficients: CoefficientSet | None, expect: Expect | None) -> list[Capture]:
@@ -47,6 +112,5 @@ class SwitchFeedback(StreamFeedback):
             # Once a set that left after that message has come through, the switch has had it.
             # Samples of the call that it was in may follow, so the capture waits for a second set.
             line.capture(running, 1, 0)
-            captured = line.capture(running, settle=MARGIN + self._settle, number=number)
-            captures.append(self._as_capture(captured, coupler))
+            captures.append(self._capture(running, coupler, MARGIN + self._settle, number))
         return captures

@@ -15,6 +15,7 @@ from ..model.ofdm import SYMBOL
 from ..model.probes import Probes
 from ..model.settings import NetworkSettings, RadioSettings
 from ..model.terms import Term
+from ..train.loop.beams import check_probes
 from ..train.loop.brief import Brief
 from ..train.loop.status import Progress
 from ..train.modelling.one_receiver import MAX_AMPLIFIERS
@@ -24,7 +25,7 @@ from ..train.training import Training
 from .air_feedback import AirFeedback
 from .line import Line
 from .ports import complex_ports, vector_ports
-from .stream_feedback import StreamFeedback, SwitchFeedback
+from .stream_feedback import PlainFeedback, StreamFeedback, SwitchFeedback
 from .training_loop import Orders, Routine, TrainingLoop
 from .worker import worker_sink
 
@@ -35,7 +36,7 @@ class _controls(gr.hier_block2):
     def _attach(
         self, orders: Orders, routine: Routine, widths: Sequence[int], ports: Sequence[str] = ()
     ) -> None:
-        self._loop = TrainingLoop(orders, routine)
+        self._loop, self._kind = TrainingLoop(orders, routine), routine.feedback.kind
         self._sink = sink = worker_sink(widths, self._loop.run)
         for port in range(len(widths)):
             self.connect((self, port), (sink, port))
@@ -70,7 +71,10 @@ class _controls(gr.hier_block2):
         self._loop.amend(retrain=True)
 
     def set_scheme(self, schemes: str | Sequence[str]) -> None:
-        self._loop.amend(retrain=True, schemes=_names(schemes))
+        names = _names(schemes)
+        if self._kind == "beams":
+            check_probes(self._loop.orders.brief, names)
+        self._loop.amend(retrain=True, schemes=names)
 
     def set_array(self, array: AntennaArray) -> None:
         """New beams or a new coupling. The beams turn at once, frozen or not."""
@@ -87,7 +91,7 @@ class _controls(gr.hier_block2):
         self._loop.amend(retrain=False, frozen=bool(frozen))
 
     def set_bypass(self, closed: bool) -> None:
-        """Closes switch S0 in every subarray, and holds training while it is closed."""
+        """Bypasses every post-weighting network, but not the predistorters, and holds training."""
         self._loop.amend(retrain=False, bypass=bool(closed))
 
     def hold_stream(self) -> None:
@@ -100,7 +104,11 @@ class trainer(_controls):
 
     Inputs: the K source streams, then the K observed beams. Port "coefficients" sends each set,
     and port "status" says how training goes. Of several schemes, the last stays in effect.
-    With `track`, it trains again when the streams' power changes or a beam gets worse.
+    With `track`, it follows a change of the streams' power, or a beam that gets worse.
+
+    The beams may come late, filtered, off frequency and at any gain. With `equalise`, a linear
+    response in them is taken for the receiver's. Without `probes`, or with wrong ones, it learns
+    from the beams alone. With `trusting`, neither the beams' alignment nor the probes are checked.
     `periodic` says that the streams repeat every `capture_length` samples. Every capture is then
     turned to start with a period, so that runs agree.
     """
@@ -109,7 +117,7 @@ class trainer(_controls):
         self,
         array: AntennaArray,
         terms: Sequence[Term],
-        probes: Probes,
+        probes: Probes | None = None,
         network: NetworkSettings | None = None,
         schemes: str | Sequence[str] = "ff-refined",
         capture_length: int = 4 * SYMBOL,
@@ -118,17 +126,22 @@ class trainer(_controls):
         bypass: bool = False,
         on_progress: Callable[[Progress], None] | None = None,
         periodic: bool = False,
+        equalise: bool = False,
+        trusting: bool = False,
     ) -> None:
         inputs = 2 * array.subarrays
         gr.hier_block2.__init__(self, "trainer", complex_ports(inputs), complex_ports(0))
-        brief = Brief(array, tuple(terms), network or NetworkSettings(), probes)
-        line, period = Line(brief.terms, capture_length), capture_length if periodic else None
-        routine = Routine(
-            line, StreamFeedback(line, "beams", array.subarrays, period), track, on_progress
+        network = network or NetworkSettings()
+        brief = Brief(array, tuple(terms), network, probes, None, bool(equalise), bool(trusting))
+        orders = Orders(brief, _names(schemes), bool(bypass), bool(frozen))
+        check_probes(brief, orders.schemes)
+        line = Line(brief.terms, capture_length)
+        feedback = (
+            PlainFeedback(line, array.subarrays, capture_length if periodic else None)
+            if periodic or trusting
+            else StreamFeedback(line, "beams", array.subarrays, inputs)
         )
-        self._attach(
-            Orders(brief, _names(schemes), bool(bypass), bool(frozen)), routine, [1] * inputs
-        )
+        self._attach(orders, Routine(line, feedback, track, on_progress), [1] * inputs)
 
 
 class coupler_trainer(_controls):
@@ -152,18 +165,19 @@ class coupler_trainer(_controls):
         on_progress: Callable[[Progress], None] | None = None,
         switched: bool = False,
         switch_settle: int = 0,
+        equalise: bool = False,
     ) -> None:
         widths = [1] * array.subarrays + [1 if switched else array.size]
         gr.hier_block2.__init__(self, "coupler_trainer", vector_ports(widths), complex_ports(0))
         check_whole("switch_settle", switch_settle, 0)
-        brief = Brief(array, tuple(terms), network or NetworkSettings())
+        brief = Brief(array, tuple(terms), network or NetworkSettings(), equalise=bool(equalise))
         orders = Orders(brief, _names(schemes), bool(bypass), bool(frozen))
         check_needs(orders.schemes, array, brief.terms, brief.network, "couplers")
         line = Line(brief.terms, capture_length)
         feedback = (
             SwitchFeedback(line, array.subarrays, array.size, switch_settle)
             if switched
-            else StreamFeedback(line, "couplers", array.subarrays)
+            else StreamFeedback(line, "couplers", array.subarrays, sum(widths))
         )
         self._attach(orders, Routine(line, feedback, track, on_progress), widths, ["switch"])
 
@@ -173,7 +187,8 @@ class radio_trainer(_controls):
 
     Inputs: the K source streams, the drive limiter's last output, and the receiver. Port "probes"
     goes to the limiter. With bad feedback it holds the last good set and tries again, for ever,
-    or `patience` times before it fails.
+    or `patience` times before it fails. With `couplers`, the last input is a vector with a receiver
+    on each amplifier's output.
     """
 
     def __init__(
@@ -189,14 +204,21 @@ class radio_trainer(_controls):
         bypass: bool = False,
         on_progress: Callable[[Progress], None] | None = None,
         patience: int | None = None,
+        couplers: bool = False,
+        equalise: bool = False,
     ) -> None:
-        widths = [1] * array.subarrays + [array.size]
-        gr.hier_block2.__init__(self, "radio_trainer", vector_ports([*widths, 1]), complex_ports(0))
-        check_whole("the number of amplifiers for one receiver", array.size, 1, MAX_AMPLIFIERS)
-        brief = Brief(array, tuple(terms), network or NetworkSettings(), radio=radio)
+        widths, heard = [1] * array.subarrays + [array.size], array.size if couplers else 1
+        gr.hier_block2.__init__(
+            self, "radio_trainer", vector_ports([*widths, heard]), complex_ports(0)
+        )
+        check_whole("the number of amplifiers on a radio", array.size, 1, MAX_AMPLIFIERS)
+        brief = Brief(
+            array, tuple(terms), network or NetworkSettings(), None, radio, bool(equalise)
+        )
         line = Line(brief.terms, capture_length)
-        feedback = AirFeedback(line, radio)
+        feedback = AirFeedback(line, brief, bool(couplers))
         orders = Orders(brief, _names(schemes), bool(bypass), bool(frozen))
+        check_needs(orders.schemes, array, brief.terms, brief.network, feedback.kind)
         routine = Routine(line, feedback, track, on_progress, patience)
         self._attach(orders, routine, widths, ["probes"])
         self.connect((self, len(widths)), feedback.receiver)

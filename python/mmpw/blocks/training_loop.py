@@ -2,6 +2,7 @@
 
 import itertools
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,11 +21,14 @@ from ..train.loop.brief import Brief
 from ..train.loop.feedback import Feedback
 from ..train.loop.session import Outcome, Session
 from ..train.loop.status import Listener, Progress
+from ..train.loop.verdict import Frozen
 from .line import Line
 from .worker import POLL_SECONDS, Stopped, Tap
 
 WATCH_SECONDS = 0.25
-_RETRY_SECONDS = 0.5
+_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.5, 30.0
+#: A set that is adapted in small steps is saved no more often.
+_SAVE_SECONDS = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +65,12 @@ class TrainingLoop:
         self._finished_round = -1
         self._stopped = self._doubted = False
         self._failure: Exception | None = None
-        self._trouble = ""
+        self._trouble, self._state, self._saved_at = "", "", 0.0
+        #: The round in which the feedback was of no use, and why.
+        self._stuck: tuple[int, Trouble] | None = None
+        #: How the last training ended, after any warning, for as long as its set is watched.
+        self._result, self._warned = "", False
+        self._logged: Progress | None = None
         self._log = gr.logger("mmpw trainer")
         self._session: Session | None = None
         self._trained_on: Brief | None = None
@@ -76,10 +85,16 @@ class TrainingLoop:
             self.orders = replace(self.orders, round=self.orders.round + retrain, **changes)  # type: ignore[arg-type]
 
     def wait(self, timeout: float | None) -> dict[str, CoefficientSet]:
+        def stuck() -> bool:
+            return bool(self._stuck and self._stuck[0] == self.orders.round)
+
         with self._changed:
             ended = self._changed.wait_for(
-                lambda: self._finished_round == self.orders.round or self._stopped, timeout
+                lambda: self._finished_round == self.orders.round or self._stopped or stuck(),
+                timeout,
             )
+            if self._stuck and stuck():
+                raise self._stuck[1]
             if not ended:
                 raise TimeoutError(f"training did not end within {timeout} s")
             if self._finished_round != self.orders.round:
@@ -121,11 +136,15 @@ class TrainingLoop:
             self._train(orders)
         number = self._publish(orders)
         if paused or not self._failure:
-            self._report(Progress("frozen" if paused else "watching", self.best.scheme))
+            self._report(
+                Progress("frozen" if paused else "watching", self.best.scheme, (), self._result)
+            )
+        moving = False
         while True:
-            self._check(orders, WATCH_SECONDS if track else POLL_SECONDS)
+            self._check(orders, 0 if moving else WATCH_SECONDS if track else POLL_SECONDS)
             if track and not paused and not self._failure:
-                self._watch(orders, number)
+                before, number = number, self._watch(orders, number)
+                moving = number != before
 
     def _train(self, orders: Orders) -> None:
         listener = Listener(self._report, lambda: self._line.check())
@@ -140,31 +159,50 @@ class TrainingLoop:
             except Trouble as trouble:
                 if tries == self._routine.patience:
                     raise
+                self._publish(orders)
                 self._report(Progress("waiting", self.best.scheme, message=str(trouble)))
-            self._publish(orders)
-            self._check(orders, _RETRY_SECONDS)
+                # A radio's feedback may well come later. A flowgraph's is wired wrong.
+                if not self._routine.feedback.own_receivers:
+                    with self._changed:
+                        self._stuck = orders.round, trouble
+                        self._changed.notify_all()
+                # Only a trial set shows whether frozen feedback has thawed, and that must stay rare.
+                pause = _LONGEST_RETRY_SECONDS if isinstance(trouble, Frozen) else _RETRY_SECONDS
+            for _ in range(round(pause / POLL_SECONDS)):
+                self._check(orders, POLL_SECONDS)
         self._session, self._trained_on = session, orders.brief
         self.outcome, self.best = outcome, outcome.best
-        if self.save_to:
-            save_coefficients(self.best, self.save_to, self.origin)
+        self._save()
         self._finish(orders, None)
         # The array may have changed since it was identified. If it does so twice, the model is to blame.
         self._doubted = outcome.doubted and not self._doubted
         if self._doubted and self._routine.track:
             self.amend(retrain=True)
 
-    def _watch(self, orders: Orders, number: int) -> None:
+    def _watch(self, orders: Orders, number: int) -> int:
+        """Gives the number that our set has afterwards."""
         assert self._session
         try:
             advice = self._session.watch(self.best, number, self._line.running_number)
         except Trouble as trouble:
             self._report(Progress("waiting", self.best.scheme, message=str(trouble)))
-            return
+            return number
         self._trouble = ""
+        if isinstance(advice, CoefficientSet):
+            self.best = advice
+            if time.monotonic() > self._saved_at + _SAVE_SECONDS:
+                self._save()
+            return self._publish(orders)
         if advice == "restore":
             self._publish(orders, number)
         elif advice == "retrain":
             self.amend(retrain=True)
+        return number
+
+    def _save(self) -> None:
+        self._saved_at = time.monotonic()
+        if self.save_to:
+            save_coefficients(self.best, self.save_to, self.origin)
 
     def _publish(self, orders: Orders, number: int | None = None) -> int:
         """The last trained set, on the beams that are wanted now."""
@@ -181,21 +219,27 @@ class TrainingLoop:
             # Each kind of trouble once, until it has passed. Its mend tells the kind.
             kind, before = progress.message.split(";")[-1], self._trouble
             self._trouble = kind
-            if kind == before:
+            if kind == before and self._state == "waiting":
                 return
             progress = progress._replace(message=f"holding the last good set: {progress.message}")
-        elif progress.state in ("observed", "heard"):
+        elif progress.state in ("trained", "heard", "adapted"):
             self._trouble = ""
+        if progress.state in ("identifying", "trained", "rolled back", "warning"):
+            earlier = self._result if progress.state != "identifying" and self._warned else ""
+            self._result = "; ".join(filter(None, [earlier, progress.message]))
+            self._warned = progress.state == "warning"
+        self._state = progress.state
         fields = {**progress._asdict(), "levels_db": list(progress.levels_db)}
         self._line.tap.sink.publish("status", pmt.to_pmt(fields))
         if self._routine.on_progress:
             self._routine.on_progress(progress)
-        elif progress.state in ("waiting", "rolled back"):
+        elif progress.state in ("waiting", "rolled back", "warning") and progress != self._logged:
+            self._logged = progress
             self._log.warn(progress.message)
 
     def _finish(self, orders: Orders, failure: Exception | None) -> None:
         with self._changed:
-            self._finished_round, self._failure = orders.round, failure
+            self._finished_round, self._failure, self._stuck = orders.round, failure, None
             self._changed.notify_all()
 
     def _set_stopped(self, stopped: bool) -> None:

@@ -25,7 +25,8 @@ from .files import user_path
 from .scenario_file import keys_from_text, to_toml
 from .scenario_keys import ScenarioKeys
 
-#: Version 2 adds a first stage, a limit on the input, more terms, panels, and the mark of a bench.
+#: Version 2 adds a first stage, a limit on the input, more terms, panels, corrections for a
+#: radio's channels, and the mark of a bench.
 VERSION = 2
 _COMPLEX = ("crosstalk", "dpd", "weights", "first_dpd")
 _Inputs = Annotated[
@@ -45,6 +46,12 @@ class _Subarray(Schema):
     elevation_deg: Finite = 0
 
 
+class _Channel(Schema):
+    delay: Finite
+    image: Pair
+    offset: Pair
+
+
 class _Set(Schema):
     scheme: str
     bypass: bool
@@ -55,6 +62,7 @@ class _Set(Schema):
     max_input: Finite = 0
     places: list[Pair] = Field(default=[])
     phase_bits: Index = 0
+    channels: list[_Channel] = Field(default=[])
 
     def coefficients(self) -> CoefficientSet:
         subarrays = []
@@ -74,6 +82,9 @@ class _Set(Schema):
                 "max_input": self.max_input,
                 "places": self.places,
                 "phase_bits": self.phase_bits,
+                "channels": [
+                    (c.delay, complex(*c.image), complex(*c.offset)) for c in self.channels
+                ],
                 "subarrays": subarrays,
                 "chain_ports": len(self.subarrays[0].chain_of_element),
             }
@@ -98,6 +109,7 @@ def needs_version_2(coefficients: CoefficientSet) -> bool:
         or coefficients.max_input
         or coefficients.places
         or coefficients.phase_bits
+        or coefficients.channels
         or any(part.elevation_deg for part in coefficients.subarrays)
         or lead_of(coefficients.terms)
         or any(term.family > CONJUGATE for term in coefficients.terms)
@@ -110,6 +122,10 @@ def _fields(coefficients: CoefficientSet, version: int) -> dict[str, Any]:
         "max_input": coefficients.max_input,
         "places": coefficients.places,
         "phase_bits": coefficients.phase_bits,
+        "channels": [
+            {"delay": delay, "image": to_pairs(image), "offset": to_pairs(offset)}
+            for delay, image, offset in coefficients.channels
+        ],
     }
     return {
         "scheme": coefficients.scheme,

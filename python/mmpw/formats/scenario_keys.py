@@ -1,6 +1,6 @@
 """The keys of a scenario file, with their types, ranges and defaults."""
 
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, model_validator
 
@@ -12,6 +12,7 @@ Angle = Annotated[float, Field(ge=-90, le=90)]
 #: A level at or below 0 dB. -inf switches the effect off.
 Weak = Annotated[float, Field(le=0)]
 Seed = Annotated[int, Field(ge=0, lt=1 << 63)]
+Skew = Annotated[float, Field(ge=0, le=_native.MAX_CHANNEL_DELAY)]
 Snr = Annotated[float, Field(ge=0)]
 
 
@@ -69,6 +70,7 @@ class SignalKeys(Schema):
     papr_db: float = Field(default=8, ge=3, le=100)
     seed: Seed = 1
     files: list[str] | str | None = None
+    reduce_peaks: Annotated[bool, NEW] = False
 
 
 class ObservationKeys(Schema):
@@ -86,6 +88,13 @@ class ObservationKeys(Schema):
     dc_db: Weak = -50
     image_db: float = Field(default=-40, le=-6)
     bits: int = Field(default=14, ge=2, le=24)
+    equalise: Annotated[bool, NEW] = False
+    skew_samples: Annotated[list[Skew] | None, NEW] = Field(default=None, min_length=1)
+    tx_image_db: Annotated[float | None, NEW] = Field(default=None, le=-10)
+    leak_db: Annotated[Weak | None, NEW] = None
+    ripple_db: Annotated[float | None, NEW] = Field(default=None, ge=0, le=12)
+    notch_hz: Annotated[float | None, NEW] = Field(default=None, ge=0, le=1e9)
+    phase_noise_deg: Annotated[float | None, NEW] = Field(default=None, ge=0, le=90)
 
     @model_validator(mode="after")
     def _one_kind(self) -> "ObservationKeys":
@@ -96,6 +105,19 @@ class ObservationKeys(Schema):
     @property
     def feedback(self) -> str:
         return "air" if self.one_receiver else self.kind
+
+    @property
+    def impairments(self) -> dict[str, Any]:
+        """Those of a real radio that are set."""
+        names = (
+            "skew_samples",
+            "tx_image_db",
+            "leak_db",
+            "ripple_db",
+            "notch_hz",
+            "phase_noise_deg",
+        )
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
 
 
 class RadioKeys(Schema):
@@ -111,6 +133,13 @@ class RadioKeys(Schema):
     rx_channel: int = Field(default=0, ge=0, le=255)
     tx_phases_deg: list[Annotated[float, Field(ge=-360, le=360)]] | None = None
     clock_source: str | None = None
+    calibrate: Annotated[bool, NEW] = True
+    analogue_bandwidth_hz: Annotated[Finite | None, NEW] = Field(default=None, gt=0)
+    rx_channels: Annotated[list[Annotated[int, Field(ge=0, le=255)]] | None, NEW] = None
+    time_source: Annotated[str | None, NEW] = None
+    tx_stream_args: Annotated[str, NEW] = ""
+    rx_stream_args: Annotated[str, NEW] = ""
+    tune_args: Annotated[str, NEW] = ""
 
 
 class DpdKeys(Schema):

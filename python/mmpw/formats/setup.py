@@ -93,6 +93,7 @@ def radio_of(
         int(min(radio.max_delay_s * signal.sample_rate_hz, MAX_DELAY_SAMPLES)),
         tuple(radio.tx_phases_deg or ()),
         first_elevation_deg if height is None else height,
+        radio.calibrate,
     )
 
 
@@ -192,11 +193,12 @@ def _network(keys: ScenarioKeys, bandwidth: float) -> NetworkSettings:
 
 def _check_radio(keys: ScenarioKeys, size: int) -> None:
     radio = keys.radio
-    for name in ("tx_gain_db", "tx_channels", "tx_phases_deg"):
+    for name in ("tx_gain_db", "tx_channels", "rx_channels", "tx_phases_deg"):
         if isinstance(values := getattr(radio, name), list) and len(values) != size:
             raise InputError(f"radio.{name} needs a value for each of {size} amplifiers")
-    if radio.tx_channels and len(set(radio.tx_channels)) < size:
-        raise InputError("radio.tx_channels names a channel twice")
+    for name in ("tx_channels", "rx_channels"):
+        if (channels := getattr(radio, name)) and len(set(channels)) < size:
+            raise InputError(f"radio.{name} names a channel twice")
     if radio.max_power_db is not None and radio.max_power_db < 0.5 - keys.signal.backoff_db:
         raise InputError(
             f"radio.max_power_db = {radio.max_power_db:g} leaves the streams no room; raise it to "

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
+from .. import _native
 from ..errors import InputError, caution
 from ..model.ofdm import SYMBOL
 from ..model.units import Array, amplitude, mean_power, rates_differ
@@ -45,9 +46,25 @@ def load_waveforms(keys: ScenarioKeys, streams: int) -> Waveforms:
         raise InputError("a recording is silent in one of its halves")
     scale = amplitude(-keys.signal.backoff_db) / np.sqrt(mean_power(np.hstack(parts)))
     training, test = ((part * scale[:, None]).astype(np.complex64) for part in parts)
+    if keys.signal.reduce_peaks:
+        training, test = (_with_lower_peaks(part, keys) for part in (training, test))
     if any(_likeness(*pair) > 0.45 for pair in zip(training, test)):
         caution("signal.files repeat themselves, so training sees what the figures are measured on")
     return Waveforms(training, test)
+
+
+def _with_lower_peaks(streams: Array, keys: ScenarioKeys) -> Array:
+    """At the same mean power. The ratio holds for the signal while it is on."""
+    bandwidth, powers = keys.signal.bandwidth_hz / keys.signal.sample_rate_hz, mean_power(streams)
+    rows = []
+    for stream, power in zip(streams, powers):
+        duty = np.mean(ndimage.uniform_filter1d(np.abs(stream) ** 2, 64) > 1e-2 * power)
+        peak = amplitude(keys.signal.papr_db) * np.sqrt(power / duty)
+        for _ in range(3):
+            stream = _native.reduce_peaks(stream, peak, bandwidth)
+            stream *= np.sqrt(power / mean_power(stream))
+        rows.append(stream)
+    return np.array(rows)
 
 
 def _likeness(first: Array, second: Array) -> float:

@@ -73,6 +73,13 @@ class AmplifierBank:
         errors = 10 ** (gain_db * gains / 20) * np.exp(1j * np.radians(phase_deg * phases))
         return replace(self, drive_errors=errors)
 
+    def saturating(self, sizes: Array) -> "AmplifierBank":
+        """Each whole curve and its valid range scaled, at the same small-signal gain."""
+        growth = sizes[:, None] ** np.array([1 - term.order for term in self.terms])
+        return replace(
+            self, coefficients=self.coefficients * growth, max_input=self.max_input * sizes
+        )
+
     def as_driven(self) -> "AmplifierBank":
         """With `drive_errors` in its coefficients."""
         if self.drive_errors is None:

@@ -61,11 +61,11 @@ def spread_bank(
     draws = np.random.default_rng(seed).standard_normal((count, 3)).T
     gains = 10 ** (gain_db * draws[0] / 20) * np.exp(1j * np.radians(phase_deg * draws[1]))
     sizes = 10 ** (saturation_db * draws[2] / 20)
-    parents, orders = np.arange(count) % len(bank), np.array([term.order for term in bank.terms])
+    parents = np.arange(count) % len(bank)
     return replace(
         bank,
-        coefficients=bank.coefficients[parents] * gains[:, None] / sizes[:, None] ** (orders - 1),
-        max_input=bank.max_input[parents] * sizes,
+        coefficients=bank.coefficients[parents] * gains[:, None],
+        max_input=bank.max_input[parents],
         description=f"{bank.description}, spread by {gain_db:g} dB in gain, {phase_deg:g} degrees "
         f"in phase and {saturation_db:g} dB in saturation, seed {seed}",
-    )
+    ).saturating(sizes)

@@ -9,6 +9,7 @@ import numpy as np
 from .. import _native
 from ..errors import InputError
 from .antennas import AntennaArray
+from .channels import Channels, channels_of
 from .networks import single_chain
 from .terms import Term, Terms, crosstalk_inputs, term_values
 from .units import Array, limited
@@ -57,6 +58,8 @@ class CoefficientSet:
     #: As AntennaArray has them, but empty for a line.
     places: tuple[tuple[float, float], ...] = field(default=(), kw_only=True)
     phase_bits: int = field(default=0, kw_only=True)
+    #: The corrections for a radio's channels, which the drive limiter makes.
+    channels: Channels = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         try:
@@ -100,7 +103,8 @@ class CoefficientSet:
             )
             for part in fields["subarrays"]
         )
-        made = {"terms": terms, "first_terms": first_terms, "subarrays": subarrays}
+        made: dict[str, Any] = {"terms": terms, "first_terms": first_terms, "subarrays": subarrays}
+        made["channels"] = channels_of(fields.get("channels", ()))
         return cls(**{**fields, **made, "places": _pairs(fields.get("places", ()))})
 
     @classmethod

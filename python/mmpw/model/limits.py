@@ -3,6 +3,7 @@
 import numpy as np
 
 from .. import _native
+from ..errors import InputError
 from .settings import RadioSettings
 from .units import Array
 
@@ -15,3 +16,11 @@ def for_converters(drives: Array, radio: RadioSettings) -> tuple[Array, Array]:
     held = _native.limit_drives(drives.T, radio.full_scale, radio.max_power_db).T
     turns = np.exp(1j * np.radians(radio.phases_deg or [0]))[:, None]
     return held, held * (turns / radio.full_scale).astype(np.complex64)
+
+
+def check_full_scale(streams: Array, radio: RadioSettings) -> None:
+    if (peak := float(np.abs(streams).max())) >= radio.full_scale:
+        raise InputError(
+            f"the streams peak at {peak:.3g}, past radio.full_scale = {radio.full_scale:g}; "
+            "raise signal.backoff_db"
+        )

@@ -87,6 +87,8 @@ class RadioSettings:
     phases_deg: tuple[float, ...] = ()
     #: Of the receiver, whose azimuth is `angle_deg`.
     elevation_deg: float = 0
+    #: Find each channel's delay, IQ image and carrier leak, and correct them.
+    calibrate: bool = True
 
     def __str__(self) -> str:
         return f"receiver at {self.angle_deg:g}°"

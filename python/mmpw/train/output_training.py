@@ -10,6 +10,7 @@ from ..model.candidates import search_inputs
 from ..model.coefficients import CoefficientSet, SubarrayCoefficients
 from ..model.settings import NetworkSettings
 from ..model.terms import LINEAR, Terms, in_order
+from ..model.units import amplitude
 from ..model.wiring import Wiring
 from .fitting.design import DesignedNetwork, Designer
 from .fitting.drive_fit import SubarrayFit, Targets, beam_weight, blank_set
@@ -17,6 +18,7 @@ from .fitting.lessons import Outputs
 from .fitting.refine import FixedWiring
 from .fitting.search import Search
 from .fitting.selection import best_terms
+from .fitting.stages import PEAK_ROOM_DB
 from .told import Telling
 
 #: Makes a network for some terms and a number of elements.
@@ -49,6 +51,10 @@ def _one_chain(subarray: int, fit: SubarrayFit) -> SubarrayCoefficients:
     return fit.part
 
 
+def _by_noise(seen: Outputs) -> float:
+    return float(len(seen.made_by.terms) / seen.lessons[0].sent.shape[1] * seen.errors.mean())
+
+
 class OutputTraining(Telling):
     """`observe` is its only contact with the array, of which it knows the geometry."""
 
@@ -68,6 +74,8 @@ class OutputTraining(Telling):
         self._untreated: Outputs | None = None
         self._inputs = search_inputs(array)
         self._learnt: dict[Layout | None, Outputs] = {}
+        #: What made each network that has been tried.
+        self._builders: dict[Wiring, Builder] = {}
 
     @property
     def untreated(self) -> Outputs:
@@ -97,6 +105,20 @@ class OutputTraining(Telling):
         """As `designed`, but with no further look at the outputs."""
         build = self._designing(rf_chains, multipliers)
         return self._next(self._learn(full), 1, _same_terms, build)[0]
+
+    def adapted(
+        self, seen: Outputs, length: float, loudest: float
+    ) -> tuple[CoefficientSet, float, float]:
+        """One more step with the same terms and network, sane up to a peak of `loudest`.
+
+        Also by how much it changes the drives, and by how much noise alone would in a whole step.
+        """
+        last = seen.made_by
+        build = self._builders.get(last.subarrays[0].wiring, _one_chain)
+        trial, change = self._next(seen, length, _same_terms, build, loudest)
+        most = last.max_input and max(last.max_input, loudest * amplitude(PEAK_ROOM_DB))
+        kept = replace(last, subarrays=trial.subarrays, max_input=most)
+        return kept, change, _by_noise(seen)
 
     def without_crosstalk(self) -> "OutputTraining":
         own = tuple(term for term in self.terms if not term.reads_crosstalk)
@@ -165,8 +187,7 @@ class OutputTraining(Telling):
                 if np.all(result.errors < _WORSE * least):
                     seen, least = result, np.minimum(least, result.errors)
                     self.on_better(trial)
-                    by_noise = len(trial.terms) / seen.lessons[0].sent.shape[1] * seen.errors.mean()
-                    return change < _SETTLED * by_noise * (boldness * length) ** 2
+                    return change < _SETTLED * _by_noise(seen) * (boldness * length) ** 2
                 boldness, retreats = boldness / 2, retreats + 1
             return True
 
@@ -181,15 +202,16 @@ class OutputTraining(Telling):
         return seen
 
     def _next(
-        self, seen: Outputs, length: float, former: Former, build: Builder
+        self, seen: Outputs, length: float, former: Former, build: Builder, loudest: float = 0
     ) -> tuple[CoefficientSet, float]:
         """The next set, and how far its drives lie from those sent, where that can be told."""
         targets = Targets(
-            self.array, self.settings, seen, length, self._full_scale, self.checkpoint
+            self.array, self.settings, seen, length, self._full_scale, self.checkpoint, loudest
         )
         form, sent = former(targets, seen.made_by), seen.made_by
         fits = [SubarrayFit(targets, form, k) for k in range(self.array.subarrays)]
         trial = form.with_subarrays(build(k, fit) for k, fit in enumerate(fits))
+        self._builders[trial.subarrays[0].wiring] = build
         if former is not _same_terms:
             return trial, np.inf
         pairs = zip(fits, sent.subarrays, trial.subarrays)

@@ -4,12 +4,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ...model.signal_path import REACH, SignalPath, reader
 from ...model.units import Array, mean_power
 from ..least_squares import fit
-from . import paths
+from . import bursts, paths
+from .damage import Mended, looks_whole, mended
+from .paths import slope_of
 
 #: Below this share of a channel's power, its stream is not what it carries.
 MIN_COHERENCE = 0.3
@@ -25,6 +27,8 @@ class Followed(NamedTuple):
     samples: Array
     covered: Array
     path: SignalPath
+    #: What was wrong with the capture, if it had to be mended.
+    damage: Mended | None = None
 
 
 def follow(
@@ -34,8 +38,19 @@ def follow(
 
     None if `raw` does not carry the stream. `like` is the path of a channel of the same receiver.
     """
-    raw = raw[: _MOST_PERIODS * len(stream)]
-    path = _roughly(stream, raw, periodic, like or SignalPath())
+    raw, like = raw[: _MOST_PERIODS * len(stream)], like or SignalPath()
+    followed = _follow(stream, raw, periodic, like)
+    if followed and looks_whole(followed.samples, stream):
+        return followed
+    damage = mended(stream, raw)
+    again = damage and _follow(stream, damage.samples, periodic, like, damage.spoilt)
+    return again._replace(damage=damage) if again else followed
+
+
+def _follow(
+    stream: Array, raw: Array, periodic: bool, like: SignalPath, spoilt: Array | None = None
+) -> Followed | None:
+    path = _roughly(stream, raw, periodic, like)
     if path is None:
         return None
     read = reader(stream, periodic)
@@ -45,7 +60,7 @@ def follow(
         used = used[used >= REACH]
     if len(used) < paths.MIN_OVERLAP:
         return None
-    middle = used[max(len(used) - _TRIAL_SAMPLES, 0) // 2 :][:_TRIAL_SAMPLES]
+    middle = used[bursts.strongest(raw[used[0] : used[-1] + 1], _TRIAL_SAMPLES)]
     path = paths.refine_path(path, read, raw, middle, ("clock", "image"))
     start = round(used[0] * (1 + path.clock) - path.delay)
     wanted = read(start, len(used))
@@ -53,13 +68,10 @@ def follow(
     if abs(slip) > _MOST_SLIP:
         path = paths.refine_path(path, read, raw, used, ("image",))
         samples = _polished(path.backward(reader(raw), start, len(used)), wanted)[0]
-    return Followed(*_folded(samples[8:-8], start + 8, stream), path)
-
-
-def slope_of(samples: Array) -> Array:
-    """The derivative in time, to -50 dB within a seventh of the sample rate."""
-    near, far = (np.roll(samples, -n, -1) - np.roll(samples, n, -1) for n in (1, 2))
-    return (8.12 * near - 1.06 * far) / np.float32(12)
+    weights = np.ones(len(used), np.float32)
+    if spoilt is not None:
+        weights[ndimage.maximum_filter1d(spoilt, 9)[used]] = 0
+    return Followed(*_folded(samples[8:-8], weights[8:-8], start + 8, stream), path)
 
 
 def _roughly(stream: Array, raw: Array, periodic: bool, like: SignalPath) -> SignalPath | None:
@@ -89,10 +101,10 @@ def _polished(samples: Array, wanted: Array) -> tuple[Array, float]:
     return samples / np.complex64(gain) - shifts @ errors[1:], float(shifts[1].real)
 
 
-def _folded(samples: Array, start: int, stream: Array) -> tuple[Array, Array]:
+def _folded(samples: Array, weights: Array, start: int, stream: Array) -> tuple[Array, Array]:
     """The mean over the periods."""
     period = len(stream)
     padding = (start % period, -(start + len(samples)) % period)
-    counts = np.pad(np.ones(len(samples), np.float32), padding).reshape(-1, period).sum(axis=0)
-    sums = np.pad(samples, padding).reshape(-1, period).sum(axis=0)
+    counts = np.pad(weights, padding).reshape(-1, period).sum(axis=0)
+    sums = np.pad(samples * weights, padding).reshape(-1, period).sum(axis=0)
     return np.where(counts > 0, sums / np.maximum(counts, 1), stream), counts > 0

@@ -20,7 +20,7 @@ from .stages import StageInputs
 #: A change of one element's gain is no distortion, but counts this much. Many terms together can
 #: imitate the linear one, and would otherwise move the amplifiers' levels at no cost.
 _OWN_GAIN = 0.2
-_BEAM_EMPHASIS_DB = 13.0
+_BEAM_EMPHASIS_DB = 10.0
 
 
 def beam_weight(settings: NetworkSettings) -> BandWeight:
@@ -56,6 +56,8 @@ class Targets:
     length: float
     full_scale: float | None
     checkpoint: Callable[[], None]
+    #: A peak that was seen earlier, and may come again.
+    loudest: float = 0
 
     def of(self, lesson: Lesson) -> Array:
         # A delay moves distortion from one angle to another, and leaves its total alone.
@@ -68,7 +70,8 @@ class Targets:
         k, part = lesson.subarray, form.subarrays[lesson.subarray]
         others = self.array.nearest_subarrays()[k, : max(crosstalk, len(part.crosstalk))]
         stream, error = lesson.streams[k], float(lesson.errors.mean())
-        return StageInputs(stream, lesson.streams[others], form.first_terms, part.first_dpd, error)
+        first = form.first_terms, part.first_dpd
+        return StageInputs(stream, lesson.streams[others], *first, error, self.loudest)
 
     def spatial(self, subarray: int) -> Array:
         """How the errors of a subarray's chain signals count, with a mean diagonal of 1."""

@@ -9,7 +9,7 @@ import numpy as np
 from ...model.antennas import AntennaArray
 from ...model.coefficients import CoefficientSet
 from ...model.units import Array, limited, linear_gain, mean_power
-from ..aligning.channels import slope_of
+from ..aligning.paths import slope_of
 from ..least_squares import STEADY
 from ..modelling.curve import CurveFitter
 from .band_sums import BandWeight
@@ -25,7 +25,7 @@ class Lesson(NamedTuple):
     #: Their places in the subarray.
     elements: Array
     streams: Array
-    #: A row for each: its chain's signal, and the change that would make its output linear.
+    #: A row for each, or one for all: its chain's signal, and the change that would make its output linear.
     sent: Array
     steps: Array
     #: For each, its distortion and noise against its power, the adjacent channels raised.

@@ -34,6 +34,7 @@ class StageInputs:
     first_dpd: Array
     #: What is left under the set that was sent, as `Lesson.errors` has it.
     error: float
+    loudest: float = 0
 
     @cached_property
     def first_values(self) -> Array:
@@ -85,7 +86,9 @@ class StageInputs:
             grown = replace(self, stream=stream, crosstalk=crosstalk)
             return term_values(terms, stream, crosstalk, grown.x)[:, near] / growth
 
-        return correlate(gains(amplitude(PEAK_ROOM_DB)) - gains(1)) / mean_power(self.stream)
+        room, further = amplitude(PEAK_ROOM_DB), self.loudest / size.max()
+        growths = [room, further**0.5, further][: 3 if further > room**2 else 1]
+        return sum(correlate(gains(n) - gains(1)) for n in growths) / mean_power(self.stream)
 
     def through_both_stages(self, terms: Terms, target: Array, weight: BandWeight) -> Sums:
         """For the real and imaginary parts of a step in `first_dpd`, with the last stage refitted."""

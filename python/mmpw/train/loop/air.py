@@ -7,23 +7,27 @@ import numpy as np
 
 from ...errors import InputError
 from ...measure.spectra import aclr_db, acpr_db
+from ...model.channels import common_delay, corrections_for
 from ...model.coefficients import CoefficientSet
+from ...model.signal_path import interpolate, reader
 from ...model.units import Array, amplitude, decibels, mean_power
-from ..aligning import reception
-from ..aligning.reception import Reception, Trouble
-from ..least_squares import STEADY
+from ..aligning import bursts, reception
+from ..aligning.reception import Reception
+from ..aligning.survey import Survey, survey
+from ..least_squares import STEADY, fit
 from ..modelling import one_receiver
 from ..training import Training
 from .brief import Brief
 from .feedback import Capture, Feedback
 from .observer import POWER_CHANGE_DB, Look, Observer
-from .status import Progress
+from .probing import MARKER_SAMPLES, guesses, probe_drives
+from .status import Listener, Progress
+from .verdict import Figures, beside
 
 #: The array has drifted when the model misses it by more than this, beyond noise.
 DRIFT_DB = -58.0
-#: Above the streams, so that the probes reach past a predistorter's peaks.
-_PROBE_DB = 1.5
-_MARKER_SAMPLES = 1 << 14
+#: Channels that are further apart in phase than this do not form their beams.
+MOST_PHASE_DEG = 45.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +40,15 @@ class AirLook(Look):
     tolerated: float
 
     def progress(self, scheme: str) -> Progress:
-        figures = (float(decibels(self.errors[0])), self.acpr_db, self.level_dbfs)
+        figures = (float(decibels(self.figures.errors[0])), self.acpr_db, self.level_dbfs)
         return Progress("heard", self.made_by.scheme if self.made_by else "", figures)
 
 
 class Air(Observer[AirLook]):
     guards = True
 
-    def __init__(self, brief: Brief, feedback: Feedback, checkpoint: Callable[[], None]) -> None:
-        super().__init__(brief, feedback, checkpoint)
+    def __init__(self, brief: Brief, feedback: Feedback, listener: Listener) -> None:
+        super().__init__(brief, feedback, listener)
         if brief.radio is None:
             raise InputError("training on the air needs the radio's settings")
         self._radio = brief.radio
@@ -52,36 +56,80 @@ class Air(Observer[AirLook]):
         brief.array.check_reach("the receiver", *place)
         self._toward = brief.array.steering(*place)[0].astype(np.complex64)
 
-    def identify(self) -> None:
-        array = self.brief.array
-        probed = self._probe(one_receiver.probe_length(array.size))
-        terms = one_receiver.amplifier_terms(self.brief.terms)
-        self._model = one_receiver.identify_array(
-            array.paths, self._toward, *_received(probed), terms, self.checkpoint
+    def identify(self) -> "Air":
+        brief = self.brief
+        probed = self.feedback.probe(
+            one_receiver.probe_length(brief.array.size),
+            lambda length, streams: probe_drives(self.feedback.rng, brief, length, streams),
+            lambda drives: guesses(self._toward, drives),
         )
+        drives, received = _received(probed)
+        surveyed = self._surveyed(drives, received, probed.mend) if self._radio.calibrate else None
+        self.model = one_receiver.identify_radio(
+            brief.array.paths,
+            self._toward,
+            drives,
+            received,
+            one_receiver.amplifier_terms(brief.terms),
+            self.listener.checkpoint,
+            surveyed,
+            brief.network.bandwidth,
+        )
+        self.correct(corrections_for(self.model.faults))
+        return self
+
+    def _surveyed(self, drives: Array, received: Reception, mend: bool) -> Survey:
+        found = survey(drives, received)
+        if (
+            whole := reception.whole(found.reception, found.field, found.observed, mend)
+        ).spoilt is not None:
+            self.warn("the probes' capture was damaged, and only its intact parts are used")
+            found = survey(drives, whole)
+        audible = np.abs(self._toward) > 0.1 * np.abs(self._toward).max()
+        for channel in np.flatnonzero(~found.heard & audible):
+            self.warn(
+                f"channel {channel} is not heard; check its cable, its amplifier's supply and "
+                "radio.tx_channels"
+            )
+        turns = (found.gains / self._toward)[found.heard & audible]
+        if np.abs(np.angle(turns / turns[0], deg=True)).max() > MOST_PHASE_DEG:
+            self.warn(
+                "the channels are out of phase, so the beams do not point where they should; "
+                "run --check gives radio.tx_phases_deg"
+            )
+        return found
 
     def recover(self) -> None:
         """A probe is sent only once, so finding it brings the two streams into step again."""
-        self._probe(_MARKER_SAMPLES)
+        self.feedback.probe(
+            MARKER_SAMPLES,
+            lambda length, streams: probe_drives(self.feedback.rng, self.brief, length, streams),
+            self.model.field,
+        )
 
     def look(self, coefficients: CoefficientSet | None) -> AirLook:
-        fields: list[Array] = []
-
-        def expect(drives: Array) -> Array:
-            fields.append(self._toward @ self._model.amplify(drives))
-            return fields[-1]
-
-        (capture,) = self.hear(coefficients, expect)
-        streams, expected, bandwidth = capture.streams, fields[-1], self.brief.network.bandwidth
-        found = _received(capture)[1].refined(expected)
-        observed = found.observed(expected)
+        (capture,) = self.hear(coefficients, self.model.field)
+        model, bandwidth, made_by = self.model, self.brief.network.bandwidth, capture.made_by
+        drives, found = _received(capture)
+        expected = model.field(drives)
+        found, observed = model.compared(found, expected)
+        if (whole := reception.whole(found, expected, observed, capture.mend)) is not found:
+            found, observed = model.compared(whole, expected)
         reception.check_whole_and_strong(observed, expected)
+        late = common_delay(made_by.channels if made_by else (), model.faults)
+        streams = np.array([interpolate(reader(s), -late, 1, len(s)) for s in capture.streams])
+        kept = np.arange(len(observed))[bursts.carrying(streams)]
+        kept = kept[kept >= late]
+        streams, observed, expected = streams[:, kept], observed[kept], expected[kept]
+        miss = observed - fit(streams[:, STEADY], observed[STEADY]).astype(np.complex64) @ streams
+        power = float(mean_power(observed[STEADY]))
         mismatch, by_chance = reception.model_mismatch(observed, expected, streams)
+        errors, sides = [mean_power(miss[STEADY]) / power], [beside(miss, power, bandwidth)]
         return AirLook(
-            capture.made_by,
+            made_by,
             streams,
-            np.array([reception.nonlinear_share(observed, streams)]),
-            aclr_db(observed[STEADY], bandwidth),
+            Figures(np.array(errors), np.array(sides), aclr_db(observed[STEADY], bandwidth)),
+            (),
             acpr_db(observed[STEADY], bandwidth),
             found.level_dbfs,
             float(decibels(abs(found.path.gain) ** 2)),
@@ -93,7 +141,7 @@ class Air(Observer[AirLook]):
     def training(self, before: AirLook, look: Callable[[CoefficientSet], AirLook]) -> Training:
         brief = self.brief
         return Training.on_model(
-            brief.array, self._model, brief.terms, brief.network, before.streams
+            brief.array, self.model.array, brief.terms, brief.network, before.streams
         )
 
     def doubts(self, after: AirLook) -> bool:
@@ -105,25 +153,6 @@ class Air(Observer[AirLook]):
             or abs(look.gain_db - reference.gain_db) > POWER_CHANGE_DB
             or look.mismatch > max(look.tolerated, 4 * reference.mismatch)
         )
-
-    def _probe(self, length: int) -> Capture:
-        radio, size, bandwidth = self._radio, self.brief.array.size, self.brief.network.bandwidth
-
-        def drives_for(streams: Array) -> Array:
-            wanted = float(mean_power(streams).max()) * amplitude(_PROBE_DB) ** 2
-            if not 0 < wanted < np.inf:
-                raise Trouble(
-                    "the streams are silent or not finite, so there is nothing to train on"
-                )
-            power, peak = (
-                min(wanted, amplitude(radio.max_power_db - 1) ** 2),
-                0.998 * radio.full_scale,
-            )
-            return one_receiver.chain_probes(
-                self.feedback.rng, size, length, bandwidth, power, peak
-            )
-
-        return self.feedback.probe(length, drives_for, lambda drives: self._toward @ drives)
 
 
 def _received(capture: Capture) -> tuple[Array, Reception]:

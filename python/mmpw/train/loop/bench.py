@@ -1,17 +1,18 @@
 """An outside bench: a function that repeats one period of the drives, and gives back a capture."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError
+from ...model.channels import changed
 from ...model.coefficients import CoefficientSet
-from ...model.limits import POWER_WINDOW, for_converters
+from ...model.limits import POWER_WINDOW, check_full_scale, for_converters
 from ...model.settings import RadioSettings
 from ...model.units import Array
-from ..aligning.paths import MIN_OVERLAP
-from ..aligning.reception import Trouble
-from .feedback import Capture, Expect, Feedback
+from ..aligning.paths import MIN_OVERLAP, locate, retuned
+from ..aligning.reception import SLACK, Trouble, clipped_share
+from .feedback import Capture, Expect, Feedback, MakeProbe
 
 #: From a row of drives for each amplifier, with full scale as 1, to a row for each coupler.
 BenchFunction = Callable[[Array], Array]
@@ -28,28 +29,68 @@ def seamless(recording: Array) -> Array:
 class BenchFeedback(Feedback):
     """`streams` must repeat without a seam. With `radio`, nothing passes that radio's limits."""
 
-    kind = "couplers"
     #: A bench that fails should say so at once, and not minutes later.
     tries = 1
 
-    def __init__(self, bench: BenchFunction, streams: Array, radio: RadioSettings | None) -> None:
+    def __init__(
+        self,
+        bench: BenchFunction,
+        streams: Array,
+        radio: RadioSettings | None,
+        kind: str = "couplers",
+    ) -> None:
         super().__init__()
-        self._bench, self._radio = bench, radio
+        self._bench, self._radio, self.kind = bench, radio, kind
         # The limit on power holds over a whole window, so no period may be shorter.
         self.streams = np.tile(streams, -(-POWER_WINDOW // streams.shape[1]) if radio else 1)
-        if radio and (peak := float(np.abs(streams).max())) >= radio.full_scale:
-            raise InputError(
-                f"the streams peak at {peak:.3g}, past radio.full_scale = {radio.full_scale:g}; "
-                "raise signal.backoff_db"
-            )
+        if radio:
+            check_full_scale(streams, radio)
 
     def hear(self, coefficients: CoefficientSet | None, expect: Expect | None) -> list[Capture]:
         assert coefficients
-        played = drives = coefficients.periodic_drives(self.streams)
-        if self._radio:
-            drives, played = for_converters(drives, self._radio)
-        heard = _checked(self._bench(np.array(played, order="C")), len(drives))
-        return [Capture(self.streams, heard, coefficients, drives, periodic=True)]
+        drives = coefficients.periodic_drives(self.streams)
+        sent, heard = self._play(changed(coefficients.channels, drives, periodic=True))
+        if expect:
+            return [_unrolled(Capture(self.streams, heard, coefficients, sent), expect)]
+        meant = drives if coefficients.channels else sent
+        return [Capture(self.streams, heard, coefficients, meant, periodic=True)]
+
+    def probe(self, length: int, drives_for: MakeProbe, expect: Expect) -> Capture:
+        sent, heard = self._play(drives_for(length, self.streams))
+        return _unrolled(Capture(sent[:0], heard, None, sent), expect)
+
+    def _play(self, drives: Array) -> tuple[Array, Array]:
+        """The drives as they were held to the limits, and the capture."""
+        sent, played = for_converters(drives, self._radio) if self._radio else (drives, drives)
+        channels = 1 if self.kind == "air" else len(drives)
+        return sent, _checked(self._bench(np.array(played, order="C")), channels)
+
+
+def _unrolled(capture: Capture, expect: Expect) -> Capture:
+    """The stretch of the repeating drives that one receiver's capture holds."""
+    assert capture.drives is not None
+    period = capture.drives.shape[1]
+    raw = capture.heard[0, : 2 * period]
+    if len(raw) < min(period // 2, 4 * SLACK + MIN_OVERLAP):
+        raise Trouble(f"the capture has only {len(raw)} samples; capture a period or more")
+    if share := clipped_share(raw):
+        raise Trouble(
+            f"the receiver clips on {share:.2%} of its samples; "
+            "lower its gain, or add attenuation in front of it"
+        )
+    wrapped = np.pad(capture.drives, ((0, 0), (SLACK, 0)), "wrap")
+    for guess in np.atleast_2d(expect(wrapped))[:, SLACK:]:
+        match = locate(np.tile(guess, 2), raw[:period])
+        if match.coherence > 0.02 and match.coherence * match.overlap > 500:
+            places = (np.arange(SLACK, len(raw) - SLACK) - round(match.path.delay)) % period
+            path = retuned(replace(match.path, delay=SLACK), guess[places], raw)
+            streams, drives = capture.streams[:, places], capture.drives[:, places]
+            path = replace(path, dc=complex(raw.mean()))
+            return Capture(streams, raw[None], capture.made_by, drives, path=path, mend=True)
+    raise Trouble(
+        "the capture does not follow the drives at any delay or frequency; "
+        "check the receiver's cable, the carrier and the sample rate"
+    )
 
 
 def _checked(capture: object, channels: int) -> Array:
@@ -64,7 +105,11 @@ def _checked(capture: object, channels: int) -> Array:
     if rows.ndim != 2 or len(rows) != channels:
         raise Trouble(
             f"the capture has {' x '.join(map(str, rows.shape[:-1]))} channels, "
-            f"and needs one for each of {channels} couplers"
+            + (
+                f"and needs one for each of {channels} couplers"
+                if channels > 1
+                else "and needs one"
+            )
         )
     if rows.shape[1] < 2 * MIN_OVERLAP:
         raise Trouble(f"the capture has only {rows.shape[1]} samples; capture a period or more")

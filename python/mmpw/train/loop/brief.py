@@ -21,6 +21,10 @@ class Brief:
     network: NetworkSettings
     probes: Probes | None = None
     radio: RadioSettings | None = None
+    #: A linear response in the feedback is the receiver's, and not for the transmitter to undo.
+    equalise: bool = False
+    #: The beams come aligned, and the probes are of these amplifiers. Neither is checked.
+    trusting: bool = False
 
     def __post_init__(self) -> None:
         for name, kind in (

@@ -2,53 +2,104 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...measure.spectra import band_powers, worse_side_db
+from ...model.channels import Channel, corrections_for
 from ...model.coefficients import CoefficientSet
-from ...model.signal_path import SignalPath
+from ...model.terms import LINEAR
 from ...model.units import Array, mean_power
-from ..aligning.channels import Followed, follow
-from ..aligning.reception import Trouble, clipped_share
+from ..aligning import bursts
+from ..aligning.channels import Followed
+from ..aligning.response import without_notches
 from ..fitting.drive_fit import beam_weight
 from ..fitting.lessons import Lesson, Outputs, lesson_of
 from ..least_squares import STEADY
+from ..modelling.converters import converter_faults, without_small_skews
 from ..output_training import OutputTraining
 from .brief import Brief
 from .feedback import Capture, Feedback
+from .listening import Listening
 from .observer import Look, Observer
+from .status import Listener
+from .verdict import Figures, Miss, furthest_db
 
-#: A capture must cover this share of what was sent, or the rest would go unchecked.
-_LEAST_COVER = 0.5
+
+class Heard(NamedTuple):
+    """Of some elements of one subarray, where the streams carry signal."""
+
+    lesson: Lesson
+    samples: Array
+    covered: Array
+    #: As they were aligned, silence and all.
+    followed: list[Followed]
+    kept: Array | slice
 
 
 @dataclass(frozen=True, eq=False)
 class CouplerLook(Look):
     seen: Outputs
+    #: Kept only of the look that calibrates.
+    heard: tuple[Heard, ...] = ()
 
 
 class Couplers(Observer[CouplerLook]):
-    def __init__(self, brief: Brief, feedback: Feedback, checkpoint: Callable[[], None]) -> None:
-        super().__init__(brief.without_coupling(), feedback, checkpoint)
-        self._like: SignalPath | None = None
+    noun = "coupler"
+
+    def __init__(self, brief: Brief, feedback: Feedback, listener: Listener) -> None:
+        super().__init__(brief.without_coupling(), feedback, listener)
+        self._listening = Listening(self.noun, brief.network.bandwidth, self.warn)
+        taps = any(t._replace(delay=0) == LINEAR and t.delay for t in brief.terms)
+        # A response that no term can undo would only be noise to the fit.
+        self._equalise = brief.equalise or not (taps or brief.network.search)
+        self._calibrating = bool(brief.radio and brief.radio.calibrate)
 
     def look(self, coefficients: CoefficientSet | None) -> CouplerLook:
         captures, bandwidth = self.hear(coefficients), self.brief.network.bandwidth
-        lessons, errors, bands = [], np.zeros(self.brief.array.subarrays), np.zeros(3)
-        for capture in captures:
-            for lesson, followed in self.lessons(capture):
-                stream = lesson.streams[lesson.subarray, STEADY]
-                for samples, covered, _ in followed:
-                    miss = mean_power(samples[STEADY] - stream) / covered[STEADY].mean()
-                    errors[lesson.subarray] += miss / mean_power(stream)
-                    bands += band_powers(samples[covered][STEADY], bandwidth)
-                lessons.append(lesson)
+        count, misses, lessons, kept = self.brief.array.subarrays, {}, [], []
+        errors, bands, rows = np.zeros(count), np.zeros((count, 3)), np.zeros(count)
+        radiated = np.zeros(3)
+        for heard in (heard for capture in captures for heard in self.heard(capture)):
+            k, streams = heard.lesson.subarray, heard.lesson.streams
+            miss, stream = (heard.samples - streams[k])[:, STEADY], streams[k, STEADY]
+            scale = 1 / (mean_power(stream) * heard.covered[:, STEADY].mean())
+            errors[k] += scale * mean_power(miss).sum()
+            bands[k] += scale * band_powers(miss, bandwidth)
+            radiated += len(miss) * band_powers(stream, bandwidth) / mean_power(stream)
+            rows[k] += len(miss)
+            misses[k] = Miss(streams, heard.samples.mean(axis=0) - streams[k])
+            lessons.append(heard.lesson)
+            kept += [heard] * self._calibrating
         made_by = captures[0].made_by
         assert made_by
-        errors /= self.brief.array.elements
-        seen = Outputs(coefficients or made_by, tuple(lessons))
-        return CouplerLook(made_by, captures[0].streams, errors, worse_side_db(bands), seen)
+        seen, aclr = Outputs(coefficients or made_by, tuple(lessons)), radiated + bands.sum(axis=0)
+        sides = bands[:, [0, 2]].max(axis=1) / rows
+        figures = Figures(errors / rows, sides, worse_side_db(aclr), furthest_db(seen.gains))
+        each = tuple(misses[k] for k in range(count))
+        return CouplerLook(made_by, lessons[0].streams, figures, each, seen, tuple(kept))
+
+    def calibrate(self, before: CouplerLook) -> None:
+        """From the user's own signal. Only a radio's own receivers can show the channels' delays."""
+        calibrating, self._calibrating = self._calibrating, False
+        if not calibrating or not before.made_by or not before.made_by.is_untrained:
+            return
+        array, radio, faults = self.brief.array, self.feedback.own_receivers, []
+        for lesson, samples, _, followed, kept in before.heard:
+            others = lesson.streams[array.nearest_subarrays()[lesson.subarray, :2]]
+            for place, sent, output, one in zip(lesson.elements, lesson.sent, samples, followed):
+                self.listener.checkpoint()
+                number = int(lesson.subarray * array.elements + place)
+                times = (np.arange(len(one.samples)) + one.path.delay)[kept]
+                turns = np.exp(
+                    -2j * (np.angle(one.path.gain) + 2 * np.pi * one.path.frequency * times)
+                )
+                image, leak, own = converter_faults(sent, others, output, turns if radio else None)
+                shifter = complex(array.phase_shifters[number])
+                faults.append(Channel(radio * one.path.delay, image * shifter**2, leak * shifter))
+                self._listening.images[number] = own
+        self.correct(corrections_for(without_small_skews(tuple(faults))))
 
     def training(
         self, before: CouplerLook, look: Callable[[CoefficientSet], CouplerLook]
@@ -59,60 +110,49 @@ class Couplers(Observer[CouplerLook]):
             brief.array, brief.terms, brief.network, lambda c: look(c).seen, full_scale
         )
 
-    def lessons(self, capture: Capture) -> Iterator[tuple[Lesson, list[Followed]]]:
+    def heard(self, capture: Capture) -> Iterator[Heard]:
         """For each subarray that the capture has couplers of."""
         array, drives = self.brief.array, capture.drives
-        if drives is None:
-            if capture.made_by is None:
-                raise Trouble(
-                    "the feedback does not say which set made it; "
-                    "the blocks between the transmitter and the trainer must pass tags on"
-                )
-            drives = capture.made_by.drives(capture.streams)
-        numbers, weight = (
-            capture.first + np.arange(len(capture.heard)),
-            beam_weight(self.brief.network),
-        )
-        for k in np.unique(numbers // array.elements):
-            own = numbers[numbers // array.elements == k]
-            followed = [self._followed(capture, int(number)) for number in own]
-            heard, covered = (np.array([one[field] for one in followed]) for field in (0, 1))
-            sent = drives[own] * array.phase_shifters[own, None].conj().astype(np.complex64)
-            places = own % array.elements
-            yield (
-                lesson_of(array, weight, k, places, capture.streams, sent, heard, covered),
-                followed,
-            )
+        assert capture.made_by
+        drives = capture.made_by.drives(capture.streams) if drives is None else drives
+        kept = slice(None) if capture.periodic else bursts.carrying(capture.streams)
+        streams, weight = capture.streams[:, kept], beam_weight(self.brief.network)
+        for k, numbers, driven, places in self._channels(capture):
+            followed, rows = [], []
+            for number in map(int, numbers):
+                self.listener.checkpoint()
+                followed.append(one := self._listening.followed(capture, number, k))
+                rows.append(self._cleaned(one, number, capture.streams[k])[kept])
+            samples, covered = np.array(rows), np.array([one.covered[kept] for one in followed])
+            back = array.phase_shifters[driven, None].conj().astype(np.complex64)
+            sent = drives[driven][:, kept] * back
+            lesson = lesson_of(array, weight, k, places, streams, sent, samples, covered)
+            yield Heard(lesson, samples, covered, followed, kept)
 
-    def _followed(self, capture: Capture, number: int) -> Followed:
-        self.checkpoint()
-        raw, own = capture.heard[number - capture.first], number // self.brief.array.elements
-        if share := clipped_share(raw):
-            raise Trouble(
-                f"coupler {number} clips its receiver on {share:.2%} of the samples; "
-                "lower the receiver's gain, or add attenuation in front of it"
-            )
-        followed = follow(capture.streams[own], raw, capture.periodic, self._like)
-        if followed is None:
-            raise _absence(capture, raw, number, own)
-        if (cover := followed.covered.mean()) < _LEAST_COVER:
-            raise Trouble(
-                f"coupler {number} shows only {cover:.0%} of what was sent; capture for longer"
-            )
-        self._like = followed.path
-        return followed
+    def _channels(self, capture: Capture) -> Iterator[tuple[int, Array, Array, Array]]:
+        """A subarray, its channels of feedback, the drive of each, and the elements that they teach."""
+        elements, numbers = self.brief.array.elements, capture.first + np.arange(len(capture.heard))
+        for k in np.unique(numbers // elements):
+            own = numbers[numbers // elements == k]
+            yield int(k), own, own, own % elements
+
+    def _cleaned(self, followed: Followed, number: int, stream: Array) -> Array:
+        centres = (0, -followed.path.frequency)
+        samples = without_notches(followed.samples, stream, self.brief.network.bandwidth, centres)
+        if self._equalise:
+            samples = self._listening.equalisers[number].toward_stream(stream, samples)
+        return samples
 
 
-def _absence(capture: Capture, raw: Array, number: int, own: int) -> Trouble:
-    if np.all(raw == raw[0]):
-        return Trouble(f"coupler {number} is silent or constant; check its cable and its receiver")
-    for k, stream in enumerate(capture.streams):
-        if k != own and follow(stream, raw, capture.periodic):
-            return Trouble(
-                f"coupler {number} carries stream {k}, and should carry stream {own}; "
-                "the couplers must come in the order of the amplifiers"
-            )
-    return Trouble(
-        f"coupler {number} does not follow stream {own} at any delay or frequency; "
-        "check its cable, the carrier and the sample rate"
-    )
+class BeamsAlone(Couplers):
+    """With no model, a subarray's beam is all that can be made linear, as if it were one amplifier."""
+
+    noun = "observation"
+
+    def stand_in(self, scheme: str) -> str:
+        return scheme if scheme == "none" else "bo-noctp" if scheme.endswith("-noctp") else "bo"
+
+    def _channels(self, capture: Capture) -> Iterator[tuple[int, Array, Array, Array]]:
+        elements = self.brief.array.elements
+        for k in range(len(capture.heard)):
+            yield k, np.array([k]), np.array([k * elements]), np.arange(elements)

@@ -13,8 +13,10 @@ from ...model.units import Array
 
 #: What may be heard: each subarray's beam, each amplifier's output, or one point in the air.
 KINDS = ("beams", "couplers", "air")
-#: From drives, what a receiver should hear of them. It helps to find them in a long recording.
+#: From drives, what a receiver should hear of them, or rows of guesses. It helps to find them.
 Expect = Callable[[Array], Array]
+#: From a length and some samples of the streams, other drives that suit those.
+MakeProbe = Callable[[int, Array], Array]
 
 
 class Capture(NamedTuple):
@@ -31,6 +33,8 @@ class Capture(NamedTuple):
     periodic: bool = False
     #: Where the stretch lies in `heard`, if that has been found already.
     path: SignalPath | None = None
+    #: Whether samples that were lost can be made up for, as no later capture depends on their count.
+    mend: bool = False
 
 
 class Feedback(ABC):
@@ -38,6 +42,8 @@ class Feedback(ABC):
     kind: str
     #: How often a capture that is of no use is taken before the training gives up.
     tries = 3
+    #: Whether it is a radio's own receivers, which sample together and have IQ images.
+    own_receivers = False
 
     def __init__(self) -> None:
         #: For probes, which must differ each time.
@@ -47,6 +53,9 @@ class Feedback(ABC):
     def hear(self, coefficients: CoefficientSet | None, expect: Expect | None) -> list[Capture]:
         """Sends the streams under a set, or with None under whichever runs. May raise Trouble."""
 
-    def probe(self, length: int, drives_for: Callable[[Array], Array], expect: Expect) -> Capture:
+    def recover(self) -> None:  # noqa: B027
+        """Forgets where the feedback lay, after a capture was of no use."""
+
+    def probe(self, length: int, drives_for: MakeProbe, expect: Expect) -> Capture:
         """Sends other drives, which are made to suit the streams, in place of the streams' own."""
         raise RunError("this feedback cannot send probes")

@@ -3,18 +3,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from ...model.channels import Channels
 from ...model.coefficients import CoefficientSet
 from ...model.units import Array, decibels, mean_power
+from ..aligning import bursts
 from ..aligning.reception import Trouble
 from ..output_training import OutputTraining
 from ..training import Training
 from .brief import Brief
 from .feedback import Capture, Expect, Feedback
-from .status import Progress
+from .status import Listener, Progress
+from .verdict import Figures, Miss
 
 #: A power must move by this much before training starts again.
 POWER_CHANGE_DB = 0.4
@@ -28,17 +31,16 @@ class Look:
 
     made_by: CoefficientSet | None
     streams: Array
-    #: Distortion and noise against the signal: for each subarray, or for the one receiver.
-    errors: Array
-    #: In the channel over the worse adjacent one, of all that was heard.
-    aclr_db: float
+    figures: Figures
+    #: For each subarray, if each has feedback of its own.
+    misses: tuple[Miss, ...]
 
     def progress(self, scheme: str) -> Progress:
-        levels = tuple(map(float, decibels(self.errors)))
-        return Progress("observed", scheme, levels, f"ACLR {self.aclr_db:.1f} dB")
+        levels = tuple(map(float, decibels(self.figures.errors)))
+        return Progress("observed", scheme, levels, f"ACLR {self.figures.aclr_db:.1f} dB")
 
     def power_moved_from(self, reference: "Look") -> bool:
-        change_db = decibels(mean_power(self.streams) / mean_power(reference.streams))
+        change_db = decibels(bursts.levels(self.streams) / bursts.levels(reference.streams))
         return bool(np.abs(change_db).max() > POWER_CHANGE_DB)
 
 
@@ -49,14 +51,26 @@ class Observer(ABC, Generic[LookT]):
     #: Whether a set from elsewhere is rolled back when it is seen to do harm, and not left to its owner.
     guards = False
 
-    def __init__(self, brief: Brief, feedback: Feedback, checkpoint: Callable[[], None]) -> None:
-        self.brief, self.feedback, self.checkpoint = brief, feedback, checkpoint
+    def __init__(self, brief: Brief, feedback: Feedback, listener: Listener) -> None:
+        self.brief, self.feedback, self.listener = brief, feedback, listener
+        #: For a radio's channels. Every set that is trained carries them.
+        self.corrections: Channels = ()
+        self._said: set[str] = set()
 
-    def identify(self) -> None:
-        """Makes the model of the amplifiers, if this kind needs one."""
+    def identify(self) -> "Observer[Any]":
+        """Makes the model of the amplifiers, if this kind needs one. Gives who is to go on."""
+        return self
+
+    def calibrate(self, before: LookT) -> None:
+        """Finds `corrections`, if a first look shows them."""
 
     def recover(self) -> None:
         """Makes ready for another try, after a capture was of no use."""
+        self.feedback.recover()
+
+    def stand_in(self, scheme: str) -> str:
+        """The scheme that is trained when this one is asked for."""
+        return scheme
 
     @abstractmethod
     def look(self, coefficients: CoefficientSet | None) -> LookT:
@@ -73,9 +87,9 @@ class Observer(ABC, Generic[LookT]):
         return False
 
     def drifted(self, look: LookT, reference: LookT) -> bool:
-        # Below -80 dB the error is the solver's rounding, which comes and goes.
-        tolerated = np.maximum(reference.errors * 10 ** (ERROR_RISE_DB / 10), 1e-8)
-        return look.power_moved_from(reference) or bool(np.any(look.errors > tolerated))
+        return look.power_moved_from(reference) or risen(
+            look.figures.errors, reference.figures.errors
+        )
 
     def hear(
         self, coefficients: CoefficientSet | None, expect: Expect | None = None
@@ -87,3 +101,18 @@ class Observer(ABC, Generic[LookT]):
             if len(silent := np.flatnonzero(mean_power(capture.streams) == 0)):
                 raise Trouble(f"stream {silent[0]} is silent, so there is nothing to train on")
         return captures
+
+    def warn(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            self.listener.report(Progress("warning", message=message))
+
+    def correct(self, corrections: Channels) -> None:
+        self.corrections = corrections
+        for number, channel in enumerate(corrections):
+            self.listener.report(Progress("calibrated", message=f"channel {number}: {channel}"))
+
+
+def risen(errors: Array, reference: Array) -> bool:
+    # Below -70 dB the error is that of a few peaks, which come and go.
+    return bool(np.any(errors > np.maximum(reference * 10 ** (ERROR_RISE_DB / 10), 1e-7)))

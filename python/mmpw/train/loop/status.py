@@ -8,11 +8,13 @@ from ...model.coefficients import CoefficientSet
 
 class Progress(NamedTuple):
     #: "identifying", "training", "observed", "refined", "trained", "watching", "frozen", "waiting",
-    #: "rolled back" or "failed". With a receiver in the air, "heard" stands for "observed".
+    #: "calibrated", "adapted", "warning", "rolled back" or "failed".
+    #: With a receiver in the air, "heard" stands for "observed".
     state: str
     scheme: str = ""
     #: With "observed", each subarray's error, receiver noise included. With "refined", the objective
     #: on the model after each step. With "heard", the receiver's NMSE, ACPR and level in dBFS.
+    #: With "trained", the error and then the ACLR, each before and after, and the change of power.
     levels_db: tuple[float, ...] = ()
     message: str = ""
 

@@ -1,7 +1,7 @@
 """Every amplifier of an array, identified from one receiver and independent probes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -9,15 +9,25 @@ from scipy import fft
 from ...errors import InputError
 from ...model.amplifiers import AmplifierBank, CoupledArray
 from ...model.band_coupling import filtered
+from ...model.channels import Channel, Channels, changed, filter_delay
+from ...model.signal_path import tone
 from ...model.terms import CONJUGATE, CROSSTALK, OWN, Term, Terms, in_order, term_values
 from ...model.units import Array, complex_noise, limited, mean_power
+from ..aligning.paths import slope_of
 from ..aligning.reception import Reception, check_whole_and_strong
-from ..least_squares import MARGIN, STEADY, correlate, solve_hermitian, unit_scale
+from ..aligning.response import Equaliser
+from ..aligning.survey import Survey, later
+from ..least_squares import MARGIN, STEADY, correlate, fit, solve_hermitian, unit_scale
+from .converters import LEAST_FAULT, without_small_skews
+from .radio_model import RadioModel
 
 MAX_AMPLIFIERS = 64
 _MAX_STEPS = 12
 _BLOCK = 8192
 _SETTLE = 64
+#: Of each channel: its delay, and the two parts of its image and of its leak.
+_KINDS = np.array(["delay", "image", "image", "offset", "offset"])
+_NUDGE = 0.01
 
 
 def probe_length(amplifiers: int) -> int:
@@ -44,12 +54,19 @@ def amplifier_terms(predistorter: Terms) -> Terms:
 
 @dataclass(frozen=True, eq=False)
 class _Guess:
-    """One-input models and the one ρ that ties their crosstalk terms to them."""
+    """One-input models, the one ρ that ties their crosstalk terms to them, and the channels' faults."""
 
     bank: AmplifierBank
     leak: complex
-    model: CoupledArray
+    #: A row of _KINDS for each channel.
+    faults: Array
+    radio: RadioModel
+    arriving: Array
     outputs: Array
+
+    @property
+    def field(self) -> Array:
+        return self.radio.toward @ self.outputs
 
 
 def identify_array(
@@ -60,94 +77,185 @@ def identify_array(
     terms: Terms,
     checkpoint: Callable[[], None] = lambda: None,
 ) -> CoupledArray:
+    """As `identify_radio`, for perfect channels and a flat receiver."""
+    return identify_radio(coupling, toward, drives, reception, terms, checkpoint).array
+
+
+def identify_radio(
+    coupling: Array,
+    toward: Array,
+    drives: Array,
+    reception: Reception,
+    terms: Terms,
+    checkpoint: Callable[[], None] = lambda: None,
+    surveyed: Survey | None = None,
+    bandwidth: float = 1,
+) -> RadioModel:
     """Gauss-Newton on the field `toward` @ y, by turns with the receiver's own path.
 
     The receiver's gain cannot be told from one common to all amplifiers, so theirs stays near 1.
-    Nothing that a predistorter does depends on it.
+    Nothing that a predistorter does depends on it. With `surveyed`, each channel's faults and the
+    receiver's response are fitted too, if they stand out from noise.
     """
     limits = np.full(len(drives), float(np.abs(drives).max()))
-    toward = toward.astype(np.complex64)
+    toward, equaliser = toward.astype(np.complex64), surveyed and Equaliser(bandwidth)
 
-    def guessed(coefficients: Array, leak: complex) -> _Guess:
+    def guessed(coefficients: Array, leak: complex, faults: Array) -> _Guess:
         bank = AmplifierBank(terms, coefficients, limits, "identified from one receiver")
-        model = CoupledArray(bank.with_leak(leak), coupling)
-        return _Guess(bank, leak, model, model.amplify(drives))
+        channels = _as_channels(faults)
+        model, arriving = CoupledArray(bank.with_leak(leak), coupling), changed(channels, drives)
+        radio = RadioModel(model, toward, channels, equaliser)
+        return _Guess(bank, leak, faults, radio, arriving, model.amplify(arriving))
 
-    guess = guessed(np.eye(len(terms), dtype=complex)[[0] * len(drives)], 0)
+    start, faults = np.eye(len(terms), dtype=complex)[[0] * len(drives)], np.zeros((len(drives), 5))
+    free: set[str] = set()
+    if surveyed:
+        faults[:, 0], start[:, 0], reception = _first_guess(surveyed, toward)
+        free = {"delay"} if np.any(faults[:, 0] % 1) else set()
+    guess = guessed(start, 0, faults)
     for step in range(_MAX_STEPS):
         checkpoint()
-        field = toward @ guess.outputs
-        reception = reception.refined(field)
-        observed = reception.observed(field)
-        before = _error_power(observed, field)
+        field = guess.field
+        reception, observed = guess.radio.compared(reception, field)
+        # The amplifiers get the first chance to explain a response, and what looks like a fault.
+        if equaliser and step >= 2:
+            heard = replace(guess.radio, equaliser=None).compared(reception, field, False).observed
+            if equaliser.learn(field, heard, worth=0.1):
+                reception, observed = guess.radio.compared(reception, field)
+        tried = free | {"image", "offset"} if surveyed and step in (2, 3) else free
+        strays = _strays(reception, field) if tried else field[None][:0]
+        before = after = _error_power(observed - field, strays)
         # Until the amplifiers are nonlinear, ρ only repeats their gains.
-        change, leak_change = _step(guess, toward, drives, observed - field, with_leak=step > 0)
-        after = before
+        change, leak_change, moves = _step(guess, observed - field, step > 0, tried, free, strays)
         for length in (1, 0.5, 0.25, 0.1):
             try:
                 trial = guessed(
-                    guess.bank.coefficients + length * change, guess.leak + length * leak_change
+                    guess.bank.coefficients + length * change,
+                    guess.leak + length * leak_change,
+                    guess.faults + length * moves,
                 )
-            except InputError:
+            except (InputError, ValueError):
                 continue
-            if (error := _error_power(observed, toward @ trial.outputs)) < before:
+            if (error := _error_power(observed - trial.field, strays)) < before:
                 guess, after = trial, error
                 break
         # Noise alone lets a step explain about one sample's worth for each unknown.
-        if step > 1 and before - after < 0.2 * change.size * before / drives.shape[1]:
+        settled = before - after < 0.2 * change.size * before / drives.shape[1]
+        if step > (2 if surveyed else 1) and settled:
             break
-    check_whole_and_strong(observed, toward @ guess.outputs)
-    return guess.model
+    if surveyed:
+        observed = guess.radio.compared(reception, guess.field).observed
+    check_whole_and_strong(observed, guess.field)
+    return guess.radio
 
 
-def _error_power(observed: Array, field: Array) -> float:
-    return float(mean_power(observed[STEADY] - field[STEADY]))
+def _first_guess(surveyed: Survey, toward: Array) -> tuple[Array, Array, Reception]:
+    """Each channel's delay and gain, and the reception that goes with them."""
+    heard, found = surveyed.heard, surveyed.delays
+    found = np.where(heard, found, np.median(found[heard]))
+    delays = np.array([c.delay for c in without_small_skews(tuple(map(Channel, found)))])
+    # With room for the earliest to turn out earlier still.
+    delays = delays + np.any(delays % 1)
+    early = np.mean(found - delays) - filter_delay(tuple(map(Channel, delays)))
+    gains = surveyed.gains * toward.conj() / (np.abs(toward) ** 2 + 1e-3 * mean_power(toward))
+    common = np.sqrt(mean_power(gains[heard])) * np.exp(1j * np.angle(gains.sum()))
+    reception = later(surveyed.reception, early)
+    turned = common.conjugate() if reception.path.mirrored else common
+    path = replace(reception.path, gain=complex(reception.path.gain * turned))
+    return delays, np.where(heard, gains / common, 1e-3), replace(reception, path=path)
+
+
+def _as_channels(faults: Array) -> Channels:
+    rows = (Channel(d, complex(a, b), complex(c, e)) for d, a, b, c, e in faults.tolist())
+    return tuple(rows) if faults.any() else ()
+
+
+def _strays(reception: Reception, field: Array) -> Array:
+    """The receiver's own DC and image, which only the amplifiers' curves tell from the channels'."""
+    path = reception.path
+    turns = tone(-2 * path.frequency / (1 + path.clock), 0, len(field)).astype(np.complex64)
+    return np.array([np.ones_like(field), turns * field.conj()])
+
+
+def _error_power(miss: Array, strays: Array) -> float:
+    miss, strays = miss[STEADY], strays[:, STEADY]
+    return float(mean_power(miss - fit(strays, miss) @ strays if len(strays) else miss))
 
 
 def _step(
-    guess: _Guess, toward: Array, drives: Array, miss: Array, with_leak: bool
-) -> tuple[Array, complex]:
-    bank, model = guess.bank, guess.model
+    guess: _Guess, miss: Array, with_leak: bool, tried: set[str], free: set[str], strays: Array
+) -> tuple[Array, complex, Array]:
+    """For the coefficients, ρ and the faults. A kind that was `tried` and counts is added to `free`."""
+    kinds = np.flatnonzero(np.isin(_KINDS, list(tried)))
+    total, whiten = _normal_equations(guess, miss, kinds, strays)
+    count, size = guess.bank.coefficients.shape
+    # What is complex is eliminated first. What is left is real, since it appears conjugated too.
+    last = count * size + len(strays)
+    follows = solve_hermitian(total[:last, :last], total[:last, last:], 1e-7)
+    left = (total[last:, last:] - total[last:, :last] @ follows).real
+    names = np.array(["leak"] * 2 + _KINDS[kinds].tolist() * count)
+    damping = np.diag(1e-6 * total.diagonal().real[last:-1])
+
+    def solved(chosen: set[str]) -> tuple[Array, float]:
+        parts, own = np.zeros(len(names)), np.isin(names, [*chosen, "leak" * with_leak])
+        if own.any():
+            curvature = (left[:-1, :-1] + damping)[np.ix_(own, own)]
+            parts[own] = solve_hermitian(curvature, left[:-1, -1:][own])[:, 0]
+        return parts, float(left[-1, -1] - parts @ left[:-1, -1])
+
+    parts, least = solved(tried)
+    for kind in tried - free:
+        own = names == kind
+        # What a model leaves lies mostly in the channel, so few of its samples count.
+        by_chance = 3 * (own.sum() + 8) * least / len(miss)
+        if solved(tried - {kind})[1] - least > by_chance and np.abs(parts[own]).max() > LEAST_FAULT:
+            free.add(kind)
+    parts, moves = solved(free)[0], np.zeros((count, len(_KINDS)))
+    moves[:, kinds] = parts[2:].reshape(count, -1)
+    change = (follows[:, -1] - follows[:, :-1] @ parts)[: count * size]
+    return change.reshape(count, size) @ whiten, complex(*parts[:2]), moves
+
+
+def _normal_equations(
+    guess: _Guess, miss: Array, kinds: Array, strays: Array
+) -> tuple[Array, Array]:
+    """Of each amplifier's whitened terms, the strays, ρ's parts, each channel's faults, and the miss."""
+    bank, model, drives = guess.bank, guess.radio.array, guess.arriving
     count, size = bank.coefficients.shape
     reverse = model.amplifiers.mean_slopes(drives[:, :_BLOCK])[1]
-    reach = toward @ model.linear_response(np.ones(count), reverse)
+    reach = guess.radio.toward @ model.linear_response(np.ones(count), reverse)
     dual_terms, own, direct, mirrored = _families(bank.terms)
     # Whitened, the terms are conditioned well enough for single precision.
     gram = correlate(term_values(bank.terms, drives[0]))
     scale = unit_scale(gram)
-    whiten = (
-        np.linalg.inv(np.linalg.cholesky(gram * np.outer(scale, scale) + 1e-7 * np.eye(size)))
-        * scale
-    )
+    balanced = gram * np.outer(scale, scale) + 1e-7 * np.eye(size)
+    whiten = np.linalg.inv(np.linalg.cholesky(balanced)) * scale
     tied = whiten @ (own + guess.leak * direct + np.conj(guess.leak) * mirrored)
+    by_parts = direct + mirrored, 1j * (direct - mirrored)
     mixes = [
-        (weight * np.vstack([tied, a @ direct, a @ mirrored])).astype(np.complex64)
+        (weight * np.vstack([tied, *(a @ part for part in by_parts)])).astype(np.complex64)
         for weight, a in zip(reach, bank.coefficients)
     ]
-    total = np.zeros((count * size + 3,) * 2, complex)
-    for start in range(MARGIN, len(miss) - MARGIN, _BLOCK):
-        wide = slice(start - 8, min(start + _BLOCK, len(miss) - MARGIN))
-        incident = filtered(model.paths, guess.outputs[:, wide.start - _SETTLE : wide.stop])[
-            :, _SETTLE:
-        ]
-        each = np.array(
-            [m @ term_values(dual_terms, u, c) for m, u, c in zip(mixes, drives[:, wide], incident)]
-        )
-        rows = np.vstack([*each[:, :size], each[:, size:].sum(axis=0), miss[None, wide]])[:, 8:]
-        total += rows.conj() @ rows.T
+    curves = (reach[:, None] * bank.coefficients).astype(np.complex64)
 
-    # The coefficients are eliminated first. What is left is real, since ρ appears conjugated too.
-    last = count * size
-    follows = solve_hermitian(total[:last, :last], total[:last, last:], 1e-7)
-    left: Array = total[last:, last:] - total[last:, :last] @ follows
-    pair, parts = np.array([[1, 1j], [1, -1j]]), np.zeros(2)
-    if with_leak:
-        curvature = (pair.conj().T @ left[:2, :2] @ pair).real + 1e-6 * total[
-            last, last
-        ].real * np.eye(2)
-        parts = np.linalg.lstsq(curvature, (pair.conj().T @ left[:2, 2]).real, rcond=None)[0]
-    change = follows[:, 2] - follows[:, :2] @ pair @ parts
-    return change.reshape(count, size) @ whiten, complex(*parts)
+    def faults(curve: Array, drive: Array) -> list[Array]:
+        changes = (-slope_of(drive), drive.conj(), 1j * drive.conj(), 1, 1j)
+        moved = [[drive + n * changes[kind] for n in (_NUDGE, -_NUDGE)] for kind in kinds]
+        pairs = ([curve @ term_values(bank.terms, u) for u in pair] for pair in moved)
+        return [(ahead - back) / np.float32(2 * _NUDGE) for ahead, back in pairs]
+
+    total = np.zeros((count * (size + len(kinds)) + len(strays) + 3,) * 2, complex)
+    for start in range(MARGIN + guess.radio.span, len(miss) - MARGIN, _BLOCK):
+        wide = slice(start - 8, min(start + _BLOCK, len(miss) - MARGIN) + 2)
+        incident = filtered(model.paths, guess.outputs[:, wide.start - _SETTLE : wide.stop])
+        signals = zip(mixes, drives[:, wide], incident[:, _SETTLE:])
+        each = np.array([mix @ term_values(dual_terms, u, c) for mix, u, c in signals])
+        moved = [row for pair in zip(curves, drives[:, wide]) for row in faults(*pair)]
+        rows = np.vstack(
+            [*each[:, :size], strays[:, wide], each[:, size:].sum(axis=0), *moved, miss[wide]]
+        )[:, 8:-2]
+        total += rows.conj() @ rows.T
+    return total, whiten
 
 
 def _families(terms: Terms) -> tuple[Terms, Array, Array, Array]:

@@ -1,0 +1,99 @@
+"""A receiver's own frequency response and its notch at DC, taken out of what it heard."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft, linalg, signal
+
+from ...model.terms import polynomial_terms, term_values
+from ...model.units import Array, mean_power
+from ..least_squares import MARGIN, fit
+
+#: A filter must explain this share of the error, or the response counts as flat.
+_WORTH = 0.02
+#: On each side of a notch, so much of the channel's width is not listened to.
+_NOTCH = 0.02
+_RAMP = np.sin(np.linspace(0, np.pi / 2, MARGIN, dtype=np.float32)) ** 2
+
+
+class Equaliser:
+    """It keeps what it has learnt, since a linear output shows nothing outside the channel."""
+
+    def __init__(self, bandwidth: float) -> None:
+        self.bandwidth, self._reach = bandwidth, round(min(8 / bandwidth, 128))
+        #: From `_reach` samples early to as many late. None is a flat response.
+        self.taps: Array | None = None
+
+    def filtered(self, samples: Array) -> Array:
+        if self.taps is None:
+            return samples
+        return signal.oaconvolve(samples, self.taps.astype(np.complex64), "same")
+
+    def learn(self, expected: Array, observed: Array, worth: float = _WORTH) -> bool:
+        """One step toward the filter between the two. False if the response stays flat."""
+        reach, size = self._reach, fft.next_fast_len(len(expected) + 2 * self._reach)
+        sent, miss = (
+            fft.fft(_tapered(rows), size).astype(complex)
+            for rows in (expected, observed - self.filtered(expected))
+        )
+        own = fft.ifft(np.abs(sent) ** 2)[: 2 * reach + 1]
+        cross = fft.ifft(miss * sent.conj())[np.arange(-reach, reach + 1)]
+        error = float(mean_power(miss))
+        own[0] += 1e-7 * own[0] + 100 * error / len(expected)
+        change = linalg.solve(linalg.toeplitz(own), cross, assume_a="her")
+        if self.taps is None:
+            if not np.vdot(change, cross).real > (worth + 8 * reach / len(expected)) * error:
+                return False
+            self.taps = np.eye(2 * reach + 1, dtype=complex)[reach]
+        self.taps = self.taps + change
+        return True
+
+    def undone(self, observed: Array, expected: Array) -> Array:
+        """Where the receiver is deaf, what was expected stands in."""
+        if self.taps is None:
+            return observed
+        size = fft.next_fast_len(len(expected) + 8 * self._reach)
+        response = fft.fft(np.roll(np.pad(self.taps, (0, size - len(self.taps))), -self._reach))
+        inverse = (1.02 * response.conj() / (np.abs(response) ** 2 + 0.02)).astype(np.complex64)
+        miss = fft.fft(_tapered(observed - self.filtered(expected), self._reach), size)
+        return expected + fft.ifft(miss * inverse)[: len(expected)]
+
+    def toward_stream(self, stream: Array, observed: Array) -> Array:
+        """With no model at hand. The amplifier's own distortion shows the response beside the channel."""
+        first = self.taps is None
+        if not self.learn(stream, observed):
+            return observed
+        expected, basis = stream, term_values(polynomial_terms(7, 0), stream)
+        for _ in range(4 if first else 1):
+            curve = fit(basis, self.undone(observed, expected))
+            expected = curve.astype(np.complex64) @ basis
+            expected *= np.complex64(np.vdot(stream, stream) / np.vdot(stream, expected))
+            self.learn(expected, observed)
+        return self.undone(observed, expected)
+
+
+def without_notches(
+    observed: Array, expected: Array, bandwidth: float, centres: Sequence[float] = (0,)
+) -> Array:
+    """Near each frequency where the error stands out, what was expected takes its place."""
+    size = fft.next_fast_len(len(expected))
+    miss, width = fft.fft(observed - expected, size), max(_NOTCH * bandwidth * size, 4)
+    offsets, spoilt = np.arange(-round(3 * width), round(3 * width) + 1), False
+    for centre in centres:
+        bins = (round(centre * size) + offsets) % size
+        powers, inner = np.abs(miss[bins]) ** 2, np.abs(offsets) <= width / 4
+        if powers[inner].mean() > (2 + 16 / width) * powers[np.abs(offsets) > width].mean():
+            miss[bins] *= np.clip(2 * np.abs(offsets) / width - 1, 0, 1)
+            spoilt = True
+    return expected + fft.ifft(miss)[: len(expected)] if spoilt else observed
+
+
+def _tapered(samples: Array, silent: int = 0) -> Array:
+    """Or with `silent`, only without its ends, where a filter has not settled."""
+    tapered = samples.astype(np.complex64)
+    if silent:
+        tapered[:silent] = tapered[-silent:] = 0
+    else:
+        tapered[:MARGIN] *= _RAMP
+        tapered[-MARGIN:] *= _RAMP[::-1]
+    return tapered

@@ -1,0 +1,81 @@
+"""Following drift and changes of power in small steps, on the user's own signal."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.coefficients import CoefficientSet
+from ...model.units import amplitude
+from ..output_training import OutputTraining
+from . import verdict
+from .couplers import CouplerLook
+
+#: Further below the loudest signal than this, there is no distortion to learn from.
+_QUIET_DB = 15.0
+#: A step is taken back if the error is then this many times what it was.
+_WORSE = 2.0
+#: Steps must show in the feedback before they add up to this many times its error.
+_MOST_UNSEEN = 10.0
+
+
+class Tracker:
+    def __init__(self, training: OutputTraining, start: CoefficientSet, look: CouplerLook) -> None:
+        self._training, self._trained = training, look.seen.errors.mean()
+        self._loudest = _peak(look)
+        #: The last set that the feedback was seen to answer to, and how far the steps since go.
+        self._proven, self._unseen = start, 0.0
+        self._before: tuple[CoefficientSet, CouplerLook] | None = None
+        self._length, self._boldness, self._testing = 0.9, 1.0, False
+        #: The error that the feedback froze at.
+        self.frozen_at: float | None = None
+
+    def after(self, running: CoefficientSet, look: CouplerLook) -> CoefficientSet | None:
+        """The set to send next, or None to keep this one."""
+        error = float(look.seen.errors.mean())
+        if self.frozen_at is not None:
+            if 0.5 < error / self.frozen_at < 2:
+                return None
+            self.frozen_at = None
+        before, self._before = self._before, None
+        if before and (back := self._judged(*before, running, look)):
+            return back
+        self._loudest = max(self._loudest, _peak(look))
+        if _peak(look) * amplitude(_QUIET_DB) < self._loudest:
+            return None
+        seen, length = replace(look.seen, made_by=running), self._boldness * self._length
+        trial, change, by_noise = self._training.adapted(seen, length, self._loudest)
+        # The nearer a step is to what noise would make of it, the less of it is taken.
+        worth = 1 - 3 * max(by_noise, 0.01 * error) * length**2 / max(change, 1e-300)
+        self._length = float(np.clip(worth, 0.4, 0.95))
+        if worth <= 0 and not trial.max_input > 1.02 * running.max_input:
+            return None
+        self._before, self._unseen = (running, look), self._unseen + np.sqrt(change)
+        return trial
+
+    def _judged(
+        self, old: CoefficientSet, before: CouplerLook, new: CoefficientSet, after: CouplerLook
+    ) -> CoefficientSet | None:
+        """A set to go back to, if the last step was not seen to work."""
+        testing, self._testing = self._testing, False
+        if after.power_moved_from(before):
+            return None
+        error = float(after.seen.errors.mean())
+        shown = verdict.response(old, before.misses, new, after.misses)
+        if shown is not None and shown > verdict.ALIVE:
+            self._proven, self._unseen = old if testing else new, 0.0
+        elif testing and shown is not None:
+            self.frozen_at, self._unseen = error, 0.0
+            return self._proven
+        elif not testing and self._unseen**2 > _MOST_UNSEEN * min(error, 3 * self._trained):
+            # Steady drift undoes each step as it is made. A step back shows even then.
+            self._before, self._testing = (new, after), True
+            return old
+        if not testing and np.any(after.seen.errors > _WORSE * before.seen.errors):
+            self._boldness /= 2
+            return old
+        self._boldness = min(2 * self._boldness, 1)
+        return None
+
+
+def _peak(look: CouplerLook) -> float:
+    return float(np.abs(look.streams).max())

@@ -1,0 +1,66 @@
+"""One channel's IQ image and carrier leak, from its amplifier's output on the user's own signal.
+
+A receiver adds DC and an image of its own. But only the transmitter's pass through the amplifier,
+whose curve mixes them with the signal, and that tells the two apart.
+"""
+
+import numpy as np
+
+from ...model.channels import Channels
+from ...model.terms import OWN, Term, in_order, polynomial_terms, term_values
+from ...model.units import Array, amplitude, mean_power
+from ..least_squares import STEADY, correlate, fit, solve_hermitian
+
+#: Skews that all lie below this, in samples, are taken to be the amplifiers' own delays.
+LEAST_SKEW = 0.05
+#: An image or a leak below this, against the signal, is not worth a correction.
+LEAST_FAULT = amplitude(-60)
+_STATIC = polynomial_terms(9, 0)
+_OWN = in_order(
+    [*polynomial_terms(9, 0, 2), *(Term(delay=delay) for delay in range(-3, 14))]
+    + [Term(OWN, order, delay) for order in (2, 3) for delay in (-2, -1, 0, 1, 2, 4)]
+)
+_CROSSTALK = [term for term in polynomial_terms(1, 5, 2) if term.reads_crosstalk]
+_NUDGE = 0.01
+
+
+def converter_faults(
+    drive: Array, others: Array, output: Array, turns: Array | None
+) -> tuple[complex, complex, complex]:
+    """The image and the leak, and the receiver's image. Each is 0 unless it stands out from noise.
+
+    `turns` is how the receiver's image turns against the signal, or None if it has none.
+    """
+    size, static = float(np.sqrt(mean_power(drive))), term_values(_STATIC, drive)
+    curve = fit(static[:, STEADY], output[STEADY]).astype(np.complex64)
+
+    def through(change: Array | complex) -> Array:
+        ahead, back = (term_values(_STATIC, drive + n * change) for n in (_NUDGE, -_NUDGE))
+        return curve @ (ahead - back) / (2 * _NUDGE)
+
+    faults = [through(change) for change in (drive.conj(), 1j * drive.conj(), size, 1j * size)]
+    faults += [] if turns is None else [turns * output.conj(), 1j * turns * output.conj()]
+    crosstalk = [term_values(_CROSSTALK, drive, other) for other in others]
+    known = np.vstack([term_values(_OWN, drive), *crosstalk, np.ones_like(drive)])
+    rows, count = np.vstack([known, faults, output])[:, STEADY][:, ::2], len(known)
+    sums = correlate(rows).conj()
+    left = sums[count:, count:] - sums[count:, :count] @ solve_hermitian(
+        sums[:count, :count], sums[:count, count:], 1e-9
+    )
+    spread = np.linalg.pinv(left[:-1, :-1].real, 1e-9)
+    parts = spread @ left[:-1, -1].real
+    noise = max(left[-1, -1].real - parts @ left[:-1, -1].real, 0)
+    # What a model leaves lies mostly in the channel, so few of its samples count.
+    doubts = np.sqrt(3 * noise / rows.shape[1] * spread.diagonal().reshape(-1, 2).sum(axis=1))
+    found = parts[::2] + 1j * parts[1::2]
+    found = np.append(np.where(np.abs(found) > np.maximum(3 * doubts, LEAST_FAULT), found, 0), 0)
+    return complex(found[0]), complex(found[1]) * size, complex(found[2])
+
+
+def without_small_skews(faults: Channels) -> Channels:
+    """Against the earliest channel. Skews that are all near whole samples become whole."""
+    delays = np.array([fault.delay for fault in faults])
+    delays -= delays.min()
+    if np.abs(delays - delays.round()).max() < LEAST_SKEW:
+        delays = delays.round()
+    return tuple(fault._replace(delay=float(delay)) for fault, delay in zip(faults, delays))
