@@ -151,7 +151,7 @@ def test_without_feedback_a_run_fails_and_writes_no_set(tmp_path):
         (["--device="], "must name a driver"),
         (["--device=driver=absent"], "set radio.carrier_hz"),
         (["--device=driver=mmpwsim,unplugd=1"], "no setting unplugd"),
-        (["--device=driver=mmpwsim", "--set=radio.tx_channels=[0,1,2,7]"], "Only  4 channels"),
+        (["--device=driver=mmpwsim", "--set=radio.tx_channels=[0,1,2,7]"], "lacks tx channel 7"),
         (["--device=driver=mmpwsim", "--set=radio.rx_gain_db=99"], "radio.rx_gain_db must be from"),
         (["--device=driver=mmpwsim", "--set=radio.full_scale=1"], "past radio.full_scale"),
         (["--device=driver=mmpwsim", "--set=radio.max_power_db=-9"], "leaves the streams no room"),

@@ -193,3 +193,14 @@ def test_lost_samples_and_jumps_in_delay(trained, key, counted):
     trained.states.clear()
     trained.then("heard")
     assert trained.then("heard").levels_db[0] < -43
+
+
+@pytest.mark.parametrize(
+    ("key", "said"), [("lose_samples", "overflowed by 700"), ("starve_samples", "ran dry for 700")]
+)
+def test_an_overflow_is_told_from_an_underflow(trained, key, said):
+    trained.radio.trainer.retrain()
+    trained.then("training")
+    trained.turn(key, 700.0)
+    assert said in trained.then("waiting").message
+    trained.radio.trainer.wait(60)

@@ -6,17 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, check_whole
 from ..formats.setup import TRAINING_SYMBOLS, Setup, build_bench_setup, load_with
 from ..measure.radiation import Radiation
 from ..model.coefficients import CoefficientSet
 from ..model.terms import LINEAR
 from ..model.units import Array, decibels
+from ..train.least_squares import MARGIN, STEADY
 from ..train.loop.bench import BenchFeedback, BenchFunction, seamless
 from ..train.loop.brief import Brief
 from ..train.loop.couplers import Couplers
 from ..train.loop.session import Session
 from ..train.loop.status import Listener, Progress
+from ..train.modelling.one_receiver import MAX_AMPLIFIERS
 from ..train.schemes import check_needs, check_schemes, default_schemes
 from .study import Study
 
@@ -26,7 +28,7 @@ _STEADY_GAIN_DB = 0.05
 
 @dataclass(eq=False, kw_only=True)
 class BenchStudy(Study):
-    """Its figures are of what the couplers heard, as if each had the same gain to its antenna."""
+    """Its figures are of what the couplers heard, or of the model that one receiver led to."""
 
     bench: BenchFunction
     #: Given each set that is the best of its scheme so far.
@@ -35,9 +37,16 @@ class BenchStudy(Study):
 
     def __post_init__(self) -> None:
         setup = self.scenario
-        self._brief = Brief(setup.array, setup.terms, setup.network, radio=setup.radio)
+        observation = setup.keys.observation
+        self._in_the_air, self._model = observation.feedback == "air", None
+        self._brief = Brief(
+            setup.array, setup.terms, setup.network, None, setup.radio, observation.equalise
+        )
+        kind = "air" if self._in_the_air else "couplers"
         self._training, self._test = (
-            BenchFeedback(self.bench, seamless(streams) if setup.recorded else streams, setup.radio)
+            BenchFeedback(
+                self.bench, seamless(streams) if setup.recorded else streams, setup.radio, kind
+            )
             for streams in (setup.training_streams(), setup.test_streams(TRAINING_SYMBOLS))
         )
         self._untreated_gains: Array | None = None
@@ -52,17 +61,26 @@ class BenchStudy(Study):
             self._follow(progress)
             self.on_progress(progress)
 
-        self.add(untrained)
         session = Session(self._brief, self._training, Listener(report, keep=self.keep))
+        if self._in_the_air:
+            outcome = session.train(["none"])
+            untrained, self._model = outcome.best, outcome.training.model  # type: ignore[union-attr]
+        self.add(untrained)
         for name in (name for name in schemes if name != "none"):
             outcome = session.train([name])
             if outcome.rolled_back:
-                self.caution(f"{name} did harm, so its set predistorts nothing")
+                self.caution(f"{name} was not seen to help, so its set predistorts nothing")
             self.keep(trained := replace(outcome.best, scheme=name))
             self.add(trained)
 
     def _radiated(self, coefficients: CoefficientSet) -> tuple[Radiation, Array]:
         """Two captures differ by the receiver's noise alone, which is taken off the figures."""
+        if self._model:
+            setup, wrapped = self.scenario, np.pad(self.streams, ((0, 0), (MARGIN, MARGIN)), "wrap")
+            outputs = self._model.amplify(coefficients.drives(wrapped))[:, STEADY]
+            return Radiation.measure(
+                setup.array, self.streams, outputs, setup.network.bandwidth
+            ), outputs
         observer = Couplers(self._brief, self._test, Listener())
         array, heard, measured, modelled = observer.brief.array, [], [], []
         for _ in range(2):
@@ -87,6 +105,11 @@ class BenchStudy(Study):
 
     @property
     def method(self) -> str:
+        if self._in_the_air:
+            return (
+                "One receiver cannot see what is radiated, so they are the predictions of the model "
+                "that was identified through it, and the transmitter will do less well."
+            )
         return (
             "They are of what the couplers heard in two captures, less the noise by which those "
             "differ, as if every amplifier had a gain of 1 and no wave came back from the antennas."
@@ -97,13 +120,18 @@ def bench_schemes(setup: Setup, schemes: Sequence[str] | None) -> tuple[str, ...
     """Refuses what a bench cannot train, before anything is sent."""
     kind = setup.keys.observation.feedback
     # The beam of a single amplifier is its output.
-    if kind != "couplers" and (kind, setup.array.elements) != ("beams", 1):
+    if kind == "beams" and setup.array.elements > 1:
         raise InputError(
-            f'a bench needs a coupler on each amplifier, not {kind}; set observation.kind = "couplers"'
+            "a bench needs a coupler on each amplifier, or one receiver; "
+            'set observation.kind to "couplers" or "air"'
         )
+    kind = "air" if kind == "air" else "couplers"
+    check_whole(
+        "the number of amplifiers", setup.array.size, 1, MAX_AMPLIFIERS if kind == "air" else np.inf
+    )
     usual = ("bo",) if setup.array.elements == 1 else default_schemes(setup.network, "couplers")
     chosen = usual if schemes is None else check_schemes(schemes)
-    check_needs(chosen, setup.array, setup.terms, setup.network, "couplers")
+    check_needs(chosen, setup.array, setup.terms, setup.network, kind)
     return chosen
 
 

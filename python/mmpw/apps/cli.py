@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -13,6 +14,7 @@ from tqdm import tqdm
 from .. import _native
 from ..errors import InputError, RunError
 from . import apply, bank, codebook, companion, export, identify, run, simulate, sweep, train
+from .radio_flowgraph import STARTING
 
 COMMANDS = (simulate, train, companion, identify, bank, apply, run, sweep, codebook, export)
 
@@ -67,7 +69,11 @@ def main_of_process() -> int:
     results = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="backslashreplace")
     os.dup2(2, 1)
     sys.stdout = results
-    return main()
+    status = main()
+    if any(thread.name == STARTING for thread in threading.enumerate()):
+        results.flush()
+        os._exit(status)
+    return status
 
 
 def _choose_vector_target() -> None:

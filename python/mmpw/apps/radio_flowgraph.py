@@ -1,28 +1,106 @@
-"""The flowgraph of `run`: our blocks between the stock Soapy sink and source."""
+"""The flowgraph of `run`: our blocks between a radio's stock sink and source."""
 
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from gnuradio import blocks, gr, soapy
+from gnuradio import blocks, gr
 
 from .. import _native
 from ..blocks.ports import vector_sources
-from ..blocks.simulated_radio import DRIVER, device_arguments, simulated_radio
+from ..blocks.radios.device import Plan
+from ..blocks.radios.opening import open_radio
+from ..blocks.simulated_radio import DRIVER
 from ..blocks.trainer import radio_trainer
 from ..blocks.training_loop import Progress
-from ..errors import InputError
+from ..errors import RunError
 from ..formats.scenario import Scenario
-from ..model.units import rates_differ
+from ..model.limits import check_full_scale
+from ..model.units import Array
 from .flowgraphs import running
 
+#: The name of a thread that waits for a flowgraph to start, and may do so for ever.
+STARTING = "mmpw start"
+_START_SECONDS = 6
 #: Longer than a capture, so that sets are not verified on the very samples that trained them.
 _PERIOD_SYMBOLS = 16
 
 
-class RadioFlowgraph:
-    """Making it opens the device. Nothing is transmitted until `graph` starts."""
+class OnRadio:
+    """Making it opens the device. Nothing is transmitted until `graph` starts.
 
+    `listener` has the ports of a radio_trainer.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        device: str,
+        streams: Array,
+        listener: Any,
+        samples: int | None = None,
+    ) -> None:
+        array, radio, plan = scenario.array, scenario.radio, Plan.of(scenario)
+        self.device = open_radio(scenario, device, plan)
+        self.sink, self.source = self.device.tx.block, self.device.rx.block
+        channels, heard, sent = list(plan.tx.gains_db), list(plan.rx.gains_db), plan.counts[0]
+        self.transmitter = _native.transmitter(scenario.untrained)
+        self.limiter: Any = _native.drive_limiter(
+            array.size, radio.full_scale, radio.max_power_db, channels, radio.phases_deg
+        )
+        self.graph = graph = gr.top_block("mmpw radio", catch_exceptions=True)
+        for k, source in enumerate(vector_sources(streams, repeat=True)):
+            head = blocks.head(gr.sizeof_gr_complex, samples or 1 << 63)
+            graph.connect(source, head, (self.transmitter, k))
+            graph.connect(head, (listener, k))
+        graph.connect(self.transmitter, self.limiter)
+        for channel in range(self.device.tx.channels):
+            silence = blocks.null_source(gr.sizeof_gr_complex)
+            graph.connect(
+                (self.limiter, channel) if channel < sent else silence, (self.sink, channel)
+            )
+        graph.connect((self.limiter, sent), (listener, array.subarrays))
+        joined = blocks.streams_to_vector(gr.sizeof_gr_complex, len(heard))
+        for channel in range(self.device.rx.channels):
+            unused = blocks.null_sink(gr.sizeof_gr_complex)
+            graph.connect(
+                (self.source, channel),
+                (joined, heard.index(channel)) if channel in heard else unused,
+            )
+        graph.connect(joined, (listener, array.subarrays + 1))
+        graph.msg_connect(listener, "coefficients", self.transmitter, "coefficients")
+        graph.msg_connect(listener, "probes", self.limiter, "probes")
+
+    @contextmanager
+    def on_the_air(self) -> Iterator[None]:
+        """If a block's start throws, GNU Radio waits for it for ever. So a thread does the waiting."""
+        graph, started = self.graph, threading.Event()
+        graph.handle_sigint = False
+
+        def start() -> None:
+            graph.start()
+            started.set()
+
+        try:
+            self.device.arm()
+            threading.Thread(target=start, name=STARTING, daemon=True).start()
+            if not started.wait(_START_SECONDS):
+                raise RunError(
+                    "the radio's streams did not start, and the transmitter is off; "
+                    "see its driver's message above, and check its connection"
+                )
+            yield
+        finally:
+            if started.wait(0.5):
+                graph.stop()
+                graph.wait()
+            else:
+                self.device.shut_off()
+
+
+class RadioFlowgraph(OnRadio):
     def __init__(
         self,
         scenario: Scenario,
@@ -32,93 +110,31 @@ class RadioFlowgraph:
         samples: int | None = None,
         **trainer_options: Any,
     ) -> None:
-        array, radio, keys = scenario.array, scenario.radio, scenario.keys.radio
-        streams = scenario.training_streams(_PERIOD_SYMBOLS)
-        if (peak := float(np.abs(streams).max())) >= radio.full_scale:
-            raise InputError(
-                f"the streams peak at {peak:.3g}, past radio.full_scale = {radio.full_scale:g}; "
-                "raise signal.backoff_db"
-            )
+        streams, observation = scenario.training_streams(_PERIOD_SYMBOLS), scenario.keys.observation
+        check_full_scale(streams, scenario.radio)
         self.trainer = radio_trainer(
             scenario.believed_array(),
             scenario.terms,
-            radio,
+            scenario.radio,
             scenario.network,
             schemes,
             on_progress=on_progress,
+            couplers=observation.feedback == "couplers",
+            equalise=observation.equalise,
             **trainer_options,
         )
-        channels = keys.tx_channels or list(range(array.size))
-        self.sink, self.source = _open(scenario, device, channels)
-        self.transmitter = _native.transmitter(scenario.untrained)
-        self.limiter: Any = _native.drive_limiter(
-            array.size, radio.full_scale, radio.max_power_db, channels, keys.tx_phases_deg or []
-        )
-        self.graph = graph = gr.top_block("mmpw radio", catch_exceptions=True)
-        for k, source in enumerate(vector_sources(streams, repeat=True)):
-            head = blocks.head(gr.sizeof_gr_complex, samples or 1 << 63)
-            graph.connect(source, head, (self.transmitter, k))
-            graph.connect(head, (self.trainer, k))
-        graph.connect(self.transmitter, self.limiter)
-        for channel in range(max(channels) + 1):
-            graph.connect((self.limiter, channel), (self.sink, channel))
-        graph.connect((self.limiter, max(channels) + 1), (self.trainer, array.subarrays))
-        for channel in range(keys.rx_channel):
-            graph.connect((self.source, channel), blocks.null_sink(gr.sizeof_gr_complex))
-        graph.connect((self.source, keys.rx_channel), (self.trainer, array.subarrays + 1))
-        graph.msg_connect(self.trainer, "coefficients", self.transmitter, "coefficients")
-        graph.msg_connect(self.trainer, "probes", self.limiter, "probes")
+        super().__init__(scenario, device, streams, self.trainer, samples)
 
 
 def train_on_simulated_radio(
     scenario: Scenario, schemes: Sequence[str], on_progress: Callable[[Progress], None] | None
 ) -> Any:
-    """As `train_in_flowgraph`, but with one receiver."""
-    device = f"driver={DRIVER},paced=0"
+    """As `train_in_flowgraph`, but through a radio. Perfect channels are not calibrated."""
+    keys, device = scenario.keys, f"driver={DRIVER},paced=0"
+    if not keys.observation.impairments:
+        radio = keys.radio.model_copy(update={"calibrate": False})
+        scenario = replace(scenario, keys=keys.model_copy(update={"radio": radio}))
     flowgraph = RadioFlowgraph(scenario, device, schemes, on_progress, track=False, patience=2)
     with running(flowgraph.graph):
         flowgraph.trainer.wait()
     return flowgraph.trainer
-
-
-def _open(scenario: Scenario, device: str, channels: list[int]) -> tuple[Any, Any]:
-    keys, rate = scenario.keys.radio, scenario.keys.signal.sample_rate_hz
-    driver = device_arguments(device).get("driver")
-    # Without a driver, SoapySDR would search everywhere and open the first radio that it found.
-    if not driver:
-        raise InputError(f"--device must name a driver, as in driver=lime or driver={DRIVER}")
-    if driver != DRIVER and (keys.carrier_hz is None or keys.tx_gain_db is None):
-        raise InputError("set radio.carrier_hz and radio.tx_gain_db before transmitting on a radio")
-    arguments = simulated_radio(scenario, device) if driver == DRIVER else device
-    gains = np.broadcast_to(keys.tx_gain_db or 0, len(channels)).tolist()
-    try:
-        sink = soapy.sink(arguments, "fc32", max(channels) + 1, "", "", [""], [""])
-        source = soapy.source(arguments, "fc32", keys.rx_channel + 1, "", "", [""], [""])
-        if keys.clock_source:
-            sink.set_clock_source(keys.clock_source)
-        for block, count in ((sink, max(channels) + 1), (source, keys.rx_channel + 1)):
-            for channel in range(count):
-                block.set_sample_rate(channel, rate)
-                block.set_frequency(channel, keys.carrier_hz or 0)
-            if rates_differ(actual := block.get_sample_rate(0), rate):
-                raise ValueError(f"it runs at {actual:g} Hz; set signal.sample_rate_hz to suit")
-        for channel, gain in zip(channels, gains):
-            _set_up(sink, channel, keys.tx_antenna, gain, "radio.tx_gain_db")
-        _set_up(source, keys.rx_channel, keys.rx_antenna, keys.rx_gain_db, "radio.rx_gain_db")
-    except (RuntimeError, ValueError) as fault:
-        raise InputError(f"--device {device}: {fault}") from None
-    return sink, source
-
-
-def _set_up(block: Any, channel: int, antenna: str | None, gain_db: float | None, key: str) -> None:
-    if antenna:
-        block.set_antenna(channel, antenna)
-    # A gain that moves by itself would look like a drifting amplifier.
-    if block.has_gain_mode(channel):
-        block.set_gain_mode(channel, False)
-    if gain_db is not None:
-        valid = block.get_gain_range(channel)
-        # The stock block would only log this, and go on at whatever gain the radio had.
-        if not valid.minimum() <= gain_db <= valid.maximum():
-            raise ValueError(f"{key} must be from {valid.minimum():g} to {valid.maximum():g}")
-        block.set_gain(channel, gain_db)

@@ -3,12 +3,18 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from ..errors import InputError
 from ..formats.scenario import Scenario
 from ..measure.radiation import Radiation
 from ..model.amplifiers import CoupledArray
+from ..model.channels import changed, common_delay
 from ..model.coefficients import CoefficientSet
 from ..model.couplers import SimulatedBench
+from ..model.signal_path import interpolate, reader
 from ..model.units import Array
+from ..train.least_squares import MARGIN, STEADY
 from ..train.loop.bench import BenchFeedback, seamless
 from ..train.loop.brief import Brief
 from ..train.loop.session import Session
@@ -30,11 +36,16 @@ class Simulation(Study):
     def train(self, schemes: Sequence[str], hold: bool = False) -> dict[str, CoefficientSet]:
         """With `hold`, the stream waits while a fit runs. The results are the same."""
         scenario, kind = self.scenario, self.scenario.keys.observation.feedback
-        if kind == "couplers":
+        if (impairments := scenario.keys.observation.impairments) and kind == "beams":
+            raise InputError(
+                f"observation.{next(iter(impairments))} is a radio's; "
+                'set observation.kind to "air" or "couplers"'
+            )
+        if kind == "couplers" and not impairments:
             outcome = coupler_session(scenario, Listener(self._follow)).train(schemes)
             self.training = outcome.training
             return outcome.results
-        if kind == "air":
+        if kind != "beams":
             trainer = train_on_simulated_radio(scenario, schemes, self._follow)
         else:
             trainer = train_in_flowgraph(scenario, schemes, self._follow, hold)
@@ -43,12 +54,26 @@ class Simulation(Study):
 
     def _radiated(self, coefficients: CoefficientSet) -> tuple[Radiation, Array]:
         scenario = self.scenario
-        signals = measure_in_flowgraph(scenario, coefficients, self.streams)
+        if scenario.faults:
+            signals = _through_channels(scenario, coefficients, self.streams)
+        else:
+            signals = measure_in_flowgraph(scenario, coefficients, self.streams)
         self.on_signals(coefficients, signals)
         bandwidth = scenario.network.bandwidth
         return Radiation.measure(
             scenario.array, self.streams, signals.outputs, bandwidth
         ), signals.outputs
+
+
+def _through_channels(scenario: Scenario, coefficients: CoefficientSet, streams: Array) -> Signals:
+    """With the delay that all channels share taken out."""
+    corrections, faults = coefficients.channels, scenario.faults
+    sent = changed(corrections, coefficients.periodic_drives(streams), periodic=True)
+    late, length = common_delay(corrections, faults), streams.shape[1]
+    rows = (reader(row, True) for row in changed(faults, sent, periodic=True))
+    drives = np.array([interpolate(read, late - MARGIN, 1, length + 2 * MARGIN) for read in rows])
+    outputs = CoupledArray(scenario.amplifiers, scenario.array.paths).amplify(drives)
+    return Signals(streams, drives[:, STEADY], outputs[:, STEADY])
 
 
 def coupler_session(scenario: Scenario, listener: Listener | None = None) -> Session:
@@ -59,4 +84,7 @@ def coupler_session(scenario: Scenario, listener: Listener | None = None) -> Ses
         truth, keys.observation.snr_db, keys.observation.switched, keys.training.seed
     )
     feedback = BenchFeedback(bench, seamless(streams) if scenario.recorded else streams, None)
-    return Session(Brief(scenario.array, scenario.terms, scenario.network), feedback, listener)
+    brief = Brief(
+        scenario.array, scenario.terms, scenario.network, equalise=keys.observation.equalise
+    )
+    return Session(brief, feedback, listener)

@@ -81,8 +81,10 @@ class Study(ABC):
     def _follow(self, progress: Progress) -> None:
         if progress.state in ("observed", "refined"):
             self.history.append(progress)
-        elif progress.state in ("training", "trained"):
-            self.advance(f"training {progress.scheme}", progress.state == "trained")
+        elif progress.state in ("training", "trained", "rolled back"):
+            self.advance(f"training {progress.scheme}", progress.state != "training")
+        elif progress.state == "warning":
+            self.caution(progress.message)
 
     def add(self, coefficients: CoefficientSet) -> None:
         """Measures a set as one of the study's schemes."""
@@ -107,6 +109,11 @@ class Study(ABC):
             "terms": [str(term) for term in (*coefficients.first_terms, *coefficients.terms[1:])],
             "first_stage_terms": len(coefficients.first_terms),
             "latency_samples": coefficients.latency,
+            **(
+                {"channels": [c.figures() for c in coefficients.channels]}
+                if coefficients.channels
+                else {}
+            ),
             "array_acpr_db": radiation.array_acpr_db(),
             "trp_aclr_db": radiation.trp_aclr_db(),
             "subarrays": subarrays,

@@ -70,6 +70,13 @@ def run(options: argparse.Namespace) -> None:
             say(
                 f"  capture {bench.captures}{' (kept)' * (bench.reused == bench.captures)}: {heard}"
             )
+        elif progress.state == "heard":
+            figures = "error {:.1f} dB, ACPR {:.1f} dB".format(*progress.levels_db)
+            say(f"  capture {bench.captures}: at the receiver, {figures}, noise included")
+        elif progress.state == "calibrated":
+            say(f"  correcting {progress.message}")
+        elif progress.state in ("trained", "rolled back"):
+            say(f"  {progress.scheme}: {progress.message}")
 
     def with_the_best(cause: object) -> str:
         return f"{cause}" + f". The best so far is in {', '.join(kept)}" * bool(kept)

@@ -77,6 +77,11 @@ class AirFeedback(Feedback):
             found = self._find(send, _first_drive, meanwhile, in_step=True)
         return [found._replace(drives=None)]
 
+    def listen(self, length: int) -> Array:
+        """Whatever the receivers hear now."""
+        self.receiver.request(length)
+        return self._take(self._line.check).inputs[0]
+
     def recover(self) -> None:
         if self.kind == "couplers":
             self._offset = None

@@ -8,17 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..formats.scenario import Scenario
-from ..model.units import FLOOR_DB, Array, decibels
+from ..model.units import FLOOR_DB, Array, amplitude, decibels
+from .radios.device import device_arguments
 from .simulated_array import receiver_noise_power
 
 DRIVER = "mmpwsim"
 MODULE_FOLDER = Path(__file__).parent.parent / "soapy"
 _PLAIN_KEYS = ("delay_samples", "frequency_offset_hz", "clock_ppm", "phase_drift_deg", "bits")
-
-
-def device_arguments(text: str) -> dict[str, str]:
-    pairs = (item.partition("=") for item in text.split(","))
-    return {key.strip(): value.strip() for key, _, value in pairs if key.strip()}
 
 
 def simulated_radio(scenario: Scenario, more: str = "") -> str:
@@ -36,6 +32,7 @@ def simulated_radio(scenario: Scenario, more: str = "") -> str:
         scenario.radio,
         scenario.keys.observation,
     )
+    couplers, given = keys.feedback == "couplers", device_arguments(more)
     noise = receiver_noise_power(
         array,
         bank,
@@ -63,7 +60,19 @@ def simulated_radio(scenario: Scenario, more: str = "") -> str:
     if not later and array.places is None and array.patterns is None:
         numbers = numbers[: -1 - 4 * array.size]
     # By default, all elements at full scale and in phase just fail to clip the receiver.
-    gain_db = -1 - decibels(array.size**2) if keys.gain_db is None else keys.gain_db
+    usual_db = -3 if couplers else -1 - decibels(array.size**2)
+    gain_db = usual_db if keys.gain_db is None else keys.gain_db
+    if couplers:
+        noise = amplitude(-keys.snr_db - scenario.keys.signal.backoff_db) ** 2
+    own = {
+        name: " ".join(f"{max(v, FLOOR_DB):.9g}" for v in np.ravel(value))
+        for name, value in keys.impairments.items()
+    }
+    # A real radio's gains count from anywhere, so the scenario's are taken to give its levels.
+    for side in ("tx", "rx") if given.get("profile", "plain") != "plain" else ():
+        own[f"right_{side}_gain_db"] = str(
+            np.mean(getattr(scenario.keys.radio, f"{side}_gain_db") or 0)
+        )
     settings = {
         "driver": DRIVER,
         "full_scale": radio.full_scale,
@@ -76,7 +85,9 @@ def simulated_radio(scenario: Scenario, more: str = "") -> str:
         "image_db": max(keys.image_db, FLOOR_DB),
         **{name: getattr(keys, name) for name in _PLAIN_KEYS},
         "array": " ".join(f"{number:.9g}" for number in numbers),
-        **device_arguments(more),
+        **({"couplers": 1} if couplers else {}),
+        **own,
+        **given,
     }
     return ",".join(f"{key}={value}" for key, value in settings.items())
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError, about, caution, keeping_cautions
 from ..model.amplifiers import AmplifierBank, CoupledArray
 from ..model.antennas import AntennaArray
+from ..model.channels import Channels, simulated_faults
 from ..model.ofdm import Ofdm
 from ..model.probes import Probes, simulate_probes
 from ..model.settings import NetworkSettings
@@ -38,6 +39,13 @@ class Scenario(Setup):
     @property
     def amplifier_description(self) -> str:
         return self.amplifiers.description
+
+    @property
+    def faults(self) -> Channels:
+        """Of the simulated transmit channels. They too are the simulator's truth."""
+        keys = self.keys.observation
+        levels = (-np.inf if level is None else level for level in (keys.tx_image_db, keys.leak_db))
+        return simulated_faults(self.array.size, keys.skew_samples or [0], *levels)
 
     def probes(self) -> Probes:
         keys = self.keys.training

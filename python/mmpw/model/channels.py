@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _native
-from .units import Array, decibels
+from .units import Array, amplitude, decibels
 
 MAX_DELAY = _native.MAX_CHANNEL_DELAY
 
@@ -17,6 +17,13 @@ class Channel(NamedTuple):
     delay: float = 0
     image: complex = 0
     offset: complex = 0
+
+    def figures(self) -> dict[str, float | None]:
+        sizes = {"image_db": self.image, "offset_db": self.offset}
+        levels = {
+            key: float(decibels(abs(size) ** 2)) if size else None for key, size in sizes.items()
+        }
+        return {"delay_samples": self.delay, **levels}
 
     def __str__(self) -> str:
         def level(size: complex) -> str:
@@ -46,6 +53,18 @@ def changed(channels: Channels, drives: Array, periodic: bool = False) -> Array:
     past = int(max(c.delay for c in channels)) + 2 * filter_delay(channels) if periodic else 0
     wrapped = np.pad(drives, ((0, 0), (past, 0)), "wrap")
     return _native.change_channels(channels, wrapped.T).T[:, past:]
+
+
+def simulated_faults(
+    count: int, skews: Sequence[float], image_db: float, leak_db: float
+) -> Channels:
+    """Those of the simulated radio, which gives each channel's image and leak a phase of its own."""
+    n = np.arange(count)
+    images, leaks = (
+        amplitude(image_db) * np.exp(1j + 2.4j * n),
+        amplitude(leak_db) * np.exp(2j + 3.9j * n),
+    )
+    return channels_of(zip(np.resize(skews, count), images, leaks))
 
 
 def corrections_for(faults: Channels) -> Channels:

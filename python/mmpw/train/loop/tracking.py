@@ -14,13 +14,16 @@ from .couplers import CouplerLook
 _QUIET_DB = 15.0
 #: A step is taken back if the error is then this many times what it was.
 _WORSE = 2.0
-#: Steps must show in the feedback before they add up to this many times its error.
-_MOST_UNSEEN = 10.0
+#: Steps must show in the feedback before they add up to this share of the untreated error.
+_MOST_UNSEEN = 0.05
+#: While each look asks for as much as the last, the drift is steady, and steps go ahead of it.
+_LEADING = 1.4
 
 
 class Tracker:
     def __init__(self, training: OutputTraining, start: CoefficientSet, look: CouplerLook) -> None:
-        self._training, self._trained = training, look.seen.errors.mean()
+        self._training, self._untreated = training, training.untreated.errors.mean()
+        self._asked = 0.0
         self._loudest = _peak(look)
         #: The last set that the feedback was seen to answer to, and how far the steps since go.
         self._proven, self._unseen = start, 0.0
@@ -36,8 +39,8 @@ class Tracker:
             if 0.5 < error / self.frozen_at < 2:
                 return None
             self.frozen_at = None
-        before, self._before = self._before, None
-        if before and (back := self._judged(*before, running, look)):
+        last, self._before = self._before, None
+        if last and (back := self._judged(*last, running, look)):
             return back
         self._loudest = max(self._loudest, _peak(look))
         if _peak(look) * amplitude(_QUIET_DB) < self._loudest:
@@ -46,7 +49,9 @@ class Tracker:
         trial, change, by_noise = self._training.adapted(seen, length, self._loudest)
         # The nearer a step is to what noise would make of it, the less of it is taken.
         worth = 1 - 3 * max(by_noise, 0.01 * error) * length**2 / max(change, 1e-300)
-        self._length = float(np.clip(worth, 0.4, 0.95))
+        before, self._asked = self._asked, change / length**2
+        steady = worth > 0.6 and 0.4 * before < self._asked < 2.5 * before
+        self._length = _LEADING if steady else float(np.clip(worth, 0.4, 0.95))
         if worth <= 0 and not trial.max_input > 1.02 * running.max_input:
             return None
         self._before, self._unseen = (running, look), self._unseen + np.sqrt(change)
@@ -66,7 +71,7 @@ class Tracker:
         elif testing and shown is not None:
             self.frozen_at, self._unseen = error, 0.0
             return self._proven
-        elif not testing and self._unseen**2 > _MOST_UNSEEN * min(error, 3 * self._trained):
+        elif not testing and self._unseen**2 > _MOST_UNSEEN * self._untreated:
             # Steady drift undoes each step as it is made. A step back shows even then.
             self._before, self._testing = (new, after), True
             return old

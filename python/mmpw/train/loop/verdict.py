@@ -94,7 +94,7 @@ def response(
             # Neighbouring samples of distortion are alike, so few of them count.
             doubt += 10 * mean_power(samples) / energy
         if doubt < 0.03**2:
-            shares.append(along[1] - along[0])
+            shares.append(abs(along[1] - along[0]))
     return min(shares, default=None)
 
 

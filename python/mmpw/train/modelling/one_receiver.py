@@ -119,8 +119,14 @@ def identify_radio(
         reception, observed = guess.radio.compared(reception, field)
         # The amplifiers get the first chance to explain a response, and what looks like a fault.
         if equaliser and step >= 2:
-            heard = replace(guess.radio, equaliser=None).compared(reception, field, False).observed
-            if equaliser.learn(field, heard, worth=0.1):
+            flat = equaliser.taps is None
+            if equaliser.learn(field, guess.radio.unequalised(reception, field), worth=0.1):
+                if flat:
+                    # But if it is the receiver's, they give back the part that they took.
+                    guess = guessed(_without_taps(guess.bank), guess.leak, guess.faults)
+                    field = guess.field
+                    for _ in range(3):
+                        equaliser.learn(field, guess.radio.unequalised(reception, field))
                 reception, observed = guess.radio.compared(reception, field)
         tried = free | {"image", "offset"} if surveyed and step in (2, 3) else free
         strays = _strays(reception, field) if tried else field[None][:0]
@@ -163,6 +169,12 @@ def _first_guess(surveyed: Survey, toward: Array) -> tuple[Array, Array, Recepti
     turned = common.conjugate() if reception.path.mirrored else common
     path = replace(reception.path, gain=complex(reception.path.gain * turned))
     return delays, np.where(heard, gains / common, 1e-3), replace(reception, path=path)
+
+
+def _without_taps(bank: AmplifierBank) -> Array:
+    """The static curves. Later steps find the memory that the nonlinear terms bear out."""
+    static = bank.without_memory().columns()
+    return np.array([static.get(term, np.zeros(len(bank))) for term in bank.terms], complex).T
 
 
 def _as_channels(faults: Array) -> Channels:

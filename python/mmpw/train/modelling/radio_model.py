@@ -36,14 +36,21 @@ class RadioModel:
     def field(self, drives: Array) -> Array:
         return self.toward @ self.array.amplify(changed(self.faults, drives))
 
-    def compared(self, reception: Reception, field: Array, fit_path: bool = True) -> Compared:
+    def unequalised(self, reception: Reception, field: Array) -> Array:
+        """What was heard, with the receiver's response still in it."""
         equaliser, span = self.equaliser, self.span
         filtered = equaliser.filtered(field) if equaliser else field
-        reception = reception.refined(filtered, span) if fit_path else reception
         observed = reception.observed(filtered)
         observed[:span] = filtered[:span]
-        if equaliser:
-            centres = (0, -reception.path.frequency)
-            observed = without_notches(observed, filtered, equaliser.bandwidth, centres)
-            observed = equaliser.undone(observed, field)
+        if equaliser is None:
+            return observed
+        return without_notches(
+            observed, filtered, equaliser.bandwidth, (0, -reception.path.frequency)
+        )
+
+    def compared(self, reception: Reception, field: Array) -> Compared:
+        equaliser = self.equaliser
+        reception = reception.refined(equaliser.filtered(field) if equaliser else field, self.span)
+        observed = self.unequalised(reception, field)
+        observed = equaliser.undone(observed, field) if equaliser else observed
         return Compared(reception, observed.astype(np.complex64))
