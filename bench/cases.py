@@ -10,9 +10,9 @@ import flowgraphs
 import numpy as np
 from gnuradio import blocks, mmpw
 from gnuradio.mmpw import _native
-from gnuradio.mmpw.apps.flowgraphs import running
 from gnuradio.mmpw.model.terms import term_values
 from gnuradio.mmpw.model.units import Array, decibels, mean_power
+from gnuradio.mmpw.studies.flowgraphs import running
 from gnuradio.mmpw.train.schemes import train_scheme
 from gnuradio.mmpw.train.training import Training
 

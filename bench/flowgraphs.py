@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
-from gnuradio.mmpw.apps.flowgraphs import running
 from gnuradio.mmpw.model.units import Array
+from gnuradio.mmpw.studies.flowgraphs import running
 
 BUFFER_BYTES = 1 << 20
 WINDOW_SECONDS = 0.6

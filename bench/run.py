@@ -10,7 +10,7 @@ from typing import Any
 import cases
 import scaling
 from gnuradio import mmpw
-from gnuradio.mmpw.apps.table import aligned
+from gnuradio.mmpw.studies.report.table import aligned
 from threadpoolctl import threadpool_limits
 
 

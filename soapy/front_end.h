@@ -72,7 +72,7 @@ protected:
     static bool is_opening_argument(const std::string& key);
     void check_channel(int direction, size_t channel) const;
 
-    const profile& d_profile;
+    const profile d_profile;
     mutable radio d_radio;
 
 private:

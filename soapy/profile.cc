@@ -75,7 +75,7 @@ std::map<std::string, profile> make_profiles()
 
 } // namespace
 
-const profile& profile_named(const std::string& name)
+profile profile_named(const std::string& name)
 {
     static const std::map<std::string, profile> all = make_profiles();
     if (!all.count(name))

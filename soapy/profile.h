@@ -30,6 +30,6 @@ struct profile {
 };
 
 //! Throws std::invalid_argument for an unknown name. "plain" has no habits.
-const profile& profile_named(const std::string& name);
+profile profile_named(const std::string& name);
 
 } // namespace gr::mmpw::simulated

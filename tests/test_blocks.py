@@ -7,9 +7,9 @@ import pmt
 import pytest
 import reference
 from gnuradio import blocks, gr, mmpw
-from gnuradio.mmpw.apps.flowgraphs import connect_transmitter, running
 from gnuradio.mmpw.model import networks
 from gnuradio.mmpw.model.antennas import distance_coupling
+from gnuradio.mmpw.studies.flowgraphs import connect_transmitter, running
 from hypothesis import given
 from hypothesis import strategies as st
 from reference import error_db

@@ -7,7 +7,7 @@ import pytest
 import reference
 from benches import Bench, amplified, judged
 from gnuradio import gr, mmpw
-from gnuradio.mmpw.apps.flowgraphs import running
+from gnuradio.mmpw.studies.flowgraphs import running
 from gnuradio.mmpw.train.aligning.channels import follow
 from gnuradio.mmpw.train.fitting.band_sums import Sums
 from gnuradio.mmpw.train.fitting.selection import best_terms

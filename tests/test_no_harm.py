@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from gnuradio import analog, blocks, channels, gr, mmpw
 from gnuradio.filter import fir_filter_ccc
-from gnuradio.mmpw.apps.flowgraphs import running
 from gnuradio.mmpw.measure.spectra import acpr_db
+from gnuradio.mmpw.studies.flowgraphs import running
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from stock import ARRAY, BANDWIDTH, BETA, StockRig, gaussian, in_bursts, late, without_tags

@@ -8,9 +8,9 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import mmpw
-from gnuradio.mmpw.apps.flowgraphs import running
-from gnuradio.mmpw.apps.radio_flowgraph import RadioFlowgraph
 from gnuradio.mmpw.measure.radiation import Radiation
+from gnuradio.mmpw.studies.flowgraphs import running
+from gnuradio.mmpw.studies.radio_flowgraph import RadioFlowgraph
 from gnuradio.mmpw.train import schemes
 from support import (
     ROOT,

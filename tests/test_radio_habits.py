@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from benches import FULL_SCALE, amplified, judged
 from gnuradio import gr, mmpw
-from gnuradio.mmpw.apps.radio_flowgraph import RadioFlowgraph
-from gnuradio.mmpw.apps.simulation import Simulation
 from gnuradio.mmpw.blocks.radios.device import Plan
 from gnuradio.mmpw.blocks.radios.opening import open_radio
 from gnuradio.mmpw.model.channels import Channel, changed, corrections_for, filter_delay
+from gnuradio.mmpw.studies.radio_flowgraph import RadioFlowgraph
+from gnuradio.mmpw.studies.simulation import Simulation
 from reference import error_db
 from scipy import fft
 from stock import in_bursts
@@ -321,7 +321,9 @@ def test_a_usrp_starts_all_its_channels_at_one_time(monkeypatch):
     assert calls["tx"][-1] == calls["rx"][-1] == ("set_start_time", 1.25)
     tunings = [(c[1].offset, c[1].args, c[2]) for c in calls["tx"] if c[0] == "set_center_freq"]
     assert tunings == [(5e6, "mode_n=integer", 0), (5e6, "mode_n=integer", 1)]
-    assert {("set_auto_dc_offset", False, 0), ("set_bandwidth", 1e6, 0)} <= {c for c in calls["rx"] if "freq" not in c[0]}
+    assert {("set_auto_dc_offset", False, 0), ("set_bandwidth", 1e6, 0)} <= {
+        c for c in calls["rx"] if "freq" not in c[0]
+    }
     monkeypatch.undo()
     stock = pytest.importorskip("gnuradio.uhd")
     for side, block in (("tx", stock.usrp_sink), ("rx", stock.usrp_source)):

@@ -10,10 +10,10 @@ import pmt
 import pytest
 import reference
 from gnuradio import blocks, gr, mmpw
-from gnuradio.mmpw.apps.flowgraphs import connect_transmitter, running
 from gnuradio.mmpw.formats.capture_folder import CaptureFolder
 from gnuradio.mmpw.model import networks
 from gnuradio.mmpw.model.candidates import candidate_terms
+from gnuradio.mmpw.studies.flowgraphs import connect_transmitter, running
 from hypothesis import given
 from hypothesis import strategies as st
 from reference import error_db

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, mmpw
-from gnuradio.mmpw.apps.flowgraphs import running
 from gnuradio.mmpw.measure.radiation import Radiation
 from gnuradio.mmpw.model.couplers import SimulatedBench
+from gnuradio.mmpw.studies.flowgraphs import running
 from gnuradio.mmpw.train.loop.bench import BenchFeedback
 from gnuradio.mmpw.train.loop.brief import Brief
 from gnuradio.mmpw.train.loop.session import Session

@@ -23,7 +23,6 @@ from ._native import (
     vector_target,
     vector_targets,
 )
-from .apps.bench_study import train_on_bench
 from .blocks.beam_hopper import beam_hopper
 from .blocks.ofdm_source import ofdm_source
 from .blocks.simulated_array import simulated_array
@@ -46,7 +45,13 @@ from .model.settings import NetworkSettings, RadioSettings
 from .model.synthetic import synthetic_bank
 from .model.terms import Term, named_terms, polynomial_terms
 from .model.wiring import Wiring
+from .studies.bench_study import train_on_bench
+from .studies.identification import identify
+from .studies.linearisation import linearise
+from .studies.simulating import simulate
 from .train.schemes import SCHEMES
+
+linearize = linearise
 
 __all__ = [
     "BEAMS_TAG",
@@ -75,6 +80,9 @@ __all__ = [
     "drive_limiter",
     "dual_input_dpd",
     "example_file",
+    "identify",
+    "linearise",
+    "linearize",
     "load_amplifiers",
     "load_coefficients",
     "load_scenario",
@@ -88,6 +96,7 @@ __all__ = [
     "room_for_search",
     "save_amplifiers",
     "save_coefficients",
+    "simulate",
     "simulate_probes",
     "simulated_array",
     "simulated_couplers",

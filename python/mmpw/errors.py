@@ -73,3 +73,18 @@ def optional_module(name: str, extra: str) -> Any:
 
 def nearest(word: str, known: Iterable[str]) -> str:
     return difflib.get_close_matches(word, list(known), n=1, cutoff=0)[0]
+
+
+class WrongKind(InputError, TypeError):
+    """As when two arguments have changed places."""
+
+
+def check_kinds(call: str, **arguments: tuple[object, Any, str]) -> None:
+    """For each argument, in order: its value, its types, and those in words."""
+    wrong = {name: given for name, given in arguments.items() if not isinstance(*given[:2])}
+    if wrong:
+        each = (
+            f"{n} must be {words}, not {type(value).__name__}"
+            for n, (value, _, words) in wrong.items()
+        )
+        raise WrongKind(f"{call}({', '.join(arguments)}): {'; '.join(each)}")

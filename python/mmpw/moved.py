@@ -27,6 +27,20 @@ MOVED = {
     "train.quadratic": "train.fitting.quadratic",
     "train.refine": "train.fitting.refine",
     "train.term_choice": "train.fitting.term_choice",
+    "apps.simulation": "studies.simulation",
+    "apps.cost_front": "studies.cost_front",
+    "apps.flowgraphs": "studies.flowgraphs",
+    "apps.radio_flowgraph": "studies.radio_flowgraph",
+    "apps.word_length": "studies.word_length",
+    "apps.report": "studies.report.writing",
+    "apps.page": "studies.report.page",
+    "apps.table": "studies.report.table",
+    "apps.plots": "studies.report.plots",
+    "apps.plots.captures": "studies.report.plots.captures",
+    "apps.plots.hardware": "studies.report.plots.hardware",
+    "apps.plots.linearity": "studies.report.plots.linearity",
+    "apps.plots.patterns": "studies.report.plots.patterns",
+    "apps.plots.style": "studies.report.plots.style",
 }
 _PREFIX = f"{__package__}."
 

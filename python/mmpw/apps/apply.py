@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any
 
 import numpy as np
 from gnuradio import gr
@@ -17,18 +17,21 @@ from ..formats.banks import load_with_bench
 from ..formats.coefficients import load_coefficients, load_origin
 from ..formats.documents import read_json
 from ..formats.files import user_path
-from ..formats.recordings import recording
 from ..formats.samples import Samples, common_rate, open_samples
+from ..formats.samples.writing import SUFFIXES
 from ..formats.scenario_file import read_keys
+from ..formats.scenario_keys import ScenarioKeys
 from ..formats.setup import radio_of
+from ..measure.spectra import occupied_band
 from ..model.amplifiers import AmplifierBank
 from ..model.coefficients import CoefficientSet
 from ..model.settings import RadioSettings
 from ..model.signal_path import Bench, Read, SignalPath
 from ..model.terms import LINEAR, crosstalk_inputs, lead_of
 from ..model.units import Array, rates_differ
+from ..studies.flowgraphs import connect_networks, run_to_end
 from . import options as shared
-from .flowgraphs import connect_networks, run_to_end
+from .levels import level_scales
 
 EXAMPLE = "gr-mmpw apply amplifier.json sent.csv --out modelled.sigmf-meta"
 _PIECE = 1 << 16
@@ -45,8 +48,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a set's K streams; or a model's drive, then for a dual-input one its incident wave",
     )
     parser.add_argument(
-        "--out", required=True, metavar="NAME.sigmf-meta", help="written as cf32_le"
+        "--out", required=True, metavar="FILE", help=f"ending in {', '.join(SUFFIXES)}"
     )
+    shared.add_writing(parser)
     parser.add_argument(
         "--drives",
         action="store_true",
@@ -54,9 +58,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "a channel for each amplifier, within the limits, with full scale as 1",
     )
     parser.add_argument(
+        "--match-level",
+        action="store_true",
+        help="with a set: scale the streams to the level that it was trained for, and, unless with "
+        "--drives, the result back again",
+    )
+    parser.add_argument(
         "--scenario",
         metavar="FILE",
-        help="for --drives; default: the one that the set was trained on",
+        help="for a set's level and limits; default: the one that the set was trained on",
     )
     parser.add_argument(
         "--aligned",
@@ -66,13 +76,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    path, out = user_path(options.file), user_path(options.out)
-    meta = out.with_name(
-        out.name.removesuffix(".sigmf-meta").removesuffix(".sigmf-data") + ".sigmf-meta"
-    )
+    path, out = user_path(options.file), shared.sample_file(options)
     files = [open_samples(name) for name in options.inputs]
-    shared.check_outputs([meta, meta.with_suffix(".sigmf-data")], options.inputs)
-    rate = common_rate(files)
+    shared.check_outputs(out.paths, [*options.inputs, options.file])
+    rate = options.sample_rate or common_rate(files)
     channels = [file.channel(str(n)) for file in files for n in range(file.channels)]
     kind = None if path.suffix.lower() == ".mat" else read_json(path).get("format")
     if kind == "gr-mmpw codebook":
@@ -82,20 +89,25 @@ def run(options: argparse.Namespace) -> None:
         )
     if options.drives and kind != "gr-mmpw coefficients":
         raise InputError(f"{path}: --drives needs a coefficient set")
+    scales = np.ones(len(channels))
+    if kind == "gr-mmpw coefficients":
+        scales = level_scales(
+            channels, _origin(path, options.scenario), options.match_level, path.name
+        )
+        channels = [channel.scaled(scale) for channel, scale in zip(channels, scales)]
+    elif options.match_level:
+        raise InputError(f"{path}: --match-level needs a coefficient set")
     if options.drives:
         chosen, radio = load_coefficients(path), _radio_for(path, options.scenario)
         what = f"the amplifiers' drives under {chosen.scheme}, with {radio.full_scale:g} as 1"
-        with (
-            recording(meta, chosen.elements * len(chosen.subarrays), rate, what) as data,
-            data.open("wb") as file,
-        ):
+        with out.writing(chosen.elements * len(chosen.subarrays), rate, what) as file:
             _to_converters(chosen, radio, channels, file)
     elif kind == "gr-mmpw coefficients":
         chosen = load_coefficients(path)
         chains = [part.wiring.cost.rf_chains for part in chosen.subarrays]
         what = f"RF chains, {' + '.join(map(str, chains))} by subarray, under {chosen.scheme}"
-        with recording(meta, sum(chains), rate, what) as data, data.open("wb") as file:
-            _through_networks(chosen, channels, file)
+        with out.writing(sum(chains), rate, what) as file:
+            _through_networks(chosen, channels, scales, file)
     else:
         bank, bench = load_with_bench(path)
         if rates_differ(rate, bank.sample_rate_hz):
@@ -106,12 +118,11 @@ def run(options: argparse.Namespace) -> None:
             plain = SignalPath(gain=bench.output.gain)
             bench = Bench(plain, plain)
         what = f"the output of {path.name}"
-        with (
-            recording(meta, len(bank), rate or bank.sample_rate_hz, what) as data,
-            data.open("wb") as file,
-        ):
-            _through_amplifiers(bank, bench, channels, file, meta.parent)
-    print(f"Wrote {meta}: {what}")
+        if doubt := bank.band_doubt(*occupied_band(channels[0].read(0, _PIECE)[0])):
+            caution(f"{path.name} {doubt}")
+        with out.writing(len(bank), rate or bank.sample_rate_hz, what) as file:
+            _through_amplifiers(bank, bench, channels, file, out.path.parent)
+    print(f"Wrote {out.path}: {what}\n{out.report}")
 
 
 def _stream(graph: Any, source: read_source, sink: write_sink, length: int) -> None:
@@ -122,9 +133,12 @@ def _stream(graph: Any, source: read_source, sink: write_sink, length: int) -> N
         raise RunError(f"the flowgraph stopped after {sink.written} of {length} samples")
 
 
+def _origin(path: Path, scenario: str | None) -> ScenarioKeys | None:
+    return read_keys(scenario) if scenario else load_origin(path)
+
+
 def _radio_for(path: Path, scenario: str | None) -> RadioSettings:
-    keys = read_keys(scenario) if scenario else load_origin(path)
-    if keys is None:
+    if (keys := _origin(path, scenario)) is None:
         raise InputError(
             f"{path} does not say what it was trained on, so its full scale is unknown; add --scenario"
         )
@@ -146,7 +160,7 @@ def _source_for(chosen: CoefficientSet, streams: list[Samples]) -> tuple[read_so
 
 
 def _to_converters(
-    chosen: CoefficientSet, radio: RadioSettings, streams: list[Samples], file: BinaryIO
+    chosen: CoefficientSet, radio: RadioSettings, streams: list[Samples], file: IO[bytes]
 ) -> None:
     (source, length), size = _source_for(chosen, streams), len(streams) * chosen.elements
     if len(radio.phases_deg) not in (0, size):
@@ -168,11 +182,14 @@ def _to_converters(
         )
 
 
-def _through_networks(chosen: CoefficientSet, streams: list[Samples], file: BinaryIO) -> None:
+def _through_networks(
+    chosen: CoefficientSet, streams: list[Samples], scales: Array, file: IO[bytes]
+) -> None:
     (source, length), count = _source_for(chosen, streams), len(streams)
     chosen = replace(chosen, chain_ports=chosen.cost.rf_chains)
     chains = [part.wiring.cost.rf_chains for part in chosen.subarrays]
-    graph, sink = gr.top_block("mmpw apply"), write_sink(_writer(file), chosen.chain_ports, chains)
+    graph, write, back = gr.top_block("mmpw apply"), _writer(file), 1 / scales.repeat(chains)
+    sink = write_sink(lambda items: write(items * back), chosen.chain_ports, chains)
     networks = connect_networks(graph, [(source, k) for k in range(count)], chosen)[-count:]
     for k, network in enumerate(networks):
         graph.connect(network, (sink, k))
@@ -180,7 +197,7 @@ def _through_networks(chosen: CoefficientSet, streams: list[Samples], file: Bina
 
 
 def _through_amplifiers(
-    bank: AmplifierBank, bench: Bench, inputs: list[Samples], file: BinaryIO, folder: Path
+    bank: AmplifierBank, bench: Bench, inputs: list[Samples], file: IO[bytes], folder: Path
 ) -> None:
     count, length = len(bank), inputs[0].length
     incident = (
@@ -227,7 +244,7 @@ def _with_injector(bank: AmplifierBank) -> Any:
     return _native.pa_array(pair, np.array([[0, 1], [0, 0]]))
 
 
-def _as_captured(spool: Path, length: int, count: int, bench: Bench, file: BinaryIO) -> None:
+def _as_captured(spool: Path, length: int, count: int, bench: Bench, file: IO[bytes]) -> None:
     def fetch(start: int, items: int) -> Array:
         return np.fromfile(spool, "<c8", items * count, offset=8 * start * count)
 

@@ -13,10 +13,34 @@ from tqdm import tqdm
 
 from .. import _native
 from ..errors import InputError, RunError
-from . import apply, bank, codebook, companion, export, identify, run, simulate, sweep, train
-from .radio_flowgraph import STARTING
+from ..studies.radio_flowgraph import STARTING
+from . import (
+    apply,
+    bank,
+    codebook,
+    companion,
+    export,
+    identify,
+    linearise,
+    run,
+    simulate,
+    sweep,
+    train,
+)
 
-COMMANDS = (simulate, train, companion, identify, bank, apply, run, sweep, codebook, export)
+COMMANDS = (
+    simulate,
+    linearise,
+    train,
+    companion,
+    identify,
+    bank,
+    apply,
+    run,
+    sweep,
+    codebook,
+    export,
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -35,6 +59,7 @@ def build_parser() -> argparse.ArgumentParser:
         summary = (module.__doc__ or "").split(": ", 1)[1]
         command = commands.add_parser(
             module.__name__.rsplit(".")[-1],
+            aliases=getattr(module, "ALIASES", ()),
             help=summary,
             description=summary[0].upper() + summary[1:],
             epilog=f"example:\n  {module.EXAMPLE}",

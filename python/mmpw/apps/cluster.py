@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 from ..errors import InputError, RunError, caution, optional_module
 from ..formats.scenario import Scenario
 from ..formats.sweeps import Point
+from ..studies.simulating import schemes_for
+from ..studies.simulation import Simulation
 from .grid import Grid
-from .options import schemes_for
-from .simulation import Simulation
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10

@@ -15,13 +15,14 @@ from ..formats.scenario_file import named_files
 from ..model.amplifiers import CoupledArray
 from ..model.codebook import MAX_COEFFICIENTS, MAX_ENTRIES, Codebook
 from ..model.coefficients import CoefficientSet
+from ..studies.radio_flowgraph import train_on_simulated_radio
+from ..studies.simulating import schemes_for
+from ..studies.simulation import coupler_session
 from ..train.modelling.from_probes import identify_amplifiers
 from ..train.output_training import OutputTraining
 from ..train.schemes import check_schemes, train_scheme
 from ..train.training import Training
 from . import options as shared
-from .radio_flowgraph import train_on_simulated_radio
-from .simulation import coupler_session
 
 EXAMPLE = "gr-mmpw codebook --set array.elements=4 --beams=-20:20:20 --out book.json"
 _MOST_THREADS = 8
@@ -54,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     scenario, (scheme,) = shared.scenario_of(options), check_schemes([options.scheme])
-    shared.schemes_for(scenario, [scheme])
+    schemes_for(scenario, [scheme])
     if scheme == "designed":
         raise InputError(
             "designed would rewire the network for each beam; put one network in "

@@ -12,12 +12,12 @@ from ..model.codebook import Codebook
 from ..model.coefficients import CoefficientSet
 from ..model.fixed_point import MAX_BITS, MIN_BITS, rounded
 from ..model.ofdm import SYMBOL, Ofdm
+from ..studies.report import table
+from ..studies.report.page import save_plot
+from ..studies.report.plots.hardware import word_length
+from ..studies.study import check_fits
+from ..studies.word_length import FIGURES, TOLERATED_DB, Losses, measure_losses
 from . import options as shared
-from . import table
-from .page import save_plot
-from .plots.hardware import word_length
-from .study import check_fits
-from .word_length import FIGURES, TOLERATED_DB, Losses, measure_losses
 
 EXAMPLE = "gr-mmpw export mmpw-out/coefficients/designed.json --bits 14 --vectors --out network.h"
 _CAVEAT = "The coefficients are rounded, and the data path is not: its word lengths cost more."

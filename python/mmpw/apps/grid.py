@@ -14,7 +14,8 @@ from ..formats.samples import split_name
 from ..formats.scenario import Scenario, load_scenario
 from ..formats.scenario_file import named_files, parse_value, split_assignment, to_toml, toml_value
 from ..formats.sweeps import Plan
-from .options import parse_range, schemes_for
+from ..studies.simulating import schemes_for
+from .options import parse_range
 
 MAX_POINTS = 10_000
 

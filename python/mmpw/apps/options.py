@@ -4,19 +4,20 @@ import argparse
 import os
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
-from ..errors import InputError
-from ..formats.files import prepare_folder
-from ..formats.samples import split_name
+from ..errors import InputError, check_range
+from ..formats.files import prepare_folder, user_path
+from ..formats.samples import split_name, split_pair
+from ..formats.samples.writing import SampleFile
 from ..formats.scenario import Scenario, load_scenario
 from ..formats.scenario_file import parse_overrides
-from ..train.schemes import SCHEMES, check_needs, check_schemes, default_schemes
+from ..train.schemes import SCHEMES, scheme_names
 
 
 def add_scenario(parser: argparse.ArgumentParser, required: bool = False) -> None:
@@ -36,7 +37,8 @@ def add_scenario(parser: argparse.ArgumentParser, required: bool = False) -> Non
 
 
 def add_schemes(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--schemes", metavar="A,B", help=f"from {', '.join(SCHEMES)}")
+    parser.add_argument("--schemes", metavar="A,B", help="from those below")
+    describe_schemes(parser)
 
 
 def add_scheme(parser: argparse.ArgumentParser) -> None:
@@ -44,12 +46,33 @@ def add_scheme(parser: argparse.ArgumentParser) -> None:
         "--scheme",
         default="ff-refined",
         metavar="NAME",
-        help=f"default: %(default)s; from {', '.join(SCHEMES)}",
+        help="one of those below; default: %(default)s",
     )
+    describe_schemes(parser)
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, and nothing else")
+
+
+def add_writing(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--sample-rate", type=float, metavar="HZ", help="if the files do not say")
+    parser.add_argument(
+        "--full-scale",
+        type=float,
+        metavar="X",
+        help="the amplitude of the largest integer; default: 1, or the peak if that is more",
+    )
+
+
+def sample_file(options: argparse.Namespace) -> SampleFile:
+    for name, value in (
+        ("--sample-rate", options.sample_rate),
+        ("--full-scale", options.full_scale),
+    ):
+        if value is not None:
+            check_range(name, value, 1e-12, 1e15)
+    return SampleFile(user_path(options.out), options.full_scale)
 
 
 def scenario_of(options: argparse.Namespace) -> Scenario:
@@ -57,17 +80,12 @@ def scenario_of(options: argparse.Namespace) -> Scenario:
 
 
 def schemes_of(options: argparse.Namespace) -> tuple[str, ...] | None:
-    if options.schemes is None:
-        return None
-    return check_schemes(name.strip() for name in options.schemes.split(",") if name.strip())
+    return scheme_names(options.schemes)
 
 
-def schemes_for(scenario: Scenario, chosen: Sequence[str] | None) -> tuple[str, ...]:
-    """The chosen ones, or else the usual. It refuses any that this scenario cannot train."""
-    kind = scenario.keys.observation.feedback
-    schemes = default_schemes(scenario.network, kind) if chosen is None else tuple(chosen)
-    check_needs(schemes, scenario.array, scenario.terms, scenario.network, kind)
-    return schemes
+def describe_schemes(parser: argparse.ArgumentParser) -> None:
+    lines = "".join(f"  {name:<12}{scheme.summary}\n" for name, scheme in SCHEMES.items())
+    parser.epilog = f"schemes:\n{lines}\n{parser.epilog or ''}"
 
 
 def parse_range(text: str, most: int) -> list[float] | None:
@@ -96,7 +114,7 @@ def usable_cores() -> int:
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[str]) -> None:
     """Before the work: that each can be written, and is none of the files that are read."""
-    read = {split_name(name)[0].resolve() for name in inputs}
+    read = {split_name(one)[0].resolve() for name in inputs for one in split_pair(name)}
     for path in outputs:
         prepare_folder(path.parent)
         if path.resolve() in read or path.is_dir():

@@ -12,11 +12,11 @@ from ..formats.banks import save_amplifiers
 from ..formats.documents import document, to_json
 from ..formats.files import user_path
 from ..formats.scenario import Scenario
+from ..studies import radio_check
+from ..studies.radio_flowgraph import RadioFlowgraph
 from ..train.schemes import check_schemes
 from ..train.training import Training
 from . import options as shared
-from . import radio_check
-from .radio_flowgraph import RadioFlowgraph
 
 EXAMPLE = "gr-mmpw run examples/radio.toml --device driver=mmpwsim --seconds 20 --out air"
 _FIGURES = ("receiver_nmse_db", "receiver_acpr_db", "receiver_level_dbfs")

@@ -1,20 +1,19 @@
-"""simulate: train each scheme on a simulated array, and report its distortion and its cost."""
+"""simulate: train each scheme on a simulated array, and say if it meets the limits."""
 
 import argparse
+from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
-from ..formats.coefficients import load_coefficients, save_coefficients
-from ..formats.documents import write_json
+from ..formats.coefficients import save_coefficients
 from ..formats.files import prepare_folder, user_path
 from ..formats.recordings import save_recording
 from ..formats.scenario import Scenario
 from ..model.coefficients import CoefficientSet
-from . import cost_front
+from ..studies.flowgraphs import Signals
+from ..studies.report.writing import print_results
+from ..studies.simulating import simulate
 from . import options as shared
-from .flowgraphs import Signals
-from .report import print_results, write_report
-from .simulation import Simulation
-from .study import as_loaded
 
 EXAMPLE = "gr-mmpw simulate --schemes none,bo,ff --set array.elements=8 --out small"
 
@@ -27,6 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--out", default="mmpw-out", metavar="DIR", help="default: %(default)s")
     parser.add_argument("--save-iq", action="store_true", help="keep the test signals, as SigMF")
+    parser.add_argument(
+        "--max-power",
+        action="store_true",
+        help="also find the highest power at which each scheme meets the limits",
+    )
     parser.add_argument(
         "--cost-front",
         action="store_true",
@@ -44,16 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     scenario, schemes = shared.scenario_of(options), shared.schemes_of(options)
-    sets = []
-    if options.coefficients is not None:
-        stored = load_coefficients(options.coefficients)
-        sets = [as_loaded(stored, scenario, options.coefficients)]
-    schemes = shared.schemes_for(scenario, () if sets and schemes is None else schemes)
-    if options.cost_front:
-        schemes = tuple(dict.fromkeys([*schemes, *cost_front.marked_schemes(scenario)]))
-        shared.schemes_for(scenario, [*schemes, "designed"])
     out = user_path(options.out)
-    prepare_folder(out)
 
     def keep(coefficients: CoefficientSet, signals: Signals) -> None:
         name = coefficients.scheme
@@ -61,25 +56,28 @@ def run(options: argparse.Namespace) -> None:
         if options.save_iq:
             _save_signals(out / "iq", name, signals, scenario)
 
-    with shared.progress_bar(
-        2 * len(schemes) + len(sets) + options.cost_front * len(cost_front.budgets(scenario))
-    ) as bar:
+    with ExitStack() as stack:
+        bars: list[Any] = []
 
-        def advance(doing: str, done: int) -> None:
-            bar.set_description_str(doing, refresh=False)
-            bar.update(done)
+        def advance(doing: str, done: int, total: int) -> None:
+            # Not before the input has been found sound.
+            if not bars:
+                prepare_folder(out)
+                bars.append(stack.enter_context(shared.progress_bar(total)))
+            bars[0].set_description_str(doing, refresh=False)
+            bars[0].update(done)
 
-        study = Simulation(scenario, advance, on_signals=keep)
-        if schemes:
-            sets = [*study.train(schemes).values(), *sets]
-        for coefficients in sets:
-            study.add(coefficients)
-        if options.cost_front:
-            study.on_signals = lambda coefficients, signals: None
-            study.cost_front = cost_front.measure_front(study)
-        write_json(out / "results.json", study.results())
-        advance("drawing the report", 0)
-        write_report(study, out, options.scenario)
+        study = simulate(
+            scenario,
+            schemes,
+            coefficients=options.coefficients,
+            max_power=options.max_power,
+            cost_front=options.cost_front,
+            on_signals=keep,
+            on_progress=advance,
+        )
+        advance("drawing the report", 0, 0)
+        study.save(out, options.scenario)
     print_results(study, out, options.json)
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from ..formats.scenario_file import toml_value
 from ..formats.sweeps import Plan, Point
 from ..formats.tables import write_csv
-from . import table
+from ..studies.report import table
+from ..studies.report.page import write_page
+from ..studies.report.plots.style import Plot, colour, legend_beside, line, panels
 from .grid import Grid
-from .page import write_page
-from .plots.style import Plot, colour, legend_beside, line, panels
 
 #: Each with what picks the worst subarray.
 _SHOWN = {

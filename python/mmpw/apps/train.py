@@ -6,17 +6,17 @@ import sys
 
 from ..errors import InputError, RunError, check_range
 from ..formats.coefficients import save_coefficients
-from ..formats.documents import document, to_json, write_json
+from ..formats.documents import document, to_json
 from ..formats.files import claimed_folder, user_path
 from ..formats.scenario_file import parse_overrides
 from ..formats.setup import build_bench_setup, load_with
 from ..model.coefficients import CoefficientSet
+from ..studies.bench_study import BenchStudy, bench_schemes
+from ..studies.report.writing import print_results
 from ..train.aligning.reception import Trouble
 from ..train.loop.status import Progress
 from . import options as shared
-from .bench_study import BenchStudy, bench_schemes
 from .file_bench import FileBench, NeedsCapture, split_command
-from .report import print_results, write_report
 
 EXAMPLE = "gr-mmpw train examples/bench.toml --bench examples/bench --schemes bo --out lab"
 
@@ -90,8 +90,7 @@ def run(options: argparse.Namespace) -> None:
             study.run(schemes)
             keep(study.schemes["none"].coefficients)
             study.more_results = {"captures": bench.captures, "bench_seconds": bench.seconds}
-            write_json(out / "results.json", study.results())
-            write_report(study, out, options.scenario)
+            study.save(out, options.scenario)
             bench.finish()
     except NeedsCapture as request:
         files = {"drives": str(request.drives), "capture": str(request.capture)}

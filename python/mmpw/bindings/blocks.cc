@@ -9,6 +9,21 @@
 
 #include <pybind11/functional.h>
 
+// Any Python object, under the name that help() is to show for it.
+#define MMPW_SHOWN_AS(type, shown)                                                                 \
+    struct type : pybind11::object {                                                               \
+        PYBIND11_OBJECT_DEFAULT(type, object, [](PyObject*) { return true; })                      \
+    };                                                                                             \
+    template <>                                                                                    \
+    struct pybind11::detail::handle_type_name<type> {                                              \
+        static constexpr auto name = const_name(shown);                                            \
+    }
+
+MMPW_SHOWN_AS(set_object, "CoefficientSet");
+MMPW_SHOWN_AS(bank_object, "AmplifierBank");
+MMPW_SHOWN_AS(matrix_object, "numpy.ndarray");
+MMPW_SHOWN_AS(array_object, "AntennaArray | None");
+
 namespace gr::mmpw::bindings
 {
 namespace
@@ -45,13 +60,14 @@ Pointer with_entries(Pointer block, py::handle set)
 template <class Block>
 auto for_all_subarrays()
 {
-    return py::init([](py::handle set) { return with_entries(Block::make(to_set(set)), set); });
+    return py::init(
+        [](const set_object& set) { return with_entries(Block::make(to_set(set)), set); });
 }
 
 template <class Block>
 auto for_one_subarray()
 {
-    return py::init([](py::handle set, int index) {
+    return py::init([](const set_object& set, int index) {
         return with_entries(Block::make(to_set(set), index), set);
     });
 }
@@ -98,7 +114,7 @@ void bind_transmit_blocks(py::module_& module)
              [](const transmit_block& block) { return fields_of(block.coefficients()); })
         .def(
             "set_coefficients",
-            [](transmit_block& block, py::handle set) {
+            [](transmit_block& block, const set_object& set) {
                 with_entries(&block, set)->set_coefficients(to_set(set));
             },
             "coefficients"_a)
@@ -130,17 +146,20 @@ void bind_blocks(py::module_& module)
     bind_transmit_blocks(module);
 
     block_class<pa_array>(module, "pa_array", "Coupled amplifiers: drives in, outputs out.")
-        .def(py::init([](py::handle bank, py::handle coupling) {
-                 return pa_array::make(to_bank(bank), to_samples(coupling));
+        .def(py::init([](const bank_object& bank, const matrix_object& coupling) {
+                 const amplifier_bank amplifiers = to_bank(bank);
+                 return pa_array::make(amplifiers, to_samples(coupling));
              }),
              "amplifiers"_a, "coupling"_a)
         .def(
             "set_coupling",
-            [](pa_array& block, py::handle coupling) { block.set_coupling(to_samples(coupling)); },
+            [](pa_array& block, const matrix_object& coupling) {
+                block.set_coupling(to_samples(coupling));
+            },
             "coupling"_a)
         .def(
             "set_amplifiers",
-            [](pa_array& block, py::handle bank) { block.set_amplifiers(to_bank(bank)); },
+            [](pa_array& block, const bank_object& bank) { block.set_amplifiers(to_bank(bank)); },
             "amplifiers"_a)
         .def("unconverged_samples", &pa_array::unconverged_samples);
 
@@ -149,7 +168,7 @@ void bind_blocks(py::module_& module)
         .def(py::init([](int subarrays, int elements, double spacing,
                          const std::vector<double>& angles_deg, const std::string& mode,
                          double noise_power, std::uint64_t seed,
-                         const std::vector<double>& elevations_deg, py::handle array) {
+                         const std::vector<double>& elevations_deg, const array_object& array) {
                  const combining kind = to_combining(mode);
                  if (!array.is_none())
                      return beam_combiner::make(subarrays, to_panel(array), angles_deg,

@@ -83,7 +83,7 @@ std::vector<channel_change> to_changes(py::handle channels)
 
 coefficient_set to_set(py::handle from)
 {
-    require(from, "chain_ports", "a CoefficientSet");
+    require(from, "chain_ports", "a CoefficientSet as coefficients");
     coefficient_set set{from.attr("number").cast<std::uint64_t>(),
                         from.attr("scheme").cast<std::string>(),
                         from.attr("bypass").cast<bool>(),
@@ -103,7 +103,7 @@ coefficient_set to_set(py::handle from)
 
 antenna_panel to_panel(py::handle array)
 {
-    require(array, "positions", "an AntennaArray");
+    require(array, "positions", "an AntennaArray as array");
     antenna_panel panel{to_reals(array.attr("positions"))};
     if (const py::object patterns = array.attr("patterns"); !patterns.is_none()) {
         panel.theta_deg = to_reals(patterns.attr("theta_deg"));
@@ -115,7 +115,7 @@ antenna_panel to_panel(py::handle array)
 
 amplifier_bank to_bank(py::handle given)
 {
-    require(given, "input_scale", "an AmplifierBank");
+    require(given, "input_scale", "an AmplifierBank as amplifiers");
     const py::object bank = given.attr("as_driven")();
     return {to_terms(bank.attr("terms")), to_samples(bank.attr("coefficients")),
             bank.attr("max_input").cast<std::vector<float>>()};

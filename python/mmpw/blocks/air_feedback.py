@@ -22,6 +22,7 @@ from .worker import POLL_SECONDS, Captured, take
 
 #: What the buffers on both sides of a radio may add to its delay, in samples.
 _BUFFERED = 1 << 18
+_DEEPEST_QUEUE = 1 << 24
 #: This many polls with no sample from the receiver mean that it has stopped.
 _STALLED_POLLS = 100
 #: How far to each side a stretch that has slipped is looked for.
@@ -53,6 +54,7 @@ class AirFeedback(Feedback):
         #: The receiver's count of samples less the transmitter's, as last seen.
         self._offset: int | None = None
         self._wait, self._repeats = _BUFFERED, False
+        self._queue: int | None = None
 
     def hear(self, coefficients: CoefficientSet | None, expect: Expect | None) -> list[Capture]:
         line, (number, meanwhile) = self._line, self._line.insist_on(coefficients)
@@ -156,16 +158,21 @@ class AirFeedback(Feedback):
             start + place - sent.start,
             min(place + _BUFFERED, self._longest()),
         )
-        first = max(place - SLACK, 0)
+        first, self._queue = max(place - SLACK, 0), self._queued()
         streams, window = np.concatenate(sent.inputs[:-1]), rows[:, first:][:, : len(reception.raw)]
         return Capture(
             streams, window.copy(), sent.coefficients, sent.inputs[-1], path=reception.path
         )
 
     def _queued(self) -> int:
-        """How far the transmitter's count is ahead, as it is while samples wait in a driver's queue."""
+        """How far the transmitter's count is ahead, as it is while samples wait in a driver's queue.
+
+        Samples that the receiver loses put it ahead too, so it is measured only until a stretch is found.
+        """
+        if self._queue is not None:
+            return self._queue
         ahead = self._line.tap.sink.samples_seen() - self.receiver.samples_seen()
-        return int(min(max(ahead + max(self._offset or 0, 0), 0), 1 << 25))
+        return int(min(max(ahead, 0), _DEEPEST_QUEUE))
 
     def _longest(self) -> int:
         return self.radio.max_delay_samples + 2 * _BUFFERED + self._queued()

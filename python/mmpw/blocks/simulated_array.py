@@ -6,7 +6,7 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from .. import _native
-from ..errors import InputError, check_range
+from ..errors import InputError, check_kinds, check_range
 from ..model.amplifiers import AmplifierBank, CoupledArray
 from ..model.antennas import AntennaArray
 from ..model.coefficients import CoefficientSet
@@ -77,6 +77,11 @@ class simulated_array(gr.hier_block2):
         drift_db: float = 0,
         drift_samples: float = 2e7,
     ) -> None:
+        check_kinds(
+            "simulated_array",
+            array=(array, AntennaArray, "an AntennaArray"),
+            amplifiers=(amplifiers, AmplifierBank, "an AmplifierBank"),
+        )
         beams = array.subarrays
         outputs = vector_ports([1] * beams + [array.size])
         gr.hier_block2.__init__(self, "simulated_array", complex_ports(1, array.size), outputs)

@@ -1,12 +1,12 @@
 """The trainer blocks."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from gnuradio import gr
 
-from ..errors import InputError, check_whole
+from ..errors import InputError, check_kinds, check_whole
 from ..formats.coefficients import save_coefficients
 from ..formats.scenario_keys import ScenarioKeys
 from ..model.antennas import AntennaArray
@@ -129,6 +129,7 @@ class trainer(_controls):
         equalise: bool = False,
         trusting: bool = False,
     ) -> None:
+        _check_start("trainer", array, terms)
         inputs = 2 * array.subarrays
         gr.hier_block2.__init__(self, "trainer", complex_ports(inputs), complex_ports(0))
         network = network or NetworkSettings()
@@ -167,6 +168,7 @@ class coupler_trainer(_controls):
         switch_settle: int = 0,
         equalise: bool = False,
     ) -> None:
+        _check_start("coupler_trainer", array, terms)
         widths = [1] * array.subarrays + [1 if switched else array.size]
         gr.hier_block2.__init__(self, "coupler_trainer", vector_ports(widths), complex_ports(0))
         check_whole("switch_settle", switch_settle, 0)
@@ -207,6 +209,7 @@ class radio_trainer(_controls):
         couplers: bool = False,
         equalise: bool = False,
     ) -> None:
+        _check_start("radio_trainer", array, terms)
         widths, heard = [1] * array.subarrays + [array.size], array.size if couplers else 1
         gr.hier_block2.__init__(
             self, "radio_trainer", vector_ports([*widths, heard]), complex_ports(0)
@@ -222,6 +225,12 @@ class radio_trainer(_controls):
         routine = Routine(line, feedback, track, on_progress, patience)
         self._attach(orders, routine, widths, ["probes"])
         self.connect((self, len(widths)), feedback.receiver)
+
+
+def _check_start(block: str, array: object, terms: object) -> None:
+    check_kinds(
+        block, array=(array, AntennaArray, "an AntennaArray"), terms=(terms, Iterable, "some Terms")
+    )
 
 
 def _names(schemes: str | Sequence[str]) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 from scipy.io import loadmat
 
-from ..errors import InputError, about
+from ..errors import InputError, about, check_kinds
 from ..model.amplifiers import AmplifierBank
 from ..model.signal_path import Bench, SignalPath
 from ..model.terms import OWN, Term, in_order
@@ -27,7 +27,8 @@ from .documents import (
 )
 from .files import check_file, user_path
 
-VERSION = 1
+#: Version 2 adds the band.
+VERSION = 2
 #: Where the Lund amplifiers saturate. Their file does not say.
 LUND_MAX_INPUT = 2.75
 
@@ -63,6 +64,7 @@ class _Bank(Schema):
     sample_rate_hz: Finite | None = Field(default=None, gt=0)
     input_scale: Finite = Field(default=1, gt=0)
     bench: _Bench | None = None
+    band: Pair | None = None
     terms: list[str] = Field(min_length=1)
     amplifiers: list[_Amplifier] = Field(min_length=1)
 
@@ -91,6 +93,7 @@ def load_with_bench(file: str | os.PathLike[str]) -> tuple[AmplifierBank, Bench]
             stored.description or path.name,
             stored.sample_rate_hz,
             stored.input_scale,
+            band=(stored.band[0], stored.band[1]) if stored.band else None,
         )
         if not (bench := stored.bench):
             return bank, Bench(SignalPath(gain=bank.input_scale))
@@ -101,6 +104,11 @@ def load_with_bench(file: str | os.PathLike[str]) -> tuple[AmplifierBank, Bench]
 def save_amplifiers(
     bank: AmplifierBank, file: str | os.PathLike[str], bench: Bench | None = None
 ) -> None:
+    check_kinds(
+        "save_amplifiers",
+        bank=(bank, AmplifierBank, "an AmplifierBank"),
+        file=(file, str | os.PathLike, "a path"),
+    )
     amplifiers = [
         {"max_input": float(limit), "coefficients": to_pairs(row)}
         for limit, row in zip(bank.max_input, bank.coefficients)
@@ -110,10 +118,11 @@ def save_amplifiers(
         "sample_rate_hz": bank.sample_rate_hz,
         "input_scale": bank.input_scale,
         "bench": bench and asdict(bench, dict_factory=_with_pairs),
+        **({"band": bank.band} if bank.band else {}),
         "terms": [str(term) for term in bank.terms],
         "amplifiers": amplifiers,
     }
-    write_json(user_path(file), document("amplifiers", VERSION, fields))
+    write_json(user_path(file), document("amplifiers", 2 if bank.band else 1, fields))
 
 
 def _with_pairs(fields: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from ..errors import InputError, about
+from ..errors import InputError, about, check_kinds
 from ..model.codebook import MAX_ENTRIES, Codebook
 from ..model.coefficients import CoefficientSet
 from ..model.terms import CONJUGATE, Term, lead_of
@@ -165,6 +165,11 @@ def save_coefficients(
 
     `origin` lets `export` and `apply` find the scenario that it was trained on.
     """
+    check_kinds(
+        "save_coefficients",
+        coefficients=(coefficients, CoefficientSet, "a CoefficientSet"),
+        file=(file, str | os.PathLike, "a path"),
+    )
     entries = coefficients.entries if isinstance(coefficients, Codebook) else (coefficients,)
     version = 2 if on_bench or any(map(needs_version_2, entries)) else 1
     kind, fields = "coefficients", _fields(coefficients, version)
@@ -172,7 +177,7 @@ def save_coefficients(
         kind, fields = "codebook", {"entries": [_fields(entry, version) for entry in entries]}
     elif on_bench:
         fields["on_bench"] = True
-    fields["scenario"] = origin and to_toml(origin)
+    fields["scenario"] = origin and to_toml(origin, folder=user_path(file).parent)
     write_json(user_path(file), document(kind, version, fields))
 
 

@@ -1,21 +1,15 @@
 """The coupling matrix, from a Touchstone file or from a matrix in any sample format."""
 
-import io
 import math
-import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, about, caution, optional_module
+from ..errors import InputError, about, caution
 from ..model.units import Array
-from .documents import MAX_DOCUMENT_BYTES
-from .files import read_text
+from . import touchstone
 from .samples import open_samples, split_name
-
-_TOUCHSTONE = re.compile(r"\.(ts|[syzgh]\d+p)", re.I)
 
 
 class Measured(NamedTuple):
@@ -41,8 +35,8 @@ def load_network(
 ) -> Measured:
     path = split_name(file)[0]
     with about(path):
-        if _TOUCHSTONE.fullmatch(path.suffix):
-            frequencies, matrices = _read_touchstone(path)
+        if touchstone.SUFFIX.fullmatch(path.suffix):
+            frequencies, matrices = touchstone.read_touchstone(path)
             matrix = _at_frequency(frequencies, matrices, frequency_hz)
         else:
             matrix = _square(open_samples(file, matrix=True).whole().T)
@@ -81,26 +75,6 @@ def _square(values: Array) -> Array:
     if count**2 != values.size or (values.shape[1] not in (1, count) and len(values) != 1):
         raise InputError(f"a matrix of {values.shape[0]} x {values.shape[1]} is not square")
     return values.reshape(count, count)
-
-
-def _read_touchstone(path: Path) -> tuple[Array, Array]:
-    skrf = optional_module("skrf", "touchstone")
-    text = io.StringIO(read_text(path, MAX_DOCUMENT_BYTES))
-    text.name = path.name.lower()
-    if not text.getvalue().strip():
-        raise InputError("the file is empty")
-    try:
-        # Not Network(path), which would first try to unpickle the file.
-        network = skrf.Network()
-        network.read_touchstone(text)
-        frequencies, matrices = network.f, network.s
-    # scikit-rf raises many kinds of error on a damaged file.
-    except Exception as fault:
-        raise InputError(f"this Touchstone file is damaged or cut off: {fault}") from None
-    if len(frequencies) == 0 or len(frequencies) != len(matrices):
-        raise InputError("this Touchstone file holds no network data")
-    order = np.argsort(frequencies)
-    return frequencies[order], matrices[order]
 
 
 def _at_frequency(frequencies: Array, matrices: Array, frequency_hz: float | None) -> Array:

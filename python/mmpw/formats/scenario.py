@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..errors import InputError, about, caution, keeping_cautions
 from ..model.amplifiers import AmplifierBank, CoupledArray
 from ..model.antennas import AntennaArray
 from ..model.channels import Channels, simulated_faults
-from ..model.ofdm import Ofdm
+from ..model.ofdm import OCCUPANCY, Ofdm
 from ..model.probes import Probes, simulate_probes
 from ..model.settings import NetworkSettings
 from ..model.synthetic import synthetic_bank
@@ -105,7 +106,7 @@ def _amplifiers(keys: ScenarioKeys, count: int) -> AmplifierBank:
     else:
         bank = load_amplifiers(chosen.file)
         for doubt in _doubts(bank, keys):
-            caution(f"{chosen.file} {doubt}")
+            caution(f"{Path(chosen.file).name} {doubt}")
     return bank.in_array(
         count,
         chosen.first,
@@ -150,3 +151,6 @@ def _doubts(bank: AmplifierBank, keys: ScenarioKeys) -> Iterator[str]:
         )
     if chosen.max_input and chosen.max_input > bank.max_input.min() * 1.001:
         yield f"holds only up to an input of {bank.max_input.min():.3g}, below amplifiers.max_input"
+    width = OCCUPANCY * keys.signal.bandwidth_hz / rate
+    if chosen.memory and (doubt := bank.band_doubt(-width / 2, width / 2)):
+        yield doubt

@@ -4,7 +4,7 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from ..errors import InputError, about
 from .documents import check_version, validate
 from .files import read_text, user_path
 from .panels import pattern_files
-from .samples import split_name
+from .samples import split_name, split_pair
 from .scenario_keys import ScenarioKeys, Since
 
 VERSION = 2
@@ -72,7 +72,8 @@ def parse_value(text: str) -> Any:
 def named_files(keys: ScenarioKeys) -> list[str]:
     values = [getattr(getattr(keys, table), key) or [] for table, key in _PATH_KEYS[:-1]]
     values.append(list(map(str, pattern_files(keys.array.patterns or [])[0])))
-    return [name for value in values for name in ([value] if isinstance(value, str) else value)]
+    names = [name for value in values for name in ([value] if isinstance(value, str) else value)]
+    return [one for name in names for one in split_pair(name)]
 
 
 def split_assignment(text: str) -> tuple[str, str]:
@@ -86,8 +87,11 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
     return {key: parse_value(value) for key, value in map(split_assignment, assignments)}
 
 
-def to_toml(keys: ScenarioKeys, exclude_defaults: bool = False) -> str:
-    """Every key that has a value, as text that reads back the same, in the oldest version that can."""
+def to_toml(keys: ScenarioKeys, exclude_defaults: bool = False, folder: Path | None = None) -> str:
+    """Every key that has a value, as text that reads back the same, in the oldest version that can.
+
+    For a file in `folder`, paths are made relative to that, so that they move with a project.
+    """
     since, version = {}, 1
     for name, table in keys:
         for key, field in type(table).model_fields.items():
@@ -97,6 +101,8 @@ def to_toml(keys: ScenarioKeys, exclude_defaults: bool = False) -> str:
             if getattr(table, key) != field.default:
                 version = max(version, since[name, key])
     tables = keys.model_dump(exclude_none=True, exclude_defaults=exclude_defaults)
+    if folder is not None:
+        _change_paths(tables, Path(), lambda path: os.path.relpath(path, folder.resolve()))
     # Being set means something in these, even at the default.
     for name, key in _MEANT_IF_SET if keys.array.patterns else _MEANT_IF_SET[:1]:
         if key not in getattr(keys, name).model_fields_set:
@@ -107,6 +113,7 @@ def to_toml(keys: ScenarioKeys, exclude_defaults: bool = False) -> str:
             f"{key} = {toml_value(v)}\n" for key, v in table.items() if since[name, key] <= version
         )
         for name, table in tables.items()
+        if name != "limits" or (version > 1 and table)
     )
 
 
@@ -130,13 +137,17 @@ def _with_forward_slashes(text: str) -> str:
 
 
 def _resolve_paths(tables: dict[str, Any], folder: Path) -> None:
+    _change_paths(tables, folder, os.path.normpath)
+
+
+def _change_paths(tables: dict[str, Any], folder: Path, change: Callable[[Path], str]) -> None:
     def resolved(value: Any) -> Any:
         if isinstance(value, list):
             return [resolved(item) for item in value]
         if not isinstance(value, str):
             return value
-        path, choices = split_name(value, folder.resolve())
-        return ":".join([os.path.normpath(path), *choices])
+        names = (split_name(name, folder.resolve()) for name in split_pair(value, folder.resolve()))
+        return ",".join(":".join([change(path), *choices]) for path, choices in names)
 
     for name, key in _PATH_KEYS:
         if isinstance(table := tables.get(name), dict) and key in table:

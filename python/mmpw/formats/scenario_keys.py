@@ -186,6 +186,13 @@ class TrainingKeys(Schema):
     seed: Seed = 1
 
 
+class LimitKeys(Schema):
+    preset: Annotated[Literal["fr1", "fr2", "fr2-39ghz"], NEW] = "fr1"
+    modulation: Annotated[Literal["qpsk", "16qam", "64qam", "256qam"], NEW] = "256qam"
+    aclr_db: Annotated[float | None, NEW] = Field(default=None, ge=0, le=200)
+    evm_percent: Annotated[float | None, NEW] = Field(default=None, gt=0, le=100)
+
+
 class ScenarioKeys(Schema):
     array: ArrayKeys = ArrayKeys()
     coupling: CouplingKeys = CouplingKeys()
@@ -196,3 +203,4 @@ class ScenarioKeys(Schema):
     dpd: DpdKeys = DpdKeys()
     post_weighting: PostWeightingKeys = PostWeightingKeys()
     training: TrainingKeys = TrainingKeys()
+    limits: LimitKeys = LimitKeys()

@@ -32,6 +32,8 @@ class Layout(NamedTuple):
     names: list[str]
     #: The first rows, as numbers.
     head: Array
+    #: The lines above it.
+    notes: tuple[str, ...] = ()
 
 
 def open_table(path: Path, expected: str) -> tuple[Layout, Iterator[list[complex]]]:
@@ -118,7 +120,8 @@ def _find_layout(lines: list[str], expected: str) -> Layout:
         table = [(n, row) for n, row in rows if row.keys() == first.keys()]
         start, names = _header(lines, table[0][0], delimiter, max(first) + 1)
         head = np.array([list(row.values()) for _, row in table], complex)
-        return Layout(start, delimiter, list(first), [names[column] for column in first], head)
+        named = [names[column] for column in first]
+        return Layout(start, delimiter, list(first), named, head, tuple(lines[:start]))
     raise InputError(f"found no table of numbers: expected {expected}")
 
 

@@ -60,6 +60,16 @@ def occupied_bandwidth(signal: Array) -> float:
     return float(2 * edge / 0.99 / OCCUPANCY)
 
 
+def occupied_band(signal: Array) -> tuple[float, float]:
+    """The frequencies that hold 99 % of the power, as fractions of the sample rate."""
+    padded = np.pad(signal, (0, max(POINTS - len(signal), 0)))
+    power = np.cumsum(fft.fftshift(power_spectrum(padded)))
+    low, high = fft.fftshift(FREQUENCIES)[
+        np.searchsorted(power, np.array([0.005, 0.995]) * power[-1])
+    ]
+    return float(low), float(high)
+
+
 def acpr_db(signal: Array, bandwidth: float) -> float:
     """Power in the channel over the mean of the adjacent two. `bandwidth` is of the sample rate."""
     spectrum = power_spectrum(signal)

@@ -1,13 +1,13 @@
 """A bank of unlike amplifiers, and the coupled array that they form."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import _native
-from ..errors import InputError, check_range, check_whole
+from ..errors import InputError, check_kinds, check_range, check_whole
 from .terms import CONJUGATE, CROSSTALK, OWN, Term, Terms, in_order, term_values
 from .units import Array, amplitude, limited
 
@@ -30,6 +30,8 @@ class AmplifierBank:
     input_scale: float = 1
     #: In an array, the complex gain by which each drive is off when it arrives. Probes do not show it.
     drive_errors: Array | None = None
+    #: The frequencies that it was measured at, as fractions of the sample rate, if they are known.
+    band: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         shape = (len(self.max_input), len(self.terms))
@@ -49,6 +51,22 @@ class AmplifierBank:
     @property
     def has_memory(self) -> bool:
         return any(term.delay or term.lag for term in self.terms)
+
+    def band_doubt(self, low: float, high: float) -> str:
+        """What is wrong with using it on a signal between those frequencies, if anything."""
+        if self.band is None or not self.has_memory:
+            return ""
+        margin = 0.1 * (self.band[1] - self.band[0]) + 0.002
+        if self.band[0] - margin <= low and high <= self.band[1] + margin:
+            return ""
+        rate, unit = (
+            (self.sample_rate_hz / 1e6, "MHz") if self.sample_rate_hz else (1, "of the sample rate")
+        )
+        edges = [f"{edge * rate:.3g}" for edge in (*self.band, low, high)]
+        return (
+            "was measured in a band from {} to {} {unit}, but the signal lies from {} to {}; outside "
+            "its band the model is only a guess".format(*edges, unit=unit)
+        )
 
     def select(self, first: int, count: int) -> "AmplifierBank":
         check_whole("first", first, 0)
@@ -188,6 +206,11 @@ class CoupledArray:
     """
 
     def __init__(self, amplifiers: AmplifierBank, coupling: Array) -> None:
+        check_kinds(
+            "CoupledArray",
+            amplifiers=(amplifiers, AmplifierBank, "an AmplifierBank"),
+            coupling=(coupling, np.ndarray | Sequence, "a matrix"),
+        )
         self.amplifiers = amplifiers
         self.paths = np.asarray(coupling)
         #: At the carrier.

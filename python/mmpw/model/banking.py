@@ -19,6 +19,7 @@ def join_banks(banks: Sequence[AmplifierBank]) -> AmplifierBank:
     rates = [bank.sample_rate_hz for bank in banks if bank.sample_rate_hz]
     if rates_differ(*rates):
         raise InputError(f"the models' sample rates differ: {min(rates):g} and {max(rates):g} Hz")
+    bands = [bank.band for bank in banks if bank.band]
     scales = [bank.input_scale for bank in banks]
     if max(scales) > 1.5 * min(scales):
         caution(
@@ -38,6 +39,7 @@ def join_banks(banks: Sequence[AmplifierBank]) -> AmplifierBank:
         banks[0].description + f" and {len(banks) - 1} more" * (len(banks) > 1),
         rates[0] if rates else None,
         banks[0].input_scale,
+        band=(max(low for low, _ in bands), min(high for _, high in bands)) if bands else None,
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _native
-from ..errors import InputError
+from ..errors import InputError, check_kinds
 from .antennas import AntennaArray
 from .channels import Channels, channels_of
 from .networks import single_chain
@@ -70,6 +70,11 @@ class CoefficientSet:
     @classmethod
     def untrained(cls, array: AntennaArray, terms: Sequence[Term]) -> "CoefficientSet":
         """No predistortion, in the shape that every set for this array and these terms has."""
+        check_kinds(
+            "untrained",
+            array=(array, AntennaArray, "an AntennaArray"),
+            terms=(terms, Sequence, "some Terms"),
+        )
         subarrays = tuple(
             SubarrayCoefficients(
                 float(beam_deg),

@@ -33,10 +33,16 @@ class Ofdm:
 
     def streams(self, count: int, symbols: int, seed: int, purpose: int = 0) -> Array:
         """Independent 64-QAM streams that repeat without a seam. Each `purpose` has its own."""
-        check_whole("seed", seed, 0)
-        rngs = (np.random.default_rng([seed, purpose, k]) for k in range(count))
-        rows = [self._limit_crests(self._modulate(rng, symbols)) for rng in rngs]
+        grids = (self.constellation(k, symbols, seed, purpose) for k in range(count))
+        rows = [self._limit_crests(self._modulate(points)) for points in grids]
         return (np.array(rows) * amplitude(-self.backoff_db)).astype(np.complex64)
+
+    def constellation(self, stream: int, symbols: int, seed: int, purpose: int = 0) -> Array:
+        """A row of subcarriers for each symbol of a stream, before its peaks are reduced."""
+        check_whole("seed", seed, 0)
+        rng = np.random.default_rng([seed, purpose, stream])
+        levels = 2 * rng.integers(8, size=(2, symbols, len(self._subcarriers()))) - 7
+        return levels[0] + 1j * levels[1]
 
     def demodulate(self, signal: Array) -> Array:
         """A row of subcarriers for each symbol, of a signal that starts with a symbol."""
@@ -50,11 +56,9 @@ class Ofdm:
         half = int(OCCUPANCY * self.bandwidth * FFT_SIZE / 2 + 1e-6)
         return np.arange(-half, half)
 
-    def _modulate(self, rng: np.random.Generator, symbols: int) -> Array:
-        subcarriers = self._subcarriers()
-        levels = 2 * rng.integers(8, size=(2, symbols, len(subcarriers))) - 7
-        grid = np.zeros((symbols, FFT_SIZE), complex)
-        grid[:, subcarriers] = levels[0] + 1j * levels[1]
+    def _modulate(self, points: Array) -> Array:
+        grid = np.zeros((len(points), FFT_SIZE), complex)
+        grid[:, self._subcarriers()] = points
         bodies = fft.ifft(grid)
         return np.hstack([bodies[:, -PREFIX:], bodies]).ravel()
 

@@ -108,39 +108,53 @@ def designed_unseen(training: OutputTraining, rf_chains: int, multipliers: int) 
 SCHEMES = {
     "none": Scheme("no predistortion", _untreated),
     "bo-noctp": Scheme(
-        "beam-oriented DPD, no crosstalk terms", partial(_beam_oriented, Inputs.NONE)
+        "bo, without terms for the other subarrays' crosstalk", partial(_beam_oriented, Inputs.NONE)
     ),
-    "bo": Scheme("beam-oriented DPD", partial(_beam_oriented, Inputs.MIXED)),
+    "bo": Scheme(
+        "one predistorter for each subarray, which cleans its beam",
+        partial(_beam_oriented, Inputs.MIXED),
+    ),
     "intra": Scheme(
-        "one weight for each amplifier", partial(_closed_form, _per_element, Inputs.MIXED)
+        "bo, and one weight for each amplifier", partial(_closed_form, _per_element, Inputs.MIXED)
     ),
     "inter": Scheme(
-        "the same, for the whole array's field",
+        "intra, with the weights chosen for the whole array",
         partial(_closed_form, _per_element, Inputs.MIXED, jointly=True),
     ),
-    "lc-noctp": Scheme(
-        "low complexity, no crosstalk terms", partial(_closed_form, _lc, Inputs.NONE)
+    "lc-noctp": Scheme("lc, without crosstalk terms", partial(_closed_form, _lc, Inputs.NONE)),
+    "lc": Scheme(
+        "low complexity: a network whose amplifiers share weights",
+        partial(_closed_form, _lc, Inputs.MIXED),
     ),
-    "lc": Scheme("low complexity", partial(_closed_form, _lc, Inputs.MIXED)),
     "ff-noctp": Scheme(
-        "fully featured, no crosstalk terms",
+        "ff, without crosstalk terms",
         partial(_closed_form, _ff, Inputs.NONE),
         most_weights=_MOST_WEIGHTS,
     ),
     "ff": Scheme(
-        "fully featured", partial(_closed_form, _ff, Inputs.MIXED), most_weights=_MOST_WEIGHTS
+        "fully featured: a weight for each amplifier and term",
+        partial(_closed_form, _ff, Inputs.MIXED),
+        most_weights=_MOST_WEIGHTS,
     ),
-    "lc-refined": Scheme("low complexity, refined", partial(_refined, _lc), by_default=False),
+    "lc-refined": Scheme(
+        "lc, with its weights improved step by step", partial(_refined, _lc), by_default=False
+    ),
     "ff-refined": Scheme(
-        "fully featured, refined", partial(_refined, _ff), most_weights=_MOST_WEIGHTS
+        "ff, with its weights improved step by step",
+        partial(_refined, _ff),
+        most_weights=_MOST_WEIGHTS,
     ),
     "designed": Scheme(
-        "the best network within the budget",
+        "the best network that a budget of hardware buys",
         _designed,
         most_weights=_MOST_WEIGHTS,
         most_elements=128,
     ),
-    "wired": Scheme("the given wiring, refined", partial(_refined, _given), by_default=False),
+    "wired": Scheme(
+        "your own network, from [post_weighting.wiring]",
+        partial(_refined, _given),
+        by_default=False,
+    ),
 }
 
 
@@ -216,6 +230,12 @@ def check_schemes(names: Iterable[str]) -> tuple[str, ...]:
                 f"The schemes are {', '.join(SCHEMES)}"
             )
     return chosen
+
+
+def scheme_names(schemes: str | Iterable[str] | None) -> tuple[str, ...] | None:
+    """From a list, or from text with commas."""
+    names = schemes.split(",") if isinstance(schemes, str) else schemes
+    return None if names is None else check_schemes(filter(None, (str(n).strip() for n in names)))
 
 
 def train_scheme(training: Training | OutputTraining, name: str) -> CoefficientSet:

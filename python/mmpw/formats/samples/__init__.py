@@ -1,23 +1,41 @@
-"""Sample files of every kind, named as FILE, FILE:VARIABLE or FILE:CHANNEL."""
+"""Sample files of every kind, named as FILE, FILE:VARIABLE, FILE:CHANNEL, or I_FILE,Q_FILE."""
 
 import os
+import re
+from collections.abc import Callable
 from pathlib import Path
 
 from ...errors import InputError, about
-from ...model.units import rates_differ
+from ...model.units import Array, rates_differ
 from ..files import HEAD_BYTES, check_file, text_encoding, user_path
-from .arrays import open_matlab, open_numpy
-from .binary import RAW_TYPES, open_raw, open_sigmf
+from . import arrays, rohde_schwarz
+from .binary import RAW_TYPES, REAL_TYPES, open_raw, open_raw_part
+from .sigmf_files import open_sigmf
 from .source import Samples
-from .text import open_text
+from .text import open_text, text_part
 
-__all__ = ["Samples", "common_rate", "open_samples", "split_name"]
+__all__ = ["Samples", "common_rate", "open_samples", "split_name", "split_pair"]
+
 _TEXT = (".csv", ".tsv", ".txt")
+#: By suffix, or by how the file begins.
+_UNREAD: dict[str, tuple[str | bytes, ...]] = {
+    "a Keysight SDF, waveform or oscilloscope file": (".sdf", ".wfm", b"AG10", b"AG01"),
+    "a Tektronix file": (".tiq", ".r3f", ".isf", ".siq", b":WFM#", b"<DataFile", b"RSASIQHT"),
+    "a LeCroy trace": (".trc",),
+    "a Rohde & Schwarz stream": (".iqx",),
+    "an X-COM or Midas BLUE recording": (".xdat", ".xhdr", b"BLUE"),
+    "a logic analyser's own file": (".ila", ".vcd", ".wdb", ".stp"),
+    "a spreadsheet": (".xlsx", ".xls", ".ods", b"\xd0\xcf\x11\xe0"),
+    "a pickle": (".pkl", ".pickle", ".pt"),
+    "a packet capture": (".pcap", ".pcapng"),
+    "a picture or a document": (b"\x89PNG", b"%PDF", b"\xff\xd8\xff\xe0"),
+    "a packed archive": (".gz", ".xz", ".bz2", ".7z", ".rar", ".zip", ".tar", b"PK\x03\x04"),
+}
 
 
 def split_name(name: str | os.PathLike[str], folder: Path | None = None) -> tuple[Path, list[str]]:
     """The file, and what follows its colons. A file whose own name has colons wins."""
-    parts = os.fspath(name).split(":")
+    parts = re.split(r":(?!\d+\])", os.fspath(name))
     for count in range(len(parts), 0, -1):
         path = user_path(":".join(parts[:count]), folder)
         if os.path.isfile(path):  # noqa: PTH113
@@ -25,8 +43,22 @@ def split_name(name: str | os.PathLike[str], folder: Path | None = None) -> tupl
     return user_path(name, folder), []
 
 
+def split_pair(name: str | os.PathLike[str], folder: Path | None = None) -> list[str]:
+    """The names of I and of Q, if they are two files, and else the one name."""
+    text = os.fspath(name)
+    for comma in re.finditer(",", text) if not os.path.isfile(user_path(text, folder)) else ():  # noqa: PTH113
+        pair = [text[: comma.start()], text[comma.end() :]]
+        if all(os.path.isfile(split_name(one, folder)[0]) for one in pair):  # noqa: PTH113
+            return pair
+    return [text]
+
+
 def open_samples(name: str | os.PathLike[str], matrix: bool = False) -> Samples:
     """With `matrix`, a table is kept as it lies, and real numbers will do."""
+    if len(pair := split_pair(name)) == 2:
+        (i, rate), (q, other_rate) = map(_open_part, pair)
+        with about(os.fspath(name)):
+            return arrays.joined(os.fspath(name), i, q, rate or other_rate)
     path, choices = split_name(name)
     with about(path):
         samples = _open(path, choices, matrix)
@@ -45,19 +77,57 @@ def common_rate(files: list[Samples]) -> float | None:
     return known[0].sample_rate_hz if known else None
 
 
-def _open(path: Path, choices: list[str], matrix: bool) -> Samples:
-    """Takes from `choices` what names a variable or columns."""
+def _head(path: Path) -> bytes:
     if check_file(path) == 0:
         raise InputError("the file is empty")
-    suffix = path.suffix.lower()
     with path.open("rb") as file:
-        head = file.read(HEAD_BYTES)
+        return file.read(HEAD_BYTES)
+
+
+def _with_variables(suffix: str, head: bytes) -> Callable[[Path], arrays.Variables] | None:
+    for read, suffixes, starts in (
+        (arrays.numpy_variables, (".npy", ".npz"), (b"\x93NUMPY",)),
+        (arrays.matlab_variables, (".mat", ".h5", ".hdf5"), (b"MATLAB ", b"\x89HDF")),
+        (arrays.tdms_variables, (".tdms",), (b"TDSm",)),
+        (arrays.wav_variables, (".wav",), (b"RIFF",)),
+    ):
+        if suffix in suffixes or head.startswith(starts):
+            return read
+    return None
+
+
+def _open(path: Path, choices: list[str], matrix: bool) -> Samples:
+    """Takes from `choices` what names a variable or columns."""
+    head, suffix = _head(path), path.suffix.lower()
     if any(part.lower().startswith(".sigmf") for part in path.suffixes[-2:]):
-        return open_sigmf(path)
-    if suffix in (".npy", ".npz") or head.startswith(b"\x93NUMPY"):
-        return open_numpy(path, choices, matrix)
-    if suffix == ".mat" or head.startswith(b"MATLAB "):
-        return open_matlab(path, choices, matrix)
+        return open_sigmf(path, choices)
+    if path.name.lower().endswith((".iq.tar", ".iq-tar")) or b"RS_IQ_TAR" in head:
+        return rohde_schwarz.open_iq_tar(path)
+    if suffix == ".wv" or head.startswith(b"{TYPE:"):
+        return rohde_schwarz.open_wv(path)
+    if suffix == ".iqw":
+        return rohde_schwarz.open_iqw(path, choices)
+    if read := _with_variables(suffix, head):
+        return arrays.chosen_samples(path, read(path), choices, matrix)
+    for kind, signs in _UNREAD.items() if suffix not in RAW_TYPES and not choices else ():
+        if any(
+            head.startswith(sign) if isinstance(sign, bytes) else suffix == sign for sign in signs
+        ):
+            raise InputError(
+                f"this is {kind}, which gr-mmpw does not read; save it as CSV, MATLAB or SigMF"
+            )
     if suffix in _TEXT or (suffix not in RAW_TYPES and text_encoding(head)):
         return open_text(path, choices, matrix)
-    return open_raw(path)
+    return open_raw(path, choices)
+
+
+def _open_part(name: str) -> tuple[Array, float | None]:
+    path, choices = split_name(name)
+    with about(path):
+        head, suffix = _head(path), path.suffix.lower()
+        if read := _with_variables(suffix, head):
+            variables = read(path)
+            return arrays.real_part(path, variables, choices), arrays.rate_of(variables)
+        if suffix in _TEXT or (suffix not in REAL_TYPES and text_encoding(head)):
+            return text_part(path)
+        return open_raw_part(path), None

@@ -1,76 +1,82 @@
-"""SigMF recordings, and raw files such as GNU Radio's File Sink writes."""
+"""Samples that lie in a file as they would in memory: raw files, and the data of other formats."""
 
-import warnings
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import sigmf
 
 from ...errors import InputError
 from ...model.units import Array
-from ..documents import read_json
-from ..files import check_file
+from ..files import HEAD_BYTES, check_file
 from .source import Samples
 
 #: The type of I and of Q, by suffix. Any other raw file is GNU Radio's complex float.
 RAW_TYPES = {
     **dict.fromkeys((".cf32", ".fc32", ".cfile"), "<f4"),
     **dict.fromkeys((".cf64", ".fc64"), "<f8"),
+    **dict.fromkeys((".cs32", ".sc32", ".ci32"), "<i4"),
     **dict.fromkeys((".cs16", ".sc16", ".ci16"), "<i2"),
     **dict.fromkeys((".cs8", ".sc8", ".ci8"), "i1"),
+    ".cu8": "u1",
 }
+#: Of a file that holds only I or only Q.
+REAL_TYPES = {".f32": "<f4", ".f64": "<f8", ".i16": "<i2", ".s16": "<i2"}
+#: Gives so many bytes from a place.
+ReadBytes = Callable[[int, int], bytes]
 
 
-def open_raw(path: Path) -> Samples:
-    part = np.dtype(RAW_TYPES.get(path.suffix.lower(), "<f4"))
-    length, rest = divmod(check_file(path), 2 * part.itemsize)
-    if rest:
-        raise InputError(
-            f"it is cut off, or does not hold complex samples of {2 * part.itemsize} bytes"
-        )
-    scale = 1 if part.kind == "f" else 2.0 ** (1 - 8 * part.itemsize)
+def bytes_of(path: Path, offset: int = 0) -> ReadBytes:
+    def read(start: int, count: int) -> bytes:
+        with path.open("rb") as file:
+            file.seek(offset + start)
+            return file.read(count)
+
+    return read
+
+
+def to_unit(parts: Array) -> Array:
+    """Integers with their full scale as 1."""
+    half = 1 if parts.dtype.kind == "f" else 2.0 ** (8 * parts.itemsize - 1)
+    with np.errstate(invalid="ignore"):
+        return parts.astype(float) / half - (parts.dtype.kind == "u")
+
+
+def interleaved(
+    name: str, read: ReadBytes, size: int, part: str, channels: int = 1, rate: float | None = None
+) -> Samples:
+    item = 2 * channels * np.dtype(part).itemsize
+    if size % item:
+        raise InputError(f"it is cut off, or does not hold complex samples of {item} bytes")
 
     def fetch(start: int, count: int) -> Array:
-        parts = np.fromfile(path, part, 2 * count, offset=2 * start * part.itemsize)
-        with np.errstate(invalid="ignore"):
-            return (parts.astype(float) * scale).view(complex)
+        return to_unit(np.frombuffer(read(start * item, count * item), part)).view(complex)
 
-    return Samples(str(path), length, 1, fetch)
+    return Samples(name, size // item, channels, fetch, rate)
 
 
-def open_sigmf(path: Path) -> Samples:
-    try:
-        with warnings.catch_warnings():
-            # The package only warns of a data file that ends too soon.
-            warnings.filterwarnings("error", "Data source")
-            recording = _recording(path)
-    except InputError:
-        raise
-    # The package raises many kinds of error on a damaged recording.
-    except Exception as fault:
-        raise InputError(f"this SigMF recording is damaged or cut off: {fault}") from None
-    fields = recording.get_global_info()
-    if not str(fields["core:datatype"]).startswith("c"):
-        raise InputError(f"its samples are real ({fields['core:datatype']}), and must be complex")
-    if any(capture.get("core:header_bytes") for capture in recording.get_captures()[1:]):
+def open_raw(path: Path, choices: list[str]) -> Samples:
+    """A choice such as cs16 says what the suffix does not."""
+    named = (
+        f".{choices.pop(0)}" if choices and f".{choices[0]}" in RAW_TYPES else path.suffix.lower()
+    )
+    read = bytes_of(path)
+    if named not in RAW_TYPES and not _are_floats(read(0, HEAD_BYTES)):
         raise InputError(
-            "it has headers between its samples; save it as a conforming SigMF dataset"
+            "it does not hold complex floats. If it has 16-bit integers, name it .cs16 or add "
+            f":cs16, as in {path.name}:cs16; the other types are cs8, cu8, cs32 and cf64"
         )
-    rate = fields.get("core:sample_rate")
-    if rate is not None and not (isinstance(rate, int | float) and 0 < rate < np.inf):
-        raise InputError(f"core:sample_rate must be a positive number, not {rate!r}")
-    channels = int(fields.get("core:num_channels", 1))
-    return Samples(str(path), recording.sample_count, channels, recording.read_samples, rate)
+    return interleaved(str(path), read, check_file(path), RAW_TYPES.get(named, "<f4"))
 
 
-def _recording(path: Path) -> Any:
-    if path.suffix.lower() not in (".sigmf-meta", ".sigmf-data"):
-        return sigmf.fromarchive(path)
-    # Read here, since an editor may have saved it with a byte-order mark.
-    metadata = read_json(path.with_suffix(".sigmf-meta"))
-    named = metadata["global"].get("core:dataset")
-    data = path.with_name(Path(named).name) if named else path.with_suffix(".sigmf-data")
-    if check_file(data) == 0:
-        raise InputError(f"{data.name} is empty")
-    return sigmf.SigMFFile(metadata, data, skip_checksum="core:sha512" not in metadata["global"])
+def open_raw_part(path: Path) -> Array:
+    part = np.dtype(REAL_TYPES.get(path.suffix.lower(), "<f4"))
+    if check_file(path, 1 << 30) % part.itemsize:
+        raise InputError(f"it is cut off, or does not hold numbers of {part.itemsize} bytes")
+    return to_unit(np.fromfile(path, part))
+
+
+def _are_floats(head: bytes) -> bool:
+    """Other bytes, read as floats, have exponents all over the range."""
+    words = np.frombuffer(head[: len(head) // 4 * 4], "<u4")
+    exponents = words[words << 1 != 0] >> 23 & 0xFF
+    return len(exponents) < 64 or np.mean((exponents < 30) | (exponents > 190)) < 0.1

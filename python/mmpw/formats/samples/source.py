@@ -61,6 +61,9 @@ class Samples:
 
         return replace(self, name=f"{self.name}:{text}", channels=1, fetch=fetch)
 
+    def scaled(self, by: float) -> "Samples":
+        return self if by == 1 else replace(self, fetch=lambda *span: by * self.fetch(*span))
+
     def single(self) -> Array:
         """All of a file that must have one channel."""
         if self.channels > 1:

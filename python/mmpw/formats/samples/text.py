@@ -11,7 +11,11 @@ import numpy as np
 
 from ...errors import InputError
 from ...model.units import Array
+from ..documents import MAX_DOCUMENT_BYTES
+from ..files import check_file
 from ..text_table import IMAGINARY, Layout, open_table
+from .logic import open_logic, sign_bit
+from .rates import rate_in_notes
 from .source import Samples
 
 _BATCH_LINES = 1 << 14
@@ -24,14 +28,19 @@ _PREFIXES = {"": 1, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "n": 1e-9, "p": 1e-12}
 
 def open_text(path: Path, choices: list[str], matrix: bool) -> Samples:
     """The numbers go to a temporary file, so that memory does not grow with the text."""
-    layout, rows = open_table(path, "I and Q columns, or text like 0.1-0.2j")
+    layout, rows = open_logic(path) or open_table(path, "I and Q columns, or text like 0.1-0.2j")
+    signs = np.array(
+        [not matrix and sign_bit(*pair) for pair in zip(layout.names, layout.head.T)], float
+    )
     clocks = [] if matrix else [n for n, column in enumerate(layout.head.T) if _counts_up(column)]
     mix = _channel_mix(layout, clocks, choices, matrix)
     spool, length = tempfile.TemporaryFile(), 0  # noqa: SIM115
     while batch := list(islice(rows, _BATCH_LINES)):
         used = mix.any(axis=1)
         with np.errstate(invalid="ignore"):
-            spool.write((np.array(batch, complex)[:, used] @ mix[used]).tobytes())
+            values = np.array(batch, complex)
+            values -= 2 * signs * (values.real >= signs)
+            spool.write((values[:, used] @ mix[used]).tobytes())
         length, last = length + len(batch), batch[-1]
     spool.flush()
     item = 16 * mix.shape[1]
@@ -40,8 +49,8 @@ def open_text(path: Path, choices: list[str], matrix: bool) -> Samples:
         return np.frombuffer(os.pread(spool.fileno(), count * item, start * item), complex)
 
     weakref.finalize(fetch, spool.close)
-    rate = None
-    for column in clocks:
+    rate = rate_in_notes(layout.notes)
+    for column in clocks if rate is None else ():
         if unit := _TIME.fullmatch(layout.names[column]):
             ticks = (last[column] - layout.head[0, column]).real / (length - 1)
             # A column named time that counts 0, 1, 2 with no unit is only an index.
@@ -50,6 +59,21 @@ def open_text(path: Path, choices: list[str], matrix: bool) -> Samples:
                     f"{1 / (ticks * _PREFIXES.get((unit['prefix'] or '').lower(), 1)):.7g}"
                 )
     return Samples(str(path), length, mix.shape[1], fetch, rate)
+
+
+def text_part(path: Path) -> tuple[Array, float | None]:
+    """I alone or Q alone, and the rate."""
+    layout, rows = open_table(path, "a column of numbers")
+    check_file(path, MAX_DOCUMENT_BYTES)
+    values = np.array(list(rows), complex).T
+    columns = [n for n, column in enumerate(layout.head.T) if not _counts_up(column)]
+    if len(columns) != 1 or values.imag.any():
+        raise InputError("as I or Q, it must have one column of real numbers")
+    half, part = (
+        sign_bit(layout.names[columns[0]], layout.head[:, columns[0]]),
+        values[columns[0]].real,
+    )
+    return part - 2 * half * (part >= half), rate_in_notes(layout.notes)
 
 
 def _counts_up(column: Array) -> bool:
@@ -87,8 +111,10 @@ def _channel_mix(layout: Layout, clocks: list[int], choices: list[str], matrix: 
 
 def _column(layout: Layout, text: str) -> int:
     lower = [name.lower() for name in layout.names]
-    if text and lower.count(text.lower()) == 1:
-        return lower.index(text.lower())
+    # A bus may go without its bits, and without the path of its module.
+    for names in (lower, [re.sub(r"^.*[/|]|\[.*", "", name) for name in lower]):
+        if text and names.count(text.lower()) == 1:
+            return names.index(text.lower())
     if text.isdecimal() and int(text) - 1 in layout.columns:
         return layout.columns.index(int(text) - 1)
     known = (f"{column + 1} {name}".strip() for column, name in zip(layout.columns, layout.names))

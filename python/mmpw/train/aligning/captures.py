@@ -9,18 +9,15 @@ from scipy import ndimage, optimize
 from ...errors import InputError, caution
 from ...model.amplifiers import AmplifierBank
 from ...model.signal_path import REACH, Bench, SignalPath, reader
-from ...model.terms import CROSSTALK, OWN, Term, Terms, in_order, polynomial_terms, term_values
+from ...model.terms import CROSSTALK, Term, Terms, in_order, polynomial_terms, term_values
 from ...model.units import Array, mean_power
 from ..least_squares import correlate, project
 from . import paths
+from .damage import mended
+from .tracing import ROUGH_TERMS
 
 #: Below this share of the output's power explained by the input, they are taken to be unrelated.
 MIN_COHERENCE = 0.15
-#: A small model, good enough to tell the receiver's faults from the amplifier's distortion.
-_ROUGH = in_order(
-    [Term(delay=delay) for delay in range(-3, 6)]
-    + [Term(OWN, order, delay) for order in (2, 3, 5, 7, 9) for delay in (-1, 0, 1)]
-)
 _ROUGH_SAMPLES = 1 << 16
 
 
@@ -37,6 +34,18 @@ class AlignedCaptures:
         incident: Array | None,
         model: AmplifierBank | None = None,
     ) -> None:
+        start = drive[:_ROUGH_SAMPLES]
+        #: The distortion of a few tones is more tones, which must not be taken for spurs.
+        self.tonal = len(paths.find_spurs(start, np.arange(len(start)))[0]) > 1
+        clipped = paths.rail_samples(capture)
+        #: What was wrong with the capture in places, if anything.
+        self.damage = None if self.tonal else mended(drive, capture, clipped)
+        if self.damage:
+            capture, spoilt = self.damage.samples, self.damage.spoilt
+            caution(
+                f"the output is damaged in places: {self.damage}. Its intact stretches are used, "
+                f"and {spoilt.sum()} samples are left out"
+            )
         self._capture = self._cleaned = capture
         self._period = len(drive)
         match = paths.locate(drive, capture)
@@ -54,15 +63,12 @@ class AlignedCaptures:
         self.drive, self._model = drive, model
         self.spurs: list[float] = []
         self._active = active_samples(drive)
-        start = drive[:_ROUGH_SAMPLES]
-        #: The distortion of a few tones is more tones, which must not be taken for spurs.
-        self.tonal = len(paths.find_spurs(start, np.arange(len(start)))[0]) > 1
         self.incident: Array | None = None
         self._incident_path: SignalPath | None = None
-        self._clipped = paths.rail_samples(capture)
-        if self._clipped.any():
+        self._clipped = self.damage.spoilt if self.damage else clipped
+        if clipped.any():
             caution(
-                f"{self._clipped.sum()} samples of the output are clipped, and are left out; "
+                f"{clipped.sum()} samples of the output are clipped, and are left out; "
                 "the model may be wrong at its peaks, so capture again with less gain"
             )
         self._refine(drive)
@@ -131,7 +137,7 @@ class AlignedCaptures:
         model = self._model
         if model is None:
             extra = () if self.incident is None else polynomial_terms(1, 5)
-            terms = in_order([*_ROUGH, *extra])
+            terms = in_order([*ROUGH_TERMS, *extra])
             places, basis = self._rough_basis(terms, self.incident)
             fitted = project(correlate(self.output[None, places], basis), correlate(basis))
             model = AmplifierBank(terms, fitted, np.abs(self.drive).max(keepdims=True))
@@ -139,7 +145,7 @@ class AlignedCaptures:
 
     def _slide(self) -> None:
         """Memory moves the correlation's peak. Where a model plainly wants another delay, it wins."""
-        places, basis = self._rough_basis(_ROUGH, None)
+        places, basis = self._rough_basis(ROUGH_TERMS, None)
         gram, first, span = correlate(basis), places[0], places[-1] - places[0] + 1
 
         def left(shift: float) -> float:
@@ -155,7 +161,7 @@ class AlignedCaptures:
 
     def _place_incident(self, wave: Array) -> None:
         """It may have the input's timing, the output's, or its own. It has the output's units."""
-        places, basis = self._rough_basis(_ROUGH, None)
+        places, basis = self._rough_basis(ROUGH_TERMS, None)
         before = _unexplained(self.output[places], basis, correlate(basis))
         fitted = project(correlate(self.output[None, places], basis), correlate(basis))[0]
         residual = np.zeros_like(self.output)
@@ -172,7 +178,7 @@ class AlignedCaptures:
             return path.backward(reader(wave, wraps), 0, len(self.drive))
 
         def left(path: SignalPath) -> float:
-            rows = self._rough_basis(in_order([*_ROUGH, Term(CROSSTALK)]), placed(path))[1]
+            rows = self._rough_basis(in_order([*ROUGH_TERMS, Term(CROSSTALK)]), placed(path))[1]
             return _unexplained(self.output[places], rows, correlate(rows))
 
         errors = np.array([left(path) for path in choices])

@@ -63,8 +63,11 @@ def looks_whole(heard: Array, wanted: Array) -> bool:
     )
 
 
-def mended(sent: Array, capture: Array) -> Mended | None:
-    """None if nothing is wrong, or if too little of the capture follows `sent` to tell."""
+def mended(sent: Array, capture: Array, clipped: Array | bool = False) -> Mended | None:
+    """None if nothing is wrong, or if too little of the capture follows `sent` to tell.
+
+    `clipped` samples are no damage, but count as spoilt too.
+    """
     traced = trace(sent, capture)
     if traced is None:
         return None
@@ -84,7 +87,7 @@ def mended(sent: Array, capture: Array) -> Mended | None:
             faults.append(Fault(first, what))
     if not faults:
         return None
-    spoilt = ndimage.maximum_filter1d(spoilt, 9)
+    spoilt = ndimage.maximum_filter1d(spoilt, 9) | clipped
     for cut in cuts[1:-1]:
         spoilt[max(cut - _AROUND_A_JUMP, 0) : cut + _AROUND_A_JUMP] = True
     return Mended(*_joined(traced, stretches, trends, spoilt), sorted(faults))

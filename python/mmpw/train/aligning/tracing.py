@@ -91,8 +91,10 @@ def trace(sent: Array, capture: Array) -> Trace | None:
     blocks = _measured(sent, rows, lags)
     found &= blocks.powers > 0.05 * np.median(blocks.powers[found])
     response = sent
-    for _ in range(2):
-        sound = found & (blocks.errors < 5 * np.median(blocks.errors[found]) + 1e-12)
+    # A block with a rare peak has a large error, and the model needs it most.
+    for share in (0.02, 0.002):
+        usual = np.median(blocks.errors[found])
+        sound = found & (blocks.errors < 5 * usual + share * blocks.powers)
         response = _rough_response(sent, rows, blocks, sound)
         blocks = _measured(response, rows, np.where(found, blocks.delays.round(), lags).astype(int))
     return Trace(samples, path, response, size, blocks, found)

@@ -28,6 +28,7 @@ from .verdict import Figures, beside
 DRIFT_DB = -58.0
 #: Channels that are further apart in phase than this do not form their beams.
 MOST_PHASE_DEG = 45.0
+_MOST_PROBE_VALUES = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +59,12 @@ class Air(Observer[AirLook]):
 
     def identify(self) -> "Air":
         brief = self.brief
-        probed = self.feedback.probe(
-            one_receiver.probe_length(brief.array.size),
-            lambda length, streams: probe_drives(self.feedback.rng, brief, length, streams),
-            lambda drives: guesses(self._toward, drives),
-        )
-        drives, received = _received(probed)
-        surveyed = self._surveyed(drives, received, probed.mend) if self._radio.calibrate else None
+        length = one_receiver.probe_length(brief.array.size)
+        drives, received, surveyed = self._probed(length)
+        # Faults bring more unknowns, which on a radio only a moment's more probing makes up for.
+        more = min(_MOST_PROBE_VALUES // drives.size, 4)
+        if surveyed and _shows_faults(surveyed) and self.feedback.own_receivers and more > 1:
+            drives, received, surveyed = self._probed(more * length)
         self.model = one_receiver.identify_radio(
             brief.array.paths,
             self._toward,
@@ -77,6 +77,16 @@ class Air(Observer[AirLook]):
         )
         self.correct(corrections_for(self.model.faults))
         return self
+
+    def _probed(self, length: int) -> tuple[Array, Reception, Survey | None]:
+        probed = self.feedback.probe(
+            length,
+            lambda length, streams: probe_drives(self.feedback.rng, self.brief, length, streams),
+            lambda drives: guesses(self._toward, drives),
+        )
+        drives, received = _received(probed)
+        surveyed = self._surveyed(drives, received, probed.mend) if self._radio.calibrate else None
+        return drives, received, surveyed
 
     def _surveyed(self, drives: Array, received: Reception, mend: bool) -> Survey:
         found = survey(drives, received)
@@ -153,6 +163,10 @@ class Air(Observer[AirLook]):
             or abs(look.gain_db - reference.gain_db) > POWER_CHANGE_DB
             or look.mismatch > max(look.tolerated, 4 * reference.mismatch)
         )
+
+
+def _shows_faults(found: Survey) -> bool:
+    return bool(np.ptp(found.delays) > 0.1 or np.abs(found.images).max() > amplitude(-48))
 
 
 def _received(capture: Capture) -> tuple[Array, Reception]:

@@ -96,8 +96,9 @@ class Couplers(Observer[CouplerLook]):
                     -2j * (np.angle(one.path.gain) + 2 * np.pi * one.path.frequency * times)
                 )
                 image, leak, own = converter_faults(sent, others, output, turns if radio else None)
+                late = one.path.position(len(one.samples) / 2) - len(one.samples) / 2
                 shifter = complex(array.phase_shifters[number])
-                faults.append(Channel(radio * one.path.delay, image * shifter**2, leak * shifter))
+                faults.append(Channel(radio * late, image * shifter**2, leak * shifter))
                 self._listening.images[number] = own
         self.correct(corrections_for(without_small_skews(tuple(faults))))
 

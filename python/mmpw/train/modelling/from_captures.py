@@ -4,16 +4,20 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ...errors import InputError, about, caution
+from ...measure.spectra import occupied_band
 from ...model.amplifiers import AmplifierBank
 from ...model.terms import in_order
 from ...model.units import Array, decibels, mean_power
 from ..aligning.captures import AlignedCaptures, active_samples
 from ..aligning.paths import MIN_OVERLAP, rail_samples
+from .doubts import doubts
 from .model_choice import ModelShape, choose_model
 
 HELD_OUT = 0.2
+_HIGH, _AROUND_A_PEAK = 0.999, 17
 #: A model that tests worse than the first is doubted, and one worse than the second refused.
 POOR_NMSE_DB, USELESS_NMSE_DB = -15, -3
 
@@ -42,8 +46,11 @@ class Identified:
 
     def test_signals(self) -> Array:
         """The drive, the measured output and the modelled one, on the longest unbroken stretch."""
-        tested = self.tested_on
-        edges = np.flatnonzero(np.diff(np.pad(self.unseen & tested.covered, 1))).reshape(-1, 2)
+        tested, unseen = (
+            self.tested_on,
+            ndimage.binary_closing(self.unseen, np.ones(128)) | self.unseen,
+        )
+        edges = np.flatnonzero(np.diff(np.pad(unseen & tested.covered, 1))).reshape(-1, 2)
         stretch = slice(*edges[np.diff(edges).argmax()])
         return np.array([tested.drive[stretch], tested.output[stretch], self.response[stretch]])
 
@@ -68,7 +75,13 @@ def identify_captures(
     # By place in the input's file, so that no other period of a held-out sample is fitted.
     phases = aligned.phases
     cut = np.quantile(phases[aligned.usable], 1 - HELD_OUT) if test is None else np.inf
-    used = aligned.usable & (phases < cut)
+    # A model holds only up to the peak that it saw, so any higher ones are not held out.
+    sizes = np.abs(aligned.drive) * aligned.usable
+    peaks = ndimage.maximum_filter1d(sizes > _HIGH * sizes[phases < cut].max(), _AROUND_A_PEAK)
+    held_out = (phases >= cut) & ~(
+        peaks & (np.mean(peaks[phases >= cut] if test is None else 0) < 0.1)
+    )
+    used = aligned.usable & ~held_out
     block = max(np.ptp(phases[used]) // 40, 1)
     check = phases // block % 4 == 3
     fitted = choose_model(
@@ -82,13 +95,14 @@ def identify_captures(
         "identified from captures",
         sample_rate_hz,
         scale,
+        band=occupied_band(aligned.drive[used][: 1 << 20]),
     )
     tested = aligned
     if test is not None:
         with about("the test captures"):
             _check(test)
             tested = _aligned(test, scale, model)
-    unseen = phases >= cut if test is None else np.ones(len(tested.drive), bool)
+    unseen = held_out if test is None else np.ones(len(tested.drive), bool)
     found = Identified(
         model, aligned, tested, unseen, model.respond(tested.drive, tested.incident)[0]
     )
@@ -97,6 +111,8 @@ def identify_captures(
         raise InputError(f"{verdict}, so the output is mostly noise or some other signal")
     if found.test_nmse_db > POOR_NMSE_DB:
         caution(f"{verdict}; look for noise or lost samples in the output")
+    for doubt in doubts(*found.test_signals(), found.test_nmse_db):
+        caution(doubt)
     return found
 
 

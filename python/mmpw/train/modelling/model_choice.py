@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from ... import _native
 from ...errors import InputError, check_whole
+from ...measure.spectra import occupied_band
 from ...model.terms import (
     CROSSTALK,
     LINEAR,
@@ -17,7 +19,7 @@ from ...model.terms import (
     polynomial_terms,
     term_values,
 )
-from ...model.units import Array
+from ...model.units import Array, complex_noise, limited, mean_power
 from ..least_squares import correlate, damped, project, unit_scale
 
 MOST_CHOSEN = 150
@@ -27,6 +29,9 @@ _TOLERANCE = 10 ** (0.005 / 10)
 _DAMPING, _MOST_DAMPING = 0.08, 1e-5
 _FLOOR = 1e-9
 _BLOCK = 8192
+#: On a signal so wide, a model may stray by this much from its own static curve.
+_WIDE, _WILD = 0.22, 10 ** (-17 / 10)
+_TAMINGS = 5
 
 
 @dataclass(frozen=True)
@@ -92,6 +97,9 @@ class Statistics(NamedTuple):
     def least_error(self, chosen: list[int]) -> float:
         return self.error(chosen, self.solve(chosen))
 
+    def plus(self, other: "Statistics", weight: float = 1) -> "Statistics":
+        return Statistics(*(a + weight * b for a, b in zip(self, other)))  # type: ignore[operator]
+
     def damped(self, ridge: float) -> "Statistics":
         return self._replace(gram=damped(self.gram, ridge))
 
@@ -122,7 +130,8 @@ def choose_model(
     """Fits the samples `used`. The size is chosen on those of them in `check`.
 
     The damping pulls toward a plain wire, which is what the model then is where the capture says
-    nothing, as it does outside its own band. `output` must have a gain near 1.
+    nothing, as it does outside its own band. A model that is wild there all the same is pulled toward
+    its static curve. `output` must have a gain near 1.
     """
     terms = shape.candidates(incident is not None)
     if shape.terms and shape.terms > len(terms):
@@ -132,20 +141,50 @@ def choose_model(
         raise InputError(f"{used.sum()} samples are too few for a model of {most} terms")
     signals = (drive, np.zeros_like(drive) if incident is None else incident, output - drive)
     fitting, checking = (statistics(terms, *signals, used & part) for part in (~check, check))
-    everything = Statistics(*(a + b for a, b in zip(fitting, checking)))  # type: ignore[operator]
+    everything = fitting.plus(checking)
     unexplained = everything.least_error(list(range(len(terms)))) / everything.gram[0, 0].real
     ridge = min(_DAMPING * max(unexplained, _FLOOR), _MOST_DAMPING)
     fitting, everything = fitting.damped(ridge), everything.damped(ridge)
     forced = [terms.index(t) for t in (LINEAR, Term(CROSSTALK)) if t in terms]
+    narrow = np.ptp(occupied_band(drive[used][: 1 << 18])) < 0.7 * _WIDE and not shape.fixed
+    wide, weight = _wide_signal(terms, drive[used], everything), 0.0
+    for _ in range(_TAMINGS):
+        chosen, coefficients = _chosen(
+            shape, fitting.plus(wide, weight), checking, everything.plus(wide, weight), forced, most
+        )
+        if not narrow or wide.error(chosen, coefficients) < _WILD * wide.gram[0, 0].real:
+            break
+        weight = 4 * weight or 0.3 * max(unexplained, _FLOOR) * used.sum() / _BLOCK
+    coefficients[0] += 1
+    return {terms[index]: complex(value) for index, value in zip(chosen, coefficients)}
+
+
+def _wide_signal(terms: Terms, drive: Array, seen: Statistics) -> Statistics:
+    """Of noise that is as strong as the drive, but _WIDE, through the static curve alone."""
+    static = [n for n, t in enumerate(terms) if t == Term(OWN, t.order) and t.order <= 7]
+    noise = fft.ifft(
+        complex_noise(np.random.default_rng(0), _BLOCK) * (np.abs(fft.fftfreq(_BLOCK)) < _WIDE / 2)
+    )
+    noise = limited(noise * np.sqrt(mean_power(drive) / mean_power(noise)), np.abs(drive).max())
+    target = seen.solve(static) @ term_values([terms[n] for n in static], noise)
+    return statistics(terms, noise, np.zeros_like(noise), target, np.ones(_BLOCK, bool))
+
+
+def _chosen(
+    shape: ModelShape,
+    fitting: Statistics,
+    checking: Statistics,
+    everything: Statistics,
+    forced: list[int],
+    most: int,
+) -> tuple[list[int], Array]:
     chosen = _by_usefulness(fitting, forced, most)
     if not shape.terms and not shape.fixed:
         sizes = [chosen[:size] for size in range(len(forced), len(chosen) + 1)]
         errors = np.array([checking.error(some, fitting.solve(some)) for some in sizes])
         good = errors <= max(errors.min(), _FLOOR * checking.gram[0, 0].real) * _TOLERANCE
         chosen = _without_idle(everything, sizes[int(good.argmax())], len(forced))
-    coefficients = everything.solve(chosen)
-    coefficients[0] += 1
-    return {terms[index]: complex(value) for index, value in zip(chosen, coefficients)}
+    return chosen, everything.solve(chosen)
 
 
 def _by_usefulness(sums: Statistics, forced: list[int], count: int) -> list[int]:

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from ...measure.spectra import power_spectrum
-from ...model.antennas import MAP_DEG, VISIBLE_DEG
-from ...model.units import Array, decibels
-from ..study import Measured, Study
-from .style import SECTOR, Plot, frequency_axis, legend_beside, line, panels
+from ....measure.spectra import power_spectrum
+from ....model.antennas import MAP_DEG, VISIBLE_DEG
+from ....model.units import Array, decibels
+from ...study import Measured, Study
+from .style import LIMIT, SECTOR, Plot, frequency_axis, legend_beside, line, panels
 
 _SUBARRAYS_SHOWN = 2
 
@@ -68,19 +68,29 @@ def radiation_with_and_without_ctp(study: Study) -> Plot | None:
 
 
 def acpr(study: Study) -> Plot:
-    def acpr_db(measured: Measured, k: int) -> Array:
-        pattern = measured.radiation.pattern(k)
-        return decibels(pattern.channel) - decibels(pattern.adjacent)
-
-    caption = "Toward each angle, power in the channel over power in the adjacent ones."
-    figure = _against_angle(study, _headline(study), acpr_db, "ACPR (dB)")
+    names, array = _few(study), study.scenario.array
+    figure, axes = panels(len(names), height=3.4, sharey=True)
+    for panel, name in zip(axes, names):
+        pattern = study.schemes[name].radiation.pattern(0)
+        panel.axvspan(*study.scenario.network.sector_deg, **SECTOR)
+        panel.axvline(array.beams_deg[0], color="black", linestyle=":", linewidth=0.8)
+        panel.axhline(study.limits.aclr_db, **LIMIT)
+        panel.plot(
+            VISIBLE_DEG, decibels(pattern.channel) - decibels(pattern.adjacent), **line(name)
+        )
+        panel.set(title=name, xlabel="Azimuth (degrees)", xlim=(-90, 90), xticks=range(-60, 61, 60))
+    axes[0].set_ylabel("ACPR (dB)")
+    caption = (
+        "Subarray 0's power in the channel over that in the adjacent ones, toward each angle. It dips "
+        "where the signal itself has a null. The dashed limit holds only for the total over all angles."
+    )
     return Plot("acpr", "ACPR against angle", caption, figure)
 
 
 def spectra(study: Study) -> Plot:
     figure, (on, off) = panels(2, sharey=True)
     frequencies, label = frequency_axis(study.scenario.keys.signal.sample_rate_hz)
-    for name in _headline(study):
+    for name in _few(study):
         measured = study.schemes[name]
         beam, side = np.fft.fftshift(
             power_spectrum(np.array([measured.beam, measured.side])), axes=1
@@ -101,6 +111,12 @@ def _headline(study: Study) -> list[str]:
     return [name for name in study.schemes if not name.endswith("-noctp")] or list(study.schemes)
 
 
+def _few(study: Study) -> list[str]:
+    """The baselines, the paper's network, and the best."""
+    best = max(study.schemes, key=lambda name: study.schemes[name].figures["trp_aclr_db"])
+    return [n for n in study.schemes if len(study.schemes) <= 4 or n in ("none", "bo", "ff", best)]
+
+
 def _distortion_db(measured: Measured, k: int) -> Array:
     power_db = measured.figures["subarrays"][k]["beam_power_db"]
     return decibels(measured.radiation.pattern(k).distortion) - power_db
@@ -115,7 +131,9 @@ def _against_angle(
         panel.axvspan(*study.scenario.network.sector_deg, **SECTOR)
         panel.axvline(array.beams_deg[k], color="black", linestyle=":", linewidth=0.8)
         for name in names:
-            panel.plot(VISIBLE_DEG, level(study.schemes[name], k), **line(name))
+            # The small networks lie almost on the baseline, which shows as a broad band beneath them.
+            broad = {"linewidth": 5, "alpha": 0.55} if name == "bo" else {}
+            panel.plot(VISIBLE_DEG, level(study.schemes[name], k), **{**line(name), **broad})
         height = f", at elevation {array.elevations_deg[k]:g}°" * (
             array.has_height or any(array.elevations_deg)
         )

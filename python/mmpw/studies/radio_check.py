@@ -14,8 +14,8 @@ from ..train.aligning.survey import survey
 from ..train.loop.brief import Brief
 from ..train.loop.feedback import Capture
 from ..train.loop.probing import PROBE_DB
-from . import table
 from .radio_flowgraph import OnRadio
+from .report import table
 
 #: The probes lie so far below the streams.
 BACKOFF_DB = 12.0

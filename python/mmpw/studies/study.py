@@ -1,5 +1,7 @@
 """One scenario's schemes, each measured on a signal that training never saw."""
 
+import importlib
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -8,15 +10,24 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, about, caution, keeping_cautions
-from ..formats.documents import document
+from ..formats.documents import document, write_json
+from ..formats.files import user_path
 from ..formats.setup import Setup
+from ..measure.limits import (
+    ACLR_DB,
+    EVM_PERCENT,
+    Limits,
+    equalised_error_percent,
+    equalised_evm_percent,
+)
 from ..measure.radiation import Radiation, evm_percent
-from ..measure.spectra import acpr_db
+from ..measure.spectra import acpr_db, occupied_bandwidth
 from ..model.antennas import VISIBLE_DEG
 from ..model.codebook import Codebook, pointing_text
 from ..model.coefficients import CoefficientSet
 from ..model.units import Array, decibels, mean_power
 from ..train.loop.status import Progress
+from .report.plots.style import Plot
 
 VERSION = 1
 CLEAN_SIGNAL_ACPR_DB = 90
@@ -33,7 +44,7 @@ class Measured:
     figures: dict[str, Any]
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Study(ABC):
     scenario: Setup
     #: Told what is being done, and how many schemes that has just trained or measured.
@@ -60,6 +71,20 @@ class Study(ABC):
         return ""
 
     @property
+    def told(self) -> str:
+        """What the trainer knew of the transmitter."""
+        keys = self.scenario.keys
+        error_db = keys.training.coupling_error_db
+        coupling = "the antennas' coupling" + (
+            ", exactly" if error_db is None else f", to {error_db:g} dB"
+        )
+        return {
+            "beams": f"a bench measurement of each amplifier, {coupling}, and each subarray's beam",
+            "couplers": "only each amplifier's output, through a coupler, and nothing of the coupling",
+            "air": f"{coupling}, and what one receiver in the air heard",
+        }[keys.observation.feedback]
+
+    @property
     def sets(self) -> dict[str, CoefficientSet]:
         return {name: measured.coefficients for name, measured in self.schemes.items()}
 
@@ -71,7 +96,16 @@ class Study(ABC):
             "papr_db": float(decibels(peaks.max())),
             "samples": streams.shape[1],
         }
-        if self.signal["acpr_db"] < CLEAN_SIGNAL_ACPR_DB:
+        widest, rate = (
+            max(map(occupied_bandwidth, streams)),
+            self.scenario.keys.signal.sample_rate_hz,
+        )
+        if self.scenario.recorded and widest > 1.08 * bandwidth + 0.004:
+            self.caution(
+                f"signal.files are about {widest * rate:.3g} Hz wide, wider than signal.bandwidth_hz, "
+                "so that they fill the adjacent channels themselves; raise that key"
+            )
+        elif self.signal["acpr_db"] < CLEAN_SIGNAL_ACPR_DB:
             self.caution(
                 f"the test signal's own ACPR measures {self.signal['acpr_db']:.0f} dB, "
                 "and no scheme's can be better; a narrow channel measures badly, so keep "
@@ -100,10 +134,14 @@ class Study(ABC):
             {
                 **radiation.figures(k, network.sector_deg, network.sector_elevation_deg),
                 "evm_percent": scenario.ofdm and evm_percent(beam, self.streams[k], scenario.ofdm),
+                "evm_3gpp_percent": self._equalised_evm(k, beam),
             }
             for k, beam in enumerate(array.beams(outputs))
         ]
+        aclr_db, evm = radiation.trp_aclr_db(), max(each["evm_3gpp_percent"] for each in subarrays)
         figures = {
+            **self.limits.verdict(aclr_db, evm),
+            "evm_3gpp_percent": evm,
             **coefficients.cost._asdict(),
             "predistorter_multipliers": coefficients.predistorter_multipliers,
             "terms": [str(term) for term in (*coefficients.first_terms, *coefficients.terms[1:])],
@@ -115,13 +153,27 @@ class Study(ABC):
                 else {}
             ),
             "array_acpr_db": radiation.array_acpr_db(),
-            "trp_aclr_db": radiation.trp_aclr_db(),
+            "trp_aclr_db": aclr_db,
             "subarrays": subarrays,
         }
         toward = array.steering([array.beams_deg[0], self.side_angle_deg], array.elevations_deg[0])
         toward = toward[:, array.members(0)]
         beam, side = toward.astype(np.complex64) @ outputs[array.members(0)]
         return Measured(coefficients, radiation, beam, side, figures)
+
+    def _equalised_evm(self, subarray: int, beam: Array) -> float:
+        scenario = self.scenario
+        if scenario.ofdm is None:
+            return equalised_error_percent(beam, self.streams[subarray], scenario.network.bandwidth)
+        received = scenario.ofdm.demodulate(beam)
+        ideal = scenario.ofdm.constellation(subarray, len(received), scenario.keys.signal.seed, 1)
+        return equalised_evm_percent(received, ideal)
+
+    @property
+    def limits(self) -> Limits:
+        keys = self.scenario.keys.limits
+        aclr_db = ACLR_DB[keys.preset] if keys.aclr_db is None else keys.aclr_db
+        return Limits(aclr_db, keys.evm_percent or EVM_PERCENT[keys.modulation])
 
     @property
     def side_angle_deg(self) -> float:
@@ -139,6 +191,7 @@ class Study(ABC):
             {
                 "amplifiers": self.scenario.amplifier_description,
                 "signal": self.signal,
+                "limits": self.limits._asdict(),
                 "schemes": {name: measured.figures for name, measured in self.schemes.items()},
                 **({"coupling_fit": fit} if (fit := _coupling_fit(self.scenario)) else {}),
                 "warnings": [*self.scenario.cautions, *self.cautions],
@@ -146,6 +199,26 @@ class Study(ABC):
                 **self.more_results,
             },
         )
+
+    def plots(self) -> dict[str, Plot]:
+        """By name. Each shows itself in a notebook, and has its matplotlib `figure`."""
+        return {plot.name: plot for plot in _report().plots_of(self)}
+
+    def save(self, folder: str | os.PathLike[str], title: str | None = None) -> None:
+        """results.json, and report.html with its plots."""
+        write_json(user_path(folder) / "results.json", self.results())
+        _report().write_report(self, user_path(folder), title)
+
+    def __repr__(self) -> str:
+        return str(_report().as_text(self))
+
+    def _repr_html_(self) -> str:
+        return str(_report().as_html(self))
+
+
+def _report() -> Any:
+    # The report reads a study, so it cannot be imported first.
+    return importlib.import_module(".report.writing", __package__)
 
 
 def _coupling_fit(scenario: Setup) -> dict[str, float] | None:

@@ -4,12 +4,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ...model import networks
-from ...model.coefficients import CoefficientSet
-from ..cost_front import marked_schemes
-from ..study import Study
+from ....model import networks
+from ....model.coefficients import CoefficientSet
+from ...cost_front import marked_schemes
+from ...study import Study
+from ...word_length import TOLERATED_DB, Losses
 from ..table import FIGURES
-from ..word_length import TOLERATED_DB, Losses
 from .style import PALETTE, Plot, colour, legend_beside, line, panels
 
 _SIZES = (2, 4, 8, 16, 32, 64, 128)
@@ -18,7 +18,10 @@ _MARKERS = "osD^v<>ph*"
 
 
 def cost_against_size(study: Study) -> Plot:
-    settings, scheme = study.scenario.network, study.schemes.get("ff") or study.schemes.get("bo")
+    settings, scheme = (
+        study.scenario.network,
+        study.schemes.get("ff") or study.schemes.get("ff-refined") or study.schemes.get("bo"),
+    )
     terms = len(scheme.coefficients.terms if scheme else study.scenario.terms)
     costs = {
         "ff": [networks.fully_featured(terms, size).cost for size in _SIZES],
@@ -30,11 +33,22 @@ def cost_against_size(study: Study) -> Plot:
         for size, (name, series) in zip((9, 4, 4), costs.items()):
             counts = [max(cost[index], 0.5) for cost in series]
             panel.loglog(_SIZES, counts, marker="o", markersize=size, base=2, **line(name))
+        for name in study.schemes.keys() & {"designed", "wired", "loaded"}:
+            point = (
+                study.scenario.array.elements,
+                max(study.schemes[name].coefficients.cost[index], 0.5),
+            )
+            panel.plot(*point, "*", markersize=12, color=colour(name), label=name)
         panel.set(xlabel="Elements in a subarray", ylabel=label, xticks=_SIZES)
         for axis in (panel.xaxis, panel.yaxis):
             axis.set_major_formatter("{x:g}")
     legend_beside(axes[-1])
-    return Plot("cost", "Cost against array size", f"One subarray, with Q = {terms - 1}.", figure)
+    return Plot(
+        "cost",
+        "Cost against array size",
+        f"One subarray's network, for {terms - 1} terms besides the linear one.",
+        figure,
+    )
 
 
 def cost_front(study: Study) -> Plot | None:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from ...blocks.training_loop import Progress
-from ...model.units import Array, decibels, linear_gain, mean_power
-from ..study import Study
+from ....model.units import Array, decibels, linear_gain, mean_power
+from ....train.loop.status import Progress
+from ...study import Study
 from .style import Plot, colour, legend_beside, line, panels
 
 _POINTS = 6000
@@ -82,11 +82,10 @@ def convergence(study: Study) -> Plot | None:
 
 
 def _observed_errors(panel: Any, observed: list[Progress]) -> None:
-    panel.plot([max(step.levels_db) for step in observed], color="#BBBBBB", linewidth=1)
     for name in dict.fromkeys(step.scheme for step in observed):
         points = [(n, max(s.levels_db)) for n, s in enumerate(observed) if s.scheme == name]
         face = "white" if name.endswith("-noctp") else colour(name)
-        panel.plot(*zip(*points), "o", color=colour(name), markerfacecolor=face, label=name)
+        panel.plot(*zip(*points), "o-", lw=1, color=colour(name), markerfacecolor=face, label=name)
     panel.set(xlabel="Capture", ylabel="Observed error of the worst beam (dB)")
     legend_beside(panel)
 

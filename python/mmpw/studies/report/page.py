@@ -1,15 +1,27 @@
 """A report as one HTML file that needs nothing else, with its plots beside it as well."""
 
 import base64
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
 
-from ..formats.files import replacing, write_text
+from ...formats.files import replacing, write_text
 from .plots.style import Plot
 
 _TEMPLATE = Path(__file__).with_name("page.html")
+
+
+class Answer(NamedTuple):
+    """What a page leads with."""
+
+    sentence: str
+    steps: Sequence[str]
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    #: Of the tables' names and columns.
+    meanings: Mapping[str, str]
 
 
 def save_plot(plot: Plot, path: Path) -> bytes:
@@ -29,6 +41,7 @@ def write_page(
     plots: Iterable[Plot],
     scenario_toml: str,
     cautions: Sequence[str] = (),
+    answer: Answer | None = None,
 ) -> None:
     """All text is escaped, whoever wrote it."""
     pictures = [
@@ -43,6 +56,7 @@ def write_page(
         rows=rows,
         notes=notes,
         cautions=cautions,
+        answer=answer,
         pictures=pictures,
         scenario=scenario_toml,
     )

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
 from ..formats.scenario import Scenario
 from ..measure.radiation import Radiation
 from ..model.amplifiers import CoupledArray
@@ -23,8 +22,11 @@ from .flowgraphs import Signals, measure_in_flowgraph, train_in_flowgraph
 from .radio_flowgraph import train_on_simulated_radio
 from .study import Study
 
+#: The share of samples that may pass a measured model's peak unremarked.
+_NOTABLE = 1e-4
 
-@dataclass(eq=False)
+
+@dataclass(eq=False, repr=False)
 class Simulation(Study):
     scenario: Scenario
     #: Given each scheme's test signals, which are too large to keep.
@@ -36,12 +38,7 @@ class Simulation(Study):
     def train(self, schemes: Sequence[str], hold: bool = False) -> dict[str, CoefficientSet]:
         """With `hold`, the stream waits while a fit runs. The results are the same."""
         scenario, kind = self.scenario, self.scenario.keys.observation.feedback
-        if (impairments := scenario.keys.observation.impairments) and kind == "beams":
-            raise InputError(
-                f"observation.{next(iter(impairments))} is a radio's; "
-                'set observation.kind to "air" or "couplers"'
-            )
-        if kind == "couplers" and not impairments:
+        if kind == "couplers" and not scenario.keys.observation.impairments:
             outcome = coupler_session(scenario, Listener(self._follow)).train(schemes)
             self.training = outcome.training
             return outcome.results
@@ -59,6 +56,12 @@ class Simulation(Study):
         else:
             signals = measure_in_flowgraph(scenario, coefficients, self.streams)
         self.on_signals(coefficients, signals)
+        limits = scenario.amplifiers.max_input[:, None]
+        if scenario.amplifiers.band and np.mean(np.abs(signals.drives) > 1.001 * limits) > _NOTABLE:
+            self.caution(
+                f"under {coefficients.scheme} the drives pass the peak that the amplifiers' model saw, "
+                "and are taken to saturate there; raise signal.backoff_db, or capture at more power"
+            )
         bandwidth = scenario.network.bandwidth
         return Radiation.measure(
             scenario.array, self.streams, signals.outputs, bandwidth

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...measure.spectra import FREQUENCIES
-from ...model.units import Array
+from ....measure.spectra import FREQUENCIES
+from ....model.units import Array
 
 #: From the colour-blind-safe palettes of Okabe and Ito, and of Tol.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#332288", "#999933")
@@ -23,6 +23,7 @@ _COLOURS = {
     "designed": "#D55E00",
     "wired": "#882255",
 }
+LIMIT: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
 SECTOR = {"color": "#56B4E9", "alpha": 0.1, "linewidth": 0}
 
 
@@ -37,6 +38,9 @@ class Plot(NamedTuple):
         buffer = io.BytesIO()
         self.figure.savefig(buffer, format="png", dpi=110)
         return buffer.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.png()
 
 
 def colour(scheme: str) -> str:

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from ..errors import InputError, check_whole
+from ..errors import InputError, check_kinds, check_whole
 from ..formats.setup import TRAINING_SYMBOLS, Setup, build_bench_setup, load_with
 from ..measure.radiation import Radiation
 from ..model.coefficients import CoefficientSet
@@ -19,14 +20,14 @@ from ..train.loop.couplers import Couplers
 from ..train.loop.session import Session
 from ..train.loop.status import Listener, Progress
 from ..train.modelling.one_receiver import MAX_AMPLIFIERS
-from ..train.schemes import check_needs, check_schemes, default_schemes
+from ..train.schemes import check_needs, check_schemes, default_schemes, scheme_names
 from .study import Study
 
 #: Two captures of one set agree in level to within this, on a bench whose gain can be trusted.
 _STEADY_GAIN_DB = 0.05
 
 
-@dataclass(eq=False, kw_only=True)
+@dataclass(eq=False, kw_only=True, repr=False)
 class BenchStudy(Study):
     """Its figures are of what the couplers heard, or of the model that one receiver led to."""
 
@@ -63,6 +64,9 @@ class BenchStudy(Study):
 
         session = Session(self._brief, self._training, Listener(report, keep=self.keep))
         if self._in_the_air:
+            self.caution(
+                "the figures are a model's predictions, since one receiver cannot measure them"
+            )
             outcome = session.train(["none"])
             untrained, self._model = outcome.best, outcome.training.model  # type: ignore[union-attr]
         self.add(untrained)
@@ -145,12 +149,17 @@ def train_on_bench(
     `bench` gets one period of the drives, a row for each amplifier with full scale as 1. It repeats
     them, and returns a period or more of each coupler, from any moment and at any gain.
     """
-    if not callable(bench):
-        raise InputError("the second argument, bench, must be a function from drives to a capture")
+    check_kinds(
+        "train_on_bench",
+        scenario=(scenario, Setup | str | os.PathLike, "a Scenario or its path"),
+        bench=(bench, Callable, "a function from drives to a capture"),
+        schemes=(schemes, str | list | tuple | None, "a scheme's name, or several"),
+    )
     setup = (
         scenario if isinstance(scenario, Setup) else load_with(build_bench_setup, scenario, None)
     )
-    chosen = bench_schemes(setup, [schemes] if isinstance(schemes, str) else schemes)
+    chosen = bench_schemes(setup, scheme_names(schemes))
     study = BenchStudy(setup, bench=bench)
-    study.run(chosen)
+    with threadpool_limits(1):
+        study.run(chosen)
     return study

@@ -1,0 +1,1 @@
+"""Whole jobs, for the commands and for Python alike: simulating, training, identifying, linearising."""

@@ -1,0 +1,231 @@
+"""`mmpw.linearise`: from one capture of one amplifier to a predistorted waveform."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..errors import InputError, caution, check_kinds, check_range, check_whole, keeping_cautions
+from ..formats.coefficients import save_coefficients
+from ..formats.documents import document
+from ..formats.files import user_path
+from ..formats.samples.writing import SampleFile
+from ..formats.scenario_keys import ArrayKeys, RadioKeys, ScenarioKeys, SignalKeys
+from ..measure.limits import equalised_error_percent
+from ..measure.spectra import POINTS, aclr_db, occupied_band, occupied_bandwidth
+from ..model.amplifiers import AmplifierBank
+from ..model.antennas import AntennaArray
+from ..model.coefficients import CoefficientSet
+from ..model.ofdm import MIN_BANDWIDTH
+from ..model.settings import MAX_SEARCH, NetworkSettings
+from ..model.terms import LINEAR
+from ..model.units import Array, amplitude, decibels, limited, mean_power
+from ..train.aligning import bursts
+from ..train.fitting.drive_fit import beam_weight
+from ..train.fitting.lessons import Outputs, exact_lessons
+from ..train.least_squares import MARGIN, STEADY
+from ..train.output_training import OutputTraining
+from .identification import FromCaptures, identify
+from .report.findings import Findings
+from .report.page import save_plot
+from .report.plots.captures import before_and_after
+from .report.plots.style import Plot
+from .signals import SIGNAL_KIND, Signal, at_one_rate
+
+DEFAULT_TERMS = 48
+NOTE = (
+    "These are the model's predictions. gr-mmpw train measures the amplifier, and closes the loop."
+)
+_MOST_SAMPLES, _TRAINING_SHARE = 49152, 0.75
+_FEWEST_SAMPLES = 4 * (POINTS + 2 * MARGIN)
+
+
+def files_beside(path: Path) -> list[Path]:
+    """The model and its plot, the set, and the plot of the prediction."""
+    names = ("model.json", "model.png", "set.json", "prediction.png")
+    return [path.with_name(f"{path.stem}.{name}") for name in names]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Linearisation(Findings):
+    #: Predistorted, in the input's own units and timing.
+    waveform: Array
+    #: For the waveform in the model's units, as `gr-mmpw apply --match-level` scales it.
+    coefficients: CoefficientSet
+    identification: FromCaptures
+    #: A stretch that training never saw, and the model's output without and with predistortion.
+    tested: Array
+    bandwidth: float
+    #: The waveform's mean power, in the model's units.
+    level_db: float
+    warnings: list[str]
+
+    def results(self) -> dict[str, Any]:
+        sent, *outputs = self.tested
+        model, chosen = self.identification.model, self.coefficients
+        before, after = (
+            {
+                "aclr_db": aclr_db(output, self.bandwidth) if self.bandwidth < 0.45 else None,
+                "evm_percent": equalised_error_percent(output, sent, self.bandwidth),
+            }
+            for output in outputs
+        )
+        fields = {
+            "before": before,
+            "after": after,
+            "power_change_db": float(decibels(mean_power(outputs[1]) / mean_power(outputs[0]))),
+            "terms": len(chosen.terms) + len(chosen.first_terms),
+            "peak": float(np.abs(self.waveform).max()),
+            "captured_peak": float(model.max_input[0] * model.input_scale),
+            "model_nmse_db": self.identification.found.test_nmse_db,
+            "bandwidth_over_rate": self.bandwidth,
+            "note": NOTE,
+            "warnings": self.warnings,
+        }
+        return document("linearisation", 1, fields)
+
+    def lines(self) -> dict[str, str]:
+        found = self.results()
+        aclr, evm = ([found[when][key] for when in ("before", "after")] for key in found["before"])
+        return {
+            "Model": f"misses unseen samples of the capture by {found['model_nmse_db']:.1f} dB",
+            "Predistorter": f"{found['terms']} terms; power {found['power_change_db']:+.2f} dB",
+            "ACLR": "not measured: the adjacent channels lie outside the sampled band"
+            if aclr[0] is None
+            else "{:.1f} dB before, {:.1f} dB after".format(*aclr),
+            "EVM": "{:.2f} % before, {:.2f} % after, against the waveform and after an equaliser".format(
+                *evm
+            ),
+            "Note": NOTE,
+        }
+
+    def plots(self) -> dict[str, Plot]:
+        prediction = before_and_after(self.tested, self.identification.model.sample_rate_hz)
+        return {**self.identification.plots(), "prediction": prediction}
+
+    def save(self, file: str | os.PathLike[str] | SampleFile) -> None:
+        """The waveform in the format of the file's suffix, with the model and the set beside it."""
+        out = file if isinstance(file, SampleFile) else SampleFile(user_path(file))
+        model, (model_path, _, set_path, picture) = (
+            self.identification.model,
+            files_beside(out.path),
+        )
+        self.identification.save(model_path)
+        origin = ScenarioKeys(
+            array=ArrayKeys(subarrays=1, elements=1),
+            signal=SignalKeys(backoff_db=round(-self.level_db, 3)),
+            radio=RadioKeys(full_scale=float(model.max_input[0])),
+        )
+        save_coefficients(self.coefficients, set_path, origin, on_bench=True)
+        save_plot(before_and_after(self.tested, model.sample_rate_hz), picture)
+        with out.writing(1, model.sample_rate_hz, "a predistorted waveform") as data:
+            data.write(self.waveform.astype("<c8").tobytes())
+
+
+def linearise(
+    input: Signal,
+    output: Signal,
+    *,
+    waveform: Signal | None = None,
+    terms: int = DEFAULT_TERMS,
+    backoff_db: float = 0,
+    sample_rate_hz: float | None = None,
+    bandwidth_hz: float | None = None,
+) -> Linearisation:
+    """Identifies an amplifier from its input and a raw capture of its output, and predistorts a waveform.
+
+    The waveform is by default the input, and is in the input's units. It is lowered by `backoff_db`,
+    which leaves its peaks room to grow. The predistorter has at most `terms` terms.
+    """
+    check_kinds("linearise", input=(input, *SIGNAL_KIND), output=(output, *SIGNAL_KIND))
+    check_whole("the number of terms", terms, 2, MAX_SEARCH)
+    check_range("the back-off", backoff_db, 0, 60)
+    said: list[str] = []
+    with keeping_cautions(said), threadpool_limits(1):
+        found = identify(input, output, sample_rate_hz=sample_rate_hz, bandwidth_hz=bandwidth_hz)
+        assert isinstance(found, FromCaptures)
+        model, (rows, _) = found.model, at_one_rate([input, waveform], found.model.sample_rate_hz)
+        samples = rows[waveform is not None]
+        assert samples is not None
+        stream = samples * np.float32(amplitude(-backoff_db) / model.input_scale)
+        _check_waveform(stream, model)
+        carried = stream[bursts.carrying(stream[None])]
+        bandwidth = found.bandwidth or float(
+            np.clip(occupied_bandwidth(_long(carried)), MIN_BANDWIDTH, 0.9)
+        )
+        training, test = _split(carried)
+        chosen = _predistorter(model, training, NetworkSettings(bandwidth=bandwidth, search=terms))
+        peak = float(model.max_input[0])
+        drives = [test, limited(chosen.drives(test[None])[0], peak)]
+        tested = np.array([test, *(model.respond(drive)[0] for drive in drives)])[:, STEADY]
+        # Generators repeat a waveform, so its end is its start's past.
+        result = limited(chosen.periodic_drives(stream[None])[0], 0.99999 * peak) * np.float32(
+            model.input_scale
+        )
+        if (held := np.mean(np.abs(result) > 0.9999 * peak * model.input_scale)) > 1e-3:
+            caution(
+                f"{held:.1%} of the samples are held at the peak that the capture saw, which limits the "
+                "result; add --backoff-db, or capture at more power"
+            )
+    return Linearisation(
+        result, chosen, found, tested, bandwidth, float(decibels(mean_power(stream))), said
+    )
+
+
+def _check_waveform(stream: Array, model: AmplifierBank) -> None:
+    if not np.isfinite(stream).all() or not stream.any():
+        raise InputError("the waveform is silent, or holds samples that are not finite")
+    over_db = float(decibels((np.abs(stream).max() / model.max_input[0]) ** 2))
+    if not -50 < over_db < 1:
+        mend = (
+            f"add --backoff-db {over_db + 1:.1f}"
+            if over_db > 0
+            else "it must be in the input's units"
+        )
+        raise InputError(
+            f"the waveform's peak lies {over_db:+.1f} dB from the one that the capture saw; {mend}"
+        )
+    if doubt := model.band_doubt(*occupied_band(stream[: 1 << 20])):
+        caution(f"the amplifier {doubt}")
+
+
+def _long(stream: Array) -> Array:
+    return np.resize(stream, max(len(stream), _FEWEST_SAMPLES))
+
+
+def _split(stream: Array) -> tuple[Array, Array]:
+    """A stretch with the largest peak to train on, and the longest other to test on."""
+    if len(stream) < _FEWEST_SAMPLES:
+        caution(
+            "the waveform is short, so the figures are of the samples that trained the predistorter"
+        )
+        return _long(stream), _long(stream)
+    count, peak = (
+        min(int(_TRAINING_SHARE * len(stream)), _MOST_SAMPLES),
+        int(np.abs(stream).argmax()),
+    )
+    first = 0 if peak < count - MARGIN else min(peak - count // 4, len(stream) - count)
+    rest = max(stream[:first], stream[first + count :], key=len)
+    rest = (
+        rest
+        if len(rest) > POINTS + 2 * MARGIN
+        else np.hstack([stream[first + count :], stream[:first]])
+    )
+    return stream[first : first + count], rest[: 4 * _MOST_SAMPLES]
+
+
+def _predistorter(model: AmplifierBank, stream: Array, settings: NetworkSettings) -> CoefficientSet:
+    array, streams, peak = AntennaArray.uniform(1, 1), stream[None], float(model.max_input[0])
+
+    def observe(coefficients: CoefficientSet) -> Outputs:
+        drives = limited(coefficients.drives(streams), peak)
+        lessons = exact_lessons(
+            array, beam_weight(settings), streams, drives, model.respond(drives[0])
+        )
+        return Outputs(coefficients, lessons)
+
+    found = OutputTraining(array, (LINEAR,), settings, observe, peak).predistorter()
+    return replace(found, scheme="bo", bypass=True)

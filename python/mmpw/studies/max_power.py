@@ -1,0 +1,66 @@
+"""The highest power at which a scheme still meets the limits, trained anew at each level."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from ..errors import InputError, RunError
+from ..formats.scenario import build_scenario
+from ..model.units import decibels
+from .simulation import Simulation
+
+#: Back-offs are tried in tenths of a dB, within these.
+_HARDEST, _SOFTEST = -100, 400
+_FAILED_DB = -30.0
+
+
+def max_power(study: Simulation, scheme: str) -> dict[str, float | None]:
+    """The weakest beam's power there, and the back-off. Both of the next two harder ones fail."""
+    keys, found = study.scenario.keys, dict[int, dict[str, Any] | None]()
+
+    def margin(tenths: int) -> float:
+        if tenths not in found:
+            study.advance(f"{scheme} at {tenths / 10:g} dB of back-off", 0)
+            signal = keys.signal.model_copy(update={"backoff_db": tenths / 10})
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    trial = Simulation(build_scenario(keys.model_copy(update={"signal": signal})))
+                    found[tenths] = trial.measure(trial.train([scheme], hold=True)[scheme]).figures
+            except (InputError, RunError):
+                found[tenths] = None
+        if (figures := found[tenths]) is None:
+            return _FAILED_DB
+        evm_db = decibels((study.limits.evm_percent / figures["evm_3gpp_percent"]) ** 2)
+        return float(min(figures["aclr_margin_db"], evm_db))
+
+    tenths = hardest_passing(
+        margin, min(max(round(10 * keys.signal.backoff_db), _HARDEST), _SOFTEST)
+    )
+    if tenths is None or (figures := found[tenths]) is None:
+        return {"max_power_db": None, "max_power_backoff_db": None}
+    power_db = min(subarray["beam_power_db"] for subarray in figures["subarrays"])
+    return {"max_power_db": power_db, "max_power_backoff_db": tenths / 10}
+
+
+def hardest_passing(margin: Callable[[int], float], start: int) -> int | None:
+    """The margin rises with the back-off, though not always smoothly."""
+    passing = failing = start
+    stride = 15
+    while margin(passing) < 0:
+        if passing == _SOFTEST:
+            return None
+        failing, passing, stride = passing, min(passing + stride, _SOFTEST), 2 * stride
+    while margin(failing) >= 0:
+        if failing == _HARDEST:
+            return failing
+        passing, failing, stride = failing, max(failing - stride, _HARDEST), 2 * stride
+    while passing - failing > 1:
+        share = margin(failing) / (margin(failing) - margin(passing))
+        middle = failing + round((passing - failing) * min(max(share, 0.25), 0.75))
+        middle = min(max(middle, failing + 1), passing - 1)
+        passing, failing = (middle, failing) if margin(middle) >= 0 else (passing, middle)
+    beyond = passing - 2
+    return (
+        hardest_passing(margin, beyond) if beyond >= _HARDEST and margin(beyond) >= 0 else passing
+    )

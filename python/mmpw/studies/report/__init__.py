@@ -1,0 +1,1 @@
+"""A study's verdict, tables, plots and page."""

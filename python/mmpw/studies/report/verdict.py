@@ -1,0 +1,70 @@
+"""The answer, in words: who passes, and what each step of hardware buys."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+from ..study import Study
+
+#: More hardware counts as a step only if it gains this much.
+_WORTH_DB = 0.5
+
+
+def cost_of(figures: dict[str, Any]) -> tuple[int, int]:
+    return figures["multipliers"] + figures["predistorter_multipliers"], figures["rf_chains"]
+
+
+def _by_cost(study: Study) -> dict[str, dict[str, Any]]:
+    pairs = ((name, measured.figures) for name, measured in study.schemes.items())
+    return dict(sorted(pairs, key=lambda pair: (cost_of(pair[1]), -pair[1]["trp_aclr_db"])))
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _hardware(figures: dict[str, Any]) -> str:
+    multipliers, chains = cost_of(figures)
+    return f"{multipliers} multipliers and {chains} RF chain{'s' * (chains > 1)}"
+
+
+def answer(study: Study) -> str:
+    schemes = _by_cost(study)
+    passing = [name for name, figures in schemes.items() if figures["passes"]]
+    failing = [name for name in schemes if name not in passing]
+    limits = f"The limits are {study.limits}."
+    if not passing:
+        name, best = max(schemes.items(), key=lambda pair: pair[1]["trp_aclr_db"])
+        return (
+            f"No scheme passes. {name} comes nearest, with a TRP ACLR of {best['trp_aclr_db']:.1f} dB "
+            f"and an EVM of {best['evm_3gpp_percent']:.2f} %. {limits}"
+        )
+    text = f"{_listed(passing)} pass{'es' * (len(passing) == 1)}"
+    text += f"; {_listed(failing)} fail{'s' * (len(failing) == 1)}." if failing else "."
+    if len(passing) > 1:
+        text += f" The cheapest is {passing[0]}, with {_hardware(schemes[passing[0]])} a subarray."
+    return f"{text} {limits}"
+
+
+def worthwhile(study: Study) -> list[str]:
+    """By rising cost, each scheme that is better than all before it."""
+    names, best = [], -float("inf")
+    for name, figures in _by_cost(study).items():
+        if figures["trp_aclr_db"] >= best + _WORTH_DB:
+            names, best = [*names, name], figures["trp_aclr_db"]
+    return names
+
+
+def steps(study: Study) -> list[str]:
+    names, lines = worthwhile(study), []
+    for before, after in pairwise(names):
+        old, new = study.schemes[before].figures, study.schemes[after].figures
+        gains = [f"{new['trp_aclr_db'] - old['trp_aclr_db']:.1f} dB of TRP ACLR"]
+        if None not in (old.get("max_power_db"), new.get("max_power_db")):
+            gains.append(
+                f"{new['max_power_db'] - old['max_power_db']:.1f} dB of power within the limits"
+            )
+        lines.append(
+            f"From {before} to {after}, with {_hardware(new)}, gains {' and '.join(gains)}."
+        )
+    return lines

@@ -1,0 +1,90 @@
+"""`mmpw.simulate`, which the command of that name calls."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from ..errors import InputError, check_kinds
+from ..formats.coefficients import load_coefficients
+from ..formats.scenario import Scenario, load_scenario
+from ..model.coefficients import CoefficientSet
+from ..train.schemes import SCHEMES, check_needs, default_schemes, scheme_names
+from . import cost_front as front
+from . import max_power as search
+from .flowgraphs import Signals
+from .simulation import Simulation
+from .study import as_loaded
+
+
+def schemes_for(scenario: Scenario, chosen: Sequence[str] | None) -> tuple[str, ...]:
+    """The chosen ones, or else the usual. It refuses any that this scenario cannot train."""
+    kind, impairments = scenario.keys.observation.feedback, scenario.keys.observation.impairments
+    if impairments and kind == "beams" and chosen != ():
+        raise InputError(
+            f'observation.{next(iter(impairments))} needs a radio; set observation.kind to "air" or "couplers"'
+        )
+    schemes = default_schemes(scenario.network, kind) if chosen is None else tuple(chosen)
+    check_needs(schemes, scenario.array, scenario.terms, scenario.network, kind)
+    return schemes
+
+
+def simulate(
+    scenario: Scenario | str | os.PathLike[str] | None = None,
+    schemes: str | Sequence[str] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    coefficients: CoefficientSet | str | os.PathLike[str] | None = None,
+    max_power: bool = False,
+    cost_front: bool = False,
+    on_signals: Callable[[CoefficientSet, Signals], None] = lambda coefficients, signals: None,
+    on_progress: Callable[[str, int, int], None] = lambda doing, done, total: None,
+) -> Simulation:
+    """Trains each scheme on a simulated array, and measures it on a signal that training never saw.
+
+    `overrides`, as {"dpd.order": 9}, go with a scenario's path or with none. `coefficients` is a
+    stored set to measure. `on_signals` is given each set with its test signals, and `on_progress`
+    what is being done, how many steps that has just ended, and how many there are in all.
+    """
+    check_kinds(
+        "simulate",
+        scenario=(scenario, Scenario | str | os.PathLike | None, "a Scenario or its path"),
+        schemes=(schemes, str | list | tuple | None, "a scheme's name, or several"),
+    )
+    if isinstance(scenario, str) and set(scenario.split(",")) <= set(SCHEMES):
+        raise InputError(
+            f"simulate(scenario, schemes): {scenario!r} is for schemes, and no scenario"
+        )
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario, overrides)
+    elif overrides:
+        raise InputError("overrides go with a scenario's path; give them to load_scenario")
+    sets, names = [], scheme_names(schemes)
+    if coefficients is not None:
+        given = isinstance(coefficients, CoefficientSet)
+        stored = (
+            coefficients
+            if isinstance(coefficients, CoefficientSet)
+            else load_coefficients(coefficients)
+        )
+        sets = [as_loaded(stored, scenario, "the set" if given else str(coefficients))]
+    names = schemes_for(scenario, () if sets and names is None else names)
+    if cost_front:
+        names = tuple(dict.fromkeys([*names, *front.marked_schemes(scenario)]))
+        schemes_for(scenario, [*names, "designed"])
+    total = (2 + 6 * max_power) * len(names) + len(sets) + cost_front * len(front.budgets(scenario))
+    # The flowgraph's threads want the cores, and BLAS's would spin on them while idle.
+    with threadpool_limits(1):
+        study = Simulation(
+            scenario, lambda doing, done: on_progress(doing, done, total), on_signals=on_signals
+        )
+        for one in [*(study.train(names).values() if names else ()), *sets]:
+            study.add(one)
+        study.on_signals = lambda coefficients, signals: None
+        if cost_front:
+            study.cost_front = front.measure_front(study)
+        for name in names if max_power else ():
+            study.schemes[name].figures.update(search.max_power(study, name))
+            study.advance(f"found the highest power of {name}", 6)
+    return study
