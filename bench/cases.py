@@ -15,6 +15,7 @@ from gnuradio.mmpw.model.units import Array, decibels, mean_power
 from gnuradio.mmpw.studies.flowgraphs import running
 from gnuradio.mmpw.train.schemes import train_scheme
 from gnuradio.mmpw.train.training import Training
+from operations import useful_operations
 
 LENGTH = 1 << 15
 #: The paper's experiment: 2 x 16 amplifiers, and Q = 6.
@@ -70,6 +71,13 @@ def agree(what: str, found: Array, wanted: Array, within_db: float) -> None:
 def fastest(options: Iterator[Any], *signals: Array) -> Any:
     """The baseline's block size is the best of several, on this machine."""
     return max(options, key=lambda option: timed(partial(option.run, *signals), seconds=0.15)())
+
+
+def against_peak(name: str, work: Callable[[], object], operations: float, target: float) -> Case:
+    """`operations` are the useful ones for each of LENGTH samples."""
+    spin = partial(_native.spin_multiply_adds, 1 << 20)
+    useful = timed(work, LENGTH * operations / 1e3)
+    return Case(name, useful, timed(spin, spin() / 1e3), target, "GFLOP/s")
 
 
 def single() -> Iterator[Case]:
@@ -141,8 +149,8 @@ class Array32:
         )
         flowing = flowgraphs.streaming(self.sources, lambda: self.chain()[:1])
         for name, sources, target in (
-            ("predistorter_vs_copy", lambda: [flowgraphs.source(drives[:4096], True)], 0.7),
             ("predistorter_vs_bare_copy", lambda: [flowgraphs.null_source(width)], None),
+            ("predistorter_vs_copy", lambda: [flowgraphs.source(drives[:4096], True)], 0.7),
         ):
             yield Case(
                 name,
@@ -150,22 +158,17 @@ class Array32:
                 flowgraphs.streaming(sources, lambda: [flowgraphs.copy_block(width)]),
                 target,
             )
-        ours = timed(partial(_native.transmit, self.chosen, streams, spare))
-        yield Case(
-            "predistorter_vs_numpy",
-            ours,
-            timed(partial(self.numpy_transmitter.run, streams, spare)),
-            5,
-        )
+        ours = partial(_native.transmit, self.chosen, streams, spare)
+        yield against_peak("predistorter_vs_peak", ours, useful_operations(self.chosen), 0.6)
+        numpy = partial(self.numpy_transmitter.run, streams, spare)
+        yield Case("predistorter_vs_numpy", timed(ours), timed(numpy), None)
 
         solve = partial(self.plan.amplify, drives, spare)
         yield Case(
             "array_vs_numpy", timed(solve), timed(partial(self.numpy_array.run, drives, spare)), 5
         )
         once, each_pass = self.plan.operations()
-        spin = partial(_native.spin_multiply_adds, 1 << 20)
-        useful = timed(solve, LENGTH * (once + self.passes * each_pass) / 1e3)
-        yield Case("array_vs_peak", useful, timed(spin, spin() / 1e3), 0.5, "GFLOP/s")
+        yield against_peak("array_vs_peak", solve, once + self.passes * each_pass, 0.5)
         for name, level in (("silence_vs_signal", 0), ("denormals_vs_signal", 1e-20)):
             yield Case(
                 name,

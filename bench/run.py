@@ -4,19 +4,32 @@ import argparse
 import json
 import statistics
 import sys
-from itertools import chain
+from collections.abc import Iterator
 from typing import Any
 
 import cases
+import learning
+import real_time
 import scaling
+import searched
 from gnuradio import mmpw
 from gnuradio.mmpw.studies.report.table import aligned
 from threadpoolctl import threadpool_limits
 
 
+def every_case(array: cases.Array32) -> Iterator[cases.Case]:
+    yield from cases.single()
+    yield from array.cases()
+    print("searching for a set", file=sys.stderr)
+    found = searched.largest()
+    yield from searched.transmitter(*found)
+    yield from searched.wideband()
+    yield from learning.cases(learning.Step(*found))
+
+
 def ratios(tries: int) -> dict[str, Any]:
     array, rates, found = cases.Array32(), {}, {}
-    for case in chain(cases.single(), array.cases()):
+    for case in every_case(array):
         print(f"measuring {case.name}", file=sys.stderr)
         pairs = [(case.ours() / 1e6, case.baseline() / 1e6) for _ in range(tries)]
         ours, baseline = map(statistics.median, zip(*pairs))
@@ -72,14 +85,18 @@ def main() -> None:
         action="store_true",
         help="instead, 8 to 1024 amplifiers; it takes about five minutes",
     )
+    parser.add_argument(
+        "--real-time", action="store_true", help="instead, the rates of 1 to 8 radio channels"
+    )
     options = parser.parse_args()
     threadpool_limits(1)
     if options.target:
         mmpw.use_vector_target(options.target)
-    if options.scaling:
-        rows = list(scaling.rows())
+    if options.scaling or options.real_time:
+        name = "scaling" if options.scaling else "real_time"
+        rows = list(scaling.rows() if options.scaling else real_time.rows(options.tries))
         table = [list(rows[0]), *([f"{value:.4g}" for value in row.values()] for row in rows)]
-        print(json.dumps({"scaling": rows}) if options.json else aligned(table))
+        print(json.dumps({name: rows}) if options.json else aligned(table))
     else:
         results = ratios(options.tries)
         print(json.dumps(results, indent=2) if options.json else as_text(results))

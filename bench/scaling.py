@@ -11,7 +11,11 @@ from functools import partial
 import cases
 from gnuradio import mmpw
 from gnuradio.mmpw import _native
-from gnuradio.mmpw.model.ofdm import MAX_BANDWIDTH
+from gnuradio.mmpw.model.couplers import SimulatedBench
+from gnuradio.mmpw.model.units import Array
+from gnuradio.mmpw.train.loop.bench import BenchFeedback, seamless
+from gnuradio.mmpw.train.loop.brief import Brief
+from gnuradio.mmpw.train.loop.session import Session
 from gnuradio.mmpw.train.modelling.from_probes import identify_amplifiers
 from gnuradio.mmpw.train.schemes import train_scheme
 from gnuradio.mmpw.train.training import Training
@@ -20,11 +24,19 @@ from threadpoolctl import threadpool_limits
 SIZES = ((2, 4), (2, 16), (4, 16), (4, 32), (8, 32), (16, 32), (32, 32))
 
 
-def measure(size: tuple[int, int]) -> dict[str, float]:
+def scenario_of(size: tuple[int, int]) -> mmpw.Scenario:
     threadpool_limits(1)
     warnings.simplefilter("ignore")
     keys = {"array.subarrays": size[0], "array.elements": size[1], **cases.PAPER}
-    scenario = mmpw.load_scenario(None, keys)
+    return mmpw.load_scenario(None, keys)
+
+
+def peak_mib() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def on_the_model(size: tuple[int, int]) -> dict[str, float]:
+    scenario = scenario_of(size)
     array, streams, probes = scenario.array, scenario.training_streams(), scenario.probes()
     began = time.perf_counter()
     model = mmpw.CoupledArray(identify_amplifiers(probes), array.coupling)
@@ -37,22 +49,41 @@ def measure(size: tuple[int, int]) -> dict[str, float]:
         _native.transmit(chosen, streams),
         _native.ArrayPlan(scenario.amplifiers, array.coupling),
     )
-    transmitter = cases.timed(partial(_native.transmit, chosen, streams, drives), 8192e-6, 1)()
-    coupled = cases.timed(partial(plan.amplify, drives, drives.copy()), 8192e-6, 1)()
     return {
         "amplifiers": array.size,
         "terms": len(chosen.terms) - 1,
-        "transmitter_ms_s": transmitter,
-        "transmitter_bandwidth_mhz": transmitter * MAX_BANDWIDTH,
-        "array_ms_s": coupled,
-        "array_bandwidth_mhz": coupled * MAX_BANDWIDTH,
+        "transmitter_ms_s": cases.timed(partial(_native.transmit, chosen, streams, drives), 8192e-6, 1)(),
+        "array_ms_s": cases.timed(partial(plan.amplify, drives, drives.copy()), 8192e-6, 1)(),
         "training_s": seconds,
-        "memory_mib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "memory_mib": peak_mib(),
+    }
+
+
+def with_couplers(size: tuple[int, int]) -> dict[str, float]:
+    """The time is the trainer's own, without that of the simulated array."""
+    scenario, captures = scenario_of(size), []
+    amplifiers = mmpw.CoupledArray(scenario.amplifiers, scenario.array.coupling)
+    simulated = SimulatedBench(amplifiers, scenario.keys.observation.snr_db, False, 1)
+
+    def bench(drives: Array) -> Array:
+        began, heard = time.perf_counter(), simulated(drives)
+        captures.append(time.perf_counter() - began)
+        return heard
+
+    feedback = BenchFeedback(bench, seamless(scenario.training_streams()), None)
+    brief, began = Brief(scenario.array, scenario.terms, scenario.network), time.perf_counter()
+    if Session(brief, feedback).train(["ff-refined"]).rolled_back:
+        raise mmpw.RunError(f"training with couplers failed on {size}")
+    return {
+        "couplers_s": time.perf_counter() - began - sum(captures),
+        "captures": len(captures),
+        "couplers_mib": peak_mib(),
     }
 
 
 def rows() -> Iterator[dict[str, float]]:
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for row in pool.imap(measure, SIZES):
+        for size in SIZES:
+            row = pool.apply(on_the_model, [size]) | pool.apply(with_couplers, [size])
             print(f"measured {row}", file=sys.stderr)
             yield row

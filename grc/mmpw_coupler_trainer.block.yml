@@ -52,11 +52,18 @@ parameters:
   option_labels: ['No', 'Yes']
   hide: part
 - id: bypass
-  label: Bypass (S0)
+  label: Post-weighting network
   dtype: bool
   default: 'False'
   options: ['False', 'True']
-  option_labels: [Open, Closed]
+  option_labels: [In use, Bypassed (S0)]
+  hide: part
+- id: equalise
+  label: Feedback's response is
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [The amplifier's, The receiver's]
   hide: part
 - id: retrain
   label: Retrain when true
@@ -97,7 +104,7 @@ asserts:
 templates:
   imports: from gnuradio import mmpw
   make: |-
-    mmpw.coupler_trainer(${array}, ${terms}, ${network}, ${scheme}, ${length}, ${track}, ${frozen}, ${bypass}, None, ${switched}, ${settle})
+    mmpw.coupler_trainer(${array}, ${terms}, ${network}, ${scheme}, ${length}, ${track}, ${frozen}, ${bypass}, None, ${switched}, ${settle}, ${equalise})
     self.${id}.set_save_file(${file})
   callbacks:
   - set_array(${array})

@@ -12,7 +12,7 @@ parameters:
   dtype: int
   default: '0'
 - id: bypass
-  label: Bypass (S0)
+  label: Bypass this network (S0)
   dtype: bool
   default: 'False'
   options: ['False', 'True']
@@ -44,7 +44,7 @@ documentation: |
   From one subarray's terms, the signals of its RF chains. The coefficient set holds the
   wiring, so one block serves every scheme. Ports beyond a scheme's chains are silent.
 
-  With S0 closed, every chain carries the plain sum of the terms.
+  Bypassed, which is the paper's switch S0 closed, every chain carries the plain sum of the terms.
 
   New sets arrive on the coefficients port. The first of our blocks in the stream switches and
   tags that sample; those after it switch at the tag.

@@ -39,6 +39,9 @@ inputs:
   domain: stream
   dtype: complex
   vlen: ${ array.size }
+- id: status
+  domain: message
+  optional: true
 asserts:
 - ${ 0 <= subarray < array.subarrays }
 - ${ 0.1 <= frame_rate <= 60 }
@@ -55,7 +58,8 @@ templates:
 documentation: |
   One subarray's wanted signal and distortion against angle, with the sector shaded and the
   current figures. Wire the source streams to s, and the elements' outputs to the last port.
-  For a panel it also maps the whole array over azimuth and elevation.
+  For a panel it also maps the whole array over azimuth and elevation. Wire a trainer's status to it,
+  and it also says what that is doing, or what is wrong.
 
   The dashed trace is the last that was seen without predistortion, or the one that you hold.
   Samples between frames are dropped, so it never slows the stream.

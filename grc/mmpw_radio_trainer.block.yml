@@ -26,6 +26,12 @@ parameters:
   label: Radio
   dtype: raw
   default: mmpw.default.radio
+- id: couplers
+  label: Feedback
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [One receiver in the air, A coupler on each channel]
 - id: length
   label: Capture (samples)
   dtype: int
@@ -46,11 +52,18 @@ parameters:
   option_labels: ['No', 'Yes']
   hide: part
 - id: bypass
-  label: Bypass (S0)
+  label: Post-weighting network
   dtype: bool
   default: 'False'
   options: ['False', 'True']
-  option_labels: [Open, Closed]
+  option_labels: [In use, Bypassed (S0)]
+  hide: part
+- id: equalise
+  label: Feedback's response is
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [The amplifier's, The receiver's]
   hide: part
 - id: retrain
   label: Retrain when true
@@ -74,6 +87,7 @@ inputs:
 - label: rx
   domain: stream
   dtype: complex
+  vlen: ${ array.size if couplers else 1 }
 outputs:
 - id: coefficients
   domain: message
@@ -94,7 +108,7 @@ asserts:
 templates:
   imports: from gnuradio import mmpw
   make: |-
-    mmpw.radio_trainer(${array}, ${terms}, ${radio}, ${network}, ${scheme}, ${length}, ${track}, ${frozen}, ${bypass})
+    mmpw.radio_trainer(${array}, ${terms}, ${radio}, ${network}, ${scheme}, ${length}, ${track}, ${frozen}, ${bypass}, couplers=${couplers}, equalise=${equalise})
     self.${id}.set_save_file(${file})
   callbacks:
   - set_array(${array})
@@ -105,13 +119,14 @@ templates:
   - set_save_file(${file})
   - self.${id}.retrain() if ${retrain} else None
 documentation: |
-  The Trainer for a radio with one receiver. Wire the source streams to s, the Drive Limiter's
+  The Trainer for a radio. Wire the source streams to s, the Drive Limiter's
   sent output to sent, and the receiver to rx. Send coefficients to the Transmitter and probes
   to the Drive Limiter.
 
-  It aligns the feedback, identifies every amplifier from a short burst of probes that takes
-  the streams' place, trains, and keeps a set only if the receiver shows it to be no worse. It
-  trains again when the array drifts.
+  With one receiver in the air, it identifies every amplifier from a short burst of probes that
+  takes the streams' place. With couplers, rx is a vector of all receive channels, and nothing is
+  sent but your own signal. It corrects the channels' delays and images, trains, keeps a set only
+  if it is seen to be better, and follows drift.
 
   With bad feedback it holds the last good set, and says in the console what to turn.
 file_format: 1

@@ -25,6 +25,16 @@ parameters:
   dtype: int
   default: '1'
   hide: part
+- id: drift_db
+  label: Thermal drift (dB)
+  dtype: real
+  default: '0'
+  hide: part
+- id: drift_samples
+  label: Its time constant (samples)
+  dtype: real
+  default: 2e7
+  hide: ${ 'part' if drift_db else 'all' }
 inputs:
 - label: drives
   domain: stream
@@ -45,9 +55,10 @@ asserts:
 - ${ mmpw.CoupledArray(amplifiers, array.paths).loop_gain < 1 }
 - ${ snr_db >= 0 }
 - ${ seed >= 0 }
+- ${ drift_samples > 0 }
 templates:
   imports: from gnuradio import mmpw
-  make: mmpw.simulated_array(${array}, ${amplifiers}, ${snr_db}, ${backoff_db}, ${seed})
+  make: mmpw.simulated_array(${array}, ${amplifiers}, ${snr_db}, ${backoff_db}, ${seed}, None, ${drift_db}, ${drift_samples})
   callbacks:
   - set_array(${array})
   - set_amplifiers(${amplifiers})
@@ -55,4 +66,6 @@ documentation: |
   PA Array and Beam Combiner in one block. Outputs z are each subarray's beam with receiver
   noise, for the Trainer. The last output carries every element, for the Radiation Sink, and
   may be left open.
+
+  With a thermal drift, each amplifier's saturation falls by up to that much as it warms up.
 file_format: 1

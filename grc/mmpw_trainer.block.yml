@@ -52,11 +52,18 @@ parameters:
   option_labels: ['No', 'Yes']
   hide: part
 - id: bypass
-  label: Bypass (S0)
+  label: Post-weighting network
   dtype: bool
   default: 'False'
   options: ['False', 'True']
-  option_labels: [Open, Closed]
+  option_labels: [In use, Bypassed (S0)]
+  hide: part
+- id: equalise
+  label: Feedback's response is
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [The amplifier's, The receiver's]
   hide: part
 - id: retrain
   label: Retrain when true
@@ -85,7 +92,7 @@ outputs:
   domain: message
   optional: true
 asserts:
-- ${ len(amplifiers) == array.size }
+- ${ amplifiers is None or len(amplifiers) == array.size }
 - ${ isinstance(network, mmpw.NetworkSettings) }
 - ${ scheme in mmpw.SCHEMES }
 - ${ scheme != 'wired' or network.wiring is not None }
@@ -94,7 +101,7 @@ asserts:
 templates:
   imports: from gnuradio import mmpw
   make: |-
-    mmpw.trainer(${array}, ${terms}, mmpw.simulate_probes(${amplifiers}, ${probe_snr_db}, ${network}.bandwidth), ${network}, ${scheme}, ${length}, ${track}, ${frozen}, ${bypass})
+    mmpw.trainer(${array}, ${terms}, None if ${amplifiers} is None else mmpw.simulate_probes(${amplifiers}, ${probe_snr_db}, ${network}.bandwidth), ${network}, ${scheme}, ${length}, ${track}, ${frozen}, ${bypass}, equalise=${equalise})
     self.${id}.set_save_file(${file})
   callbacks:
   - set_array(${array})
@@ -109,7 +116,13 @@ documentation: |
   z, and coefficients to every block of the transmitter. It fits on its own thread and never
   holds up the stream.
 
-  It knows the amplifiers only from noisy bench probes of the bank that you name.
+  The beams may come late, filtered, off frequency and at any gain. A set stays only when it is
+  seen to be better, and the status port tells the figures, or what is wrong.
+
+  A post-weighting network needs a model of the amplifiers, which is made from noisy bench probes
+  of the bank that you name. For an amplifier of your own, set Amplifiers to None and Scheme to bo.
+
+  If a filter in the feedback is the receiver's, say so, and the transmitter does not undo it.
 
   It trains again when the array, the network or the scheme changes, when the streams' power
   moves, or when a beam gets worse. Freeze holds the last set. Give Retrain the ID of a push

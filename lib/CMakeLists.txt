@@ -11,6 +11,8 @@ add_library(gnuradio-mmpw SHARED
     kernel/cpu.cc
     kernel/dense.cc
     kernel/fan_out.cc
+    kernel/filters.cc
+    kernel/learning.cc
     kernel/limiter.cc
     kernel/loop_gain.cc
     kernel/mix.cc

@@ -141,6 +141,9 @@ front_end::RangeList front_end::getBandwidthRange(int, size_t) const
 
 void front_end::setBandwidth(int, size_t, double hz)
 {
+    // GRC's stock blocks send 0 for a bandwidth that was left unset.
+    if (hz < 1)
+        return;
     const double taken = std::clamp(hz, d_profile.filter_hz.low, d_profile.filter_hz.high);
     d_radio.with_air([&](air& a) { a.set("filter_hz", std::to_string(std::llround(taken))); });
 }

@@ -40,6 +40,14 @@ def one_amplifier():
     return {"acpr_db": acpr_db(np.array(probe.level()), 200 / 983.04)}
 
 
+def stock_amplifier():
+    wait_for(trained)
+    wait_for(lambda: "trained" in graph.acpr.status() or "watching" in graph.acpr.status())
+    settled = graph.transmitter.nitems_written(0) + 1_000_000
+    wait_for(lambda: graph.transmitter.nitems_written(0) > settled)
+    return {"acpr_db": graph.acpr.acpr_db(), "shown": graph.acpr.text()}
+
+
 def paper_diagram(scheme="ff"):
     wait_for(lambda: trained() and graph.radiation.frame().caption == scheme)
     for _ in range(3):

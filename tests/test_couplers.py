@@ -40,7 +40,7 @@ def trained(keys, bench, schemes="bo"):
 def test_a_channel_is_aligned_whatever_the_receiver_did(faults):
     s = mmpw.Ofdm(backoff_db=40).streams(1, 2, 3)
     raw = Bench(snr_db=200, memory=False, **faults)(s / 2.75)[0].astype(np.complex64)
-    samples, covered, _ = follow(s[0], raw, periodic=True)
+    samples, covered, *_ = follow(s[0], raw, periodic=True)
     assert reference.error_db(samples[covered], s[0, covered]) < -68
     assert covered.mean() == pytest.approx(min(faults.get("periods", 1), 1), abs=0.01)
     assert follow(mmpw.Ofdm().streams(1, 2, 4)[0], raw, periodic=True) is None

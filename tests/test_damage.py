@@ -59,7 +59,10 @@ def identified(x, y, **more):
 def test_one_fault_is_named_and_left_out(kind):
     found = identified(X, spoilt(Y, kind, 9001))
     assert found["test_nmse_db"] < -51 and abs(found["damage"][0]["sample"] - 9001) < 70
-    assert abs(found["alignment"]["clock_ppm"]) < 0.1 and abs(found["alignment"]["frequency_over_rate"]) < 1e-7
+    assert (
+        abs(found["alignment"]["clock_ppm"]) < 0.1
+        and abs(found["alignment"]["frequency_over_rate"]) < 1e-7
+    )
     assert "damaged in places" in found["warnings"][0]
 
 

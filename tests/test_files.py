@@ -48,7 +48,7 @@ def test_text_as_it_is_saved(name, encoding, tmp_path):
     path.write_bytes(TEXTS[name].encode(encoding))
     samples = open_samples(path)
     assert np.array_equal(samples.single(), X)
-    assert samples.sample_rate_hz == (250e6 if name == "time" else None)
+    assert samples.sample_rate_hz == {"time": 250e6, "notes": 1e9}.get(name)
 
 
 def write_matlab_73(path, **variables):

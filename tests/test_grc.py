@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference
+import yaml
 from gnuradio import gr, mmpw
 from gnuradio.grc.core.platform import Platform
 from gnuradio.mmpw.apps.companion import PACKAGE, grc_command
@@ -84,6 +85,7 @@ def test_a_block_is_valid_as_it_is_dropped(platform, key):
         ("mmpw_pa_array", {"array": "mmpw.AntennaArray.uniform(adjacent_db=-2)"}),
         ("mmpw_beam_combiner", {"mode": "array", "angles": "[120]"}),
         ("mmpw_ofdm_source", {"bandwidth": "9e8"}),
+        ("mmpw_peak_reducer", {"peak": "0"}),
     ],
 )
 def test_a_wrong_value_turns_a_block_red(platform, key, values):
@@ -158,6 +160,12 @@ def test_one_amplifier(source, tmp_path):
 
 
 @example
+def test_stock_amplifier(source, tmp_path):
+    found = driven(source, tmp_path)
+    assert found["acpr_db"] > 65 and "without predistortion" in found["shown"]
+
+
+@example
 def test_paper_diagram(source, tmp_path):
     found = driven(source, tmp_path)
     assert found["after_db"] < found["before_db"] - 10
@@ -198,6 +206,13 @@ def test_usrp_radio(source, tmp_path):
     assert all(
         name in program for name in ("uhd.usrp_sink", "uhd.usrp_source", "mmpw.drive_limiter")
     )
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_an_example_fits_the_screen(name):
+    placed = yaml.safe_load((PACKAGE / "examples" / f"{name}.grc").read_text())["blocks"]
+    right, bottom = np.max([block["states"]["coordinate"] for block in placed], axis=0)
+    assert right <= 1920 - 200 and bottom <= 1080 - 60
 
 
 def test_every_example_has_a_test():

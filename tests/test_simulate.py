@@ -46,7 +46,7 @@ def test_the_default_run(tmp_path):
         assert sector["ff"] < sector["bo"] - 6 and sector["ff-refined"] < sector["bo"] - 35
         check_beams(figures)
     page = (tmp_path / "mmpw-out" / "report.html").read_text()
-    assert page.count('src="data:image/png') == len(list(tmp_path.glob("mmpw-out/*.png"))) == 9
+    assert page.count('src="data:image/png') == len(list(tmp_path.glob("mmpw-out/*.png"))) == 10
     assert not re.search("https?:", page) and page.index("<table") < page.index("<img")
 
     again = json_of("simulate", "--schemes=bo,ff,ff-refined,designed", cwd=tmp_path)

@@ -152,7 +152,7 @@ def test_by_hand_it_stops_at_each_capture(arguments, capsys):
         (["--bench=absent-program"], "absent-program is not found"),
         (["--bench='open"], "No closing quotation"),
         (["--bench="], "needs a command"),
-        (["--set=observation.kind=beams"], 'observation.kind = "couplers"'),
+        (["--set=observation.kind=beams"], 'observation.kind to "couplers"'),
         (["--set=radio.full_scale=1"], "past radio.full_scale"),
         (["--schemes=intra"], "intra needs probes"),
     ],

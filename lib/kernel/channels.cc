@@ -1,45 +1,14 @@
 #include "kernel/channels.h"
 #include "kernel/checks.h"
+#include "kernel/filters.h"
 
 #include <algorithm>
+#include <cmath>
 
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "kernel/channels.cc"
-#include <hwy/foreach_target.h>
-
-#include "kernel/simd.h"
-
-HWY_BEFORE_NAMESPACE();
-namespace gr::mmpw::kernel::HWY_NAMESPACE
-{
-
-//! The taps are real, so I and Q can stay side by side. It reads and writes whole groups.
-void filter_pairs(const float* from, const float* taps, int tap_count, float* to, int count)
-{
-    constexpr int group = 4;
-    for (int at = 0; at < count; at += group * lanes) {
-        vec sums[group];
-        unrolled<group>([&](int g) HWY_ATTR { sums[g] = splat(0.0f); });
-        for (int tap = 0; tap < tap_count; ++tap) {
-            const vec weight = splat(taps[tap]);
-            unrolled<group>([&](int g) HWY_ATTR {
-                sums[g] = hn::MulAdd(weight, load(from + at + 2 * tap + g * lanes), sums[g]);
-            });
-        }
-        unrolled<group>([&](int g) HWY_ATTR { store(sums[g], to + at + g * lanes); });
-    }
-}
-
-} // namespace gr::mmpw::kernel::HWY_NAMESPACE
-HWY_AFTER_NAMESPACE();
-
-#if HWY_ONCE
 namespace gr::mmpw::kernel
 {
 namespace
 {
-
-HWY_EXPORT(filter_pairs);
 
 constexpr std::size_t piece = 256, room = 8 * piece;
 
@@ -114,16 +83,13 @@ void channel_changer::run(const sample* in, sample* out, std::size_t count)
                 now[t] = {(1 + along) * u.real() + across * u.imag() + offset.real(),
                           (1 - along) * u.imag() + across * u.real() + offset.imag()};
             }
-            float late[2 * piece];
-            HWY_DYNAMIC_DISPATCH(filter_pairs)
-            (reinterpret_cast<const float*>(now - own.back), own.taps.data(), own.taps.size(), late,
-             2 * length);
+            sample late[piece];
+            filter(now - own.back, own.taps.data(), own.taps.size(), late, length);
             for (std::size_t t = 0; t < length; ++t)
-                out[first + t * d_channels + n] = {late[2 * t], late[2 * t + 1]};
+                out[first + t * d_channels + n] = late[t];
         }
         d_now += length;
     }
 }
 
 } // namespace gr::mmpw::kernel
-#endif

@@ -18,7 +18,7 @@ MMPW_API void use_vector_target(const std::string& name);
 MMPW_API double spin_multiply_adds(std::int64_t rounds);
 
 //! While it lives, denormal numbers are zero: high powers of a fading signal would crawl otherwise.
-class denormals_off
+class MMPW_API denormals_off
 {
 public:
     denormals_off();

@@ -24,19 +24,16 @@ def level_scales(
     for stream in streams:
         samples = stream.read(0, min(stream.length, _SAMPLES))
         # A recording was brought to its level with its silence, and our own signal has none.
-        power = mean_power(
-            samples
-            if origin.signal.files
-            else samples[:, bursts.carrying(samples)]
-            if samples.any()
-            else samples
-        )[0]
+        if samples.any() and not origin.signal.files:
+            samples = samples[:, bursts.carrying(samples)]
+        power = mean_power(samples)[0]
         offs_db.append(float(decibels(power)) + origin.signal.backoff_db if power else 0)
     worst = max(offs_db, key=abs)
     if abs(worst) > _TOLERATED_DB and not match:
+        side = "above" if worst > 0 else "below"
         caution(
-            f"the input lies {abs(worst):.1f} dB {'above' if worst > 0 else 'below'} the level that {name} was "
-            "trained for. Unless the amplifier's drive differs as much, that undoes the "
-            "predistortion; --match-level scales it"
+            f"the input lies {abs(worst):.1f} dB {side} the level that {name} was trained for. "
+            "Unless the amplifier's drive differs as much, that undoes the predistortion; "
+            "--match-level scales it"
         )
     return 10 ** (-np.array(offs_db) * match / 20)

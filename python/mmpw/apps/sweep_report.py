@@ -23,7 +23,7 @@ _SHOWN = {
     "beam_acpr_db": min,
     "trp_aclr_db": min,
 }
-_LATER = ("trp_aclr_db", "predistorter_multipliers")
+_LATER = ("trp_aclr_db", "predistorter_multipliers", "evm_3gpp_percent", "passes")
 _TITLES = {column.key: column.title for column in table.COLUMNS}
 _MOST_PLOTS, _MOST_ROWS = 16, 400
 #: For the values of some keys and a scheme: a row of the shown figures for each seed.

@@ -16,6 +16,7 @@ using sample_array = py::array_t<sample, py::array::c_style | py::array::forceca
 
 void bind_values(py::module_& module);
 void bind_kernels(py::module_& module);
+void bind_learning(py::module_& module);
 void bind_blocks(py::module_& module);
 
 // Python's values are read by their attributes, so the same classes serve notebooks and blocks.

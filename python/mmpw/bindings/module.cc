@@ -8,5 +8,6 @@ PYBIND11_MODULE(_native, module)
     py::module_::import("gnuradio.gr");
     bind_values(module);
     bind_kernels(module);
+    bind_learning(module);
     bind_blocks(module);
 }

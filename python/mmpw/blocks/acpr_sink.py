@@ -63,4 +63,6 @@ class acpr_sink(gr.hier_block2):
     def widget(self) -> Any:
         from .labels import LiveLabels
 
-        return LiveLabels(self.text, self.status)
+        labels = LiveLabels(self.text, self.status)
+        labels.setMinimumWidth(900)
+        return labels

@@ -44,7 +44,7 @@ def equalised_evm_percent(received: Array, ideal: Array) -> float:
 
     response = averaged(received * ideal.conj()) / (averaged(np.abs(ideal) ** 2) + 1e-300)
     error = received / np.where(response == 0, 1, response) - ideal
-    return float(100 * np.linalg.norm(error) / max(np.linalg.norm(ideal), 1e-300))
+    return float(100 * np.linalg.norm(error) / max(float(np.linalg.norm(ideal)), 1e-300))
 
 
 def equalised_error_percent(received: Array, sent: Array, bandwidth: float) -> float:

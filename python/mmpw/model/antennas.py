@@ -200,13 +200,13 @@ class AntennaArray:
 
         With patterns it is what a receiver hears in the polarisation of a beam that points at it.
         """
-        return self._fields(angles_deg, elevations_deg, False)[0]
+        return self._far_fields(angles_deg, elevations_deg, False)[0]
 
     def fields(self, angles_deg: Iterable[float], elevations_deg: Any = 0) -> Array:
         """As `steering`, for each polarisation. Their powers add. NaN outside the patterns' grid."""
-        return self._fields(angles_deg, elevations_deg, self.patterns is not None)
+        return self._far_fields(angles_deg, elevations_deg, self.patterns is not None)
 
-    def _fields(self, angles_deg: Iterable[float], elevations_deg: Any, both: bool) -> Array:
+    def _far_fields(self, angles_deg: Iterable[float], elevations_deg: Any, both: bool) -> Array:
         azimuths, elevations = np.broadcast_arrays(
             np.array(list(angles_deg), float), elevations_deg
         )

@@ -1,13 +1,15 @@
 """What a measuring receiver does to a signal, and how that is undone."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
 from numpy.polynomial import polynomial
-from scipy import signal, special
+from scipy import special
 
+from .. import _native
 from ..errors import InputError
 from .units import Array
 
@@ -21,24 +23,29 @@ def reader(samples: Array, periodic: bool = False) -> Read:
     def read(start: int, count: int) -> Array:
         if 0 <= start <= len(samples) - count:
             return samples[start : start + count].copy()
-        places = np.arange(start, start + count)
-        values = samples[places % len(samples)]
-        return values if periodic else values * ((places >= 0) & (places < len(samples)))
+        if periodic:
+            first = start % len(samples)
+            whole, rest = divmod(max(count - len(samples) + first, 0), len(samples))
+            return np.concatenate([samples[first:][:count], *[samples] * whole, samples[:rest]])
+        values, inside = np.zeros(count, samples.dtype), samples[max(start, 0) : max(start + count, 0)]
+        values[max(-start, 0) :][: len(inside)] = inside
+        return values
 
     return read
 
 
-def tone(frequency: float, start: int, count: int) -> Array:
-    """exp(j 2π frequency n) from n = `start`. As an outer product, it takes few exponentials."""
+def tone(frequency: float, start: int, count: int, gain: complex = 1, kind: type = complex) -> Array:
+    """gain exp(j 2π frequency n) from n = `start`. As an outer product, it takes few exponentials."""
     coarse, fine = np.arange(start, start + count, 256), np.arange(256)
-    return np.outer(*(np.exp(2j * np.pi * frequency * n) for n in (coarse, fine))).ravel()[:count]
+    coarse, fine = (np.exp(2j * np.pi * frequency * n) for n in (coarse, fine))
+    return np.outer((gain * coarse).astype(kind), fine.astype(kind)).ravel()[:count]
 
 
 @cache
 def _farrow_filters() -> Array:
     """A Kaiser-windowed sinc as a polynomial in the fraction: a row of taps for each power."""
     fractions = np.linspace(-0.5, 0.5, 41)
-    apart = np.arange(-REACH, REACH + 1) + fractions[:, None]
+    apart = np.arange(-REACH, REACH + 1) - fractions[:, None]
     window = special.i0(10 * np.sqrt(1 - (apart / (REACH + 1)) ** 2)) / special.i0(10)
     return polynomial.polyfit(fractions, np.sinc(apart) * window, 7).astype(np.float32)
 
@@ -47,16 +54,12 @@ def interpolate(read: Read, first: float, step: float, count: int) -> Array:
     """The signal at `first`, `first + step` and so on, to -90 dB within 0.45 of the sample rate."""
     if step == 1 and first == round(first):
         return read(round(first), count)
-    places = first + step * np.arange(count)
-    whole = np.round(places).astype(int) if step != 1 else round(first) + np.arange(count)
-    around = read(whole[0] - REACH, whole[-1] - whole[0] + 2 * REACH + 1).astype(np.complex64)
+    start, taps = math.floor(first + 0.5), _farrow_filters()
     if step == 1:
-        taps = polynomial.polyval(first - whole[0], _farrow_filters())
-        return signal.oaconvolve(around, taps.astype(np.float32), "valid")
-    fractions, total = (places - whole).astype(np.float32), np.zeros(count, np.complex64)
-    for taps in _farrow_filters()[::-1]:
-        total = total * fractions + signal.oaconvolve(around, taps, "valid")[whole - whole[0]]
-    return total
+        around = read(start - REACH, count + 2 * REACH)
+        return _native.filter(around, (first - start) ** np.arange(len(taps)) @ taps)
+    around = read(start - REACH, math.ceil(step * count) + 2 * REACH + 2)
+    return _native.resample(around, taps, first - start, step, count)
 
 
 @dataclass(frozen=True)
@@ -86,22 +89,25 @@ class SignalPath:
     def forward(self, clean: Read, start: int, count: int) -> Array:
         """Samples of the capture."""
         x = interpolate(clean, start * (1 + self.clock) - self.delay, 1 + self.clock, count)
-        z = self._carrier(start, count) * (x.conj() if self.mirrored else x)
-        return (z + self.image * z.conj() + self.dc).astype(np.complex64)
+        z = tone(self.frequency, start, count, self.gain, np.complex64)
+        z *= x.conj() if self.mirrored else x
+        if self.image:
+            z += np.complex64(self.image) * z.conj()
+        return z + np.complex64(self.dc) if self.dc else z
 
     def backward(self, capture: Read, start: int, count: int) -> Array:
         """Samples of the clean signal."""
 
         def at_baseband(first: int, length: int) -> Array:
-            raw = capture(first, length) - self.dc
-            z = (raw - self.image * raw.conj()) / (1 - abs(self.image) ** 2)
-            x = (z / self._carrier(first, length)).astype(np.complex64)
+            z = capture(first, length) - np.complex64(self.dc)
+            if self.image:
+                z = z - np.complex64(self.image) * z.conj()
+            gain = 1 / (self.gain * (1 - abs(self.image) ** 2))
+            x = tone(-self.frequency, first, length, gain, np.complex64)
+            x *= z
             return x.conj() if self.mirrored else x
 
         return interpolate(at_baseband, self.position(start), 1 / (1 + self.clock), count)
-
-    def _carrier(self, start: int, count: int) -> Array:
-        return self.gain * tone(self.frequency, start, count)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _native
+
 Array = NDArray[Any]
 
 #: Stands for a power of zero, so that every figure is a finite number.
@@ -27,6 +29,9 @@ def rates_differ(*rates_hz: float | None, tolerance: float = 1e-4) -> bool:
 
 def mean_power(signals: Array) -> Any:
     """Along the last axis."""
+    if signals.dtype == np.complex64 and signals.strides[-1:] == (8,) and signals.shape[-1] > 1000:
+        each = [_native.energy(row) for row in signals.reshape(-1, signals.shape[-1])]
+        return np.reshape(each, signals.shape[:-1]) / signals.shape[-1]
     return np.mean(signals.real**2 + signals.imag**2, axis=-1, dtype=float)
 
 
@@ -43,6 +48,8 @@ def complex_noise(rng: np.random.Generator, *shape: int) -> Array:
 
 def linear_gain(signals: Array, reference: Array) -> Any:
     """The least-squares multiple of `reference` in each signal."""
+    if signals.dtype == reference.dtype == np.complex64 and signals.ndim == 2 and len(signals):
+        return _native.correlate(list(signals), [reference])[:, 0] / max(_native.energy(reference), 1e-300)
     precise = reference.astype(complex)
     return signals @ precise.conj() / max(np.vdot(precise, precise).real, 1e-300)
 

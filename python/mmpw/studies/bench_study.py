@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from ..errors import InputError, check_kinds, check_whole
 from ..formats.setup import TRAINING_SYMBOLS, Setup, build_bench_setup, load_with
 from ..measure.radiation import Radiation
+from ..model.amplifiers import CoupledArray
 from ..model.coefficients import CoefficientSet
 from ..model.terms import LINEAR
 from ..model.units import Array, decibels
@@ -39,7 +40,8 @@ class BenchStudy(Study):
     def __post_init__(self) -> None:
         setup = self.scenario
         observation = setup.keys.observation
-        self._in_the_air, self._model = observation.feedback == "air", None
+        self._in_the_air = observation.feedback == "air"
+        self._model: CoupledArray | None = None
         self._brief = Brief(
             setup.array, setup.terms, setup.network, None, setup.radio, observation.equalise
         )

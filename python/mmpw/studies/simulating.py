@@ -23,7 +23,8 @@ def schemes_for(scenario: Scenario, chosen: Sequence[str] | None) -> tuple[str, 
     kind, impairments = scenario.keys.observation.feedback, scenario.keys.observation.impairments
     if impairments and kind == "beams" and chosen != ():
         raise InputError(
-            f'observation.{next(iter(impairments))} needs a radio; set observation.kind to "air" or "couplers"'
+            f"observation.{next(iter(impairments))} needs a radio; "
+            'set observation.kind to "air" or "couplers"'
         )
     schemes = default_schemes(scenario.network, kind) if chosen is None else tuple(chosen)
     check_needs(schemes, scenario.array, scenario.terms, scenario.network, kind)
@@ -61,14 +62,10 @@ def simulate(
     elif overrides:
         raise InputError("overrides go with a scenario's path; give them to load_scenario")
     sets, names = [], scheme_names(schemes)
-    if coefficients is not None:
-        given = isinstance(coefficients, CoefficientSet)
-        stored = (
-            coefficients
-            if isinstance(coefficients, CoefficientSet)
-            else load_coefficients(coefficients)
-        )
-        sets = [as_loaded(stored, scenario, "the set" if given else str(coefficients))]
+    if isinstance(coefficients, CoefficientSet):
+        sets = [as_loaded(coefficients, scenario, "the set")]
+    elif coefficients is not None:
+        sets = [as_loaded(load_coefficients(coefficients), scenario, str(coefficients))]
     names = schemes_for(scenario, () if sets and names is None else names)
     if cost_front:
         names = tuple(dict.fromkeys([*names, *front.marked_schemes(scenario)]))

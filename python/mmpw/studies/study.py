@@ -130,7 +130,7 @@ class Study(ABC):
         scenario, array, network = self.scenario, self.scenario.array, self.scenario.network
         with keeping_cautions(self.cautions):
             radiation, outputs = self._radiated(coefficients)
-        subarrays = [
+        subarrays: list[dict[str, Any]] = [
             {
                 **radiation.figures(k, network.sector_deg, network.sector_elevation_deg),
                 "evm_percent": scenario.ofdm and evm_percent(beam, self.streams[k], scenario.ofdm),

@@ -1,8 +1,11 @@
 """Least squares through small Gram matrices, scaled so that high orders stay well conditioned."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import linalg
 
+from .. import _native
 from ..model.units import Array
 
 #: Samples at each end of a capture that filters and memory have not settled in.
@@ -11,11 +14,16 @@ STEADY = slice(MARGIN, -MARGIN)
 #: Relative to a unit diagonal. It only holds down what single-precision samples cannot show.
 RIDGE = 1e-11
 _BLOCK = 4096
+#: With more products than this, BLAS is the faster.
+_FEW = 2000
 
 
 def correlate(first: Array, second: Array | None = None) -> Array:
     """The mean of first_i second_j*, in double precision. Alone, `first` gives its Gram matrix."""
     total = np.zeros((len(first), len(first if second is None else second)), complex)
+    single = first.dtype == (first if second is None else second).dtype == np.complex64
+    if single and 0 < total.size <= _FEW:
+        return _native.correlate(list(first), [] if second is None else list(second)) / first.shape[1]
     for start in range(0, first.shape[1], _BLOCK):
         block = first[:, start : start + _BLOCK].astype(complex)
         other = block if second is None else second[:, start : start + _BLOCK].astype(complex)
@@ -46,9 +54,13 @@ def project(cross: Array, gram: Array, ridge: float = RIDGE) -> Array:
     return solve_hermitian(gram, cross.conj().T, ridge).conj().T
 
 
-def fit(basis: Array, target: Array) -> Array:
+def fit(basis: Array | Sequence[Array], target: Array, ridge: float = RIDGE) -> Array:
     """The coefficients by which the rows of `basis` best add up to `target`."""
-    return project(correlate(target[None], basis), correlate(basis))[0]
+    if len(basis) ** 2 <= _FEW and all(row.dtype == np.complex64 for row in (*basis, target)):
+        sums = _native.correlate([*basis, target], [])
+        return project(sums[-1:, :-1], sums[:-1, :-1], ridge)[0]
+    rows = np.asarray(basis)
+    return project(correlate(target[None], rows), correlate(rows), ridge)[0]
 
 
 def constrained_minimum(hessian: Array, gradient: Array, rows: Array, values: Array) -> Array:

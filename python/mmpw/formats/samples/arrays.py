@@ -231,7 +231,8 @@ def chosen_samples(path: Path, variables: Variables, choices: list[str], matrix:
     names, rate = _named(path, variables, choices, matrix), rate_of(variables)
     label = ":".join(filter(None, [str(path), ",".join(names)]))
     if len(names) == 2:
-        return joined(label, *(_real_vector(n, variables.values[n]) for n in names), rate)  # type: ignore[call-arg]
+        i, q = (_real_vector(name, variables.values[name]) for name in names)
+        return joined(label, i, q, rate)
     array = variables.values[names[0]]
     if sparse.issparse(array):
         array = array.toarray()

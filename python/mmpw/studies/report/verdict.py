@@ -48,7 +48,8 @@ def answer(study: Study) -> str:
 
 def worthwhile(study: Study) -> list[str]:
     """By rising cost, each scheme that is better than all before it."""
-    names, best = [], -float("inf")
+    names: list[str] = []
+    best = -float("inf")
     for name, figures in _by_cost(study).items():
         if figures["trp_aclr_db"] >= best + _WORTH_DB:
             names, best = [*names, name], figures["trp_aclr_db"]

@@ -85,7 +85,9 @@ def _roughly(stream: Array, raw: Array, periodic: bool, like: SignalPath) -> Sig
     shared = len(piece) if periodic else min(len(piece), len(stream) + delay) - max(delay, 0)
     gain = complex(scores[delay] / max(shared * mean_power(stream), 1e-300))
     if shared > 0 and abs(gain) ** 2 * mean_power(stream) > 0.8 * np.var(piece):
-        return replace(turned, delay=delay, gain=gain.conjugate() if like.mirrored else gain)
+        before, peak, after = np.abs(scores.take([delay - 1, delay, delay + 1], mode="wrap"))
+        part = float((after - before) / max(4 * peak - 2 * (before + after), 1e-30))
+        return replace(turned, delay=delay + part, gain=gain.conjugate() if like.mirrored else gain)
     match = paths.locate(np.tile(stream, 1 + periodic), piece)
     return replace(match.path, dc=turned.dc) if match.coherence > MIN_COHERENCE else None
 
@@ -94,17 +96,24 @@ def _polished(samples: Array, wanted: Array) -> tuple[Array, float]:
     """Less the small errors that the path has left, and by how many samples the delay moves."""
     samples = paths.without_phase_drift(samples, wanted)
     slope, time = slope_of(wanted), np.linspace(-0.5, 0.5, len(wanted), dtype=np.float32)
-    errors = np.array([wanted, slope, slope * time, np.ones_like(wanted)])
-    gain, delay, slip, dc = fit(errors, samples)
+    moving = slope * time
+    gain, delay, slip, dc = fit([wanted, slope, moving, np.broadcast_to(np.complex64(1), len(wanted))], samples)
     # A delay's imaginary part is a tilt across the channel, which is the amplifier's own.
-    shifts = np.array([(delay / gain).real, (slip / gain).real, dc / gain], np.complex64)
-    return samples / np.complex64(gain) - shifts @ errors[1:], float(shifts[1].real)
+    delay, slip = (delay / gain).real, (slip / gain).real
+    samples = (samples - np.complex64(dc)) * np.complex64(1 / gain)
+    samples -= np.complex64(delay) * slope + np.complex64(slip) * moving
+    return samples, float(slip)
 
 
 def _folded(samples: Array, weights: Array, start: int, stream: Array) -> tuple[Array, Array]:
     """The mean over the periods."""
     period = len(stream)
-    padding = (start % period, -(start + len(samples)) % period)
-    counts = np.pad(weights, padding).reshape(-1, period).sum(axis=0)
-    sums = np.pad(samples * weights, padding).reshape(-1, period).sum(axis=0)
-    return np.where(counts > 0, sums / np.maximum(counts, 1), stream), counts > 0
+    sums, counts = np.zeros(period, np.complex64), np.zeros(period, np.float32)
+    samples = samples if weights.all() else samples * weights
+    for first in range(-(start % period), len(samples), period):
+        own, place = slice(max(first, 0), first + period), max(-first, 0)
+        for total, values in ((sums, samples[own]), (counts, weights[own])):
+            total[place : place + len(values)] += values
+    sums *= 1 / np.maximum(counts, 1)
+    np.copyto(sums, stream, where=counts == 0)
+    return sums, counts > 0

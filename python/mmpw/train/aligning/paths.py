@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage, optimize, signal
 
+from ... import _native
 from ...model.signal_path import REACH, Read, SignalPath, reader
 from ...model.units import Array, linear_gain, mean_power
 from ..least_squares import fit
@@ -17,6 +18,7 @@ MIN_OVERLAP = 1000
 FAULTS = ("frequency", "clock", "image", "dc")
 _TRIAL_SAMPLES = 1 << 16
 _MOST_SPURS = 8
+_SLOPE = np.array([1.06, -8.12, 0, 8.12, -1.06], np.float32) / 12
 
 
 class Match(NamedTuple):
@@ -61,12 +63,14 @@ def refine_path(
     first, span = int(used[0]), int(used[-1] - used[0]) + 1
     centre = float(used.mean())
     time = ((used - centre) / span).astype(np.float32)
+    inside = slice(None) if span == len(used) else used - first
+    heard = capture[first : first + span][inside]
     for _ in range(12):
         bare = replace(path, image=0, dc=0)
-        z = bare.forward(expected, first, span)[used - first]
-        later = replace(bare, delay=path.delay + 0.02).forward(expected, first, span)[used - first]
-        slope = (later - z) / 0.02
-        miss = capture[used] - (z + path.image * z.conj() + path.dc)
+        z = bare.forward(expected, first, span)[inside]
+        later = replace(bare, delay=path.delay + 0.02).forward(expected, first, span)[inside]
+        slope = (later - z) * np.float32(50)
+        miss = heard - (z + path.image * z.conj() + path.dc)
         columns = dict(zip(FAULTS, (z * time, slope * time, z.conj(), np.ones_like(z))))
         free = {"gain": z, "delay": slope} | {k: v for k, v in columns.items() if k not in without}
         # A real signal is its own image, and a carrier its own DC: neither can be told from gain.
@@ -75,8 +79,7 @@ def refine_path(
                 z
             ) * np.linalg.norm(free[name]):
                 del free[name]
-        basis = np.array(list(free.values()))
-        found = fit(basis, miss)
+        found = fit(list(free.values()), miss)
         step = dict.fromkeys(FAULTS, 0j) | dict(zip(free, map(complex, found)))
         growth = 1 + step["gain"]
         turn, slip, shift = (step[name] / growth for name in ("frequency", "clock", "delay"))
@@ -150,13 +153,19 @@ def without_phase_drift(observed: Array, expected: Array, block: int = 2048) -> 
     drift = np.interp(
         np.arange(len(observed)), starts[on] + block / 2, np.unwrap(np.angle(sums[on]))
     )
-    return observed * np.exp(-1j * drift).astype(np.complex64)
+    turns, angles = np.empty(len(drift), np.complex64), (drift - drift[0]).astype(np.float32)
+    turns.real, turns.imag = np.cos(angles), np.sin(-angles)
+    return observed * (turns * np.complex64(np.exp(-1j * drift[0])))
 
 
 def slope_of(samples: Array) -> Array:
     """The derivative in time, to -50 dB within a seventh of the sample rate."""
+    if samples.dtype == np.complex64 and samples.shape[-1] > 1000:
+        wrapped = np.concatenate([samples[..., -2:], samples, samples[..., :2]], axis=-1)
+        rows = [_native.filter(row, _SLOPE) for row in wrapped.reshape(-1, wrapped.shape[-1])]
+        return rows[0] if samples.ndim == 1 else np.reshape(rows, samples.shape)
     near, far = (np.roll(samples, -n, -1) - np.roll(samples, n, -1) for n in (1, 2))
-    return (8.12 * near - 1.06 * far) / np.float32(12)
+    return _SLOPE[3] * near + _SLOPE[4] * far
 
 
 def shared_samples(path: SignalPath, expected_length: int, capture_length: int) -> Array:
@@ -168,10 +177,13 @@ def shared_samples(path: SignalPath, expected_length: int, capture_length: int) 
 def rail_samples(capture: Array, magnitude: bool = True) -> Array:
     """Which samples pile up at the extreme of I, of Q or of the magnitude, as clipped ones do."""
     clipped = np.zeros(len(capture), bool)
-    rails = [capture.real, -capture.real, capture.imag, -capture.imag]
+    i, q = capture.real.copy(), capture.imag.copy()
+    rails = [i, -i, q, -q]
     for values in [*rails, np.abs(capture)] if magnitude else rails:
         top = values.max()
         at_rail = values >= top - 2e-5 * abs(top)
+        if np.count_nonzero(at_rail) <= 4:
+            continue
         below = values[~at_rail]
         next_in = np.sum(below >= below.max() - 2e-5 * abs(top)) if len(below) else len(values)
         if top > 0 and at_rail.sum() > 4 * next_in:

@@ -99,7 +99,7 @@ def lost_samples(shift: int = 0) -> Trouble:
 
 def clipped_share(raw: Array, above: float = 0) -> float:
     """Of samples that pile up at a rail, or 0 if they are too few to matter."""
-    share = np.mean(paths.rail_samples(raw, magnitude=False) & (np.abs(raw) > above))
+    share = np.sum(np.abs(raw[paths.rail_samples(raw, magnitude=False)]) > above) / len(raw)
     return float(share) if share > 1e-4 else 0
 
 

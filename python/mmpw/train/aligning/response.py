@@ -8,11 +8,14 @@ from scipy import fft, linalg, signal
 from ...model.terms import polynomial_terms, term_values
 from ...model.units import Array, mean_power
 from ..least_squares import MARGIN, fit
+from . import bursts
 
 #: A filter must explain this share of the error, or the response counts as flat.
 _WORTH = 0.02
 #: On each side of a notch, so much of the channel's width is not listened to.
 _NOTCH = 0.02
+#: So many samples are enough to show that a response is flat.
+_GLANCE = 8192
 _RAMP = np.sin(np.linspace(0, np.pi / 2, MARGIN, dtype=np.float32)) ** 2
 
 
@@ -31,6 +34,20 @@ class Equaliser:
 
     def learn(self, expected: Array, observed: Array, worth: float = _WORTH) -> bool:
         """One step toward the filter between the two. False if the response stays flat."""
+        if self.taps is None and len(expected) > 3 * _GLANCE:
+            own = bursts.strongest(expected, _GLANCE)
+            if not self._step(expected[own], observed[own])[1] > 0.75 * worth:
+                return False
+        change, explained = self._step(expected, observed)
+        if self.taps is None:
+            if not explained > worth + 8 * self._reach / len(expected):
+                return False
+            self.taps = np.eye(len(change), dtype=complex)[self._reach]
+        self.taps = self.taps + change
+        return True
+
+    def _step(self, expected: Array, observed: Array) -> tuple[Array, float]:
+        """The change of the taps, and the share of the error that it explains."""
         reach, size = self._reach, fft.next_fast_len(len(expected) + 2 * self._reach)
         sent, miss = (
             fft.fft(_tapered(rows), size).astype(complex)
@@ -41,12 +58,7 @@ class Equaliser:
         error = float(mean_power(miss))
         own[0] += 1e-7 * own[0] + 100 * error / len(expected)
         change = linalg.solve(linalg.toeplitz(own), cross, assume_a="her")
-        if self.taps is None:
-            if not np.vdot(change, cross).real > (worth + 8 * reach / len(expected)) * error:
-                return False
-            self.taps = np.eye(2 * reach + 1, dtype=complex)[reach]
-        self.taps = self.taps + change
-        return True
+        return change, np.vdot(change, cross).real / max(error, 1e-300)
 
     def undone(self, observed: Array, expected: Array) -> Array:
         """Where the receiver is deaf, what was expected stands in."""

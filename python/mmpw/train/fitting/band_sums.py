@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
 from scipy.linalg import blas
 
-from ...model.units import Array, amplitude
+from ...model.units import Array, amplitude, mean_power
 from ..least_squares import STEADY, project
 
 _BLOCK, _OVERLAP = 4096, 256
@@ -27,24 +27,32 @@ class BandWeight:
     emphasis_db: float
 
     @cached_property
-    def _bins(self) -> tuple[Array, Array]:
+    def _bins(self) -> list[tuple[Array, Array]]:
         distance = np.abs(fft.fftfreq(_BLOCK)) / self.bandwidth
         far = distance > 1.5
-        weights = np.where(far, _FAR_STRIDE**0.5, 1.0)
-        weights[~far & (distance > 0.5)] = amplitude(self.emphasis_db)
-        kept = np.flatnonzero(~far | (np.arange(_BLOCK) % _FAR_STRIDE == 0))
-        return kept, (weights[kept] / _BLOCK**0.5).astype(np.float32)
+        adjacent = ~far & (distance > 0.5)
+        others = ~adjacent & (~far | (np.arange(_BLOCK) % _FAR_STRIDE == 0))
+        weights = (np.where(far, _FAR_STRIDE, 1) / _BLOCK) ** 0.5
+        return [(np.flatnonzero(kept), weights[kept]) for kept in (adjacent, others)]
 
-    def spectra(self, rows: Array) -> Array:
-        """Of a block or less, tapered so that blocks which overlap add up to the whole."""
-        kept, weights = self._bins
+    def spectra(self, rows: Array) -> list[Array]:
+        """In the adjacent channels, not yet raised, and in the rest.
+
+        They are of a block or less, tapered so that blocks which overlap add up to the whole.
+        """
         window = np.ones(rows.shape[-1], np.float32)
         window[:_OVERLAP], window[-_OVERLAP:] = _RISING, _RISING[::-1]
-        return fft.fft(rows * window, _BLOCK, overwrite_x=True).take(kept, axis=-1) * weights
+        every = fft.fft(rows * window, _BLOCK, overwrite_x=True)
+        return [every.take(kept, axis=-1) * weights.astype(np.float32) for kept, weights in self._bins]
+
+    def total(self, adjacent: Array, others: Array) -> Array:
+        """Of two powers."""
+        return amplitude(self.emphasis_db) ** 2 * adjacent + others
 
     def power(self, rows: Array) -> Array:
         parts = (self.spectra(rows[:, span]) for span in _blocks(0, rows.shape[1]))
-        return sum(np.sum(np.abs(part) ** 2, axis=1, dtype=float) for part in parts) / rows.shape[1]
+        energies = sum(np.array([mean_power(b) * b.shape[1] if b.size else np.zeros(len(b)) for b in bands]) for bands in parts)
+        return self.total(*energies) / rows.shape[1]
 
 
 class Sums(NamedTuple):
@@ -70,27 +78,38 @@ class Sums(NamedTuple):
         return float(self.energy + fitted.real)
 
 
-def band_sums(
-    weight: BandWeight, values: Callable[[slice], Array], targets: Array, power: float
-) -> tuple[Sums, Sums]:
-    """Over the steady samples: those to fit on, and those that are held out."""
-    spans = list(_blocks(STEADY.start, targets.shape[1] + STEADY.stop))
-    total = sum(span.stop - span.start - _OVERLAP for span in spans)
-    sums: list[Sums] = []
-    for held_out in (False, True):
-        own = [s for n, s in enumerate(spans) if (n % _HELD_OUT_EVERY == 1) == held_out]
-        products = None
-        # With a single block there is nothing to hold out, and it serves as both.
-        for span in own or spans:
-            rows = weight.spectra(np.vstack([values(span), targets[:, span]])).astype(complex)
-            products = blas.zherk(1 / (total * power), rows.T, 1, products, trans=2, overwrite_c=1)
-        assert products is not None
-        products = products.conj() + np.triu(products, 1).T
-        terms = len(products) - len(targets)
-        share = sum(span.stop - span.start - _OVERLAP for span in own or spans) / total
-        energy = products[terms:, terms:].trace().real
-        sums.append(Sums(products[:terms, :terms], products[terms:, :terms], energy, share))
-    return sums[0], sums[1]
+class BandSums:
+    """Over the steady samples. They serve every emphasis, since the bands are summed apart."""
+
+    def __init__(
+        self, weight: BandWeight, values: Callable[[slice], Array], targets: Array, power: float
+    ) -> None:
+        spans = list(_blocks(STEADY.start, targets.shape[1] + STEADY.stop))
+        total, self._targets = _length(spans), len(targets)
+        self._parts: list[tuple[list[Array], float]] = []
+        for held_out in (False, True):
+            # With a single block there is nothing to hold out, and it serves as both.
+            own = [s for n, s in enumerate(spans) if (n % _HELD_OUT_EVERY == 1) == held_out] or spans
+            products: list[Any] = [None, None]
+            for span in own:
+                for band, rows in enumerate(weight.spectra(np.vstack([values(span), targets[:, span]]))):
+                    rows = rows.astype(complex) if rows.size else np.zeros((len(rows), 1), complex)
+                    products[band] = blas.zherk(1 / (total * power), rows.T, 1, products[band], trans=2, overwrite_c=1)
+            self._parts.append((products, _length(own) / total))
+
+    def weighted(self, weight: BandWeight) -> tuple[Sums, Sums]:
+        """Those to fit on, and those that are held out."""
+        sums, terms = [], -self._targets
+        for bands, share in self._parts:
+            upper = weight.total(*bands)
+            whole = upper.conj() + np.triu(upper, 1).T
+            energy = whole[terms:, terms:].trace().real
+            sums.append(Sums(whole[:terms, :terms], whole[terms:, :terms], energy, share))
+        return sums[0], sums[1]
+
+
+def _length(spans: list[slice]) -> int:
+    return sum(span.stop - span.start - _OVERLAP for span in spans)
 
 
 def _blocks(first: int, last: int) -> Iterator[slice]:

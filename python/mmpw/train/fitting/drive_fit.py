@@ -91,10 +91,17 @@ class SubarrayFit:
     def __init__(self, targets: Targets, form: CoefficientSet, subarray: int) -> None:
         self._targets, self._form, self._subarray = targets, form, subarray
         self._lessons, self.terms = targets.seen.of(subarray), form.terms
-        self._on_beam = self._fitted(beam_weight(targets.settings))
+        settings = targets.settings
+        weights = beam_weight(settings), BandWeight(settings.bandwidth, settings.emphasis_db)
+        self._on_beam, self._for_network = self._fitted(weights)
         self._beam = targets.array.beam_shares[subarray] / targets.array.beam_shares[subarray].sum()
         #: On one chain. It is also what the beam gets under any network.
-        self.part = replace(form.subarrays[subarray], dpd=self._beam @ self._on_beam[0])
+        self.part = replace(form.subarrays[subarray], dpd=self._beam @ self.on_beam)
+
+    @property
+    def on_beam(self) -> Array:
+        """A row of gains for each element."""
+        return self._on_beam[0]
 
     def problem(self, part: SubarrayCoefficients) -> tuple[BeamProblem, complex]:
         """For a step from `part`, and the change of its linear coefficient."""
@@ -110,19 +117,14 @@ class SubarrayFit:
         change = part.gains() - sent.gains()
         return float(np.vdot(change, change @ self._on_beam[1]).real) / len(change)
 
-    @cached_property
-    def _for_network(self) -> tuple[Array, Array]:
-        settings = self._targets.settings
-        weight = BandWeight(settings.bandwidth, settings.emphasis_db)
-        return self._on_beam if weight == beam_weight(settings) else self._fitted(weight)
-
-    def _fitted(self, weight: BandWeight) -> tuple[Array, Array]:
-        """A row of gains for each element, and the terms' Gram matrix."""
-        gains = np.zeros((self._form.elements, len(self._form.terms)), complex)
-        grams = []
+    def _fitted(self, weights: Sequence[BandWeight]) -> list[tuple[Array, Array]]:
+        """Under each weight, a row of gains for each element, and the terms' Gram matrix."""
+        terms = self._form.terms
+        gains = np.zeros((len(weights), self._form.elements, len(terms)), complex)
+        grams = np.zeros((len(weights), len(terms), len(terms)), complex)
         for lesson in self._lessons:
             inputs = self._targets.inputs(lesson, self._form)
-            found, sums = inputs.solution(self._form.terms, self._targets.of(lesson), weight)
-            gains[lesson.elements] = found
-            grams.append(sums.gram / sums.share)
-        return gains, np.mean(grams, axis=0)
+            for n, (found, sums) in enumerate(inputs.solutions(terms, self._targets.of(lesson), weights)):
+                gains[n, lesson.elements] = found
+                grams[n] += sums.gram / sums.share / len(self._lessons)
+        return list(zip(gains, grams))

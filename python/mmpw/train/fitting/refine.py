@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
 import numpy as np
+from scipy.linalg import blas
 
 from ...model.amplifiers import CoupledArray
 from ...model.antennas import AntennaArray
@@ -24,6 +25,7 @@ _SHORTEST_STEP = 0.2
 #: Steps end when one lowers the merit, an amplitude, by less than this share.
 _PROGRESS = 0.003
 _SWEEPS = 3
+_MOST_PRECISE_ROWS = 256
 
 
 class Network(Protocol):
@@ -69,7 +71,7 @@ class Standing:
     #: For each subarray, the beam's error as a sum of the terms, and the relative power of that.
     beam_errors: Array
     beam_error_power: Array
-    #: Each element's distortion, correlated with every term of every subarray.
+    #: For each subarray, its elements' distortion correlated with its terms.
     correlation: Array
 
     @property
@@ -81,6 +83,18 @@ class Standing:
 def jacobian(array: AntennaArray, model: CoupledArray, drives: Array) -> Array:
     """J = ∂y/∂x, for x the chain signal of each element, averaged over `drives`."""
     return model.linear_response(*model.amplifiers.mean_slopes(drives)) * array.phase_shifters
+
+
+def _joint_gram(bases: Array) -> Array:
+    """Between subarrays, which only correct each other's steps, single precision is enough."""
+    count, rows = bases.shape[1], bases.reshape(-1, bases.shape[2])
+    if len(rows) <= _MOST_PRECISE_ROWS:
+        return correlate(rows)
+    upper = blas.cherk(1 / rows.shape[1], rows.T, trans=2).astype(complex)
+    gram = upper.conj() + np.triu(upper, 1).T
+    for k, own in enumerate(bases):
+        gram[k * count : (k + 1) * count, k * count : (k + 1) * count] = correlate(own)
+    return gram
 
 
 class Refinement:
@@ -101,10 +115,13 @@ class Refinement:
         self._jacobian = jacobian(array, model, start.drives(streams[:, :8192]))
         self._beam_powers = np.abs(gains) ** 2 * mean_power(streams)
         values = self._term_values(streams)
-        self._basis = self._weigh(np.concatenate(values))
-        self._gram = correlate(self._basis)
+        self._bases = np.array([self._weigh(rows) for rows in values])
+        self._gram = _joint_gram(self._bases)
         self._beam_bases = [self._weigh(rows, BEAM_EMPHASIS_DB) for rows in values]
         self._beam_grams = [correlate(rows) for rows in self._beam_bases]
+        # What each term of each subarray amounts to in each subarray's own terms.
+        blocks = map(self._columns, range(array.subarrays))
+        self._shares = np.array([project(self._gram[:, own], self._gram[own, own]) for own in blocks])
         self._model_errors: list[Array] = []
         #: The mean objective after each step so far.
         self.history: list[float] = []
@@ -124,16 +141,16 @@ class Refinement:
 
         sector, correlation = [], []
         for k in range(array.subarrays):
-            own = array.members(k)
-            rest = distortion(self._weigh(outputs[own]), self._basis[self._columns(k).start])
+            own, basis = array.members(k), self._bases[k]
+            rest = distortion(self._weigh(np.ascontiguousarray(outputs[own])), basis[0])
             mirrored, count = rest.conj().T, rest.shape[1]
             sector.append(np.sum(self._spatial[own, own].T * (rest @ mirrored)).real / count)
-            correlation.append((self._basis @ mirrored).conj().T / count)
+            correlation.append((basis @ mirrored).conj().T / count)
         return Standing(
             np.maximum(sector, 0) / self._beam_powers,
             errors,
             np.maximum(powers, 0) / self._beam_powers,
-            np.concatenate(correlation).astype(complex),
+            np.array(correlation, complex),
         )
 
     def trim_on(self, coefficients: CoefficientSet, seen: Observation) -> None:
@@ -151,7 +168,7 @@ class Refinement:
         """Subarray k's linearised problem, and the change of its linear φ."""
         own, columns = self._array.members(k), self._columns(k)
         response, gram = self._jacobian[own, own], self._gram[columns, columns]
-        seen = correlation[own, columns]
+        seen = correlation[k]
         seen = seen[:, 1:] - np.outer(seen[:, 0], gram[0, 1:]) / gram[0, 0]
         pull = response.conj().T @ self._spatial[own, own] / self._beam_powers[k]
         beam = self._array.beam_steering()[own] @ response
@@ -186,20 +203,14 @@ class Refinement:
         array, networks = self._array, list(start)
         # Scaling what is to be removed scales the step.
         correlation, beam_errors = length * standing.correlation, length * standing.beam_errors
-        beams = array.beams(self._jacobian)
-        # What each term of each subarray amounts to in subarray k's own terms.
-        everyone = range(array.subarrays)
-        shares = [
-            project(self._gram[:, own], self._gram[own, own])
-            for own in map(self._columns, everyone)
-        ]
-        for k in list(everyone) * (_SWEEPS if array.subarrays > 1 else 1):
+        beams, count = array.beams(self._jacobian), array.subarrays
+        for k in list(range(count)) * (_SWEEPS if count > 1 else 1):
             before, own, columns = networks[k].part.gains(), array.members(k), self._columns(k)
             networks[k] = networks[k].stepped(*self.problem(k, correlation, beam_errors[k]))
             change = networks[k].part.gains() - before
-            correlation += self._jacobian[:, own] @ change @ self._gram[columns]
-            for other in everyone:
-                beam_errors[other] += beams[other, own] @ change @ shares[other][columns]
+            moved = (self._jacobian[:, own] @ change).reshape(count, array.elements, -1)
+            correlation += moved @ self._gram[columns].reshape(change.shape[1], count, -1).swapaxes(0, 1)
+            beam_errors += ((beams[:, own] @ change)[:, None] @ self._shares[:, columns])[:, 0]
         return networks
 
     def _columns(self, k: int) -> slice:

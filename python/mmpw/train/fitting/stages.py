@@ -11,7 +11,7 @@ from ... import _native
 from ...model.terms import LINEAR, Terms, term_values
 from ...model.units import Array, amplitude, mean_power
 from ..least_squares import MARGIN, correlate, solve_hermitian
-from .band_sums import BandWeight, Sums, band_sums
+from .band_sums import BandSums, BandWeight, Sums
 
 #: Peaks up to this far past those of training are predistorted. A set limits its input there.
 PEAK_ROOM_DB = 1.0
@@ -54,18 +54,26 @@ class StageInputs:
 
     def sums(self, terms: Terms, targets: Array, weight: BandWeight) -> tuple[Sums, Sums]:
         """To fit on, and held out. The first is held to small coefficients and to tame peaks."""
-        fitting, held_out = self._sums(lambda span: self.values(terms, span), targets, weight)
-        return fitting._replace(gram=fitting.gram + self._restraint(terms, fitting)), held_out
+        return self._restrained(terms, targets, [weight])[0]
 
     def solution(self, terms: Terms, targets: Array, weight: BandWeight) -> tuple[Array, Sums]:
         """The coefficients for each target, on all the samples."""
-        sums = reduce(add, self.sums(terms, targets, weight))
-        return sums.solution(), sums
+        return self.solutions(terms, targets, [weight])[0]
 
-    def _sums(
-        self, values: Callable[[slice], Array], targets: Array, weight: BandWeight
-    ) -> tuple[Sums, Sums]:
-        return band_sums(weight, values, targets, float(mean_power(self.stream)))
+    def solutions(self, terms: Terms, targets: Array, weights: Sequence[BandWeight]) -> list[tuple[Array, Sums]]:
+        """For several emphases of one channel, at the cost of one."""
+        each = (fitting + held_out for fitting, held_out in self._restrained(terms, targets, weights))
+        return [(sums.solution(), sums) for sums in each]
+
+    def _restrained(self, terms: Terms, targets: Array, weights: Sequence[BandWeight]) -> list[tuple[Sums, Sums]]:
+        found = self._sums(lambda span: self.values(terms, span), targets, weights[0])
+        return [
+            (fitting._replace(gram=fitting.gram + self._restraint(terms, fitting)), held_out)
+            for fitting, held_out in map(found.weighted, weights)
+        ]
+
+    def _sums(self, values: Callable[[slice], Array], targets: Array, weight: BandWeight) -> BandSums:
+        return BandSums(weight, values, targets, float(mean_power(self.stream)))
 
     def _restraint(self, terms: Terms, sums: Sums) -> Array:
         ridge = np.clip(_RIDGE * self.error, *_RIDGE_RANGE) * sums.gram.diagonal()
@@ -103,7 +111,7 @@ class StageInputs:
             slopes = np.array([last @ self.values(terms, span, x) for x in moved]) - last @ rows
             return np.vstack([rows, slopes / np.abs(nudges)[:, None]])
 
-        sums, count = reduce(add, self._sums(values, target[None], weight)), len(terms)
+        sums, count = reduce(add, self._sums(values, target[None], weight).weighted(weight)), len(terms)
         own = sums.gram[:count, :count] + self._restraint(terms, sums.of(list(range(count))))
         follows = solve_hermitian(own, sums.gram[:count, count:])
         gram: Array = sums.gram[count:, count:] - sums.gram[count:, :count] @ follows

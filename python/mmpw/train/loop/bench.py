@@ -113,7 +113,7 @@ def _checked(capture: object, channels: int) -> Array:
         )
     if rows.shape[1] < 2 * MIN_OVERLAP:
         raise Trouble(f"the capture has only {rows.shape[1]} samples; capture a period or more")
-    size = np.abs(rows).max(axis=1, keepdims=True)
+    size = np.array([[np.abs(row).max()] for row in rows])
     # Any units will do, but single precision must hold their powers.
     usual = np.all((size > 1e-9) & (size < 1e9)) or not np.isfinite(size).all()
-    return (rows if usual else rows / np.where(size > 0, size, 1)).astype(np.complex64)
+    return (rows if usual else rows / np.where(size > 0, size, 1)).astype(np.complex64, copy=False)

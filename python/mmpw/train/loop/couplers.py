@@ -1,13 +1,13 @@
 """Feedback of each amplifier's output, through a coupler of unknown gain, phase and delay."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...measure.spectra import band_powers, worse_side_db
-from ...model.channels import Channel, corrections_for
+from ...model.channels import Channel, Channels, corrections_for
 from ...model.coefficients import CoefficientSet
 from ...model.terms import LINEAR
 from ...model.units import Array, mean_power
@@ -25,6 +25,8 @@ from .listening import Listening
 from .observer import Look, Observer
 from .status import Listener
 from .verdict import Figures, Miss, furthest_db
+
+_CALIBRATING_TURNS = 2
 
 
 class Heard(NamedTuple):
@@ -80,13 +82,25 @@ class Couplers(Observer[CouplerLook]):
         each = tuple(misses[k] for k in range(count))
         return CouplerLook(made_by, lessons[0].streams, figures, each, seen, tuple(kept))
 
-    def calibrate(self, before: CouplerLook) -> None:
+    def calibrate(self, before: CouplerLook, look: Callable[[CoefficientSet], CouplerLook]) -> None:
         """From the user's own signal. Only a radio's own receivers can show the channels' delays."""
-        calibrating, self._calibrating = self._calibrating, False
-        if not calibrating or not before.made_by or not before.made_by.is_untrained:
-            return
+        if self._calibrating and before.made_by and before.made_by.is_untrained:
+            faults = self._faults(before)
+            # Crosstalk carries a channel's faults to its neighbours' couplers, so it takes turns.
+            for _ in range(_CALIBRATING_TURNS if len(faults) > 1 else 0):
+                if not (made := corrections_for(without_small_skews(faults))):
+                    break
+                left = self._faults(look(replace(before.made_by, channels=made)))
+                faults = tuple(
+                    Channel(new.delay - own.delay * self.feedback.own_receivers, old.image + new.image, old.offset + new.offset)
+                    for old, own, new in zip(faults, made, left)
+                )
+            self.correct(corrections_for(without_small_skews(faults)))
+        self._calibrating = False
+
+    def _faults(self, look: CouplerLook) -> Channels:
         array, radio, faults = self.brief.array, self.feedback.own_receivers, []
-        for lesson, samples, _, followed, kept in before.heard:
+        for lesson, samples, _, followed, kept in look.heard:
             others = lesson.streams[array.nearest_subarrays()[lesson.subarray, :2]]
             for place, sent, output, one in zip(lesson.elements, lesson.sent, samples, followed):
                 self.listener.checkpoint()
@@ -99,8 +113,8 @@ class Couplers(Observer[CouplerLook]):
                 late = one.path.position(len(one.samples) / 2) - len(one.samples) / 2
                 shifter = complex(array.phase_shifters[number])
                 faults.append(Channel(radio * late, image * shifter**2, leak * shifter))
-                self._listening.images[number] = own
-        self.correct(corrections_for(without_small_skews(tuple(faults))))
+                self._listening.images[number] = self._listening.images.get(number, 0) + own
+        return tuple(faults)
 
     def training(
         self, before: CouplerLook, look: Callable[[CoefficientSet], CouplerLook]

@@ -53,7 +53,7 @@ class Listening:
     def _clipped(raw: Array, stream: Array) -> float:
         """A stream that repeats within a capture piles its own peaks up, as a rail would."""
         share = clipped_share(raw)
-        return share if share > 2 * clipped_share(stream) else 0
+        return share if share and share > 2 * clipped_share(stream) else 0
 
     def _absence(self, capture: Capture, raw: Array, name: str, own: int) -> Trouble:
         if np.all(raw == raw[0]):

@@ -61,7 +61,7 @@ class Observer(ABC, Generic[LookT]):
         """Makes the model of the amplifiers, if this kind needs one. Gives who is to go on."""
         return self
 
-    def calibrate(self, before: LookT) -> None:
+    def calibrate(self, before: LookT, look: Callable[[CoefficientSet], LookT]) -> None:
         """Finds `corrections`, if a first look shows them."""
 
     def recover(self) -> None:

@@ -134,7 +134,7 @@ class Session:
         rival = rival or CoefficientSet.untrained(self.observer.brief.array, [LINEAR])
         before = self._look(rival)
         self.observer.corrections = self.observer.corrections or rival.channels
-        self.observer.calibrate(before)
+        self.observer.calibrate(before, self._look)
         training = self.observer.training(before, lambda step: self._look(self._corrected(step)))
         return rival, before, training
 

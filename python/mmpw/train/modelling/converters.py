@@ -44,7 +44,7 @@ def converter_faults(
     known = np.vstack([term_values(_OWN, drive), *crosstalk, np.ones_like(drive)])
     rows, count = np.vstack([known, faults, output])[:, STEADY][:, ::2], len(known)
     sums = correlate(rows).conj()
-    left = sums[count:, count:] - sums[count:, :count] @ solve_hermitian(
+    left: Array = sums[count:, count:] - sums[count:, :count] @ solve_hermitian(
         sums[:count, :count], sums[:count, count:], 1e-9
     )
     spread = np.linalg.pinv(left[:-1, :-1].real, 1e-9)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import _native
 from ...model.terms import OWN, Term, term_values
 from ...model.units import Array, linear_gain
-from ..least_squares import STEADY, correlate, project
+from ..least_squares import STEADY, fit
 
 _TERMS = (
     *(Term(delay=delay) for delay in (0, 1, -1)),
@@ -32,21 +33,9 @@ class Curve(NamedTuple):
 
     def steps(self, drive: Array, misses: Array) -> Array:
         """The changes of drive that add `misses` to the output."""
-        size = np.abs(drive)
-        summed = np.bincount(_ORDERS, self.coefficients.real) + 1j * np.bincount(
-            _ORDERS, self.coefficients.imag
-        )
-        orders = np.arange(len(summed))
-        direct, mirrored = (
-            np.polyval((summed * (orders + sign) / 2)[:0:-1].astype(np.complex64), size)
-            for sign in (1, -1)
-        )
-        mirrored = mirrored * (drive / np.maximum(size, np.float32(1e-20))) ** 2
-        # The output changes by direct d + mirrored d*, which is solved for d by least squares.
-        pull = direct.conj() * misses + mirrored * misses.conj()
-        own = np.abs(direct) ** 2 + np.abs(mirrored) ** 2 + np.float32(_DAMPING)
-        across = 2 * direct.conj() * mirrored
-        return (own * pull - across * pull.conj()) / (own**2 - np.abs(across) ** 2)
+        curve = np.zeros(_ORDERS.max(), complex)
+        np.add.at(curve, _ORDERS - 1, self.coefficients)
+        return _native.drive_steps(curve, _DAMPING, drive, misses)
 
 
 class CurveFitter:
@@ -58,9 +47,8 @@ class CurveFitter:
 
     def fit(self, drive: Array, output: Array, used: Array) -> Curve:
         # Neighbouring samples of so narrow a signal tell little more.
-        kept = np.flatnonzero(used[STEADY])[::2]
-        basis = np.vstack([term_values(_TERMS, drive)[:, STEADY][:, kept], self._others[:, kept]])
-        sums = correlate(np.vstack([basis, output[STEADY][kept]]))
-        found = project(sums[-1:, :-1], sums[:-1, :-1], 1e-9)[0, : len(_TERMS)]
+        kept = slice(None, None, 2) if used[STEADY].all() else np.flatnonzero(used[STEADY])[::2]
+        basis = [*term_values(_TERMS, drive)[:, STEADY][:, kept], *self._others[:, kept]]
+        found = fit(basis, output[STEADY][kept], 1e-9)[: len(_TERMS)]
         gain, (now, late, early) = found @ self._shares, found[:3]
         return Curve(complex(gain), ((late - early) / (now + late + early)).real, found)

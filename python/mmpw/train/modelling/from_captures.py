@@ -111,7 +111,8 @@ def identify_captures(
         raise InputError(f"{verdict}, so the output is mostly noise or some other signal")
     if found.test_nmse_db > POOR_NMSE_DB:
         caution(f"{verdict}; look for noise or lost samples in the output")
-    for doubt in doubts(*found.test_signals(), found.test_nmse_db):
+    drive, measured, modelled = found.test_signals()
+    for doubt in doubts(drive, measured, modelled, found.test_nmse_db):
         caution(doubt)
     return found
 

@@ -18,7 +18,7 @@ from ...model.terms import (
     term_values,
 )
 from ...model.units import Array, mean_power
-from ..fitting.band_sums import BandWeight, Sums, band_sums
+from ..fitting.band_sums import BandSums, BandWeight, Sums
 from ..fitting.selection import best_terms, confirmed
 from ..least_squares import STEADY, correlate, damped, project
 from .model_choice import MOST_CHOSEN, ModelShape
@@ -71,7 +71,8 @@ def _sums(terms: Terms, probes: Probes, outputs: Array) -> tuple[Sums, Sums]:
         wide = slice(span.start - margin, span.stop + margin)
         return term_values(terms, probes.drive[wide], probes.crosstalk[wide])[:, margin:-margin]
 
-    fitting, held_out = band_sums(BandWeight(1, 0), values, outputs, 1)
+    flat = BandWeight(1, 0)
+    fitting, held_out = BandSums(flat, values, outputs, 1).weighted(flat)
     return fitting._replace(gram=damped(fitting.gram, _NOISE_FLOOR)), held_out
 
 

@@ -1,7 +1,8 @@
 """Memory polynomials of a measured amplifier: the candidate terms, and the choice among them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -98,7 +99,8 @@ class Statistics(NamedTuple):
         return self.error(chosen, self.solve(chosen))
 
     def plus(self, other: "Statistics", weight: float = 1) -> "Statistics":
-        return Statistics(*(a + weight * b for a, b in zip(self, other)))  # type: ignore[operator]
+        pairs: Iterable[tuple[Any, Any]] = zip(self, other)
+        return Statistics(*(a + weight * b for a, b in pairs))
 
     def damped(self, ridge: float) -> "Statistics":
         return self._replace(gram=damped(self.gram, ridge))

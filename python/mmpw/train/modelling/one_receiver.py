@@ -162,7 +162,7 @@ def _first_guess(surveyed: Survey, toward: Array) -> tuple[Array, Array, Recepti
     delays = np.array([c.delay for c in without_small_skews(tuple(map(Channel, found)))])
     # With room for the earliest to turn out earlier still.
     delays = delays + np.any(delays % 1)
-    early = np.mean(found - delays) - filter_delay(tuple(map(Channel, delays)))
+    early = float(np.mean(found - delays)) - filter_delay(tuple(map(Channel, delays)))
     gains = surveyed.gains * toward.conj() / (np.abs(toward) ** 2 + 1e-3 * mean_power(toward))
     common = np.sqrt(mean_power(gains[heard])) * np.exp(1j * np.angle(gains.sum()))
     reception = later(surveyed.reception, early)
@@ -204,7 +204,7 @@ def _step(
     # What is complex is eliminated first. What is left is real, since it appears conjugated too.
     last = count * size + len(strays)
     follows = solve_hermitian(total[:last, :last], total[:last, last:], 1e-7)
-    left = (total[last:, last:] - total[last:, :last] @ follows).real
+    left = np.real(total[last:, last:] - np.dot(total[last:, :last], follows))
     names = np.array(["leak"] * 2 + _KINDS[kinds].tolist() * count)
     damping = np.diag(1e-6 * total.diagonal().real[last:-1])
 
@@ -224,8 +224,8 @@ def _step(
             free.add(kind)
     parts, moves = solved(free)[0], np.zeros((count, len(_KINDS)))
     moves[:, kinds] = parts[2:].reshape(count, -1)
-    change = (follows[:, -1] - follows[:, :-1] @ parts)[: count * size]
-    return change.reshape(count, size) @ whiten, complex(*parts[:2]), moves
+    change: Array = follows[:, -1] - follows[:, :-1] @ parts
+    return change[: count * size].reshape(count, size) @ whiten, complex(*parts[:2]), moves
 
 
 def _normal_equations(
@@ -254,7 +254,7 @@ def _normal_equations(
         changes = (-slope_of(drive), drive.conj(), 1j * drive.conj(), 1, 1j)
         moved = [[drive + n * changes[kind] for n in (_NUDGE, -_NUDGE)] for kind in kinds]
         pairs = ([curve @ term_values(bank.terms, u) for u in pair] for pair in moved)
-        return [(ahead - back) / np.float32(2 * _NUDGE) for ahead, back in pairs]
+        return [np.asarray(ahead - back) / np.float32(2 * _NUDGE) for ahead, back in pairs]
 
     total = np.zeros((count * (size + len(kinds)) + len(strays) + 3,) * 2, complex)
     for start in range(MARGIN + guess.radio.span, len(miss) - MARGIN, _BLOCK):

@@ -1,0 +1,67 @@
+"""The cases of a real transmitter: a searched set, and a panel's coupling across the band."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import baselines
+import numpy as np
+from cases import LENGTH, Case, against_peak, agree, error_db, fastest, timed
+from gnuradio import mmpw
+from gnuradio.mmpw import _native
+from gnuradio.mmpw.train.schemes import train_scheme
+from gnuradio.mmpw.train.training import Training
+from operations import useful_operations
+
+TERMS, MULTIPLIERS = 80, 320
+PLAIN_PANEL = {"amplifiers.long_memory": False, "array.gain_error_db": 0, "array.phase_error_deg": 0}
+REAL = {"amplifiers.long_memory": True, "post_weighting.objective": "trp", "training.symbols": 2}
+
+
+def searched(keys: dict[str, Any]) -> tuple[mmpw.Scenario, mmpw.CoefficientSet]:
+    """Learnt from the outputs of the benchmark's own amplifiers."""
+    scenario = mmpw.load_scenario(None, REAL | keys)
+    model = mmpw.CoupledArray(scenario.amplifiers, scenario.array.paths)
+    streams = scenario.training_streams()
+    training = Training.on_model(scenario.array, model, scenario.terms, scenario.network, streams)
+    return scenario, train_scheme(training.from_outputs, "designed")
+
+
+def largest() -> tuple[mmpw.Scenario, mmpw.CoefficientSet]:
+    budget = {"post_weighting.rf_chains": 16, "post_weighting.multipliers": MULTIPLIERS}
+    scenario, chosen = searched({"dpd.search": TERMS, **budget})
+    found = len(chosen.terms + chosen.first_terms), chosen.cost.multipliers
+    if not chosen.first_terms or found != (TERMS, MULTIPLIERS):
+        raise mmpw.RunError(
+            "the search gave {} terms and {} multipliers, or one stage".format(*found)
+        )
+    return scenario, chosen
+
+
+def transmitter(scenario: mmpw.Scenario, chosen: mmpw.CoefficientSet) -> Iterator[Case]:
+    streams = scenario.test_streams()[:, :LENGTH].copy()
+    drives = _native.transmit(chosen, streams)
+    spare, sizes = np.empty_like(drives), (1024, 2048, 4096, 8192)
+    options = (baselines.SearchedTransmitter(chosen, scenario.array, size) for size in sizes)
+    numpy = fastest(options, streams, spare)
+    # High orders cancel each other, so single precision leaves more here.
+    agree("the searched transmitter", drives[256:-256], spare[256:-256], -80)
+    ours = partial(_native.transmit, chosen, streams, spare)
+    yield against_peak("searched_vs_peak", ours, useful_operations(chosen), 0.5)
+    yield Case("searched_vs_numpy", timed(ours), timed(partial(numpy.run, streams, spare)), 5)
+
+
+def wideband() -> Iterator[Case]:
+    scenario = mmpw.load_scenario(
+        mmpw.example_file("panel.toml"), {"amplifiers.long_memory": False}
+    )
+    bank, array, streams = scenario.amplifiers, scenario.array, scenario.test_streams()[:, :LENGTH]
+    drives = _native.transmit(scenario.untrained, streams.copy())
+    wide, flat = (_native.ArrayPlan(bank, paths) for paths in (array.paths, array.coupling))
+    outputs = wide.amplify(drives)[0]
+    again = baselines.once_round_the_loop(bank, array.paths, drives[:4096], outputs[:4096])
+    agree("the array with coupling across the band", outputs[:4096], again, -60)
+    if error_db(flat.amplify(drives)[0], outputs) < -50:
+        raise mmpw.RunError("the panel's coupling is as good as flat")
+    rates = (timed(partial(plan.amplify, drives, outputs)) for plan in (wide, flat))
+    yield Case("wideband_vs_flat", *rates, 0.2)

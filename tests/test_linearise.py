@@ -1,0 +1,74 @@
+"""One capture of an amplifier that is no polynomial, and the waveform that is made from it."""
+
+import json
+
+import benches
+import numpy as np
+import pytest
+from gnuradio import mmpw
+from gnuradio.mmpw.apps.cli import main
+from gnuradio.mmpw.measure.spectra import aclr_db
+from support import command, in_process, refusal
+
+#: The generator's units are not the amplifier's.
+UNITS = 800
+
+
+def waveform(seed):
+    keys = {"array.subarrays": 1, "array.elements": 1, "signal.seed": seed, "training.symbols": 6}
+    return UNITS * mmpw.load_scenario(None, keys).training_streams()[0]
+
+
+def played(samples):
+    return benches.amplified(samples[None] / UNITS)[0]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    made, x = tmp_path_factory.mktemp("linearise"), waveform(1)
+    np.save(made / "x.npy", x)
+    np.save(made / "other.npy", waveform(2))
+    np.save(made / "y.npy", benches.Bench(frequency=1e-4)(x[None] / UNITS / benches.FULL_SCALE)[0])
+    arguments = "linearize x.npy y.npy --waveform other.npy --backoff-db 1.5 --out u.npy"
+    (made / "printed").write_text(command(*arguments.split(), cwd=made).stdout)
+    return made
+
+
+def test_the_waveform_is_linear_on_the_amplifier_itself(folder):
+    u, wanted = np.load(folder / "u.npy"), waveform(2) * 10 ** (-1.5 / 20)
+    before, after = played(wanted), played(u)
+    assert aclr_db(before, benches.BANDWIDTH) < 40 and aclr_db(after, benches.BANDWIDTH) > 55
+    assert abs(10 * np.log10(after.var() / before.var())) < 0.3
+    assert np.abs(u).max() <= np.abs(waveform(1)).max()
+    assert len(u) == len(wanted) and np.var(u - wanted) < 0.05 * np.var(wanted)
+
+
+def test_it_says_that_the_figures_are_predicted_and_keeps_the_model_and_the_set(folder):
+    assert all(word in (folder / "printed").read_text() for word in ("ACLR", "EVM", "predictions"))
+    assert len(mmpw.load_amplifiers(folder / "u.model.json")) == 1
+    assert mmpw.load_coefficients(folder / "u.set.json").scheme == "bo"
+
+
+def test_python_makes_the_same_waveform_from_arrays(folder):
+    x, y = (np.load(folder / name) for name in ("x.npy", "y.npy"))
+    found = mmpw.linearise(x, y, waveform=waveform(2), backoff_db=1.5)
+    assert np.var(found.waveform - np.load(folder / "u.npy")) < 1e-6 * np.var(x)
+    results = json.loads(json.dumps(found.results()))
+    assert results["after"]["evm_percent"] < results["before"]["evm_percent"] / 5
+
+
+def test_apply_warns_of_another_level_and_matches_it(folder, capsys):
+    arguments = ["apply", folder / "u.set.json", folder / "other.npy", "--out"]
+    assert main(list(map(str, [*arguments, folder / "loud.npy"]))) == 0
+    assert "--match-level" in capsys.readouterr().err
+    in_process(capsys, *arguments, folder / "matched.npy", "--match-level")
+    matched, u = (np.load(folder / name).ravel()[500:-500] for name in ("matched.npy", "u.npy"))
+    assert abs(np.corrcoef(matched, u)[0, 1]) > 0.9999
+
+
+def test_a_waveform_past_the_captured_peak_is_refused(folder, capsys):
+    np.save(folder / "big.npy", 2 * waveform(2))
+    files = [folder / name for name in ("x.npy", "y.npy")]
+    more = ["--waveform", folder / "big.npy", "--out", folder / "no.npy"]
+    assert "--backoff-db" in refusal(capsys, "linearise", *files, *more)
+    assert not (folder / "no.npy").exists()
