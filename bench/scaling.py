@@ -52,7 +52,9 @@ def on_the_model(size: tuple[int, int]) -> dict[str, float]:
     return {
         "amplifiers": array.size,
         "terms": len(chosen.terms) - 1,
-        "transmitter_ms_s": cases.timed(partial(_native.transmit, chosen, streams, drives), 8192e-6, 1)(),
+        "transmitter_ms_s": cases.timed(
+            partial(_native.transmit, chosen, streams, drives), 8192e-6, 1
+        )(),
         "array_ms_s": cases.timed(partial(plan.amplify, drives, drives.copy()), 8192e-6, 1)(),
         "training_s": seconds,
         "memory_mib": peak_mib(),

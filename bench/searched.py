@@ -14,7 +14,11 @@ from gnuradio.mmpw.train.training import Training
 from operations import useful_operations
 
 TERMS, MULTIPLIERS = 80, 320
-PLAIN_PANEL = {"amplifiers.long_memory": False, "array.gain_error_db": 0, "array.phase_error_deg": 0}
+PLAIN_PANEL = {
+    "amplifiers.long_memory": False,
+    "array.gain_error_db": 0,
+    "array.phase_error_deg": 0,
+}
 REAL = {"amplifiers.long_memory": True, "post_weighting.objective": "trp", "training.symbols": 2}
 
 
@@ -52,9 +56,7 @@ def transmitter(scenario: mmpw.Scenario, chosen: mmpw.CoefficientSet) -> Iterato
 
 
 def wideband() -> Iterator[Case]:
-    scenario = mmpw.load_scenario(
-        mmpw.example_file("panel.toml"), {"amplifiers.long_memory": False}
-    )
+    scenario = mmpw.load_scenario(mmpw.example_file("panel.toml"), PLAIN_PANEL)
     bank, array, streams = scenario.amplifiers, scenario.array, scenario.test_streams()[:, :LENGTH]
     drives = _native.transmit(scenario.untrained, streams.copy())
     wide, flat = (_native.ArrayPlan(bank, paths) for paths in (array.paths, array.coupling))

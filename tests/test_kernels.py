@@ -9,7 +9,11 @@ from gnuradio import mmpw
 from gnuradio.mmpw import Term, _native
 from gnuradio.mmpw.model import networks
 from gnuradio.mmpw.model.antennas import distance_coupling
+from gnuradio.mmpw.model.signal_path import interpolate, reader
 from gnuradio.mmpw.model.terms import term_values
+from gnuradio.mmpw.model.units import mean_power
+from gnuradio.mmpw.model.wiring import WiringBuilder
+from gnuradio.mmpw.train.least_squares import correlate
 from reference import error_db
 from support import measured_data, noise, random_set, through
 
@@ -130,3 +134,52 @@ def test_combiner(length):
     assert (
         error_db(fields("beams", angles[:3], 3)[:, 0], np.array(parts)[range(3), range(3)]) < -120
     )
+
+
+@pytest.mark.parametrize("rows", [1, 5, 14])
+def test_the_sums_of_training_are_those_of_double_precision(rows, vector_target):
+    a, b = noise(0, rows, 2 * 1333)[:, ::2], noise(1, 3, 1333)
+    precise = a.astype(complex)
+    assert reference.error_db(correlate(a), precise @ precise.conj().T / 1333) < -280
+    assert reference.error_db(correlate(a, b), precise @ b.conj().T / 1333) < -270
+    assert mean_power(b) == pytest.approx(
+        np.mean(np.abs(b.astype(complex)) ** 2, axis=1), rel=1e-13
+    )
+
+
+@pytest.mark.parametrize(("first", "step"), [(40.3, 1), (-7.5, 1), (39.6, 1.0004), (50.5, 0.997)])
+def test_interpolation_gives_the_signal_between_its_samples(first, step, vector_target):
+    def tones(times):
+        return np.exp(2j * np.pi * np.outer(times, [-0.41, 0.003, 0.25])).sum(axis=1)
+
+    read = reader(tones(np.arange(1000)).astype(np.complex64), periodic=True)
+    found = interpolate(read, first, step, 2777)
+    assert reference.error_db(found, tones(first + step * np.arange(2777))) < -88
+
+
+def test_a_step_of_the_drive_moves_the_output_by_what_is_missed(vector_target):
+    curve, u, miss = np.array([1, 0.05j, -0.06]), noise(0, 301), noise(1, 301, size=1e-3)
+
+    def output(drive):
+        return drive * np.polyval(curve[::-1], np.abs(drive))
+
+    moved = output(u.astype(complex) + _native.drive_steps(curve, 0, u, miss)) - output(
+        u.astype(complex)
+    )
+    assert reference.error_db(moved, miss) < -65
+
+
+def test_nodes_that_share_their_sources_are_summed_together(vector_target):
+    def shared(terms, elements):
+        builder = WiringBuilder(terms)
+        wide = [
+            builder.add([n % 3], [q for q in reversed(range(3, terms)) if q != 4 + n])
+            for n in range(7)
+        ]
+        plain = builder.add(range(terms))
+        chains = [builder.add([plain], [*wide[: 2 + n % 5], 1 + n % 4]) for n in range(elements)]
+        return builder.finish(chains, range(elements))
+
+    for elements in (3, 16):
+        chosen, s = random_set(0, 2, elements, network=shared), noise(1, 2, 300)
+        assert reference.error_db(chosen.drives(s), reference.drives(chosen, s)) < -120

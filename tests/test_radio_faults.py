@@ -196,11 +196,12 @@ def test_lost_samples_and_jumps_in_delay(trained, key, counted):
 
 
 @pytest.mark.parametrize(
-    ("key", "said"), [("lose_samples", "overflowed by 700"), ("starve_samples", "ran dry for 700")]
+    ("key", "said"),
+    [("lose_samples", "overflowed by 3000"), ("starve_samples", "ran dry for 3000")],
 )
 def test_an_overflow_is_told_from_an_underflow(trained, key, said):
     trained.radio.trainer.retrain()
     trained.then("training")
-    trained.turn(key, 700.0)
+    trained.turn(key, 3000.0)
     assert said in trained.then("waiting").message
     trained.radio.trainer.wait(60)

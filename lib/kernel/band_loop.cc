@@ -26,7 +26,7 @@ band_loop::band_loop(const std::vector<sample>& coupling, const std::vector<samp
 {
     const int size = diagonal.size(), each = size * size;
     taps = coupling.size() / each - 1;
-    pitch = (size + granule / 2 - 1) / (granule / 2) * (granule / 2);
+    pitch = (size + granule - 1) / granule * granule;
 
     // Gram-Schmidt, each time on the tap that has the most left.
     matrix rest = Eigen::Map<const matrix>(coupling.data() + each, taps, each), shapes(taps, each);

@@ -54,20 +54,24 @@ void add_product(const product_of& p, row start, row out)
 void filter_outputs(const band_loop& band, int size, const band_state& state)
 {
     const rows past(state.outputs), filtered(state.filtered);
-    for (int at = 0; at < size; at += lanes)
-        for (int r = 0; r < band.rank; r += 2) {
-            // Two filters at a time hide the latency of the sums.
-            const int pair[] = {r, HWY_MIN(r + 1, band.rank - 1)};
-            cvec sums[] = {zeros(), zeros()};
+    // Two filters on two vectors hide the latency of the sums.
+    for (int r = 0; r < band.rank; r += 2) {
+        const int pair[] = {r, HWY_MIN(r + 1, band.rank - 1)};
+        const sample* const taps[] = {&band.filters[pair[0] * band.taps],
+                                      &band.filters[pair[1] * band.taps]};
+        for (int at = 0; at < size; at += span) {
+            cvec sums[2][2] = {{zeros(), zeros()}, {zeros(), zeros()}};
             for (int tap = 0, slot = state.newest_output; tap < band.taps; ++tap) {
-                const cvec y = load_once(past[slot], at);
-                unrolled<2>([&](int i) HWY_ATTR {
-                    sums[i] = mul_add(y, splat(band.filters[pair[i] * band.taps + tap]), sums[i]);
+                const cvec y[] = {load_once(past[slot], at), load_once(past[slot], at + lanes)};
+                unrolled<2, 2>([&](int i, int v) HWY_ATTR {
+                    sums[i][v] = mul_add(y[v], splat(taps[i][tap]), sums[i][v]);
                 });
                 slot = (slot ? slot : band.taps) - 1;
             }
-            unrolled<2>([&](int i) HWY_ATTR { store(sums[i], filtered[pair[i]], at); });
+            unrolled<2, 2>([&](int i, int v)
+                               HWY_ATTR { store(sums[i][v], filtered[pair[i]], at + v * lanes); });
         }
+    }
 }
 
 HWY_INLINE cvec add_tap(rows response, int tap, row incident, int at, cvec sum)
@@ -139,15 +143,19 @@ sample* solve_samples(const array_plan& plan, const planes& response, int from, 
     const rows across(state.response);
     for (int t = from; t < to; ++t) {
         const fixed_rows<granule> along(response, t);
-        for (int n = 0; n < size; ++n)
-            for (int part = 0; part < each; ++part) {
-                across[part].re[n] = *along[n * each + part].re;
-                across[part].im[n] = *along[n * each + part].im;
+        const std::ptrdiff_t apart = 2 * each * along.stride;
+        for (int part = 0; part < each; ++part) {
+            const float* from = along[part].re;
+            const row to = across[part];
+#pragma GCC unroll 4
+            for (int n = 0; n < size; ++n, from += apart) {
+                to.re[n] = from[0];
+                to.im[n] = from[along.stride];
             }
+        }
         solve_sample(plan, state, counts);
-        const row y = state.outputs[state.newest_output];
-        for (int n = 0; n < size; ++n)
-            *outputs++ = {y.re[n], y.im[n]};
+        state.outputs.write(outputs, state.newest_output, 1, size, 1);
+        outputs += size;
     }
     return outputs;
 }

@@ -10,10 +10,13 @@
 
 #include "kernel/simd.h"
 
+#include <hwy/cache_control.h>
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::mmpw::kernel::HWY_NAMESPACE
 {
 
+constexpr int ahead = 18;                                // items
 constexpr int across = 2 * fan_out::panel_width / lanes; // vectors in a panel
 
 template <int Samples>
@@ -21,6 +24,8 @@ HWY_INLINE void write_panel(const fan_out::panel& panel, fixed_rows<tile> signal
                             std::ptrdiff_t pitch)
 {
     vec sums[Samples][across];
+    // Items lie too far apart for the processor to see by itself which it will write next.
+    unrolled<Samples>([&](int i) HWY_ATTR { hwy::Prefetch(items + (i + ahead) * pitch); });
     if (panel.common >= 0) {
         const row common = signals[panel.common];
         unrolled<Samples, across>([&](int i, int v) HWY_ATTR {
@@ -68,8 +73,9 @@ HWY_INLINE int write_samples(const std::vector<fan_out::panel>& panels, const pl
 void write_panels(const std::vector<fan_out::panel>& panels, const planes& all, sample* items,
                   int count, int pitch)
 {
-    constexpr int together = HWY_MAX(8 / across, 1); // eight sums keep the multipliers busy
-    const int done = write_samples<together>(panels, all, items, 0, count, pitch);
+    // Eight sums only just keep the multipliers busy.
+    int done = write_samples<HWY_MAX(12 / across, 1)>(panels, all, items, 0, count, pitch);
+    done = write_samples<HWY_MAX(4 / across, 1)>(panels, all, items, done, count, pitch);
     write_samples<1>(panels, all, items, done, count, pitch);
 }
 
@@ -93,15 +99,14 @@ const network::node* node_of(const network& net, int signal)
     return index < 0 ? nullptr : &net.nodes[index];
 }
 
-//! Whether summing these chains in a panel costs less than reading them ready, and keeps the order.
+//! Whether summing these chains in a panel costs less than reading them ready.
 bool worth_summing(const network& net, const std::set<int>& chains)
 {
     std::set<int> sources;
     std::size_t connections = 0;
     for (const int signal : chains) {
         const network::node* node = net.nodes.empty() ? nullptr : node_of(net, signal);
-        const auto earlier = [](const auto& a, const auto& b) { return a.source < b.source; };
-        if (!node || !std::is_sorted(node->inputs.begin(), node->inputs.end(), earlier))
+        if (!node)
             return false;
         connections += node->inputs.size();
         for (const network::input& input : node->inputs)
@@ -166,6 +171,15 @@ fan_out::fan_out(const network& net, const std::vector<int>& chain_of_element,
         }
     std::reverse(d_inner.nodes.begin(), d_inner.nodes.end());
     d_inner.plain = net.plain && !d_inner.nodes.empty();
+    d_inner.make_bundles();
+
+    // In multiply-adds for one sample, of which a transposition costs about three for each element.
+    std::size_t across = 0, along = 3 * chain_of_element.size();
+    for (const panel& each : d_panels)
+        across += panel_width * each.sources.size();
+    for (const network::node& node : net.nodes)
+        along += needed.count(node.signal) ? 0 : node.inputs.size();
+    d_pays = across <= along;
 }
 
 void fan_out::write(const planes& signals, sample* items, int count, int pitch) const

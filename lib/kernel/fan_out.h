@@ -33,6 +33,8 @@ public:
     //! For a whole number of panels.
     fan_out(const network& net, const std::vector<int>& chain_of_element, const sample* shifters);
 
+    //! Whether it is faster than summing along time, and transposing.
+    bool pays() const { return d_pays; }
     //! The nodes that must be in `signals` before `write`.
     const network& inner() const { return d_inner; }
     //! Into items that lie `pitch` samples apart.
@@ -41,6 +43,7 @@ public:
 private:
     network d_inner;
     std::vector<panel> d_panels;
+    bool d_pays;
 };
 
 } // namespace gr::mmpw::kernel

@@ -16,7 +16,7 @@ network lay_out(const subarray_coefficients& subarray, int terms, int chain_port
     const auto multipliers = std::count_if(subarray.connections.begin(), subarray.connections.end(),
                                            [](const connection& c) { return c.weighted; });
     check_values("weights", subarray.weights, multipliers);
-    network result{{}, subarray.chain_signals};
+    network result{{}, subarray.chain_signals, false, {}};
     auto weight = subarray.weights.begin();
     for (const connection& c : subarray.connections) {
         const int begun = result.nodes.size();
@@ -30,6 +30,9 @@ network lay_out(const subarray_coefficients& subarray, int terms, int chain_port
                 refuse("node ", c.node, " reads signal ", c.source, " twice");
         inputs.push_back({c.source, c.weighted, c.weighted ? *weight++ : 1});
     }
+    for (network::node& node : result.nodes)
+        std::sort(node.inputs.begin(), node.inputs.end(),
+                  [](const auto& a, const auto& b) { return a.source < b.source; });
     check_range("the number of RF chains", result.chain_signals.size(), 1, chain_ports);
     for (const int signal : result.chain_signals)
         check_range("a chain's signal", signal, 0, terms + result.nodes.size() - 1);
@@ -38,16 +41,16 @@ network lay_out(const subarray_coefficients& subarray, int terms, int chain_port
     result.plain = result.nodes.size() == 1 && multipliers == 0 &&
                    result.chain_signals == std::vector{terms} &&
                    int(subarray.connections.size()) == terms;
-    for (int q = 0; q < terms && result.plain; ++q)
-        result.plain = subarray.connections[q].source == q;
+    result.make_bundles();
     return result;
 }
 
 network plain_sum(int terms, std::size_t chains)
 {
-    network result{{{terms, {}}}, std::vector<int>(chains, terms), true};
+    network result{{{terms, {}}}, std::vector<int>(chains, terms), true, {}};
     for (int source = 0; source < terms; ++source)
         result.nodes[0].inputs.push_back({source, false, 1});
+    result.make_bundles();
     return result;
 }
 
@@ -95,9 +98,13 @@ transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
             phase_shifters.emplace_back(
                 phase_shifter(&places[2 * phase_shifters.size()], beam, set.phase_bits));
     }
-    for (int k = 0; k < subarrays && elements % fan_out::panel_width == 0; ++k)
-        fan_outs.emplace_back(network_of(k, false), set.subarrays[k].chain_of_element,
-                              &phase_shifters[k * elements]);
+    fan_outs.resize(subarrays);
+    for (int k = 0; k < subarrays && elements % fan_out::panel_width == 0; ++k) {
+        fan_out made(network_of(k, false), set.subarrays[k].chain_of_element,
+                     &phase_shifters[k * elements]);
+        if (made.pays())
+            fan_outs[k] = std::move(made);
+    }
 }
 
 void transmit_plan::check_successor(const transmit_plan& next) const

@@ -2,6 +2,8 @@
 #pragma once
 
 #include "kernel/fan_out.h"
+
+#include <optional>
 #include "kernel/terms.h"
 
 namespace gr::mmpw::kernel
@@ -28,8 +30,8 @@ struct MMPW_API transmit_plan {
     int signals; //!< terms and nodes of the largest network
     std::vector<network> weighted, bypassed;
     std::vector<sample> phase_shifters;
-    //! One for each subarray, or none if its elements do not fill whole panels.
-    std::vector<fan_out> fan_outs;
+    //! For each subarray whose elements fill whole panels, and where that is the faster way.
+    std::vector<std::optional<fan_out>> fan_outs;
 };
 
 } // namespace gr::mmpw::kernel

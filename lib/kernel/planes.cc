@@ -17,6 +17,7 @@ namespace gr::mmpw::kernel::HWY_NAMESPACE
 constexpr int pair_step = 0;
 HWY_INLINE void split_pair(const sample*, std::ptrdiff_t, row, row, int) {}
 HWY_INLINE void join_pair(sample*, std::ptrdiff_t, row, row, int) {}
+HWY_INLINE void join_weighted_pair(sample*, std::ptrdiff_t, const weighted_row*, int) {}
 #else
 // Two rows are four planes, and two neighbours in an item are four floats. So between the layouts
 // lies a 4 x 4 transpose, in each 128-bit block. Wider vectors would gain nothing on the stores.
@@ -84,6 +85,24 @@ HWY_INLINE void join_pair(sample* items, std::ptrdiff_t pitch, row a, row b, int
     for (int index = 0; index < 4; ++index)
         store_items(d, v[index], items + index * pitch, pitch);
 }
+
+HWY_INLINE void join_weighted_pair(sample* items, std::ptrdiff_t pitch, const weighted_row* pair,
+                                   int t)
+{
+    const quads d;
+    quad v[4];
+    unrolled<2>([&](int n) HWY_ATTR {
+        const quad re = hn::LoadU(d, pair[n].values.re + t),
+                   im = hn::LoadU(d, pair[n].values.im + t);
+        const quad along = hn::Set(d, pair[n].weight.real()),
+                   across = hn::Set(d, pair[n].weight.imag());
+        v[2 * n] = hn::NegMulAdd(across, im, hn::Mul(along, re));
+        v[2 * n + 1] = hn::MulAdd(across, re, hn::Mul(along, im));
+    });
+    transpose(v);
+    unrolled<4>([&](int index)
+                    HWY_ATTR { store_items(d, v[index], items + index * pitch, pitch); });
+}
 #endif
 
 void split_rows(const sample* items, const planes& into, int first, int width, int count)
@@ -128,39 +147,24 @@ void join_rows(sample* items, const planes& out_of, int first, int width, int co
 
 void join_weighted(sample* items, const weighted_row* columns, int width, int count, int pitch)
 {
-    if (pitch == 1) {
-        const weighted_row column = *columns;
-        int t = 0;
-        for (; t + lanes <= count; t += lanes) {
-            const cvec value = mul(splat(column.weight), load(column.values, t));
-            hn::StoreInterleaved2(value.re, value.im, floats(),
-                                  reinterpret_cast<float*>(items + t));
-        }
-        if (t == count)
-            return;
+    const int paired = pair_step ? width - width % 2 : 0;
+    int done = 0;
+    for (; pitch == 1 && done + lanes <= count; done += lanes) {
+        const cvec value = mul(splat(columns->weight), load(columns->values, done));
+        hn::StoreInterleaved2(value.re, value.im, floats(), reinterpret_cast<float*>(items + done));
     }
-    // Short enough that an item's cache lines are filled before they are needed for others.
-    constexpr int run = granule;
-    HWY_ALIGN float buffer[4][run];
-    const row pair[] = {{buffer[0], buffer[1]}, {buffer[2], buffer[3]}};
-    for (int start = 0; start < count; start += run, items += run * pitch) {
-        const int length = HWY_MIN(run, count - start);
-        for (int n = 0; n < width; n += 2) {
-            const int taken = HWY_MIN(2, width - n);
-            for (int index = 0; index < taken; ++index) {
-                const weighted_row column = columns[n + index];
-                for (int t = 0; t < run; t += lanes)
-                    store(mul(splat(column.weight), load(column.values, start + t)), pair[index],
-                          t);
-            }
-            int done = 0;
-            for (; pair_step && taken == 2 && done + pair_step <= length; done += pair_step)
-                join_pair(items + done * pitch + n, pitch, pair[0], pair[1], done);
-            for (; done < length; ++done)
-                for (int index = 0; index < taken; ++index)
-                    items[done * pitch + n + index] = {pair[index].re[done], pair[index].im[done]};
+    for (; paired > 0 && done + pair_step <= count; done += pair_step)
+        for (int n = 0; n < paired; n += 2)
+            join_weighted_pair(items + done * pitch + n, pitch, columns + n, done);
+    // What is left takes the same arithmetic, so that no result depends on where a stream was cut.
+    for (int n = 0; n < width; ++n)
+        for (int t = n < paired || pitch == 1 ? done : 0; t < count;) {
+            HWY_ALIGN float re[lanes], im[lanes];
+            const int first = t - t % lanes;
+            store(mul(splat(columns[n].weight), load(columns[n].values, first)), {re, im}, 0);
+            for (; t < HWY_MIN(first + lanes, count); ++t)
+                items[t * pitch + n] = {re[t - first], im[t - first]};
         }
-    }
 }
 
 //! The margin before a row holds whole vectors, and rising order reads each before it is written.

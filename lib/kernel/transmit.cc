@@ -203,7 +203,7 @@ void transmit_stages::write_subarray(const transmit_plan& plan, int subarray, sa
                                      int count)
 {
     predistorter& dpd = d_running->subarrays[subarray];
-    const fan_out* last = plan.fan_outs.empty() ? nullptr : &plan.fan_outs[subarray];
+    const std::optional<fan_out>& last = plan.fan_outs[subarray];
     const network& net = last ? last->inner() : plan.network_of(subarray, false);
     if (net.plain) {
         dpd.sum(plan.set, subarray, d_signals[plan.terms], count);

@@ -1,5 +1,7 @@
 #include "kernel/array_threads.h"
 #include "kernel/cpu.h"
+#include "kernel/filters.h"
+#include "kernel/learning.h"
 #include "kernel/transmit.h"
 #include "support.h"
 
@@ -71,6 +73,25 @@ BOOST_AUTO_TEST_CASE(the_array_solves_its_loop_however_the_stream_is_cut)
                 }
                 BOOST_CHECK_LT(miss, 1e-8 * power);
             }
+}
+
+BOOST_AUTO_TEST_CASE(the_kernels_of_training_stay_within_their_arrays)
+{
+    for (const auto& target : vector_targets())
+        for (const std::size_t count : {1, 7, 130, 1100}) {
+            use_vector_target(target);
+            const auto x = noise(2 * count + 2, 0.5, 5);
+            const float taps[] = {0, 1, 0, -0.5, 0, 0.5};
+            std::vector<sample> y(count);
+            filter(x.data() + count, taps, 3, y.data(), count);
+            BOOST_CHECK(y.back() == x[2 * count]);
+            resample(x.data(), {taps, 2, 3}, 1, 2, y.data(), count);
+            BOOST_CHECK(y.back() == x[2 * count]);
+            const auto sums = correlate({{y.data(), 1}, {x.data() + 2, 2}}, {}, count);
+            BOOST_CHECK_CLOSE(sums[1].real(), energy(y.data(), count), 1e-9);
+            drive_steps({2}, 0, x.data(), y.data(), y.data(), count);
+            BOOST_CHECK_SMALL(std::abs(2.0f * y.back() - x[2 * count]), 1e-6f);
+        }
 }
 
 BOOST_AUTO_TEST_SUITE_END()

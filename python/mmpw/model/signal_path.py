@@ -27,14 +27,19 @@ def reader(samples: Array, periodic: bool = False) -> Read:
             first = start % len(samples)
             whole, rest = divmod(max(count - len(samples) + first, 0), len(samples))
             return np.concatenate([samples[first:][:count], *[samples] * whole, samples[:rest]])
-        values, inside = np.zeros(count, samples.dtype), samples[max(start, 0) : max(start + count, 0)]
+        values, inside = (
+            np.zeros(count, samples.dtype),
+            samples[max(start, 0) : max(start + count, 0)],
+        )
         values[max(-start, 0) :][: len(inside)] = inside
         return values
 
     return read
 
 
-def tone(frequency: float, start: int, count: int, gain: complex = 1, kind: type = complex) -> Array:
+def tone(
+    frequency: float, start: int, count: int, gain: complex = 1, kind: type = complex
+) -> Array:
     """gain exp(j 2π frequency n) from n = `start`. As an outer product, it takes few exponentials."""
     coarse, fine = np.arange(start, start + count, 256), np.arange(256)
     coarse, fine = (np.exp(2j * np.pi * frequency * n) for n in (coarse, fine))

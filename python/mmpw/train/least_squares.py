@@ -23,7 +23,9 @@ def correlate(first: Array, second: Array | None = None) -> Array:
     total = np.zeros((len(first), len(first if second is None else second)), complex)
     single = first.dtype == (first if second is None else second).dtype == np.complex64
     if single and 0 < total.size <= _FEW:
-        return _native.correlate(list(first), [] if second is None else list(second)) / first.shape[1]
+        return (
+            _native.correlate(list(first), [] if second is None else list(second)) / first.shape[1]
+        )
     for start in range(0, first.shape[1], _BLOCK):
         block = first[:, start : start + _BLOCK].astype(complex)
         other = block if second is None else second[:, start : start + _BLOCK].astype(complex)

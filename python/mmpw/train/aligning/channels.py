@@ -97,7 +97,9 @@ def _polished(samples: Array, wanted: Array) -> tuple[Array, float]:
     samples = paths.without_phase_drift(samples, wanted)
     slope, time = slope_of(wanted), np.linspace(-0.5, 0.5, len(wanted), dtype=np.float32)
     moving = slope * time
-    gain, delay, slip, dc = fit([wanted, slope, moving, np.broadcast_to(np.complex64(1), len(wanted))], samples)
+    gain, delay, slip, dc = fit(
+        [wanted, slope, moving, np.broadcast_to(np.complex64(1), len(wanted))], samples
+    )
     # A delay's imaginary part is a tilt across the channel, which is the amplifier's own.
     delay, slip = (delay / gain).real, (slip / gain).real
     samples = (samples - np.complex64(dc)) * np.complex64(1 / gain)

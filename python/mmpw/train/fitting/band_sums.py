@@ -43,7 +43,9 @@ class BandWeight:
         window = np.ones(rows.shape[-1], np.float32)
         window[:_OVERLAP], window[-_OVERLAP:] = _RISING, _RISING[::-1]
         every = fft.fft(rows * window, _BLOCK, overwrite_x=True)
-        return [every.take(kept, axis=-1) * weights.astype(np.float32) for kept, weights in self._bins]
+        return [
+            every.take(kept, axis=-1) * weights.astype(np.float32) for kept, weights in self._bins
+        ]
 
     def total(self, adjacent: Array, others: Array) -> Array:
         """Of two powers."""
@@ -51,7 +53,10 @@ class BandWeight:
 
     def power(self, rows: Array) -> Array:
         parts = (self.spectra(rows[:, span]) for span in _blocks(0, rows.shape[1]))
-        energies = sum(np.array([mean_power(b) * b.shape[1] if b.size else np.zeros(len(b)) for b in bands]) for bands in parts)
+        energies = sum(
+            np.array([mean_power(b) * b.shape[1] if b.size else np.zeros(len(b)) for b in bands])
+            for bands in parts
+        )
         return self.total(*energies) / rows.shape[1]
 
 
@@ -89,12 +94,18 @@ class BandSums:
         self._parts: list[tuple[list[Array], float]] = []
         for held_out in (False, True):
             # With a single block there is nothing to hold out, and it serves as both.
-            own = [s for n, s in enumerate(spans) if (n % _HELD_OUT_EVERY == 1) == held_out] or spans
+            own = [
+                s for n, s in enumerate(spans) if (n % _HELD_OUT_EVERY == 1) == held_out
+            ] or spans
             products: list[Any] = [None, None]
             for span in own:
-                for band, rows in enumerate(weight.spectra(np.vstack([values(span), targets[:, span]]))):
+                for band, rows in enumerate(
+                    weight.spectra(np.vstack([values(span), targets[:, span]]))
+                ):
                     rows = rows.astype(complex) if rows.size else np.zeros((len(rows), 1), complex)
-                    products[band] = blas.zherk(1 / (total * power), rows.T, 1, products[band], trans=2, overwrite_c=1)
+                    products[band] = blas.zherk(
+                        1 / (total * power), rows.T, 1, products[band], trans=2, overwrite_c=1
+                    )
             self._parts.append((products, _length(own) / total))
 
     def weighted(self, weight: BandWeight) -> tuple[Sums, Sums]:

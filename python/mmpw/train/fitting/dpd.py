@@ -50,7 +50,9 @@ def post_inverse(
         backward = term_values(coefficients.terms, beam / gain, crosstalk)[:, STEADY]
         sent = part.dpd.astype(np.complex64) @ forward
         fitted.append(fit(backward, sent))
-        changes.append(mean_power((fitted[-1] - part.dpd).astype(np.complex64) @ forward) / mean_power(sent))
+        changes.append(
+            mean_power((fitted[-1] - part.dpd).astype(np.complex64) @ forward) / mean_power(sent)
+        )
     return np.array(fitted), np.array(changes)
 
 

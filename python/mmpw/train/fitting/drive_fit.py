@@ -124,7 +124,9 @@ class SubarrayFit:
         grams = np.zeros((len(weights), len(terms), len(terms)), complex)
         for lesson in self._lessons:
             inputs = self._targets.inputs(lesson, self._form)
-            for n, (found, sums) in enumerate(inputs.solutions(terms, self._targets.of(lesson), weights)):
+            for n, (found, sums) in enumerate(
+                inputs.solutions(terms, self._targets.of(lesson), weights)
+            ):
                 gains[n, lesson.elements] = found
                 grams[n] += sums.gram / sums.share / len(self._lessons)
         return list(zip(gains, grams))

@@ -121,7 +121,9 @@ class Refinement:
         self._beam_grams = [correlate(rows) for rows in self._beam_bases]
         # What each term of each subarray amounts to in each subarray's own terms.
         blocks = map(self._columns, range(array.subarrays))
-        self._shares = np.array([project(self._gram[:, own], self._gram[own, own]) for own in blocks])
+        self._shares = np.array(
+            [project(self._gram[:, own], self._gram[own, own]) for own in blocks]
+        )
         self._model_errors: list[Array] = []
         #: The mean objective after each step so far.
         self.history: list[float] = []
@@ -209,7 +211,9 @@ class Refinement:
             networks[k] = networks[k].stepped(*self.problem(k, correlation, beam_errors[k]))
             change = networks[k].part.gains() - before
             moved = (self._jacobian[:, own] @ change).reshape(count, array.elements, -1)
-            correlation += moved @ self._gram[columns].reshape(change.shape[1], count, -1).swapaxes(0, 1)
+            correlation += moved @ self._gram[columns].reshape(change.shape[1], count, -1).swapaxes(
+                0, 1
+            )
             beam_errors += ((beams[:, own] @ change)[:, None] @ self._shares[:, columns])[:, 0]
         return networks
 

@@ -60,19 +60,27 @@ class StageInputs:
         """The coefficients for each target, on all the samples."""
         return self.solutions(terms, targets, [weight])[0]
 
-    def solutions(self, terms: Terms, targets: Array, weights: Sequence[BandWeight]) -> list[tuple[Array, Sums]]:
+    def solutions(
+        self, terms: Terms, targets: Array, weights: Sequence[BandWeight]
+    ) -> list[tuple[Array, Sums]]:
         """For several emphases of one channel, at the cost of one."""
-        each = (fitting + held_out for fitting, held_out in self._restrained(terms, targets, weights))
+        each = (
+            fitting + held_out for fitting, held_out in self._restrained(terms, targets, weights)
+        )
         return [(sums.solution(), sums) for sums in each]
 
-    def _restrained(self, terms: Terms, targets: Array, weights: Sequence[BandWeight]) -> list[tuple[Sums, Sums]]:
+    def _restrained(
+        self, terms: Terms, targets: Array, weights: Sequence[BandWeight]
+    ) -> list[tuple[Sums, Sums]]:
         found = self._sums(lambda span: self.values(terms, span), targets, weights[0])
         return [
             (fitting._replace(gram=fitting.gram + self._restraint(terms, fitting)), held_out)
             for fitting, held_out in map(found.weighted, weights)
         ]
 
-    def _sums(self, values: Callable[[slice], Array], targets: Array, weight: BandWeight) -> BandSums:
+    def _sums(
+        self, values: Callable[[slice], Array], targets: Array, weight: BandWeight
+    ) -> BandSums:
         return BandSums(weight, values, targets, float(mean_power(self.stream)))
 
     def _restraint(self, terms: Terms, sums: Sums) -> Array:
@@ -111,7 +119,10 @@ class StageInputs:
             slopes = np.array([last @ self.values(terms, span, x) for x in moved]) - last @ rows
             return np.vstack([rows, slopes / np.abs(nudges)[:, None]])
 
-        sums, count = reduce(add, self._sums(values, target[None], weight).weighted(weight)), len(terms)
+        sums, count = (
+            reduce(add, self._sums(values, target[None], weight).weighted(weight)),
+            len(terms),
+        )
         own = sums.gram[:count, :count] + self._restraint(terms, sums.of(list(range(count))))
         follows = solve_hermitian(own, sums.gram[:count, count:])
         gram: Array = sums.gram[count:, count:] - sums.gram[count:, :count] @ follows

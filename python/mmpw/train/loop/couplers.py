@@ -92,7 +92,11 @@ class Couplers(Observer[CouplerLook]):
                     break
                 left = self._faults(look(replace(before.made_by, channels=made)))
                 faults = tuple(
-                    Channel(new.delay - own.delay * self.feedback.own_receivers, old.image + new.image, old.offset + new.offset)
+                    Channel(
+                        new.delay - own.delay * self.feedback.own_receivers,
+                        old.image + new.image,
+                        old.offset + new.offset,
+                    )
                     for old, own, new in zip(faults, made, left)
                 )
             self.correct(corrections_for(without_small_skews(faults)))
