@@ -36,6 +36,7 @@ PAIR = {
     "radio.carrier_hz": 2.45e9,
     "radio.tx_gain_db": 20,
 }
+DEFAULT_LEVEL = {"signal.backoff_db": 3}
 FAULTS = {
     "observation.skew_samples": [0, 3.4, 40, 1.7],
     "observation.tx_image_db": -32,
@@ -92,7 +93,7 @@ def trained_on(profile, **more):
 
 @pytest.fixture(scope="module")
 def plain_aclr_db():
-    _, found, figures = trained_on("")
+    _, found, figures = trained_on("", **DEFAULT_LEVEL)
     assert found.channels == ()
     return figures["trp_aclr_db"]
 
@@ -101,7 +102,7 @@ def plain_aclr_db():
     "profile", ["b210", "x310", "lime", "bladerf", "lime,txBufferLength=4194304"]
 )
 def test_each_profile_trains_as_well_as_the_plain_radio(profile, plain_aclr_db):
-    radio, found, figures = trained_on(f"profile={profile}")
+    radio, found, figures = trained_on(f"profile={profile}", **DEFAULT_LEVEL)
     assert figures["trp_aclr_db"] > plain_aclr_db - 3
     assert [channel.delay for channel in found.channels] == [profile in ("b210", "x310"), 0]
     assert [20 * np.log10(abs(c.image)) for c in found.channels] == pytest.approx([-40] * 2, abs=1)

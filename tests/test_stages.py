@@ -145,3 +145,10 @@ def test_stored_files_of_version_2_open_whole(tmp_path):
         stored = mmpw.load_coefficients(folder / f"{name}.json")
         assert stored.first_terms and stored.latency
         assert error_db(stored.drives(expected["streams"]), expected[name]) < -100
+
+
+def test_a_stored_band_and_stored_corrections_open_whole():
+    folder = STORED.with_name("2")
+    assert mmpw.load_amplifiers(folder / "amplifiers.json").band == (-0.1, 0.12)
+    channels = mmpw.load_coefficients(folder / "corrected.json").channels
+    assert np.allclose(channels, [(1.25, 0.01j, -0.002), (0, -0.02, 0.001j)])

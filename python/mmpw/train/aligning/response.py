@@ -57,7 +57,8 @@ class Equaliser:
         cross = fft.ifft(miss * sent.conj())[np.arange(-reach, reach + 1)]
         error = float(mean_power(miss))
         own[0] += 1e-7 * own[0] + 100 * error / len(expected)
-        change = linalg.solve(linalg.toeplitz(own), cross, assume_a="her")
+        # Not by the Hermitian solver, in which Debian 12's OpenBLAS crashes now and then.
+        change = np.linalg.solve(linalg.toeplitz(own), cross)
         return change, np.vdot(change, cross).real / max(error, 1e-300)
 
     def undone(self, observed: Array, expected: Array) -> Array:

@@ -112,7 +112,7 @@ def identify_radio(
     if surveyed:
         faults[:, 0], start[:, 0], reception = _first_guess(surveyed, toward)
         free = {"delay"} if np.any(faults[:, 0] % 1) else set()
-    guess = guessed(start, 0, faults)
+    guess, earlier = guessed(start, 0, faults), np.inf
     for step in range(_MAX_STEPS):
         checkpoint()
         field = guess.field
@@ -147,8 +147,12 @@ def identify_radio(
                 break
         # Noise alone lets a step explain about one sample's worth for each unknown.
         settled = before - after < 0.2 * change.size * before / drives.shape[1]
+        # By turns with an equaliser, each step undoes a little of the other's, and never ends.
+        if equaliser and equaliser.taps is not None and step > 5:
+            settled |= earlier - before < 10 * change.size * before / drives.shape[1]
         if step > (2 if surveyed else 1) and settled:
             break
+        earlier = before
     if surveyed:
         observed = guess.radio.compared(reception, guess.field).observed
     check_whole_and_strong(observed, guess.field)
