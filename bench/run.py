@@ -13,6 +13,7 @@ import real_time
 import scaling
 import searched
 from gnuradio import mmpw
+from gnuradio.mmpw.apps.memory import keep_freed_memory
 from gnuradio.mmpw.studies.report.table import aligned
 from threadpoolctl import threadpool_limits
 
@@ -90,6 +91,7 @@ def main() -> None:
     )
     options = parser.parse_args()
     threadpool_limits(1)
+    keep_freed_memory()
     if options.target:
         mmpw.use_vector_target(options.target)
     if options.scaling or options.real_time:

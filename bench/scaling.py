@@ -11,6 +11,7 @@ from functools import partial
 import cases
 from gnuradio import mmpw
 from gnuradio.mmpw import _native
+from gnuradio.mmpw.apps.memory import keep_freed_memory
 from gnuradio.mmpw.model.couplers import SimulatedBench
 from gnuradio.mmpw.model.units import Array
 from gnuradio.mmpw.train.loop.bench import BenchFeedback, seamless
@@ -26,6 +27,7 @@ SIZES = ((2, 4), (2, 16), (4, 16), (4, 32), (8, 32), (16, 32), (32, 32))
 
 def scenario_of(size: tuple[int, int]) -> mmpw.Scenario:
     threadpool_limits(1)
+    keep_freed_memory()
     warnings.simplefilter("ignore")
     keys = {"array.subarrays": size[0], "array.elements": size[1], **cases.PAPER}
     return mmpw.load_scenario(None, keys)

@@ -1,11 +1,13 @@
 import pytest
 from gnuradio import mmpw
+from gnuradio.mmpw.apps.memory import keep_freed_memory
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 threadpool_limits(1)
+keep_freed_memory()
 
 
 @pytest.fixture(params=mmpw.vector_targets())

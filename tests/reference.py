@@ -64,7 +64,18 @@ def drives(coefficients, streams):
     return np.array(rows)
 
 
+_SOLVED = {}
+
+
 def amplify(bank, coupling, u):
+    """Each vector target asks for the same solution, which takes long."""
+    key = bank.terms, *(a.tobytes() for a in (bank.coefficients, bank.max_input, coupling, u))
+    if key not in _SOLVED:
+        _SOLVED[key] = _solved(bank, coupling, u)
+    return _SOLVED[key].copy()
+
+
+def _solved(bank, coupling, u):
     u = u.astype(complex)
     u = u / np.maximum(np.abs(u) / bank.max_input[:, None], 1)
     y = np.zeros_like(u)

@@ -13,7 +13,7 @@ import yaml
 from gnuradio import gr, mmpw
 from gnuradio.grc.core.platform import Platform
 from gnuradio.mmpw.apps.companion import PACKAGE, grc_command
-from support import STORED
+from support import STORED, in_process
 
 EXAMPLES = sorted(path.stem for path in (PACKAGE / "examples").glob("*.grc"))
 BLOCKS = sorted(path.name.split(".")[0] for path in (PACKAGE / "grc").glob("*.block.yml"))
@@ -206,6 +206,19 @@ def test_usrp_radio(source, tmp_path):
     assert all(
         name in program for name in ("uhd.usrp_sink", "uhd.usrp_source", "mmpw.drive_limiter")
     )
+
+
+@pytest.mark.parametrize(
+    ("flags", "program", "runs"),
+    [([], "gnuradio-companion", False), (["--grcc"], "grcc", False), (["--run"], "grcc", True)],
+)
+def test_companion_starts_what_was_asked_for(flags, program, runs, tmp_path, monkeypatch, capsys):
+    started = []
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("DISPLAY", ":0")
+    monkeypatch.setattr(os, "execve", lambda _, command, __: started.extend(map(str, command)))
+    in_process(capsys, "companion", "hopping.grc", *flags)
+    assert Path(started[1]).name == program and ("--run" in started) == runs
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -27,6 +27,7 @@ from . import (
     sweep,
     train,
 )
+from .memory import keep_freed_memory
 
 COMMANDS = (
     simulate,
@@ -94,6 +95,7 @@ def main_of_process() -> int:
     results = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="backslashreplace")
     os.dup2(2, 1)
     sys.stdout = results
+    keep_freed_memory()
     status = main()
     if any(thread.name == STARTING for thread in threading.enumerate()):
         results.flush()

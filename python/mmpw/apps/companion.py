@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--grcc", action="store_true", help="only compile the flowgraph to Python, here, with grcc"
     )
-    parser.add_argument("--run", action="store_true", help="compile it, and run it")
+    parser.add_argument("--run", action="store_true", dest="start", help="compile it, and run it")
 
 
 def grc_command(program: str) -> tuple[list[str], dict[str, str]]:
@@ -39,11 +39,11 @@ def grc_command(program: str) -> tuple[list[str], dict[str, str]]:
 
 
 def run(options: argparse.Namespace) -> None:
-    if options.grcc or options.run:
+    if options.grcc or options.start:
         if not options.flowgraph:
             raise InputError("--grcc and --run need a flowgraph")
         command, environment = grc_command("grcc")
-        command += [*["--run"] * options.run, str(_flowgraph(options.flowgraph).resolve())]
+        command += [*["--run"] * options.start, str(_flowgraph(options.flowgraph).resolve())]
         os.execve(command[0], command, environment)
     command, environment = grc_command("gnuradio-companion")
     if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):

@@ -1,0 +1,12 @@
+"""The C library's allocator, set for a process that frees and takes large arrays all the time."""
+
+import ctypes
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+
+
+def keep_freed_memory() -> None:
+    """By default each large array comes from the kernel anew, which costs a tenth of a training."""
+    if tune := getattr(ctypes.CDLL(None), "mallopt", None):
+        tune(_MMAP_THRESHOLD, 32 << 20)
+        tune(_TRIM_THRESHOLD, 128 << 20)
