@@ -75,6 +75,10 @@ def _serves(field, was, now):
         return all(key in now and _serves(key, value, now[key]) for key, value in was.items())
     if field == "signatures":
         return all(any(_takes(old, new) for new in now) for old in was)
+    if field == "positionals":
+        return len(was) == len(now) and all(
+            new in (old, [old[0], old[1] or "?"]) for old, new in zip(was, now)
+        )
     if field == "fields":
         return was == now
     if field in _GROWING:

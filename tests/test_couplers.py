@@ -193,6 +193,7 @@ def test_the_trainer_block_learns_from_couplers_in_a_flowgraph(switched):
     assert reference.trp_aclr_db(y, 0 * y) > 66 and trainer.coefficients() is chosen
 
 
+@pytest.mark.slow
 def test_probes_of_amplifiers_with_real_memory_are_modelled_and_refinement_beats_bo(tmp_path):
     names = [
         "s",

@@ -92,6 +92,7 @@ def book_file(tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 def test_hopping_every_slot_is_as_clean_as_training_for_each_beam(book_file, tmp_path):
     scenario, schedule = mmpw.load_scenario(None, FOUR), [(-30, 30), (30, 0), (0, 0)]
     s, graph = scenario.test_streams(), gr.top_block()

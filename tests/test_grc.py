@@ -24,8 +24,14 @@ def example(test):
     name = f"{test.__name__.removeprefix('test_')}.grc"
     both = [PACKAGE / "examples" / name, STORED / "examples" / name]
     sources = list({path.read_bytes(): path for path in both if path.exists()}.values())
-    ids = ["released" if path == both[1] else "current" for path in sources]
-    return pytest.mark.parametrize("source", sources, ids=ids)(test)
+    second = [pytest.mark.slow] * (len(sources) > 1)
+    cases = [
+        pytest.param(path, id="released", marks=second)
+        if path == both[1]
+        else pytest.param(path, id="current")
+        for path in sources
+    ]
+    return pytest.mark.parametrize("source", cases)(test)
 
 
 def compiled(source, folder):
@@ -104,6 +110,7 @@ def test_ports_and_variables_follow_a_scenario_file(platform, tmp_path):
     assert block.sources[0].vlen == 15
 
 
+@pytest.mark.slow
 def test_the_manuals_tutorial(platform, tmp_path):
     canvas = platform.make_flow_graph()
     canvas.import_data(platform.parse_flow_graph(""))
@@ -172,6 +179,7 @@ def test_paper_diagram(source, tmp_path):
 
 
 @example
+@pytest.mark.slow
 def test_couplers(source, tmp_path):
     found = driven(source, tmp_path)
     assert found["after_db"] < found["before_db"] - 20

@@ -16,6 +16,7 @@ RUNNABLE = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.M | re.S)
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if RUNNABLE.search(p.read_text())], ids=lambda p: p.stem
 )
+@pytest.mark.slow
 def test_a_pages_commands_and_code_run_in_order(page, tmp_path):
     (tmp_path / "gr-mmpw").symlink_to(ROOT / "gr-mmpw")
     (tmp_path / "examples").symlink_to(ROOT / "examples")

@@ -92,6 +92,7 @@ def test_simulate_with_one_receiver(tmp_path):
         assert refined["sector_distortion_db"] < bo["sector_distortion_db"] - 30
 
 
+@pytest.mark.slow
 def test_the_target_on_measured_amplifiers(tmp_path):
     scenario = measured_data("../scenarios/lund-radio.toml")
     ran = json_of("run", scenario, "--device", "driver=mmpwsim", "--seconds", 30, "--out", tmp_path)

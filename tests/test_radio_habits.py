@@ -99,7 +99,14 @@ def plain_aclr_db():
 
 
 @pytest.mark.parametrize(
-    "profile", ["b210", "x310", "lime", "bladerf", "lime,txBufferLength=4194304"]
+    "profile",
+    [
+        "b210",
+        *(
+            pytest.param(name, marks=pytest.mark.slow)
+            for name in ("x310", "lime", "bladerf", "lime,txBufferLength=4194304")
+        ),
+    ],
 )
 def test_each_profile_trains_as_well_as_the_plain_radio(profile, plain_aclr_db):
     radio, found, figures = trained_on(f"profile={profile}", **DEFAULT_LEVEL)
@@ -124,6 +131,7 @@ def test_couplers_on_a_radio_take_out_image_and_leak(more):
         assert abs(offset + 10 ** (-45 / 20) * np.exp(2j + 3.9j * n)) < 10 ** (-56 / 20)
 
 
+@pytest.mark.slow
 def test_simulate_has_the_same_impairments(tmp_path, capsys):
     arguments = [EXAMPLE, *settings(FAULTS), "--out", tmp_path]
     found = json_of("simulate", *arguments, "--one-receiver", "--schemes=ff-refined")["schemes"][

@@ -168,6 +168,7 @@ def test_targets_on_measured_amplifiers(name, ff_gain, distortion, acpr, tmp_pat
     ("chains", "multipliers", "distortion", "acpr"),
     [(16, 66, -77, 72), (16, 22, -61, 0), (8, 17, -49, 0)],
 )
+@pytest.mark.slow
 def test_designed_on_measured_amplifiers(chains, multipliers, distortion, acpr, tmp_path):
     budget = {"post_weighting.rf_chains": chains, "post_weighting.multipliers": multipliers}
     results = lund("reference", "designed", tmp_path, budget)
@@ -177,6 +178,7 @@ def test_designed_on_measured_amplifiers(chains, multipliers, distortion, acpr, 
         assert figures["designed"]["sector_acpr_db"] >= max(acpr, figures["bo"]["sector_acpr_db"])
 
 
+@pytest.mark.slow
 def test_three_subarrays_of_measured_amplifiers(tmp_path):
     three = {
         "array.subarrays": 3,

@@ -60,6 +60,7 @@ def test_every_point_is_checked_before_any_runs(vary, said, tmp_path, capsys):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_kills_and_equals_simulate(tmp_path, capsys):
     out, schemes = tmp_path / "out", "--schemes=bo,ff-refined"
     arguments = [

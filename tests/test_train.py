@@ -134,6 +134,7 @@ def test_after_ctrl_c_it_goes_on_and_a_finished_run_starts_afresh(arguments, tmp
     assert (captures / "earlier" / f"{count:03}-capture.sigmf-data").exists()
 
 
+@pytest.mark.slow
 def test_by_hand_it_stops_at_each_capture(arguments, capsys):
     assert "001-drives.sigmf-meta" in in_process(capsys, *arguments)
     asked = json.loads(in_process(capsys, *arguments, "--json"))
@@ -163,6 +164,7 @@ def test_nothing_is_played_on_bad_input(more, said, arguments, capsys, tmp_path)
     assert not list(tmp_path.rglob("*.sigmf-meta"))
 
 
+@pytest.mark.slow
 def test_codebook_sweep_and_a_stored_set_with_a_search(tmp_path, capsys):
     keys = settings({**KEYS, "amplifiers.memory": True, "dpd.search": 16, "training.symbols": 2})
     in_process(capsys, "codebook", *keys, "--beams=0:20:20", "--out", tmp_path / "book.json")
@@ -182,6 +184,7 @@ def test_codebook_sweep_and_a_stored_set_with_a_search(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(("terms", "aclr_db", "error_db"), [(24, 49.5, -46), (64, 51, -48)])
+@pytest.mark.slow
 def test_targets_on_a_measured_amplifier(terms, aclr_db, error_db, tmp_path):
     lab, scenario, plant = (
         measured_data(f"../labs/{n}") for n in ("lab", "one-amplifier.toml", "one-amplifier.json")

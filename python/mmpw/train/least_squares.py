@@ -16,6 +16,8 @@ RIDGE = 1e-11
 _BLOCK = 4096
 #: With more products than this, BLAS is the faster.
 _FEW = 2000
+#: From here on it pays to form only half of a Gram matrix.
+_MANY_ROWS = 256
 
 
 def correlate(first: Array, second: Array | None = None) -> Array:
@@ -26,10 +28,15 @@ def correlate(first: Array, second: Array | None = None) -> Array:
         return (
             _native.correlate(list(first), [] if second is None else list(second)) / first.shape[1]
         )
+    halved = second is None and len(first) > _MANY_ROWS
     for start in range(0, first.shape[1], _BLOCK):
-        block = first[:, start : start + _BLOCK].astype(complex)
-        other = block if second is None else second[:, start : start + _BLOCK].astype(complex)
-        total += block @ other.conj().T
+        block = first[:, start : start + _BLOCK].astype(complex, order="C")
+        if halved:
+            upper = linalg.blas.zherk(1, block.T, trans=2)
+            total += upper.conj() + np.triu(upper, 1).T
+        else:
+            other = block if second is None else second[:, start : start + _BLOCK].astype(complex)
+            total += block @ other.conj().T
     return total / first.shape[1]
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
 import numpy as np
-from scipy.linalg import blas
 
 from ...model.amplifiers import CoupledArray
 from ...model.antennas import AntennaArray
@@ -25,7 +24,6 @@ _SHORTEST_STEP = 0.2
 #: Steps end when one lowers the merit, an amplitude, by less than this share.
 _PROGRESS = 0.003
 _SWEEPS = 3
-_MOST_PRECISE_ROWS = 256
 
 
 class Network(Protocol):
@@ -85,18 +83,6 @@ def jacobian(array: AntennaArray, model: CoupledArray, drives: Array) -> Array:
     return model.linear_response(*model.amplifiers.mean_slopes(drives)) * array.phase_shifters
 
 
-def _joint_gram(bases: Array) -> Array:
-    """Between subarrays, which only correct each other's steps, single precision is enough."""
-    count, rows = bases.shape[1], bases.reshape(-1, bases.shape[2])
-    if len(rows) <= _MOST_PRECISE_ROWS:
-        return correlate(rows)
-    upper = blas.cherk(1 / rows.shape[1], rows.T, trans=2).astype(complex)
-    gram = upper.conj() + np.triu(upper, 1).T
-    for k, own in enumerate(bases):
-        gram[k * count : (k + 1) * count, k * count : (k + 1) * count] = correlate(own)
-    return gram
-
-
 class Refinement:
     """The array model on one stretch of the streams, for sets with the terms and μ of `start`."""
 
@@ -116,7 +102,7 @@ class Refinement:
         self._beam_powers = np.abs(gains) ** 2 * mean_power(streams)
         values = self._term_values(streams)
         self._bases = np.array([self._weigh(rows) for rows in values])
-        self._gram = _joint_gram(self._bases)
+        self._gram = correlate(self._bases.reshape(-1, self._bases.shape[2]))
         self._beam_bases = [self._weigh(rows, BEAM_EMPHASIS_DB) for rows in values]
         self._beam_grams = [correlate(rows) for rows in self._beam_bases]
         # What each term of each subarray amounts to in each subarray's own terms.
