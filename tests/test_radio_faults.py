@@ -1,6 +1,7 @@
 """Training through each fault of the simulated radio."""
 
 import itertools
+import re
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -177,7 +178,8 @@ def test_a_step_in_an_amplifiers_gain_is_tracked(trained):
 def test_lost_samples_and_jumps_in_delay(trained, key, counted):
     before, sizes = (
         trained.radio.sink.read_setting(counted),
-        itertools.cycle([3001.0, 90_000.0 if "delay" in key else 777.0]),
+        # A delay that kept coming back to one value would only be damage, and be mended.
+        itertools.cycle(np.arange(3001.0, 90_000, 2113) if "delay" in key else [3001.0, 777.0]),
     )
 
     def spoiling():
@@ -197,11 +199,11 @@ def test_lost_samples_and_jumps_in_delay(trained, key, counted):
 
 @pytest.mark.parametrize(
     ("key", "said"),
-    [("lose_samples", "overflowed by 3000"), ("starve_samples", "ran dry for 3000")],
+    [("lose_samples", "overflowed by"), ("starve_samples", "ran dry for")],
 )
 def test_an_overflow_is_told_from_an_underflow(trained, key, said):
-    trained.radio.trainer.retrain()
-    trained.then("training")
+    trained.settle()
     trained.turn(key, 3000.0)
-    assert said in trained.then("waiting").message
-    trained.radio.trainer.wait(60)
+    count = re.search(rf"{said} (\d+)", trained.then("waiting").message)
+    # The receiver's clock slips by a few samples meanwhile.
+    assert count and int(count[1]) == pytest.approx(3000, abs=20)
