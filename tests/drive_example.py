@@ -133,7 +133,6 @@ if __name__ == "__main__":
     try:
         print(json.dumps(globals()[name]()))
         if sys.argv[2:]:
-            graph.resize(1280, 680)
             until = time.monotonic() + 10
             wait_for(lambda: time.monotonic() > until)
             graph.grab().save(sys.argv[2])

@@ -91,7 +91,9 @@ def test_python_and_the_command_give_the_same_figures(study, capsys, tmp_path):
     table = in_process(capsys, "simulate", *arguments)
     stored = json.loads((tmp_path / "results.json").read_text())
     assert stored == mmpw.simulate(mmpw.load_scenario(None, SMALL), THREE).results()
-    assert max(map(len, table.splitlines())) <= 100 and "none fails" in table.splitlines()[0]
+    assert (
+        max(map(len, table.splitlines())) <= 100 and "predistortion) fails" in table.splitlines()[0]
+    )
     assert max(map(len, repr(study).splitlines())) <= 100
 
 
@@ -99,7 +101,7 @@ def test_the_report_leads_with_the_verdict_and_shows_warnings_as_text(study, tmp
     study.cautions.append("a <b>doubt</b>")
     study.save(tmp_path)
     page = (tmp_path / "report.html").read_text()
-    assert page.index("none fails") < page.index("<table") < page.index("<img")
+    assert page.index("predistortion) fails") < page.index("<table") < page.index("<img")
     assert "a &lt;b&gt;doubt" in page and "no conformance test" in page
     assert "<table" in study._repr_html_() and (tmp_path / "max_power.png").exists()
 

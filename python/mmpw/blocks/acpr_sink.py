@@ -63,6 +63,4 @@ class acpr_sink(gr.hier_block2):
     def widget(self) -> Any:
         from .labels import LiveLabels
 
-        labels = LiveLabels(self.text, self.status)
-        labels.setMinimumWidth(900)
-        return labels
+        return LiveLabels(self.text, self.status)

@@ -137,10 +137,12 @@ SCHEMES = {
         most_weights=_MOST_WEIGHTS,
     ),
     "lc-refined": Scheme(
-        "lc, with its weights improved step by step", partial(_refined, _lc), by_default=False
+        "lc's shared weights, improved step by step with the coupling",
+        partial(_refined, _lc),
+        by_default=False,
     ),
     "ff-refined": Scheme(
-        "ff, with its weights improved step by step",
+        "a weight for each amplifier and term, improved step by step with the coupling",
         partial(_refined, _ff),
         most_weights=_MOST_WEIGHTS,
     ),

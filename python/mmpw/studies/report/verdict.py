@@ -19,7 +19,13 @@ def _by_cost(study: Study) -> dict[str, dict[str, Any]]:
     return dict(sorted(pairs, key=lambda pair: (cost_of(pair[1]), -pair[1]["trp_aclr_db"])))
 
 
-def _listed(names: Sequence[str]) -> str:
+def _named(scheme: str) -> str:
+    """Lest "none fails" be read as good news."""
+    return "none (no predistortion)" if scheme == "none" else scheme
+
+
+def _listed(schemes: Sequence[str]) -> str:
+    names = list(map(_named, schemes))
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
@@ -36,13 +42,13 @@ def answer(study: Study) -> str:
     if not passing:
         name, best = max(schemes.items(), key=lambda pair: pair[1]["trp_aclr_db"])
         return (
-            f"No scheme passes. {name} comes nearest, with a TRP ACLR of {best['trp_aclr_db']:.1f} dB "
-            f"and an EVM of {best['evm_3gpp_percent']:.2f} %. {limits}"
+            f"No scheme passes. {_named(name)} comes nearest, with a TRP ACLR of "
+            f"{best['trp_aclr_db']:.1f} dB and an EVM of {best['evm_3gpp_percent']:.2f} %. {limits}"
         )
     text = f"{_listed(passing)} pass{'es' * (len(passing) == 1)}"
     text += f"; {_listed(failing)} fail{'s' * (len(failing) == 1)}." if failing else "."
     if len(passing) > 1:
-        text += f" The cheapest is {passing[0]}, with {_hardware(schemes[passing[0]])} a subarray."
+        text += f" The cheapest is {_named(passing[0])}, with {_hardware(schemes[passing[0]])} a subarray."
     return f"{text} {limits}"
 
 
@@ -66,6 +72,6 @@ def steps(study: Study) -> list[str]:
                 f"{new['max_power_db'] - old['max_power_db']:.1f} dB of power within the limits"
             )
         lines.append(
-            f"From {before} to {after}, with {_hardware(new)}, gains {' and '.join(gains)}."
+            f"Going from {before} to {after}, with {_hardware(new)}, gains {' and '.join(gains)}."
         )
     return lines

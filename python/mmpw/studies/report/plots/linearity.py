@@ -86,7 +86,7 @@ def _observed_errors(panel: Any, observed: list[Progress]) -> None:
         points = [(n, max(s.levels_db)) for n, s in enumerate(observed) if s.scheme == name]
         face = "white" if name.endswith("-noctp") else colour(name)
         panel.plot(*zip(*points), "o-", lw=1, color=colour(name), markerfacecolor=face, label=name)
-    panel.set(xlabel="Capture", ylabel="Observed error of the worst beam (dB)")
+    panel.set(xlabel="Capture", ylabel="Observed error of the worst subarray (dB)")
     legend_beside(panel)
 
 
