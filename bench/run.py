@@ -84,7 +84,7 @@ def main() -> None:
     parser.add_argument(
         "--scaling",
         action="store_true",
-        help="instead, 8 to 1024 amplifiers; it takes about five minutes",
+        help="instead, 8 to 1024 amplifiers; it takes about nine minutes",
     )
     parser.add_argument(
         "--real-time", action="store_true", help="instead, the rates of 1 to 8 radio channels"

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from PyQt5 import QtCore, QtWidgets
 
 REDRAW_MS = 100
-_FRAME, _LEAST = QtCore.QSize(48, 48), QtCore.QSize(960, 600)
+_LEAST = QtCore.QSize(1000, 640)
+#: The first figures, which need room too, come within so many redraws. Later the size is the user's.
+_GROWING_REDRAWS = 50
 
 
 class LiveLabels(QtWidgets.QWidget):
@@ -14,7 +16,7 @@ class LiveLabels(QtWidgets.QWidget):
     def __init__(self, *texts: Callable[[], str]) -> None:
         super().__init__()
         layout, self._lines = QtWidgets.QVBoxLayout(self), []
-        self._roomy = False
+        self._redraws = 0
         layout.setContentsMargins(0, 0, 0, 0)
         for text in texts:
             label = QtWidgets.QLabel()
@@ -29,22 +31,18 @@ class LiveLabels(QtWidgets.QWidget):
         timer.timeout.connect(self._redraw)
         timer.start(REDRAW_MS)
 
-    def showEvent(self, event: object) -> None:
-        QtCore.QTimer.singleShot(0, self._make_room)
-
     def _make_room(self) -> None:
         """GRC puts everything into a scroll area, whose window opens at a fixed small size."""
         window = self.window()
-        if not self._roomy and (area := window.findChild(QtWidgets.QScrollArea)) and area.widget():
-            least = area.widget().minimumSizeHint().expandedTo(_LEAST)
-            wanted = (
-                least.expandedTo(QtCore.QSize(0, area.widget().heightForWidth(least.width())))
-                + _FRAME
-            )
+        if isinstance(area := window.findChild(QtWidgets.QScrollArea), QtWidgets.QScrollArea):
+            bars = area.horizontalScrollBar(), area.verticalScrollBar()
+            wanted = window.size() + QtCore.QSize(*(bar.maximum() for bar in bars))
             screen = window.screen().availableSize()
-            window.resize(wanted.boundedTo(screen).expandedTo(window.size()))
-        self._roomy = True
+            window.resize(wanted.expandedTo(_LEAST).boundedTo(screen).expandedTo(window.size()))
 
     def _redraw(self) -> None:
         for label, text in self._lines:
             label.setText(text())
+        self._redraws += self.isVisible()
+        if 0 < self._redraws <= _GROWING_REDRAWS:
+            self._make_room()

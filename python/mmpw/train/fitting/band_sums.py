@@ -52,11 +52,10 @@ class BandWeight:
         return amplitude(self.emphasis_db) ** 2 * adjacent + others
 
     def power(self, rows: Array) -> Array:
-        parts = (self.spectra(rows[:, span]) for span in _blocks(0, rows.shape[1]))
-        energies = sum(
-            np.array([mean_power(b) * b.shape[1] if b.size else np.zeros(len(b)) for b in bands])
-            for bands in parts
-        )
+        energies = np.zeros((2, len(rows)))
+        for span in _blocks(0, rows.shape[1]):
+            for total, band in zip(energies, self.spectra(rows[:, span])):
+                total += mean_power(band) * band.shape[1] if band.size else 0
         return self.total(*energies) / rows.shape[1]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -48,22 +49,36 @@ class BenchFeedback(Feedback):
 
     def hear(self, coefficients: CoefficientSet | None, expect: Expect | None) -> list[Capture]:
         assert coefficients
-        drives = coefficients.periodic_drives(self.streams)
-        sent, heard = self._play(changed(coefficients.channels, drives, periodic=True))
+        channels, drives = (
+            coefficients.channels,
+            partial(coefficients.periodic_drives, self.streams),
+        )
+        sent, heard = self._play(lambda: changed(channels, drives(), periodic=True))
         if expect:
             return [_unrolled(Capture(self.streams, heard, coefficients, sent), expect)]
-        meant = drives if coefficients.channels else sent
+        meant = drives() if channels else sent
         return [Capture(self.streams, heard, coefficients, meant, periodic=True)]
 
     def probe(self, length: int, drives_for: MakeProbe, expect: Expect) -> Capture:
-        sent, heard = self._play(drives_for(length, self.streams))
+        sent, heard = self._play(partial(drives_for, length, self.streams))
         return _unrolled(Capture(sent[:0], heard, None, sent), expect)
 
-    def _play(self, drives: Array) -> tuple[Array, Array]:
-        """The drives as they were held to the limits, and the capture."""
+    def _play(self, make: Callable[[], Array]) -> tuple[Array, Array]:
+        """The drives as they were held to the limits, and the capture. Few copies live at once."""
+        drives = make()
         sent, played = for_converters(drives, self._radio) if self._radio else (drives, drives)
         channels = 1 if self.kind == "air" else len(drives)
-        return sent, _checked(self._bench(np.array(played, order="C")), channels)
+        del drives
+        sent, played = _by_rows(sent), _by_rows(played)
+        return sent, _checked(self._bench(played), channels)
+
+
+def _by_rows(drives: Array) -> Array:
+    """The kernels give them sample by sample. A wide array's are turned faster in pieces."""
+    rows = np.empty(drives.shape, drives.dtype)
+    for start in range(0, drives.shape[1], 16):
+        rows[:, start : start + 16] = drives[:, start : start + 16]
+    return rows
 
 
 def _unrolled(capture: Capture, expect: Expect) -> Capture:
