@@ -287,3 +287,10 @@ def test_beam_power_on_solved_patterns_is_the_files_own():
         wanted = np.mean(np.abs(fields[:, ring, spoke].T @ y) ** 2) * 2
         found = Radiation.measure(turned, s, y, 0.2).pattern(0, beam[:1]).wanted[0]
         assert 10 * np.log10(found / wanted) == pytest.approx(0, abs=0.01)
+
+
+def test_units_may_have_a_row_of_their_own(tmp_path):
+    (tmp_path / "places.csv").write_text("x;y\nmm;(mm)\n0;0\n50;0\n0;60\n50;60\n")
+    keys = {"array.subarrays": 1, "array.elements": 4, "coupling.frequency_hz": 2.99792458e9}
+    array = mmpw.load_scenario(None, keys | {"array.positions": str(tmp_path / "places.csv")}).array
+    assert np.allclose(np.ptp(array.positions, axis=0), [0.5, 0.6])

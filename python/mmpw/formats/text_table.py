@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, islice, product
+from itertools import chain, islice, product, repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +22,11 @@ _HEAD_LINES = 2000
 IMAGINARY = re.compile(r"(?:^|[^a-z])(?:q|im|imag|imaginary|quadrature)(?:$|[^a-z])", re.I)
 #: A spreadsheet's failed or overfull cell, in any language. It only looks like a comment.
 _FAILED_CELL = re.compile(r"\s*(?:#(?:[^\s,;]+[!?]|\w/\w|NV) *(?:[,;|\t]|$)|##+[,;|\t])")
+#: What a row of units, beneath the names, may hold.
+_UNIT = re.compile(
+    r"[\[(]?(?:-*|[cmµu]?m|in|wavelengths?|deg(?:rees?)?|°|rad|db[mwi]?|m?[vw](?:/m)?|[kmg]?hz|[mµun]?s|%)[\])]?",
+    re.I,
+)
 
 
 class Layout(NamedTuple):
@@ -138,6 +143,11 @@ def _header(
         if len(names) == width and any(map(IMAGINARY.search, names[1:])):
             return above[1][0], names
     names = _cells(above[-1][1], delimiter) if above else []
+    if len(above) == 2 and all(map(_UNIT.fullmatch, names)):
+        titles = _cells(above[0][1], delimiter)
+        if len(titles) >= max(len(names), width):
+            units = (unit.strip("[]()- ") for unit in chain(names, repeat("")))
+            names = [f"{title} [{unit}]" if unit else title for title, unit in zip(titles, units)]
     return start, [""] * (width - len(names)) + names
 
 
