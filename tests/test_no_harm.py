@@ -8,6 +8,7 @@ from gnuradio import analog, blocks, channels, gr, mmpw
 from gnuradio.filter import fir_filter_ccc
 from gnuradio.mmpw.measure.spectra import acpr_db
 from gnuradio.mmpw.studies.flowgraphs import running
+from gnuradio.mmpw.train.loop import verdict
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from stock import ARRAY, BANDWIDTH, BETA, StockRig, gaussian, in_bursts, late, without_tags
@@ -153,6 +154,19 @@ def test_when_nothing_helps_it_says_so():
         rig.trainer.wait(90)
         until(lambda: rig.in_effect().is_untrained)
     assert "gained nothing" in rig.said("rolled back")[0].message and not rig.said("trained")
+
+
+@pytest.mark.parametrize("length", [4096, 16384])
+def test_two_captures_of_noise_never_pass_for_a_gain(length):
+    rng = np.random.default_rng(5)
+
+    def figures(level=1):
+        noise = level * rng.standard_normal((length, 2)) @ [1, 1j]
+        leak = verdict.beside(noise, 1, BANDWIDTH)
+        return verdict.Figures(np.array([noise.var()]), np.array([leak]), 0, length * BANDWIDTH)
+
+    assert all(verdict.futility(figures(), figures()) for _ in range(300))
+    assert not any(verdict.futility(figures(0.8), figures()) for _ in range(30))
 
 
 def test_silence_is_waited_out():

@@ -28,9 +28,14 @@ class Lab:
             [],
         )
         self.radio = RadioFlowgraph(
-            self.scenario, f"driver=mmpwsim,{more}", ["ff-refined"], self.states.append
+            self.scenario, f"driver=mmpwsim,{more}", ["ff-refined"], self._hear
         )
-        self.turn = self.radio.sink.write_setting
+        self.turn, self.at = self.radio.sink.write_setting, {}
+
+    def _hear(self, progress):
+        """What `at` holds for a state is done once, in the trainer's thread, so that it cannot be late."""
+        self.at.pop(progress.state, lambda: None)()
+        self.states.append(progress)
 
     def then(self, state, saying=""):
         """Waits for a report that comes after the last one waited for."""
@@ -203,7 +208,9 @@ def test_lost_samples_and_jumps_in_delay(trained, key, counted):
 )
 def test_an_overflow_is_told_from_an_underflow(trained, key, said):
     trained.settle()
-    trained.turn(key, 3000.0)
+    trained.at["training"] = lambda: trained.turn(key, 3000.0)
+    trained.radio.trainer.retrain()
     count = re.search(rf"{said} (\d+)", trained.then("waiting").message)
     # The receiver's clock slips by a few samples meanwhile.
     assert count and int(count[1]) == pytest.approx(3000, abs=20)
+    trained.radio.trainer.wait(60)

@@ -135,10 +135,11 @@ class Air(Observer[AirLook]):
         power = float(mean_power(observed[STEADY]))
         mismatch, by_chance = reception.model_mismatch(observed, expected, streams)
         errors, sides = [mean_power(miss[STEADY]) / power], [beside(miss, power, bandwidth)]
+        aclr = aclr_db(observed[STEADY], bandwidth)
         return AirLook(
             made_by,
             streams,
-            Figures(np.array(errors), np.array(sides), aclr_db(observed[STEADY], bandwidth)),
+            Figures(np.array(errors), np.array(sides), aclr, len(miss) * bandwidth),
             (),
             acpr_db(observed[STEADY], bandwidth),
             found.level_dbfs,

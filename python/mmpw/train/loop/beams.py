@@ -87,6 +87,7 @@ class Beams(Observer[BeamLook]):
             seen.errors(gains),
             np.array([beside(*pair, bandwidth) for pair in zip(misses, mean_power(seen.streams))]),
             aclr_db(seen.beams[:, STEADY], bandwidth),
+            misses.size * bandwidth,
             0 if self._untreated_gains is None else furthest_db(gains / self._untreated_gains),
         )
         each = tuple(Miss(seen.streams, miss) for miss in misses)

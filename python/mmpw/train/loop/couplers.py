@@ -62,7 +62,7 @@ class Couplers(Observer[CouplerLook]):
         captures, bandwidth = self.hear(coefficients), self.brief.network.bandwidth
         count, misses, lessons, kept = self.brief.array.subarrays, {}, [], []
         errors, bands, rows = np.zeros(count), np.zeros((count, 3)), np.zeros(count)
-        radiated = np.zeros(3)
+        radiated, samples = np.zeros(3), 0.0
         for heard in (heard for capture in captures for heard in self.heard(capture)):
             k, streams = heard.lesson.subarray, heard.lesson.streams
             miss, stream = (heard.samples - streams[k])[:, STEADY], streams[k, STEADY]
@@ -71,6 +71,7 @@ class Couplers(Observer[CouplerLook]):
             bands[k] += scale * band_powers(miss, bandwidth)
             radiated += len(miss) * band_powers(stream, bandwidth) / mean_power(stream)
             rows[k] += len(miss)
+            samples += heard.covered.sum() * bandwidth
             misses[k] = Miss(streams, heard.samples.mean(axis=0) - streams[k])
             lessons.append(heard.lesson)
             kept += [heard] * self._calibrating
@@ -78,7 +79,9 @@ class Couplers(Observer[CouplerLook]):
         assert made_by
         seen, aclr = Outputs(coefficients or made_by, tuple(lessons)), radiated + bands.sum(axis=0)
         sides = bands[:, [0, 2]].max(axis=1) / rows
-        figures = Figures(errors / rows, sides, worse_side_db(aclr), furthest_db(seen.gains))
+        figures = Figures(
+            errors / rows, sides, worse_side_db(aclr), samples, furthest_db(seen.gains)
+        )
         each = tuple(misses[k] for k in range(count))
         return CouplerLook(made_by, lessons[0].streams, figures, each, seen, tuple(kept))
 

@@ -12,8 +12,8 @@ from ..least_squares import STEADY
 
 #: A set goes if it raises an error by more than this, or moves the power by more than that.
 WORSE_DB, MOST_POWER_DB = 0.3, 0.5
-#: Less than this is what two captures of noise may differ by.
-BETTER_DB = 0.1
+#: A gain counts from this much, and from so many standard deviations of two captures of noise.
+BETTER_DB, _DEVIATIONS = 0.1, 4.5
 #: Of a change of drive, feedback that is alive shows more than the first share.
 ALIVE, FROZEN = 0.3, 0.1
 _TRIAL_SAMPLES = 1 << 15
@@ -33,6 +33,8 @@ class Figures(NamedTuple):
     beside: Array
     #: In the channel over the worse adjacent one, of all that was heard.
     aclr_db: float
+    #: How many independent samples a band as wide as the channel had, in all that was heard.
+    samples: float
     #: Against the power with no predistortion, where it is furthest off.
     power_db: float = 0
 
@@ -62,7 +64,8 @@ def harm(after: Figures, before: Figures) -> str | None:
 
 def futility(after: Figures, before: Figures) -> str | None:
     gains_db = (decibels(old.mean() / new.mean()) for old, new in zip(before[:2], after[:2]))
-    if max(gains_db) >= BETTER_DB:
+    by_chance_db = decibels(1 + _DEVIATIONS * np.sqrt(1 / before.samples + 1 / after.samples))
+    if max(gains_db) >= max(BETTER_DB, by_chance_db):
         return None
     return (
         f"gained nothing: the error of {decibels(before.errors.max()):.1f} dB is noise, or "
