@@ -162,8 +162,8 @@ def test_two_captures_of_noise_never_pass_for_a_gain(length):
 
     def figures(level=1):
         noise = level * rng.standard_normal((length, 2)) @ [1, 1j]
-        leak = verdict.beside(noise, 1, BANDWIDTH)
-        return verdict.Figures(np.array([noise.var()]), np.array([leak]), 0, length * BANDWIDTH)
+        leak, samples = verdict.beside(noise, 1, BANDWIDTH), verdict.band_samples(noise, BANDWIDTH)
+        return verdict.Figures(np.array([noise.var()]), np.array([leak]), 0, samples)
 
     assert all(verdict.futility(figures(), figures()) for _ in range(300))
     assert not any(verdict.futility(figures(0.8), figures()) for _ in range(30))

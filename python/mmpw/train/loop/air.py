@@ -22,7 +22,7 @@ from .feedback import Capture, Feedback
 from .observer import POWER_CHANGE_DB, Look, Observer
 from .probing import MARKER_SAMPLES, guesses, probe_drives
 from .status import Listener, Progress
-from .verdict import Figures, beside
+from .verdict import Figures, band_samples, beside
 
 #: The array has drifted when the model misses it by more than this, beyond noise.
 DRIFT_DB = -58.0
@@ -139,7 +139,7 @@ class Air(Observer[AirLook]):
         return AirLook(
             made_by,
             streams,
-            Figures(np.array(errors), np.array(sides), aclr, len(miss) * bandwidth),
+            Figures(np.array(errors), np.array(sides), aclr, band_samples(miss, bandwidth)),
             (),
             acpr_db(observed[STEADY], bandwidth),
             found.level_dbfs,

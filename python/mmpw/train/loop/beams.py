@@ -24,7 +24,7 @@ from .couplers import BeamsAlone
 from .feedback import Capture
 from .listening import Listening
 from .observer import Look, Observer, risen
-from .verdict import Figures, Miss, beside, furthest_db
+from .verdict import Figures, Miss, band_samples, beside, furthest_db
 
 _identified = lru_cache(maxsize=1)(identify_amplifiers)
 #: The share of a beam's distortion that a model may miss. With one amplifier it is not needed.
@@ -87,7 +87,7 @@ class Beams(Observer[BeamLook]):
             seen.errors(gains),
             np.array([beside(*pair, bandwidth) for pair in zip(misses, mean_power(seen.streams))]),
             aclr_db(seen.beams[:, STEADY], bandwidth),
-            misses.size * bandwidth,
+            band_samples(misses, bandwidth),
             0 if self._untreated_gains is None else furthest_db(gains / self._untreated_gains),
         )
         each = tuple(Miss(seen.streams, miss) for miss in misses)

@@ -24,7 +24,7 @@ from .feedback import Capture, Feedback
 from .listening import Listening
 from .observer import Look, Observer
 from .status import Listener
-from .verdict import Figures, Miss, furthest_db
+from .verdict import Figures, Miss, band_samples, furthest_db
 
 _CALIBRATING_TURNS = 2
 
@@ -71,7 +71,7 @@ class Couplers(Observer[CouplerLook]):
             bands[k] += scale * band_powers(miss, bandwidth)
             radiated += len(miss) * band_powers(stream, bandwidth) / mean_power(stream)
             rows[k] += len(miss)
-            samples += heard.covered.sum() * bandwidth
+            samples += band_samples(heard.samples, bandwidth) * heard.covered.mean()
             misses[k] = Miss(streams, heard.samples.mean(axis=0) - streams[k])
             lessons.append(heard.lesson)
             kept += [heard] * self._calibrating

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...measure.spectra import band_powers
+from ...measure.spectra import POINTS, band_bins, band_powers
 from ...model.coefficients import CoefficientSet
 from ...model.units import Array, decibels, distortion, mean_power
 from ..aligning.reception import Trouble
@@ -33,7 +33,7 @@ class Figures(NamedTuple):
     beside: Array
     #: In the channel over the worse adjacent one, of all that was heard.
     aclr_db: float
-    #: How many independent samples a band as wide as the channel had, in all that was heard.
+    #: How many independent samples one adjacent channel had.
     samples: float
     #: Against the power with no predistortion, where it is furthest off.
     power_db: float = 0
@@ -42,6 +42,12 @@ class Figures(NamedTuple):
 def beside(miss: Array, power: float, bandwidth: float) -> float:
     below, _, above = band_powers(miss[..., STEADY], bandwidth)
     return float(max(below, above) / len(np.atleast_2d(miss)) / power)
+
+
+def band_samples(miss: Array, bandwidth: float) -> float:
+    """In all rows. Each segment of the spectrum adds half its length."""
+    rows, length = np.atleast_2d(miss)[:, STEADY].shape
+    return float(rows * max(length // (POINTS // 2) - 1, 1) * band_bins(bandwidth)[0].sum() / 2)
 
 
 def furthest_db(gains: Array) -> float:
