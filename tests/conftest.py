@@ -16,3 +16,9 @@ def vector_target(request):
     assert mmpw.vector_target() == request.param
     yield
     mmpw.use_vector_target(mmpw.vector_targets()[0])
+
+
+@pytest.fixture(scope="module")
+def scratch(tmp_path_factory):
+    """For property tests, whose examples cannot each have a tmp_path."""
+    return tmp_path_factory.mktemp("scratch")

@@ -1,9 +1,8 @@
-"""Instruments' files, SigMF and Touchstone to their specifications, and what signal generators load."""
+"""Instruments' files, and SigMF to its specification."""
 
 import hashlib
 import io
 import json
-import shutil
 import tarfile
 from contextlib import suppress
 
@@ -11,17 +10,12 @@ import nptdms
 import numpy as np
 import pytest
 from gnuradio import mmpw
-from gnuradio.mmpw.formats.coefficients import load_origin
-from gnuradio.mmpw.formats.coupling import load_coupling
-from gnuradio.mmpw.formats.power_sweeps import load_power_sweep
 from gnuradio.mmpw.formats.samples import open_samples
-from gnuradio.mmpw.formats.samples.writing import SampleFile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import error_db
 from scipy import signal, sparse
 from scipy.io import savemat, wavfile
-from support import STORED, command, in_process
 
 X = 0.2 * mmpw.Ofdm(0.2).streams(1, 1, 0)[0, :3000]
 PAIRS = np.c_[X.real, X.imag]
@@ -213,11 +207,6 @@ def test_it_is_read_with_its_rate(name, tmp_path, monkeypatch):
     assert np.array_equal(samples.read(90, 30)[0], samples.single()[90:120])
 
 
-@pytest.fixture(scope="module")
-def scratch(tmp_path_factory):
-    return tmp_path_factory.mktemp("instruments")
-
-
 @pytest.mark.filterwarnings("ignore")
 @settings(max_examples=300)
 @given(
@@ -274,134 +263,3 @@ def test_captures_at_two_rates_are_brought_to_the_inputs(tmp_path):
     with pytest.warns(UserWarning, match="resampled from 1.25e"):
         found = mmpw.identify(tmp_path / "x.mat", tmp_path / "y.mat").results()
     assert found["sample_rate_hz"] == 1e8 and found["test_nmse_db"] < -65
-
-
-S = np.array([[0.1, 0.2j], [0.3, -0.2]])
-SYMMETRIC, Z = np.triu(S) + np.triu(S, 1).T, (np.eye(2) + S) @ np.linalg.inv(np.eye(2) - S)
-H = np.array([[np.linalg.det(Z), Z[0, 1]], [-Z[1, 0], 1]]) / Z[1, 1]
-
-
-def row(values):
-    return "2 " + " ".join(f"{v.real:.12g} {v.imag:.12g}" for v in np.ravel(values)) + "\n"
-
-
-def second(parameter, keywords, data, order="12_21"):
-    head = (
-        f"[Version] 2.0\n# GHz {parameter} RI\n[Number of Ports] 2\n[Two-Port Data Order] {order}\n"
-    )
-    return f"{head}[Number of Frequencies] 1\n{keywords}\n[Network Data]\n{data}[End]\n"
-
-
-OHMS = np.sqrt(np.outer([50, 75], [50, 75]))
-TOUCHSTONES = {
-    "short option line": (".s2p", "# ri\n" + row(S.T), S),
-    "any order, and noise": (
-        ".s2p",
-        "# R 50 RI S GHZ\n# MHz\n" + row(S.T) + "1 2 .5 9 .3\n2 2 .5 9 .3\n",
-        S,
-    ),
-    "admittances": (".s2p", "# GHz Y RI R 50\n" + row(np.linalg.inv(Z).T), S),
-    "impedances": (".z2p", "# GHz Z RI R 75\n" + row(Z.T), S),
-    "hybrid": (".h2p", "# GHz H RI R 75\n" + row(H.T), S),
-    "inverse hybrid": (".g2p", "# GHz G RI R 75\n" + row(np.linalg.inv(H).T), S),
-    "ohms of version 2": (".ts", second("Z", "[Reference] 50\n75", row(Z * OHMS)), S),
-    "by column": (
-        ".ts",
-        second("S", "[Begin Information]\n[x] 1\n[End Information]", row(S.T), "21_12"),
-        S,
-    ),
-    "lower": (
-        ".ts",
-        second("S", "[Matrix Format] Lower", row(SYMMETRIC[np.tril_indices(2)])),
-        SYMMETRIC,
-    ),
-    "upper": (
-        ".s2p",
-        second("S", "[Matrix Format] upper", row(SYMMETRIC[np.triu_indices(2)])),
-        SYMMETRIC,
-    ),
-}
-
-
-@pytest.mark.parametrize("case", TOUCHSTONES)
-def test_touchstone_to_the_letter(case, tmp_path):
-    suffix, text, matrix = TOUCHSTONES[case]
-    (path := tmp_path / f"a{suffix}").write_text(text)
-    assert load_coupling(str(path), 2, 2e9) == pytest.approx(matrix, abs=1e-9)
-
-
-def test_mixed_modes_are_refused_and_a_sparse_coupling_is_read(tmp_path):
-    (tmp_path / "a.ts").write_text(second("S", "[Mixed-Mode Order] D1,2 C1,2", row(S)))
-    with pytest.raises(mmpw.InputError, match="mixed-mode"):
-        load_coupling(str(tmp_path / "a.ts"), 2)
-    savemat(tmp_path / "a.mat", {"S": sparse.csc_matrix(S)})
-    assert load_coupling(str(tmp_path / "a.mat"), 2) == pytest.approx(S)
-
-
-@pytest.mark.filterwarnings("ignore")
-@settings(max_examples=300)
-@given(
-    st.sampled_from(list(TOUCHSTONES)), st.integers(0, 200), st.text("#[]!0 9.e-,\nRY", max_size=4)
-)
-def test_a_damaged_table_gives_values_or_a_clear_error(scratch, case, place, junk):
-    suffix, text, _ = TOUCHSTONES[case]
-    sweep = "Pin,Pout,Phase\n" + "".join(f"{n},{n + 9},{n}\n" for n in range(25))
-    for name, body in ((f"a{suffix}", text), ("sweep.csv", sweep)):
-        (scratch / name).write_text(body[:place] + junk + body[place + 2 :])
-    with suppress(mmpw.InputError):
-        assert np.isfinite(load_coupling(str(scratch / f"a{suffix}"), 2, 2e9)).all()
-    with suppress(mmpw.InputError):
-        assert np.isfinite(load_power_sweep(scratch / "sweep.csv")).all()
-
-
-@pytest.mark.parametrize("suffix", [".csv", ".mat", ".npy", ".wv", ".cf32", ".cs16", ".sigmf-meta"])
-def test_apply_writes_what_the_suffix_says(suffix, tmp_path, capsys):
-    wire = mmpw.AmplifierBank((mmpw.Term(),), np.ones((1, 1)), np.array([9.0]))
-    mmpw.save_amplifiers(wire, tmp_path / "wire.json")
-    np.save(tmp_path / "x.npy", X)
-    (out := tmp_path / "out").mkdir()
-    arguments = (
-        tmp_path / "wire.json",
-        tmp_path / "x.npy",
-        "--sample-rate",
-        RATE,
-        "--out",
-        out / f"y{suffix}",
-    )
-    said, found = in_process(capsys, "apply", *arguments), open_samples(out / f"y{suffix}")
-    assert error_db(found.single(), X) < -75 and len(list(out.iterdir())) == 1 + ("sigmf" in suffix)
-    assert found.sample_rate_hz == (
-        None if suffix in (".npy", ".cf32", ".cs16") else pytest.approx(RATE)
-    )
-    assert f"peak {np.abs(X).max():.4g}" in said and "nothing is clipped" in said
-
-
-@pytest.mark.parametrize(
-    ("full_scale", "said"), [(None, "is scaled by"), (1, "samples are clipped")]
-)
-def test_integers_are_scaled_or_their_clipping_is_told(full_scale, said, tmp_path):
-    out = SampleFile(tmp_path / "y.cs16", full_scale)
-    with pytest.warns(UserWarning, match=said), out.writing(1, None, "") as file:
-        file.write((8 * X).tobytes())
-    found = open_samples(out.path).single()
-    assert (error_db(found * np.abs(8 * X).max(), 8 * X) < -75) == (full_scale is None)
-
-
-def test_a_stored_set_moves_with_its_project(tmp_path):
-    (tmp_path / "old" / "data").mkdir(parents=True)
-    shutil.copy(STORED / "bank.json", tmp_path / "old" / "data")
-    keys = (
-        "--set=amplifiers.file=data/bank.json",
-        "--set=array.elements=1",
-        "--set=amplifiers.memory=false",
-    )
-    command("simulate", *keys, "--schemes=none", cwd=tmp_path / "old")
-    (tmp_path / "old").rename(tmp_path / "new")
-    stored = tmp_path / "new" / "mmpw-out" / "coefficients" / "none.json"
-    assert all(
-        str(tmp_path) not in path.read_text()
-        for path in (stored, stored.parents[1] / "report.html")
-    )
-    assert load_origin(stored).amplifiers.file == str(
-        tmp_path.resolve() / "new" / "data" / "bank.json"
-    )
