@@ -1,6 +1,7 @@
 """One capture of an amplifier that is no polynomial, and the waveform that is made from it."""
 
 import json
+import re
 
 import benches
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from gnuradio import mmpw
 from gnuradio.mmpw.apps.cli import main
 from gnuradio.mmpw.measure.spectra import aclr_db
+from reference import error_db
 from support import command, in_process, refusal
 
 #: The generator's units are not the amplifier's.
@@ -60,10 +62,28 @@ def test_python_makes_the_same_waveform_from_arrays(folder):
 def test_apply_warns_of_another_level_and_matches_it(folder, capsys):
     arguments = ["apply", folder / "u.set.json", folder / "other.npy", "--out"]
     assert main(list(map(str, [*arguments, folder / "loud.npy"]))) == 0
-    assert "--match-level" in capsys.readouterr().err
+    assert re.search("1.5 dB above .* --match-level", capsys.readouterr().err)
+    assert np.abs(np.load(folder / "loud.npy")).max() <= 1.0001 * np.abs(waveform(1)).max()
     in_process(capsys, *arguments, folder / "matched.npy", "--match-level")
     matched, u = (np.load(folder / name).ravel()[500:-500] for name in ("matched.npy", "u.npy"))
-    assert abs(np.corrcoef(matched, u)[0, 1]) > 0.9999
+    assert error_db(matched, u) < -60
+
+
+def test_apply_takes_the_inputs_own_units(folder, capsys):
+    np.save(folder / "lower.npy", waveform(2) * 10 ** (-1.5 / 20))
+    files = [folder / "u.set.json", folder / "lower.npy"]
+    assert main(list(map(str, ["apply", *files, "--out", folder / "same.npy"]))) == 0
+    assert "warning" not in capsys.readouterr().err
+    assert error_db(*(np.load(folder / name)[500:-500] for name in ("same.npy", "u.npy"))) < -80
+    assert "set first" in refusal(capsys, "apply", *files[::-1], "--out", folder / "no.npy")
+
+
+def test_swapped_captures_are_refused_and_a_wire_is_told():
+    x = waveform(1)[: 1 << 15] / UNITS
+    with pytest.warns(UserWarning), pytest.raises(mmpw.InputError, match="input first"):
+        mmpw.linearise(mmpw.synthetic_bank(1).respond(x)[0], x, backoff_db=1.5, terms=12)
+    with pytest.warns(UserWarning, match="no distortion to undo"):
+        mmpw.linearise(x, x, terms=4)
 
 
 def test_a_waveform_past_the_captured_peak_is_refused(folder, capsys):

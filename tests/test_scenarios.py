@@ -151,3 +151,9 @@ def test_a_newer_format_is_refused_by_name(tmp_path):
     (tmp_path / "new.json").write_text('{"format": "gr-mmpw coefficients", "version": 3}')
     with pytest.raises(mmpw.InputError, match="version 3 of the coefficients format"):
         mmpw.load_coefficients(tmp_path / "new.json")
+
+
+def test_a_file_is_not_blamed_for_a_key_that_was_set(tmp_path):
+    (tmp_path / "a.toml").write_text("[array]\nelements = 4\n")
+    with pytest.raises(mmpw.InputError, match=r"a\.toml with the keys that were set: .*elemnts"):
+        mmpw.load_scenario(tmp_path / "a.toml", {"array.elemnts": 2})

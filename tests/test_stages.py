@@ -11,6 +11,7 @@ import pytest
 import reference
 from gnuradio import blocks, gr, mmpw
 from gnuradio.mmpw.formats.capture_folder import CaptureFolder
+from gnuradio.mmpw.formats.coefficients import load_input_scale
 from gnuradio.mmpw.model import networks
 from gnuradio.mmpw.model.candidates import candidate_terms
 from gnuradio.mmpw.studies.flowgraphs import connect_transmitter, running
@@ -152,3 +153,4 @@ def test_a_stored_band_and_stored_corrections_open_whole():
     assert mmpw.load_amplifiers(folder / "amplifiers.json").band == (-0.1, 0.12)
     channels = mmpw.load_coefficients(folder / "corrected.json").channels
     assert np.allclose(channels, [(1.25, 0.01j, -0.002), (0, -0.02, 0.001j)])
+    assert load_input_scale(folder / "linearised.json") == 800

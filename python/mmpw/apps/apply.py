@@ -14,7 +14,7 @@ from .. import _native
 from ..blocks.file_streams import read_source, write_sink
 from ..errors import InputError, RunError, caution
 from ..formats.banks import load_with_bench
-from ..formats.coefficients import load_coefficients, load_origin
+from ..formats.coefficients import load_coefficients, load_input_scale, load_origin
 from ..formats.documents import read_json
 from ..formats.files import user_path
 from ..formats.samples import Samples, common_rate, open_samples
@@ -28,7 +28,7 @@ from ..model.coefficients import CoefficientSet
 from ..model.settings import RadioSettings
 from ..model.signal_path import Bench, Read, SignalPath
 from ..model.terms import LINEAR, crosstalk_inputs, lead_of
-from ..model.units import Array, rates_differ
+from ..model.units import Array, limited, rates_differ
 from ..studies.flowgraphs import connect_networks, run_to_end
 from . import options as shared
 from .levels import level_scales
@@ -60,8 +60,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--match-level",
         action="store_true",
-        help="with a set: scale the streams to the level that it was trained for, and, unless with "
-        "--drives, the result back again",
+        help="with a set: scale the streams to the level that it was trained for. The result is "
+        "scaled back, but not with --drives or a set from linearise",
     )
     parser.add_argument(
         "--scenario",
@@ -77,11 +77,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     path, out = user_path(options.file), shared.sample_file(options)
+    kind = _kind_of(path, options.inputs)
     files = [open_samples(name) for name in options.inputs]
     shared.check_outputs(out.paths, [*options.inputs, options.file])
     rate = options.sample_rate or common_rate(files)
     channels = [file.channel(str(n)) for file in files for n in range(file.channels)]
-    kind = None if path.suffix.lower() == ".mat" else read_json(path).get("format")
     if kind == "gr-mmpw codebook":
         raise InputError(
             f"{path}: apply takes one set; simulate --coefficients with this codebook writes the "
@@ -89,12 +89,15 @@ def run(options: argparse.Namespace) -> None:
         )
     if options.drives and kind != "gr-mmpw coefficients":
         raise InputError(f"{path}: --drives needs a coefficient set")
-    scales = np.ones(len(channels))
+    back, peak = np.ones(len(channels)), None
     if kind == "gr-mmpw coefficients":
-        scales = level_scales(
-            channels, _origin(path, options.scenario), options.match_level, path.name
-        )
+        own_units, origin = load_input_scale(path), _origin(path, options.scenario)
+        channels = [channel.scaled(1 / (own_units or 1)) for channel in channels]
+        scales = level_scales(channels, origin, options.match_level, path.name)
         channels = [channel.scaled(scale) for channel, scale in zip(channels, scales)]
+        # A set in the generator's units gives what is to be played as it is.
+        back = own_units * back if own_units else 1 / scales
+        peak = origin.radio.full_scale if own_units and origin else None
     elif options.match_level:
         raise InputError(f"{path}: --match-level needs a coefficient set")
     if options.drives:
@@ -105,9 +108,10 @@ def run(options: argparse.Namespace) -> None:
     elif kind == "gr-mmpw coefficients":
         chosen = load_coefficients(path)
         chains = [part.wiring.cost.rf_chains for part in chosen.subarrays]
-        what = f"RF chains, {' + '.join(map(str, chains))} by subarray, under {chosen.scheme}"
+        each = f"of {' + '.join(map(str, chains))} RF chains, subarray by subarray,"
+        what = f"the predistorted {'signal' if chains == [1] else f'signals {each}'} under {chosen.scheme}"
         with out.writing(sum(chains), rate, what) as file:
-            _through_networks(chosen, channels, scales, file)
+            _through_networks(chosen, channels, back, peak, file)
     else:
         bank, bench = load_with_bench(path)
         if rates_differ(rate, bank.sample_rate_hz):
@@ -117,12 +121,18 @@ def run(options: argparse.Namespace) -> None:
         if options.aligned:
             plain = SignalPath(gain=bench.output.gain)
             bench = Bench(plain, plain)
-        what = f"the output of {path.name}"
+        what = f"the distorted output of the amplifier model {path.name}"
         if doubt := bank.band_doubt(*occupied_band(channels[0].read(0, _PIECE)[0])):
             caution(f"{path.name} {doubt}")
         with out.writing(len(bank), rate or bank.sample_rate_hz, what) as file:
             _through_amplifiers(bank, bench, channels, file, out.path.parent)
     print(f"Wrote {out.path}: {what}\n{out.report}")
+
+
+def _kind_of(path: Path, inputs: list[str]) -> object:
+    if path.suffix.lower() != ".json" and any(name.lower().endswith(".json") for name in inputs):
+        raise InputError("give the model or the set first, and then the recordings")
+    return None if path.suffix.lower() == ".mat" else read_json(path).get("format")
 
 
 def _stream(graph: Any, source: read_source, sink: write_sink, length: int) -> None:
@@ -176,20 +186,25 @@ def _to_converters(
     for channel in range(size):
         graph.connect((limiter, channel), (sink, channel))
     _stream(graph, source, sink, length)
-    if (limited := limiter.limited_samples()) > _NOTABLE * length * size:
+    if (held := limiter.limited_samples()) > _NOTABLE * length * size:
         caution(
-            f"{limited} samples were held to the limits; the streams should be at the scenario's level"
+            f"{held} samples were held to the limits; the streams should be at the scenario's level"
         )
 
 
 def _through_networks(
-    chosen: CoefficientSet, streams: list[Samples], scales: Array, file: IO[bytes]
+    chosen: CoefficientSet, streams: list[Samples], back: Array, peak: float | None, file: IO[bytes]
 ) -> None:
+    """Each subarray's chains are held to `peak`, and then multiplied by its value in `back`."""
     (source, length), count = _source_for(chosen, streams), len(streams)
     chosen = replace(chosen, chain_ports=chosen.cost.rf_chains)
     chains = [part.wiring.cost.rf_chains for part in chosen.subarrays]
-    graph, write, back = gr.top_block("mmpw apply"), _writer(file), 1 / scales.repeat(chains)
-    sink = write_sink(lambda items: write(items * back), chosen.chain_ports, chains)
+    graph, write, back = gr.top_block("mmpw apply"), _writer(file), back.repeat(chains)
+    sink = write_sink(
+        lambda items: write((limited(items, peak) if peak else items) * back),
+        chosen.chain_ports,
+        chains,
+    )
     networks = connect_networks(graph, [(source, k) for k in range(count)], chosen)[-count:]
     for k, network in enumerate(networks):
         graph.connect(network, (sink, k))
@@ -206,7 +221,7 @@ def _through_amplifiers(
     if len(inputs) not in (1, count):
         wanted = "one drive" + f", or one for each of {count} amplifiers" * (count > 1)
         raise InputError(f"the model needs {wanted}, but the inputs have {len(inputs)} channels")
-    limited, delay = 0, bench.output.delay
+    held, delay = 0, bench.output.delay
     if not bench.periodic and abs(delay) - bench.tail > length / 2:
         caution(
             f"the model's captures had a delay of {delay:.0f} samples, which moves most of the "
@@ -214,9 +229,9 @@ def _through_amplifiers(
         )
 
     def drives(start: int, items: int) -> Array:
-        nonlocal limited
+        nonlocal held
         rows = np.vstack([drive.read(start, items) for drive in inputs]) / bank.input_scale
-        limited += int(np.any(np.abs(rows) > bank.max_input[:, None] * 1.001, axis=0).sum())
+        held += int(np.any(np.abs(rows) > bank.max_input[:, None] * 1.001, axis=0).sum())
         if incident is None:
             return np.broadcast_to(rows, (count, items))
         wave = (bench.incident or bench.output).backward(_reading(incident.read), start, items)
@@ -231,8 +246,8 @@ def _through_amplifiers(
         _stream(graph, source, sink, length)
         spool.flush()
         _as_captured(Path(spool.name), length, count, bench, file)
-    if limited:
-        caution(f"{limited} samples lay past the model's valid input, and were limited")
+    if held:
+        caution(f"{held} samples lay past the model's valid input, and were limited")
 
 
 def _with_injector(bank: AmplifierBank) -> Any:

@@ -26,7 +26,7 @@ from .scenario_file import keys_from_text, to_toml
 from .scenario_keys import ScenarioKeys
 
 #: Version 2 adds a first stage, a limit on the input, more terms, panels, corrections for a
-#: radio's channels, and the mark of a bench.
+#: radio's channels, the mark of a bench, and the scale of the user's own units.
 VERSION = 2
 _COMPLEX = ("crosstalk", "dpd", "weights", "first_dpd")
 _Inputs = Annotated[
@@ -96,6 +96,8 @@ class _SetFile(_Set):
     scenario: str | None = None
     #: It was trained on real amplifiers, which the scenario does not describe.
     on_bench: bool = False
+    #: The amplitude, in the units of the user's recordings, that is 1 to the terms.
+    input_scale: Annotated[Finite, Field(gt=0)] | None = None
 
 
 class _CodebookFile(Schema):
@@ -160,6 +162,7 @@ def save_coefficients(
     file: str | os.PathLike[str],
     origin: ScenarioKeys | None = None,
     on_bench: bool = False,
+    input_scale: float | None = None,
 ) -> None:
     """A set or a codebook, in the oldest version that holds it.
 
@@ -171,12 +174,13 @@ def save_coefficients(
         file=(file, str | os.PathLike, "a path"),
     )
     entries = coefficients.entries if isinstance(coefficients, Codebook) else (coefficients,)
-    version = 2 if on_bench or any(map(needs_version_2, entries)) else 1
+    version = 2 if on_bench or input_scale or any(map(needs_version_2, entries)) else 1
     kind, fields = "coefficients", _fields(coefficients, version)
     if isinstance(coefficients, Codebook):
         kind, fields = "codebook", {"entries": [_fields(entry, version) for entry in entries]}
-    elif on_bench:
-        fields["on_bench"] = True
+    else:
+        marks = {"on_bench": on_bench, "input_scale": input_scale}
+        fields |= {key: value for key, value in marks.items() if value}
     fields["scenario"] = origin and to_toml(origin, folder=user_path(file).parent)
     write_json(user_path(file), document(kind, version, fields))
 
@@ -201,3 +205,10 @@ def load_origin(file: str | os.PathLike[str]) -> ScenarioKeys | None:
 
 def was_trained_on_bench(file: str | os.PathLike[str]) -> bool:
     return read_json(user_path(file)).get("on_bench") is True
+
+
+def load_input_scale(file: str | os.PathLike[str]) -> float | None:
+    """Of a set that was made for recordings in the user's own units."""
+    path = user_path(file)
+    with about(path):
+        return checked_document(read_json(path), "coefficients", VERSION, _SetFile).input_scale

@@ -36,7 +36,22 @@ def read_keys(
         return keys_from_text("", Path(), overrides)
     path = user_path(file)
     with about(path):
-        return keys_from_text(read_text(path, MAX_SCENARIO_BYTES), path.parent, overrides)
+        text = read_text(path, MAX_SCENARIO_BYTES)
+    try:
+        return keys_from_text(text, path.parent, overrides)
+    except InputError as fault:
+        own = _fault_of(text, path.parent) == str(fault)
+        raise InputError(
+            f"{path}{'' if own else ' with the keys that were set'}: {fault}"
+        ) from None
+
+
+def _fault_of(text: str, folder: Path) -> str | None:
+    try:
+        keys_from_text(text, folder)
+    except InputError as fault:
+        return str(fault)
+    return None
 
 
 def keys_from_text(

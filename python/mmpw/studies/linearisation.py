@@ -40,6 +40,7 @@ NOTE = (
     "These are the model's predictions. gr-mmpw train measures the amplifier, and closes the loop."
 )
 _MOST_SAMPLES, _TRAINING_SHARE = 49152, 0.75
+_LINEAR_PERCENT = 0.01
 _FEWEST_SAMPLES = 4 * (POINTS + 2 * MARGIN)
 
 
@@ -53,7 +54,7 @@ def files_beside(path: Path) -> list[Path]:
 class Linearisation(Findings):
     #: Predistorted, in the input's own units and timing.
     waveform: Array
-    #: For the waveform in the model's units, as `gr-mmpw apply --match-level` scales it.
+    #: For the waveform in the model's units: divided by `identification.model.input_scale`.
     coefficients: CoefficientSet
     identification: FromCaptures
     #: A stretch that training never saw, and the model's output without and with predistortion.
@@ -91,8 +92,9 @@ class Linearisation(Findings):
         found = self.results()
         aclr, evm = ([found[when][key] for when in ("before", "after")] for key in found["before"])
         return {
-            "Model": f"misses unseen samples of the capture by {found['model_nmse_db']:.1f} dB",
-            "Predistorter": f"{found['terms']} terms; power {found['power_change_db']:+.2f} dB",
+            "Model": f"NMSE {found['model_nmse_db']:.1f} dB on samples that its fit never saw",
+            "Predistorter": f"{found['terms']} term{'s' * (found['terms'] > 1)}; power "
+            f"{found['power_change_db']:+.2f} dB against none at the same back-off",
             "ACLR": "not measured: the adjacent channels lie outside the sampled band"
             if aclr[0] is None
             else "{:.1f} dB before, {:.1f} dB after".format(*aclr),
@@ -119,7 +121,7 @@ class Linearisation(Findings):
             signal=SignalKeys(backoff_db=round(-self.level_db, 3)),
             radio=RadioKeys(full_scale=float(model.max_input[0])),
         )
-        save_coefficients(self.coefficients, set_path, origin, on_bench=True)
+        save_coefficients(self.coefficients, set_path, origin, True, float(model.input_scale))
         save_plot(before_and_after(self.tested, model.sample_rate_hz), picture)
         with out.writing(1, model.sample_rate_hz, "a predistorted waveform") as data:
             data.write(self.waveform.astype("<c8").tobytes())
@@ -161,6 +163,7 @@ def linearise(
         peak = float(model.max_input[0])
         drives = [test, limited(chosen.drives(test[None])[0], peak)]
         tested = np.array([test, *(model.respond(drive)[0] for drive in drives)])[:, STEADY]
+        _check_gain(tested, bandwidth)
         # Generators repeat a waveform, so its end is its start's past.
         result = limited(chosen.periodic_drives(stream[None])[0], 0.99999 * peak) * np.float32(
             model.input_scale
@@ -168,7 +171,7 @@ def linearise(
         if (held := np.mean(np.abs(result) > 0.9999 * peak * model.input_scale)) > 1e-3:
             caution(
                 f"{held:.1%} of the samples are held at the peak that the capture saw, which limits the "
-                "result; add --backoff-db, or capture at more power"
+                "result; raise --backoff-db, or capture at more power"
             )
     return Linearisation(
         result, chosen, found, tested, bandwidth, float(decibels(mean_power(stream))), said
@@ -190,6 +193,18 @@ def _check_waveform(stream: Array, model: AmplifierBank) -> None:
         )
     if doubt := model.band_doubt(*occupied_band(stream[: 1 << 20])):
         caution(f"the amplifier {doubt}")
+
+
+def _check_gain(tested: Array, bandwidth: float) -> None:
+    before, after = (equalised_error_percent(row, tested[0], bandwidth) for row in tested[1:])
+    leaks_db = [-aclr_db(row, bandwidth) if bandwidth < 0.45 else 0 for row in tested[1:]]
+    if before < _LINEAR_PERCENT:
+        caution("there is next to no distortion to undo; is the capture the amplifier's output?")
+    elif after > 1.1 * before or leaks_db[1] > leaks_db[0] + 1:
+        raise InputError(
+            "on this amplifier's model, predistortion only makes the waveform worse; give the "
+            "amplifier's input first and its output second, or raise --backoff-db"
+        )
 
 
 def _long(stream: Array) -> Array:

@@ -80,7 +80,8 @@ def designers(training: Training) -> list[Designer]:
     ]
 
 
-def _budget(settings: NetworkSettings, terms: Terms, elements: int) -> tuple[int, int]:
+def budget_of(settings: NetworkSettings, terms: Terms, elements: int) -> tuple[int, int]:
+    """The RF chains and multipliers that `designed` may use."""
     usual = _lc(settings, terms, elements).cost
     rf_chains = usual.rf_chains if settings.rf_chains is None else settings.rf_chains
     return rf_chains, usual.multipliers if settings.multipliers is None else settings.multipliers
@@ -88,14 +89,14 @@ def _budget(settings: NetworkSettings, terms: Terms, elements: int) -> tuple[int
 
 def _designed(training: Training) -> CoefficientSet:
     terms = training.predistorter(Inputs.MIXED).terms
-    budget = _budget(training.settings, terms, training.array.elements)
+    budget = budget_of(training.settings, terms, training.array.elements)
     found = [d.network(d.best(*budget)) for d in designers(training)]
     return training.refinement.coefficients(training.refined(found))
 
 
 def _designed_from_outputs(training: OutputTraining) -> CoefficientSet:
     def budget(terms: Terms) -> tuple[int, int]:
-        return _budget(training.settings, terms, training.array.elements)
+        return budget_of(training.settings, terms, training.array.elements)
 
     return training.designed(_ff, budget)
 

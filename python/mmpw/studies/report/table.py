@@ -56,6 +56,7 @@ VERDICT = (
     Column("evm_3gpp_percent", "EVM", "%", ".2f"),
     Column("beam_power_db", "Beam", "power dB", ".2f"),
     Column("max_power_db", "Highest", "power dB", ".2f"),
+    Column("max_power_backoff_db", "Back-", "off dB", ".1f"),
     Column("sector_distortion_db", "Sector", "dist. dB", ".1f"),
     Column("predistorter_multipliers", "DPD", "mult.", "d"),
     Column("multipliers", "Network", "mult.", "d"),
@@ -69,7 +70,8 @@ MEANINGS = {
     "3GPP defines it, on the worst beam. It includes what the signal's own peak reduction costs. "
     "With your own recordings, it is the equalised error against the recording.",
     "Beam power": "Toward the beam, against one amplifier of unit gain that is driven with a power of 1.",
-    "Highest power": "The highest beam power at which the scheme still passes, trained anew there.",
+    "Highest power, back-off": "The highest beam power at which the scheme still passes, trained anew "
+    "there, and the signal.backoff_db that gives it.",
     "Sector distortion": "The mean, over the sector's angles, of all that is radiated besides the "
     "wanted signal, against the beam's power. Less is better.",
     "DPD mult., network mult., adders, RF chains": "The hardware of one subarray: complex multipliers "
@@ -91,6 +93,9 @@ def verdict_table(results: dict[str, Any]) -> tuple[list[Column], list[list[str]
         }
         entries[name] = {**scheme, **worst, "passes": "yes" if scheme["passes"] else "NO"}
     columns = [c for c in VERDICT if any(c.key in entry for entry in entries.values())]
+    # A terminal has no room for both powers.
+    if any(c.key == "max_power_db" for c in columns):
+        columns = [c for c in columns if c.key != "beam_power_db"]
     return columns, [[name, *_cells(entry, columns)] for name, entry in entries.items()]
 
 

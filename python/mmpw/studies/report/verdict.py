@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
+from ...train.schemes import budget_of
 from ..study import Study
 
 #: More hardware counts as a step only if it gains this much.
@@ -30,7 +31,8 @@ def _listed(schemes: Sequence[str]) -> str:
 
 
 def _hardware(figures: dict[str, Any]) -> str:
-    multipliers, chains = cost_of(figures)
+    own, network = figures["predistorter_multipliers"], figures["multipliers"]
+    multipliers, chains = f"{own} + {network}" if network else own, figures["rf_chains"]
     return f"{multipliers} multipliers and {chains} RF chain{'s' * (chains > 1)}"
 
 
@@ -75,3 +77,15 @@ def steps(study: Study) -> list[str]:
             f"Going from {before} to {after}, with {_hardware(new)}, gains {' and '.join(gains)}."
         )
     return lines
+
+
+def budget(study: Study) -> list[str]:
+    """Either half of it may be what held `designed` back, and may have been left at its default."""
+    if "designed" not in study.schemes:
+        return []
+    chosen = study.schemes["designed"].coefficients
+    chains, multipliers = budget_of(study.scenario.network, chosen.terms, chosen.elements)
+    return [
+        f"designed had a budget of post_weighting.rf_chains = {chains} and .multipliers = "
+        f"{multipliers}, and used {chosen.cost.rf_chains} and {chosen.cost.multipliers}."
+    ]

@@ -57,7 +57,10 @@ def as_text(study: Study) -> str:
     below = wrapped(
         f"{describe(study.scenario)}.",
         study.scenario.array.band,
-        f"Figures are of the worst subarray, and costs of one. {_CAVEAT}",
+        *verdict.budget(study),
+        "Figures are of the worst subarray, and costs of one. A power of 0 dB is that of one "
+        "amplifier of unit gain at no back-off. The EVM includes the signal's own peak reduction. "
+        f"--help explains the schemes. {_CAVEAT}",
     )
     above = wrapped(verdict.answer(study), *verdict.steps(study))
     return f"{above}\n\n{table.as_text(study.results())}\n\n{below}"
@@ -100,7 +103,7 @@ def write_report(study: Study, folder: Path, source: str | None) -> None:
         results["warnings"],
         Answer(
             verdict.answer(study),
-            verdict.steps(study),
+            [*verdict.steps(study), *verdict.budget(study)],
             ["Scheme", *(column.title for column in columns)],
             lines,
             {**schemes, **table.MEANINGS},

@@ -65,4 +65,5 @@ def before_and_after(signals: Array, sample_rate_hz: float | None) -> Plot:
         )
     axes[2].set(xlabel=label, ylabel="Power density (dB)", xlim=frequencies[[0, -1]])
     legend_beside(axes[2])
+    figure.suptitle("As the model predicts it", fontsize=10)
     return Plot("prediction", "Without and with predistortion", "As the model predicts it.", figure)

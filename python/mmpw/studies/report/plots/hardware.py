@@ -71,7 +71,9 @@ def cost_front(study: Study) -> Plot | None:
     panel.set_xscale("symlog", linthresh=2, base=2)
     panel.xaxis.set_major_formatter("{x:g}")
     panel.set(
-        xlabel="Multipliers in a subarray", ylabel="Sector distortion (dB)", xlim=(-0.2, None)
+        xlabel="Multipliers in a subarray's network",
+        ylabel="Sector distortion (dB)",
+        xlim=(-0.2, None),
     )
     legend_beside(panel)
     caption = "The worst subarray under the best network found for each budget."

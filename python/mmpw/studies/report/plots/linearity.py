@@ -52,7 +52,7 @@ def constellation(study: Study) -> Plot | None:
             points = points[:_POINTS] / np.sqrt(mean_power(sent))
             panel.plot(points.real, points.imag, ".", color=colour(name), markersize=1.5, alpha=0.6)
         evm = study.schemes[name].figures["subarrays"][0]["evm_percent"]
-        axes[1].plot([], [], "o", color=colour(name), label=f"{name}: EVM {evm:.3f} %")
+        axes[1].plot([], [], "o", color=colour(name), label=f"{name}: {evm:.3f} % RMS")
     axes[0].set(title="Received", xlabel="In-phase (RMS = 1)", ylabel="Quadrature (RMS = 1)")
     axes[1].set(title="Less what was sent", xlabel="In-phase (%)", ylabel="Quadrature (%)")
     for panel in axes:

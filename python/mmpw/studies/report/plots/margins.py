@@ -1,5 +1,7 @@
 """Each scheme against the limits, and the power that its hardware buys."""
 
+from matplotlib.ticker import MaxNLocator
+
 from ...study import Study
 from ..verdict import cost_of
 from .style import LIMIT, Plot, colour, legend_beside, panels
@@ -43,12 +45,14 @@ def power_against_cost(study: Study) -> Plot | None:
             cost_of(figures),
             "white" if "-noctp" in name else colour(name),
         )
-        label = f"{name}, {chains} chain{'s' * (chains > 1)}"
+        label = f"{name}, {chains} chain{'s' * (chains > 1)}: {figures['max_power_db']:.1f} dB"
         point = multipliers, figures["max_power_db"]
         panel.plot(*point, "o", ms=10, color=colour(name), markerfacecolor=face, label=label)
     panel.set(
-        xlabel="Multipliers in a subarray, its predistorter's included", ylabel="Beam power (dB)"
+        xlabel="Multipliers in a subarray, its predistorter's included",
+        ylabel="Highest beam power that passes (dB)",
     )
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     legend_beside(panel)
     caption = "The highest beam power at which each scheme passes, trained anew at each level."
     return Plot("max_power", "What the hardware buys", caption, figure)

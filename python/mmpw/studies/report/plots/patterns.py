@@ -130,6 +130,10 @@ def _against_angle(
     for k, panel in enumerate(axes):
         panel.axvspan(*study.scenario.network.sector_deg, **SECTOR)
         panel.axvline(array.beams_deg[k], color="black", linestyle=":", linewidth=0.8)
+        for first, last, weight_db in study.scenario.network.angle_weights:
+            panel.axvspan(
+                first, last, color="black", alpha=0.1, label=f"weighted {weight_db:+g} dB"
+            )
         for name in names:
             # The small networks lie almost on the baseline, which shows as a broad band beneath them.
             broad = {"linewidth": 5, "alpha": 0.55} if name == "bo" else {}
