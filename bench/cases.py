@@ -48,6 +48,12 @@ def trained(
     return scenario, train_scheme(training, scheme), scenario.test_streams()[:, :LENGTH].copy()
 
 
+def buffer_like(items: Array) -> Array:
+    """It starts on a cache line, as GNU Radio's buffers do. We and the baseline both write there."""
+    room = np.empty(items.nbytes + 64, np.uint8)
+    return room[-room.ctypes.data % 64 :][: items.nbytes].view(items.dtype).reshape(items.shape)
+
+
 def timed(work: Callable[[], object], amount: float = LENGTH, seconds: float = 0.25) -> Rate:
     def rate() -> float:
         began, rounds = time.perf_counter(), 0
@@ -101,9 +107,10 @@ class Array32:
         self.scenario, self.chosen, self.streams = trained(PAPER, "ff")
         array, bank = self.scenario.array, self.scenario.amplifiers
         self.plan = _native.ArrayPlan(bank, array.coupling)
-        self.drives = _native.transmit(self.chosen, self.streams)
+        self.transmit = _native.TransmitPlan(self.chosen).transmit
+        self.drives = self.transmit(self.streams)
         self.outputs, _, self.passes = self.plan.amplify(self.drives)
-        self.spare = np.empty_like(self.drives)
+        self.spare = buffer_like(self.drives)
         sizes = (512, 1024, 2048, 4096, 8192)
         options = (baselines.Transmitter(self.chosen, array, size) for size in sizes)
         self.numpy_transmitter = fastest(options, self.streams, self.spare)
@@ -158,7 +165,7 @@ class Array32:
                 flowgraphs.streaming(sources, lambda: [flowgraphs.copy_block(width)]),
                 target,
             )
-        ours = partial(_native.transmit, self.chosen, streams, spare)
+        ours = partial(self.transmit, streams, spare)
         yield against_peak("predistorter_vs_peak", ours, useful_operations(self.chosen), 0.6)
         numpy = partial(self.numpy_transmitter.run, streams, spare)
         yield Case("predistorter_vs_numpy", timed(ours), timed(numpy), None)
@@ -192,7 +199,7 @@ class Array32:
         )
 
     def _kernels(self, streams: Array) -> None:
-        self.plan.amplify(_native.transmit(self.chosen, streams, self.spare), self.outputs)
+        self.plan.amplify(self.transmit(streams, self.spare), self.outputs)
 
     def _numpy_chain(self) -> Array:
         array, step = self.scenario.array, 2048

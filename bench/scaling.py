@@ -47,16 +47,12 @@ def on_the_model(size: tuple[int, int]) -> dict[str, float]:
         Training.on_model(array, model, scenario.terms, scenario.network, streams), "ff-refined"
     )
     seconds, streams = time.perf_counter() - began, streams[:, :8192].copy()
-    drives, plan = (
-        _native.transmit(chosen, streams),
-        _native.ArrayPlan(scenario.amplifiers, array.coupling),
-    )
+    transmit = _native.TransmitPlan(chosen).transmit
+    drives, plan = transmit(streams), _native.ArrayPlan(scenario.amplifiers, array.coupling)
     return {
         "amplifiers": array.size,
         "terms": len(chosen.terms) - 1,
-        "transmitter_ms_s": cases.timed(
-            partial(_native.transmit, chosen, streams, drives), 8192e-6, 1
-        )(),
+        "transmitter_ms_s": cases.timed(partial(transmit, streams, drives), 8192e-6, 1)(),
         "array_ms_s": cases.timed(partial(plan.amplify, drives, drives.copy()), 8192e-6, 1)(),
         "training_s": seconds,
         "memory_mib": peak_mib(),

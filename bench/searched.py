@@ -5,8 +5,7 @@ from functools import partial
 from typing import Any
 
 import baselines
-import numpy as np
-from cases import LENGTH, Case, against_peak, agree, error_db, fastest, timed
+from cases import LENGTH, Case, against_peak, agree, buffer_like, error_db, fastest, timed
 from gnuradio import mmpw
 from gnuradio.mmpw import _native
 from gnuradio.mmpw.train.schemes import train_scheme
@@ -44,13 +43,14 @@ def largest() -> tuple[mmpw.Scenario, mmpw.CoefficientSet]:
 
 def transmitter(scenario: mmpw.Scenario, chosen: mmpw.CoefficientSet) -> Iterator[Case]:
     streams = scenario.test_streams()[:, :LENGTH].copy()
-    drives = _native.transmit(chosen, streams)
-    spare, sizes = np.empty_like(drives), (1024, 2048, 4096, 8192)
+    transmit = _native.TransmitPlan(chosen).transmit
+    drives = transmit(streams)
+    spare, sizes = buffer_like(drives), (1024, 2048, 4096, 8192)
     options = (baselines.SearchedTransmitter(chosen, scenario.array, size) for size in sizes)
     numpy = fastest(options, streams, spare)
     # High orders cancel each other, so single precision leaves more here.
     agree("the searched transmitter", drives[256:-256], spare[256:-256], -80)
-    ours = partial(_native.transmit, chosen, streams, spare)
+    ours = partial(transmit, streams, spare)
     yield against_peak("searched_vs_peak", ours, useful_operations(chosen), 0.5)
     yield Case("searched_vs_numpy", timed(ours), timed(partial(numpy.run, streams, spare)), 5)
 
@@ -58,7 +58,7 @@ def transmitter(scenario: mmpw.Scenario, chosen: mmpw.CoefficientSet) -> Iterato
 def wideband() -> Iterator[Case]:
     scenario = mmpw.load_scenario(mmpw.example_file("panel.toml"), PLAIN_PANEL)
     bank, array, streams = scenario.amplifiers, scenario.array, scenario.test_streams()[:, :LENGTH]
-    drives = _native.transmit(scenario.untrained, streams.copy())
+    drives = _native.TransmitPlan(scenario.untrained).transmit(streams.copy())
     wide, flat = (_native.ArrayPlan(bank, paths) for paths in (array.paths, array.coupling))
     outputs = wide.amplify(drives)[0]
     again = baselines.once_round_the_loop(bank, array.paths, drives[:4096], outputs[:4096])

@@ -25,6 +25,7 @@ add_library(gnuradio-mmpw SHARED
     kernel/response.cc
     kernel/terms.cc
     kernel/transmit.cc
+    kernel/wide_sums.cc
     beam_combiner.cc
     capture_sink.cc
     codebook.cc

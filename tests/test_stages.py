@@ -14,6 +14,7 @@ from gnuradio.mmpw.formats.capture_folder import CaptureFolder
 from gnuradio.mmpw.formats.coefficients import load_input_scale
 from gnuradio.mmpw.model import networks
 from gnuradio.mmpw.model.candidates import candidate_terms
+from gnuradio.mmpw.model.wiring import WiringBuilder
 from gnuradio.mmpw.studies.flowgraphs import connect_transmitter, running
 from hypothesis import given
 from hypothesis import strategies as st
@@ -56,6 +57,24 @@ def run(initial, fused, sources):
     else:
         (first, *_), last = connect_transmitter(graph, sources, initial)
     return graph, first, sink_for(graph, last)
+
+
+@pytest.mark.usefixtures("vector_target")
+@pytest.mark.parametrize(("elements", "wide"), [(1, 1), (3, 2), (8, 3), (16, 4), (8, 6)])
+def test_sums_of_many_terms_give_the_bits_of_the_separate_blocks(elements, wide):
+    def network(terms, elements):
+        built = WiringBuilder(terms)
+        shared = [built.add([n], range(wide, terms - n % 2)) for n in range(wide)]
+        common = [built.add(range(terms))] * (wide % 2 == 0)
+        chains = [built.add(common, [*shared, 3 + n % 2]) for n in range(elements)]
+        return built.finish(chains, range(elements))
+
+    chosen = random_set(4, 2, elements, mmpw.polynomial_terms(7, 3, 4, 1), network)
+    s = noise(5, 2, 333)
+    graph, _, sink = run(chosen, False, list(map(source_of, s)))
+    graph.run()
+    assert len(chosen.terms) >= 24 and np.array_equal(rows_of(sink), chosen.drives(s))
+    assert error_db(chosen.drives(s), reference.drives(chosen, s)) < -110
 
 
 @given(most=st.integers(1, 300), fused=st.booleans(), ahead=st.sampled_from([0, 3, 128]))

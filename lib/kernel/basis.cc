@@ -204,6 +204,11 @@ void basis::evaluate(const sample* weights, planes& out, int count)
     on_tile(count, [&] { HWY_DYNAMIC_DISPATCH(weigh_terms)(d_terms, weights, out, count); });
 }
 
+void basis::evaluate(const sample* weights, const wide_sums& sums, planes& out, int count)
+{
+    on_tile(count, [&] { sums.run(d_terms, weights, out, count); });
+}
+
 void basis::sum(const sample* weights, row out, int count)
 {
     on_tile(count, [&] { HWY_DYNAMIC_DISPATCH(sum_terms)(d_terms, weights, out, count); });

@@ -1,8 +1,8 @@
 // The basis functions, on a stream, its first stage's output and its crosstalk inputs.
 #pragma once
 
-#include "kernel/planes.h"
 #include "kernel/terms.h"
+#include "kernel/wide_sums.h"
 
 namespace gr::mmpw::kernel
 {
@@ -30,6 +30,8 @@ public:
     planes& inputs() { return d_inputs; }
     //! Row q of `out` becomes weights[q] times term q.
     void evaluate(const sample* weights, planes& out, int count);
+    //! The same, as far as it is needed besides `sums`.
+    void evaluate(const sample* weights, const wide_sums& sums, planes& out, int count);
     //! The sum of those rows, to the bit, with none of them leaving the registers.
     void sum(const sample* weights, row out, int count);
 

@@ -163,6 +163,7 @@ fan_out::fan_out(const network& net, const std::vector<int>& chain_of_element,
         needed.insert(d_panels.back().sources.begin(), d_panels.back().sources.end());
         needed.insert(d_panels.back().common);
     }
+    d_sources.assign(needed.lower_bound(0), needed.end());
     for (auto node = net.nodes.rbegin(); node != net.nodes.rend(); ++node)
         if (needed.count(node->signal)) {
             d_inner.nodes.push_back(*node);

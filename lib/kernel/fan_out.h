@@ -37,12 +37,15 @@ public:
     bool pays() const { return d_pays; }
     //! The nodes that must be in `signals` before `write`.
     const network& inner() const { return d_inner; }
+    //! The signals that `write` reads.
+    const std::vector<int>& sources() const { return d_sources; }
     //! Into items that lie `pitch` samples apart.
     void write(const planes& signals, sample* items, int count, int pitch) const;
 
 private:
     network d_inner;
     std::vector<panel> d_panels;
+    std::vector<int> d_sources;
     bool d_pays;
 };
 

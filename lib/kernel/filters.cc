@@ -33,7 +33,8 @@ HWY_INLINE std::size_t filter_groups(Tag d, const float* from, const float* taps
     return at;
 }
 
-void filter_floats(const float* from, const float* taps, int tap_count, float* to, std::size_t count)
+void filter_floats(const float* from, const float* taps, int tap_count, float* to,
+                   std::size_t count)
 {
     std::size_t done = filter_groups<8>(floats(), from, taps, tap_count, to, 0, count);
     done = filter_groups<1>(floats(), from, taps, tap_count, to, done, count);

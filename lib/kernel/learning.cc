@@ -50,8 +50,9 @@ HWY_INLINE void add_products(const double* a, const double* b, double* totals)
 {
     const doubles d;
     wide sums[Others][2];
-    unrolled<Others, 2>(
-        [&](int j, int part) HWY_ATTR { sums[j][part] = hn::Load(d, totals + (2 * j + part) * wide_lanes); });
+    unrolled<Others, 2>([&](int j, int part) HWY_ATTR {
+        sums[j][part] = hn::Load(d, totals + (2 * j + part) * wide_lanes);
+    });
     for (int t = 0; t < tile; t += wide_lanes) {
         const wide re = hn::Load(d, a + t), im = hn::Load(d, a + pitch + t);
         unrolled<Others>([&](int j) HWY_ATTR {
@@ -61,8 +62,9 @@ HWY_INLINE void add_products(const double* a, const double* b, double* totals)
             sums[j][1] = hn::NegMulAdd(re, other_im, hn::MulAdd(im, other_re, sums[j][1]));
         });
     }
-    unrolled<Others, 2>(
-        [&](int j, int part) HWY_ATTR { hn::Store(sums[j][part], d, totals + (2 * j + part) * wide_lanes); });
+    unrolled<Others, 2>([&](int j, int part) HWY_ATTR {
+        hn::Store(sums[j][part], d, totals + (2 * j + part) * wide_lanes);
+    });
 }
 
 void correlate_rows(const std::vector<strided>& a, const std::vector<strided>& b, std::size_t count,

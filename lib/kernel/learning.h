@@ -18,16 +18,16 @@ struct strided {
  *
  * It is for a few long rows, which BLAS would spend its time copying.
  */
-MMPW_API std::vector<std::complex<double>> correlate(const std::vector<strided>& a,
-                                                     const std::vector<strided>& b,
-                                                     std::size_t count);
+MMPW_API std::vector<std::complex<double>>
+correlate(const std::vector<strided>& a, const std::vector<strided>& b, std::size_t count);
 
 //! The sum of |x|^2, in double precision.
 MMPW_API double energy(const sample* x, std::size_t count);
 
 /*! The changes of drive that best add `misses` to an amplifier's output, damped.
  *
- * \param curve the amplifier's gain as a polynomial in the drive's amplitude, the lowest power first
+ * \param curve the amplifier's gain as a polynomial in the drive's amplitude, the lowest power
+ * first
  */
 MMPW_API void drive_steps(const std::vector<sample>& curve, float damping, const sample* drives,
                           const sample* misses, sample* steps, std::size_t count);

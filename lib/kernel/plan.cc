@@ -105,6 +105,11 @@ transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
         if (made.pays())
             fan_outs[k] = std::move(made);
     }
+    for (int k = 0; k < subarrays; ++k)
+        if (const std::optional<fan_out>& last = fan_outs[k])
+            wide.emplace_back(last->inner(), terms, last->sources());
+        else
+            wide.emplace_back(network_of(k, false), terms, network_of(k, false).chain_signals);
 }
 
 void transmit_plan::check_successor(const transmit_plan& next) const

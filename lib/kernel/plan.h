@@ -2,9 +2,10 @@
 #pragma once
 
 #include "kernel/fan_out.h"
+#include "kernel/terms.h"
+#include "kernel/wide_sums.h"
 
 #include <optional>
-#include "kernel/terms.h"
 
 namespace gr::mmpw::kernel
 {
@@ -32,6 +33,7 @@ struct MMPW_API transmit_plan {
     std::vector<sample> phase_shifters;
     //! For each subarray whose elements fill whole panels, and where that is the faster way.
     std::vector<std::optional<fan_out>> fan_outs;
+    std::vector<wide_sums> wide; //!< of each subarray
 };
 
 } // namespace gr::mmpw::kernel

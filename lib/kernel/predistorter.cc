@@ -40,6 +40,13 @@ void predistorter::evaluate(const coefficient_set& set, int subarray, planes& ou
     d_last.evaluate(set.subarrays[subarray].dpd.data(), out, count);
 }
 
+void predistorter::evaluate(const coefficient_set& set, int subarray, const wide_sums& sums,
+                            planes& out, int count)
+{
+    run_first_stage(set, subarray, count);
+    d_last.evaluate(set.subarrays[subarray].dpd.data(), sums, out, count);
+}
+
 void predistorter::sum(const coefficient_set& set, int subarray, row out, int count)
 {
     run_first_stage(set, subarray, count);

@@ -18,6 +18,8 @@ public:
     planes& inputs() { return d_last.inputs(); }
     //! As basis has them, of the last stage.
     void evaluate(const coefficient_set& set, int subarray, planes& out, int count);
+    void evaluate(const coefficient_set& set, int subarray, const wide_sums& sums, planes& out,
+                  int count);
     void sum(const coefficient_set& set, int subarray, row out, int count);
 
 private:

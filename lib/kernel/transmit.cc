@@ -207,6 +207,9 @@ void transmit_stages::write_subarray(const transmit_plan& plan, int subarray, sa
     const network& net = last ? last->inner() : plan.network_of(subarray, false);
     if (net.plain) {
         dpd.sum(plan.set, subarray, d_signals[plan.terms], count);
+    } else if (const wide_sums& wide = plan.wide[subarray]; wide.pays()) {
+        dpd.evaluate(plan.set, subarray, wide, d_signals, count);
+        run_network(wide.rest, d_signals, count);
     } else {
         dpd.evaluate(plan.set, subarray, d_signals, count);
         run_network(net, d_signals, count);

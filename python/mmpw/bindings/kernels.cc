@@ -115,9 +115,9 @@ sample_array items_for(const output& given, py::ssize_t count, py::ssize_t width
     return items;
 }
 
-sample_array transmit(py::handle set, const sample_array& streams, const output& given)
+sample_array transmit(const kernel::transmit_plan& plan, const sample_array& streams,
+                      const output& given)
 {
-    const kernel::transmit_plan plan(to_set(set));
     check_axis("streams", streams, 0, plan.subarrays);
     const py::ssize_t count = streams.shape(1);
     std::vector<const sample*> rows;
@@ -162,7 +162,9 @@ void bind_kernels(py::module_& module)
     module.def("limit_drives", &limit_drives);
     module.def("change_channels", &change_channels);
     module.def("reduce_peaks", &reduce_peaks);
-    module.def("transmit", &transmit, "coefficients"_a, "streams"_a, "out"_a = py::none());
+    py::class_<kernel::transmit_plan>(module, "TransmitPlan")
+        .def(py::init([](py::handle set) { return kernel::transmit_plan(to_set(set)); }))
+        .def("transmit", &transmit, "streams"_a, "out"_a = py::none());
     module.def("spin_multiply_adds", &kernel::spin_multiply_adds);
     py::class_<kernel::array_plan>(module, "ArrayPlan")
         .def(py::init([](py::handle bank, py::handle coupling) {

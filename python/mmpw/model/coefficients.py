@@ -210,7 +210,7 @@ class CoefficientSet:
 
     def drives(self, streams: Array) -> Array:
         """u, from rest, on the transmitter's own kernel: a row for each element."""
-        return _native.transmit(self, streams).T
+        return _native.TransmitPlan(self).transmit(streams).T
 
 
 def _pairs(places: Any) -> tuple[tuple[float, float], ...]:
