@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 from gnuradio import mmpw
 from gnuradio.mmpw.apps.memory import keep_freed_memory
@@ -8,6 +10,8 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 threadpool_limits(1)
 keep_freed_memory()
+# A shell ignores Ctrl-C in its background jobs, and the tests that send it would hang.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(params=mmpw.vector_targets())

@@ -23,6 +23,7 @@ from ..formats.scenario_file import read_keys
 from ..formats.scenario_keys import ScenarioKeys
 from ..formats.setup import radio_of
 from ..measure.spectra import occupied_band
+from ..model import bursts
 from ..model.amplifiers import AmplifierBank
 from ..model.coefficients import CoefficientSet
 from ..model.settings import RadioSettings
@@ -31,7 +32,7 @@ from ..model.terms import LINEAR, crosstalk_inputs, lead_of
 from ..model.units import Array, limited, rates_differ
 from ..studies.flowgraphs import connect_networks, run_to_end
 from . import options as shared
-from .levels import level_scales
+from .levels import check_rate, level_scales, start_of
 
 EXAMPLE = "gr-mmpw apply amplifier.json sent.csv --out modelled.sigmf-meta"
 _PIECE = 1 << 16
@@ -92,6 +93,7 @@ def run(options: argparse.Namespace) -> None:
     back, peak = np.ones(len(channels)), None
     if kind == "gr-mmpw coefficients":
         own_units, origin = load_input_scale(path), _origin(path, options.scenario)
+        check_rate(rate, load_coefficients(path), origin, path.name)
         channels = [channel.scaled(1 / (own_units or 1)) for channel in channels]
         scales = level_scales(channels, origin, options.match_level, path.name)
         channels = [channel.scaled(scale) for channel, scale in zip(channels, scales)]
@@ -101,7 +103,7 @@ def run(options: argparse.Namespace) -> None:
     elif options.match_level:
         raise InputError(f"{path}: --match-level needs a coefficient set")
     if options.drives:
-        chosen, radio = load_coefficients(path), _radio_for(path, options.scenario)
+        chosen, radio = load_coefficients(path), _radio_for(path, options.scenario, channels)
         what = f"the amplifiers' drives under {chosen.scheme}, with {radio.full_scale:g} as 1"
         with out.writing(chosen.elements * len(chosen.subarrays), rate, what) as file:
             _to_converters(chosen, radio, channels, file)
@@ -147,12 +149,12 @@ def _origin(path: Path, scenario: str | None) -> ScenarioKeys | None:
     return read_keys(scenario) if scenario else load_origin(path)
 
 
-def _radio_for(path: Path, scenario: str | None) -> RadioSettings:
+def _radio_for(path: Path, scenario: str | None, streams: list[Samples]) -> RadioSettings:
     if (keys := _origin(path, scenario)) is None:
         raise InputError(
             f"{path} does not say what it was trained on, so its full scale is unknown; add --scenario"
         )
-    return radio_of(keys)
+    return radio_of(keys, bursts_db=max(bursts.excess_db(start_of(stream)) for stream in streams))
 
 
 def _source_for(chosen: CoefficientSet, streams: list[Samples]) -> tuple[read_source, int]:
@@ -188,7 +190,8 @@ def _to_converters(
     _stream(graph, source, sink, length)
     if (held := limiter.limited_samples()) > _NOTABLE * length * size:
         caution(
-            f"{held} samples were held to the limits; the streams should be at the scenario's level"
+            f"{held} samples were held to the limits; check the streams' level, "
+            "radio.full_scale and radio.max_power_db"
         )
 
 

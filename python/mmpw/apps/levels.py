@@ -1,15 +1,33 @@
-"""A predistorter undoes an amplifier at one level, so `apply` compares its streams with that."""
+"""A predistorter fits one level and sample rate, so `apply` compares its streams with those."""
 
 import numpy as np
 
 from ..errors import InputError, caution
 from ..formats.samples import Samples
-from ..formats.scenario_keys import ScenarioKeys
-from ..model.units import Array, decibels, mean_power
-from ..train.aligning import bursts
+from ..formats.scenario_keys import ScenarioKeys, SignalKeys
+from ..model import bursts
+from ..model.coefficients import CoefficientSet
+from ..model.units import Array, decibels, mean_power, rates_differ
 
 _TOLERATED_DB = 0.5
 _SAMPLES = 1 << 20
+
+
+def start_of(stream: Samples) -> Array:
+    return stream.read(0, min(stream.length, _SAMPLES))
+
+
+def check_rate(
+    rate_hz: float | None, chosen: CoefficientSet, origin: ScenarioKeys | None, name: str
+) -> None:
+    """A scenario that was left at the default rate may never have known its own."""
+    trained_hz = origin.signal.sample_rate_hz if origin else None
+    memory = any(term.delay or term.lag for term in (*chosen.first_terms, *chosen.terms))
+    if memory and trained_hz != SignalKeys().sample_rate_hz and rates_differ(rate_hz, trained_hz):
+        caution(
+            f"{name} was trained at a sample rate of {trained_hz:g} Hz, and the input's is "
+            f"{rate_hz:g}, so its taps do not fit; resample the input"
+        )
 
 
 def level_scales(
@@ -22,7 +40,7 @@ def level_scales(
         return np.ones(len(streams))
     offs_db = []
     for stream in streams:
-        samples = stream.read(0, min(stream.length, _SAMPLES))
+        samples = start_of(stream)
         # A recording was brought to its level with its silence, and our own signal has none.
         if samples.any() and not origin.signal.files:
             samples = samples[:, bursts.carrying(samples)]

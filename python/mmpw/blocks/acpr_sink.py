@@ -7,7 +7,7 @@ from gnuradio import gr
 
 from ..errors import check_range
 from ..measure.spectra import acpr_db
-from ..train.aligning import bursts
+from ..model import bursts
 from .ports import complex_ports
 from .status_text import StatusText
 from .worker import Tap, worker_sink

@@ -7,10 +7,10 @@ from gnuradio import gr
 
 from ..errors import check_range, check_whole, optional_module
 from ..measure.radiation import Pattern, Radiation
+from ..model import bursts
 from ..model.antennas import AntennaArray
 from ..model.settings import NetworkSettings
 from ..model.units import Array
-from ..train.aligning import bursts
 from .ports import complex_ports, vector_ports
 from .status_text import StatusText
 from .worker import Tap, worker_sink

@@ -3,9 +3,10 @@
 import numpy as np
 import pmt
 
+from ..model import bursts
 from ..model.coefficients import CoefficientSet
 from ..model.units import Array
-from ..train.aligning import bursts, paths
+from ..train.aligning import paths
 from ..train.aligning.channels import MIN_COHERENCE
 from ..train.least_squares import MARGIN
 from ..train.loop.feedback import Capture, Expect, Feedback

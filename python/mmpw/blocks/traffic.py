@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..model import bursts
 from ..model.units import Array
-from ..train.aligning import bursts
 from ..train.aligning.reception import Silence
 from ..train.least_squares import MARGIN
 from .worker import Captured

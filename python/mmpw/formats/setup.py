@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from ..errors import InputError, about, keeping_cautions
+from ..model import bursts
 from ..model.antennas import AntennaArray, sector_angles
 from ..model.candidates import room_for_search
 from ..model.coefficients import CoefficientSet
@@ -46,7 +47,8 @@ class Setup:
 
     @property
     def radio(self) -> RadioSettings:
-        return radio_of(self.keys, self.array.beams_deg[0], self.array.elevations_deg[0])
+        bursts_db = max(map(bursts.excess_db, self.recorded or ()), default=0)
+        return radio_of(self.keys, self.array.beams_deg[0], self.array.elevations_deg[0], bursts_db)
 
     @property
     def amplifier_description(self) -> str:
@@ -81,15 +83,21 @@ class BenchSetup(Setup):
 
 
 def radio_of(
-    keys: ScenarioKeys, first_beam_deg: float = 0, first_elevation_deg: float = 0
+    keys: ScenarioKeys,
+    first_beam_deg: float = 0,
+    first_elevation_deg: float = 0,
+    bursts_db: float = 0,
 ) -> RadioSettings:
-    """By default the receiver is on the first beam, and the limit 3 dB above the streams."""
+    """By default the receiver is on the first beam, and the limit 3 dB above the streams.
+
+    Their bursts, if they have any, lie `bursts_db` above their mean.
+    """
     radio, signal, angle = keys.radio, keys.signal, keys.observation.angle_deg
     height = keys.observation.elevation_deg
     return RadioSettings(
         first_beam_deg if angle is None else angle,
         radio.full_scale,
-        3 - signal.backoff_db if radio.max_power_db is None else radio.max_power_db,
+        3 + bursts_db - signal.backoff_db if radio.max_power_db is None else radio.max_power_db,
         int(min(radio.max_delay_s * signal.sample_rate_hz, MAX_DELAY_SAMPLES)),
         tuple(radio.tx_phases_deg or ()),
         first_elevation_deg if height is None else height,

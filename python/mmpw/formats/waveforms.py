@@ -9,11 +9,11 @@ from .. import _native
 from ..errors import InputError, caution
 from ..model.ofdm import SYMBOL
 from ..model.units import Array, amplitude, mean_power, rates_differ
-from .samples import common_rate, open_samples
+from .samples import Samples, common_rate, open_samples
 from .scenario_keys import ScenarioKeys
 
 MIN_SAMPLES = 6144
-_MOST_SYMBOLS = 16
+_MOST_SYMBOLS, _MOST_PIECES = 16, 128
 
 
 class Waveforms(NamedTuple):
@@ -22,7 +22,7 @@ class Waveforms(NamedTuple):
 
 
 def load_waveforms(keys: ScenarioKeys, streams: int) -> Waveforms:
-    """The start of each half of the recordings, each stream brought to the back-off."""
+    """The first signal in each half of the recordings, each stream brought to the back-off."""
     names = keys.signal.files or []
     files = [open_samples(name) for name in ([names] if isinstance(names, str) else names)]
     if (channels := sum(file.channels for file in files)) != streams:
@@ -39,7 +39,7 @@ def load_waveforms(keys: ScenarioKeys, streams: int) -> Waveforms:
     symbols = keys.training.symbols or _MOST_SYMBOLS
     half = length // 64 * 32
     parts = [
-        np.concatenate([file.read(start, min(half, most * SYMBOL)) for file in files])
+        _first_with_signal(files, start, half, min(half, most * SYMBOL))
         for start, most in ((0, symbols), (half, _MOST_SYMBOLS))
     ]
     if not all(mean_power(part).all() for part in parts):
@@ -51,6 +51,18 @@ def load_waveforms(keys: ScenarioKeys, streams: int) -> Waveforms:
     if any(_likeness(*pair) > 0.45 for pair in zip(training, test)):
         caution("signal.files repeat themselves, so training sees what the figures are measured on")
     return Waveforms(training, test)
+
+
+def _first_with_signal(files: list[Samples], first: int, length: int, count: int) -> Array:
+    """`count` samples from `first` on, or later within `length` if those are mostly a pause."""
+
+    def read(start: int) -> Array:
+        return np.concatenate([file.read(start, count) for file in files])
+
+    starts = range(first, first + length - count + 1, count)[:_MOST_PIECES]
+    powers = np.array([mean_power(read(start)) for start in starts])
+    shares = np.min(powers / np.maximum(powers.max(axis=0), 1e-300), axis=1)
+    return read(starts[int(np.argmax(shares >= 0.2 * shares.max()))])
 
 
 def _with_lower_peaks(streams: Array, keys: ScenarioKeys) -> Array:

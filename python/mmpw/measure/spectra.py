@@ -11,6 +11,8 @@ from ..model.units import Array, decibels
 POINTS = 2048
 #: As fractions of the sample rate, in the order of the FFT.
 FREQUENCIES = fft.fftfreq(POINTS)
+#: A band whose middle lies further from zero than this share of its width is off centre.
+_OFF_CENTRE = 0.05
 
 
 def segment_spectra(signals: Array) -> Array:
@@ -68,6 +70,15 @@ def occupied_band(signal: Array) -> tuple[float, float]:
         np.searchsorted(power, np.array([0.005, 0.995]) * power[-1])
     ]
     return float(low), float(high)
+
+
+def centred(signals: Array) -> tuple[Array, float]:
+    """The rows moved so that the first one's band lies around zero, and where that lay."""
+    low, high = occupied_band(signals[0])
+    if abs(centre := (low + high) / 2) < _OFF_CENTRE * (high - low):
+        return signals, 0.0
+    turns = np.exp(-2j * np.pi * centre * np.arange(signals.shape[1]))
+    return (signals * turns).astype(signals.dtype), centre
 
 
 def acpr_db(signal: Array, bandwidth: float) -> float:

@@ -15,7 +15,7 @@ from ..formats.documents import document
 from ..formats.files import user_path
 from ..formats.power_sweeps import PowerSweep, load_power_sweep
 from ..formats.samples import split_name
-from ..measure.spectra import POINTS, acpr_db, occupied_bandwidth
+from ..measure.spectra import POINTS, acpr_db, centred, occupied_bandwidth
 from ..model.amplifiers import AmplifierBank
 from ..model.ofdm import MAX_BANDWIDTH, MIN_BANDWIDTH
 from ..model.signal_path import Bench, SignalPath
@@ -23,7 +23,7 @@ from ..model.units import decibels
 from ..train.modelling.from_captures import Captures, Identified, identify_captures
 from ..train.modelling.from_sweeps import SweepModel, model_from_sweep
 from ..train.modelling.model_choice import ModelShape
-from .report.findings import Findings
+from .report.findings import Findings, frequency_text
 from .report.page import save_plot
 from .report.plots.captures import measured_and_modelled, swept_and_modelled
 from .report.plots.style import Plot
@@ -152,7 +152,8 @@ def identify(
 
 def _figures(found: Identified, bandwidth: float | None) -> dict[str, Any]:
     model, aligned = found.model, found.fitted_on
-    path, rate, (drive, *outputs) = aligned.path, model.sample_rate_hz, found.test_signals()
+    path, rate = aligned.path, model.sample_rate_hz
+    (drive, *outputs), centre = centred(found.test_signals())
     acpr: list[float | None] = [None, None]
     if len(drive) >= POINTS:
         bandwidth = bandwidth or max(occupied_bandwidth(drive), MIN_BANDWIDTH)
@@ -165,6 +166,7 @@ def _figures(found: Identified, bandwidth: float | None) -> dict[str, Any]:
         "modelled_acpr_db": acpr[1],
         "acpr_error_db": None if acpr[0] is None or acpr[1] is None else acpr[1] - acpr[0],
         "bandwidth_over_rate": bandwidth,
+        "centre_over_rate": centre,
         "terms": len(model.terms),
         "max_input": float(model.max_input[0]),
         "input_scale": model.input_scale,
@@ -191,7 +193,7 @@ def _lines(results: dict[str, Any]) -> dict[str, str]:
     found, rate = results["alignment"], results["sample_rate_hz"]
 
     def frequency(over_rate: float) -> str:
-        return f"{over_rate * rate:.6g} Hz" if rate else f"{over_rate:.6g} of the sample rate"
+        return frequency_text(over_rate, rate)
 
     def level(decibel: float | None) -> str:
         return "none" if decibel is None else f"{decibel:.1f} dB against the signal"
@@ -213,5 +215,7 @@ def _lines(results: dict[str, Any]) -> dict[str, str]:
         "ACPR error": "not measured: it needs 2048 unseen samples in a row, and room for adjacent channels"
         if results["acpr_error_db"] is None
         else f"{results['acpr_error_db']:+.2f} dB, against {results['measured_acpr_db']:.1f} dB "
-        f"measured in a channel of {frequency(results['bandwidth_over_rate'])}",
+        f"measured in a channel of {frequency(results['bandwidth_over_rate'])}"
+        + f" around {frequency(results['centre_over_rate'])}"
+        * bool(results["centre_over_rate"]),
     }

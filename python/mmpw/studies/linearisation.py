@@ -15,7 +15,8 @@ from ..formats.files import user_path
 from ..formats.samples.writing import SampleFile
 from ..formats.scenario_keys import ArrayKeys, RadioKeys, ScenarioKeys, SignalKeys
 from ..measure.limits import equalised_error_percent
-from ..measure.spectra import POINTS, aclr_db, occupied_band, occupied_bandwidth
+from ..measure.spectra import POINTS, aclr_db, centred, occupied_band, occupied_bandwidth
+from ..model import bursts
 from ..model.amplifiers import AmplifierBank
 from ..model.antennas import AntennaArray
 from ..model.coefficients import CoefficientSet
@@ -23,13 +24,12 @@ from ..model.ofdm import MIN_BANDWIDTH
 from ..model.settings import MAX_SEARCH, NetworkSettings
 from ..model.terms import LINEAR
 from ..model.units import Array, amplitude, decibels, limited, mean_power
-from ..train.aligning import bursts
 from ..train.fitting.drive_fit import beam_weight
 from ..train.fitting.lessons import Outputs, exact_lessons
 from ..train.least_squares import MARGIN, STEADY
 from ..train.output_training import OutputTraining
 from .identification import FromCaptures, identify
-from .report.findings import Findings
+from .report.findings import Findings, frequency_text
 from .report.page import save_plot
 from .report.plots.captures import before_and_after
 from .report.plots.style import Plot
@@ -40,7 +40,7 @@ NOTE = (
     "These are the model's predictions. gr-mmpw train measures the amplifier, and closes the loop."
 )
 _MOST_SAMPLES, _TRAINING_SHARE = 49152, 0.75
-_LINEAR_PERCENT = 0.01
+_LINEAR_PERCENT, _WIDEST, _CLEAN_DB = 0.01, 0.9, 75
 _FEWEST_SAMPLES = 4 * (POINTS + 2 * MARGIN)
 
 
@@ -65,7 +65,7 @@ class Linearisation(Findings):
     warnings: list[str]
 
     def results(self) -> dict[str, Any]:
-        sent, *outputs = self.tested
+        (sent, *outputs), centre = centred(self.tested)
         model, chosen = self.identification.model, self.coefficients
         before, after = (
             {
@@ -83,6 +83,7 @@ class Linearisation(Findings):
             "captured_peak": float(model.max_input[0] * model.input_scale),
             "model_nmse_db": self.identification.found.test_nmse_db,
             "bandwidth_over_rate": self.bandwidth,
+            "centre_over_rate": centre,
             "note": NOTE,
             "warnings": self.warnings,
         }
@@ -95,6 +96,8 @@ class Linearisation(Findings):
             "Model": f"NMSE {found['model_nmse_db']:.1f} dB on samples that its fit never saw",
             "Predistorter": f"{found['terms']} term{'s' * (found['terms'] > 1)}; power "
             f"{found['power_change_db']:+.2f} dB against none at the same back-off",
+            "Channel": f"{self._frequency(found['bandwidth_over_rate'])} wide, around "
+            f"{self._frequency(found['centre_over_rate'])}; --bandwidth sets the width",
             "ACLR": "not measured: the adjacent channels lie outside the sampled band"
             if aclr[0] is None
             else "{:.1f} dB before, {:.1f} dB after".format(*aclr),
@@ -103,6 +106,9 @@ class Linearisation(Findings):
             ),
             "Note": NOTE,
         }
+
+    def _frequency(self, over_rate: float) -> str:
+        return frequency_text(over_rate, self.identification.model.sample_rate_hz)
 
     def plots(self) -> dict[str, Plot]:
         prediction = before_and_after(self.tested, self.identification.model.sample_rate_hz)
@@ -116,9 +122,14 @@ class Linearisation(Findings):
             files_beside(out.path),
         )
         self.identification.save(model_path)
+        rate = model.sample_rate_hz or SignalKeys().sample_rate_hz
         origin = ScenarioKeys(
             array=ArrayKeys(subarrays=1, elements=1),
-            signal=SignalKeys(backoff_db=round(-self.level_db, 3)),
+            signal=SignalKeys(
+                sample_rate_hz=rate,
+                bandwidth_hz=rate * self.bandwidth,
+                backoff_db=round(-self.level_db, 3),
+            ),
             radio=RadioKeys(full_scale=float(model.max_input[0])),
         )
         save_coefficients(self.coefficients, set_path, origin, True, float(model.input_scale))
@@ -155,15 +166,18 @@ def linearise(
         stream = samples * np.float32(amplitude(-backoff_db) / model.input_scale)
         _check_waveform(stream, model)
         carried = stream[bursts.carrying(stream[None])]
-        bandwidth = found.bandwidth or float(
-            np.clip(occupied_bandwidth(_long(carried)), MIN_BANDWIDTH, 0.9)
+        (around_zero,), centre = centred(_long(carried)[None])
+        bandwidth = min(found.bandwidth or _channel_for(around_zero), _WIDEST)
+        # Training knows only channels around zero, and takes one that holds the whole signal.
+        settings = NetworkSettings(
+            bandwidth=min(bandwidth + 2 * abs(centre), _WIDEST), search=terms
         )
         training, test = _split(carried)
-        chosen = _predistorter(model, training, NetworkSettings(bandwidth=bandwidth, search=terms))
+        chosen = _predistorter(model, training, settings)
         peak = float(model.max_input[0])
         drives = [test, limited(chosen.drives(test[None])[0], peak)]
         tested = np.array([test, *(model.respond(drive)[0] for drive in drives)])[:, STEADY]
-        _check_gain(tested, bandwidth)
+        _check_gain(centred(tested)[0], bandwidth)
         # Generators repeat a waveform, so its end is its start's past.
         result = limited(chosen.periodic_drives(stream[None])[0], 0.99999 * peak) * np.float32(
             model.input_scale
@@ -205,6 +219,15 @@ def _check_gain(tested: Array, bandwidth: float) -> None:
             "on this amplifier's model, predistortion only makes the waveform worse; give the "
             "amplifier's input first and its output second, or raise --backoff-db"
         )
+
+
+def _channel_for(stream: Array) -> float:
+    """Wide enough that the signal's own skirts, as of a raised cosine, do not count as leakage."""
+    widths = max(occupied_bandwidth(stream), MIN_BANDWIDTH) * np.linspace(1, 1.2, 9)
+    if widths[-1] > 0.45:
+        return float(widths[0])
+    own_db = np.array([aclr_db(stream, width) for width in widths])
+    return float(widths[np.argmax(own_db >= min(own_db.max() - 6, _CLEAN_DB))])
 
 
 def _long(stream: Array) -> Array:

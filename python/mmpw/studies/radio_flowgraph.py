@@ -17,7 +17,7 @@ from ..blocks.trainer import radio_trainer
 from ..blocks.training_loop import Progress
 from ..errors import RunError
 from ..formats.scenario import Scenario
-from ..model.limits import check_full_scale
+from ..model.limits import check_within_limits
 from ..model.units import Array
 from .flowgraphs import running
 
@@ -111,7 +111,7 @@ class RadioFlowgraph(OnRadio):
         **trainer_options: Any,
     ) -> None:
         streams, observation = scenario.training_streams(_PERIOD_SYMBOLS), scenario.keys.observation
-        check_full_scale(streams, scenario.radio)
+        check_within_limits(streams, scenario.radio)
         self.trainer = radio_trainer(
             scenario.believed_array(),
             scenario.terms,

@@ -106,10 +106,13 @@ class Study(ABC):
                 "so that they fill the adjacent channels themselves; raise that key"
             )
         elif self.signal["acpr_db"] < CLEAN_SIGNAL_ACPR_DB:
+            mend = (
+                "; a narrow channel measures badly, so keep signal.sample_rate_hz below 10 times "
+                "signal.bandwidth_hz"
+            )
             self.caution(
                 f"the test signal's own ACPR measures {self.signal['acpr_db']:.0f} dB, "
-                "and no scheme's can be better; a narrow channel measures badly, so keep "
-                "signal.sample_rate_hz below 10 times signal.bandwidth_hz"
+                "and no scheme's can be better" + mend * (self.scenario.network.bandwidth < 0.1)
             )
 
     def _follow(self, progress: Progress) -> None:

@@ -56,7 +56,10 @@ def rate_in_notes(lines: Iterable[str]) -> float | None:
 
 
 def resampled(samples: Array, rate_hz: float, wanted_hz: float) -> Array:
-    """To within a few parts in a million of the rate, which an alignment takes for a clock's offset."""
+    """To within a few parts in a million of the rate, which an alignment takes for a clock's offset.
+
+    A waveform that repeats without a seam still does.
+    """
     if not 1 / _MOST_RATIO < wanted_hz / rate_hz < _MOST_RATIO:
         raise InputError(f"the sample rates {rate_hz:g} and {wanted_hz:g} Hz are too far apart")
     ratio = Fraction(wanted_hz / rate_hz).limit_denominator(4096)
@@ -64,6 +67,6 @@ def resampled(samples: Array, rate_hz: float, wanted_hz: float) -> Array:
         return samples
     finer = max(ratio.numerator, ratio.denominator)
     taps = signal.firwin(96 * finer + 1, 1 / finer, window=("kaiser", 9))
-    return signal.resample_poly(samples, ratio.numerator, ratio.denominator, window=taps).astype(
-        np.complex64
-    )
+    return signal.resample_poly(
+        samples, ratio.numerator, ratio.denominator, window=taps, padtype="wrap"
+    ).astype(np.complex64)

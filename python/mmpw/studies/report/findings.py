@@ -7,6 +7,10 @@ from . import table
 from .plots.style import Plot
 
 
+def frequency_text(over_rate: float, rate_hz: float | None) -> str:
+    return f"{over_rate * rate_hz:.6g} Hz" if rate_hz else f"{over_rate:.6g} of the sample rate"
+
+
 class Findings(ABC):
     @abstractmethod
     def results(self) -> dict[str, Any]:

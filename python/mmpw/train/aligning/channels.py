@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
+from ...model import bursts
 from ...model.signal_path import REACH, SignalPath, reader
 from ...model.units import Array, mean_power
 from ..least_squares import fit
-from . import bursts, paths
+from . import paths
 from .damage import Mended, looks_whole, mended
 from .paths import slope_of
 

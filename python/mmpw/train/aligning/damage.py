@@ -159,7 +159,9 @@ def _cuts(traced: Trace, runs: list[Array], usual: float) -> tuple[list[int], Ar
         if first == last:
             continue
         if after not in heads:
-            spoilt[first:last] = misses(before if before >= 0 else after, first, last)[1]
+            # Across a pause the phase wanders, so a sample need suit only one side.
+            sides = [misses(block, first, last)[1] for block in (before, after) if block >= 0]
+            spoilt[first:last] = np.all(sides, axis=0)
             continue
         first, last = first - size, last + size
         (left, bad_left), (right, bad_right) = (misses(b, first, last) for b in (before, after))

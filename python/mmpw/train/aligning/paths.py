@@ -204,8 +204,9 @@ def repeats(period: Array, capture: Array, match: Match) -> bool:
         np.add.reduceat(values[~inside], np.arange(0, np.sum(~inside), MIN_OVERLAP // 2))
         for values in ((capture - capture.mean()) * wrapped.conj(), np.abs(wrapped) ** 2)
     )
-    gains = np.abs(products) / np.maximum(energies, 1e-300)
-    return bool(np.quantile(gains, 0.1) > 0.6)
+    # A pause between bursts says nothing either way.
+    on = energies > 0.05 * mean_power(wrapped) * (MIN_OVERLAP // 2)
+    return bool(on.any() and np.quantile(np.abs(products[on]) / energies[on], 0.1) > 0.6)
 
 
 def _without_lines(capture: Array) -> Array:

@@ -6,11 +6,12 @@ import numpy as np
 from scipy import ndimage
 
 from ...errors import RunError
+from ...model import bursts
 from ...model.signal_path import SignalPath, reader
 from ...model.terms import polynomial_terms, term_values
 from ...model.units import Array, decibels, mean_power
 from ..least_squares import MARGIN, STEADY, fit
-from . import bursts, paths
+from . import paths
 from .damage import looks_whole, mended
 
 #: Samples kept on each side of where a stretch is thought to lie.

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, linalg, signal
 
+from ...model import bursts
 from ...model.terms import polynomial_terms, term_values
 from ...model.units import Array, mean_power
 from ..least_squares import MARGIN, fit
-from . import bursts
 
 #: A filter must explain this share of the error, or the response counts as flat.
 _WORTH = 0.02

@@ -15,6 +15,8 @@ from ..least_squares import STEADY, project
 _BLOCK, _OVERLAP = 4096, 256
 #: Every so many blocks, one is held out.
 _HELD_OUT_EVERY = 4
+#: A block with less than this share of the strongest one's power is mostly a pause.
+_LIVE = 0.25
 #: Past the adjacent channels, one bin stands for this many.
 _FAR_STRIDE = 3
 _RISING = np.sin(np.pi / 2 * np.sin(np.linspace(0, np.pi / 2, _OVERLAP)) ** 2)
@@ -86,16 +88,17 @@ class BandSums:
     """Over the steady samples. They serve every emphasis, since the bands are summed apart."""
 
     def __init__(
-        self, weight: BandWeight, values: Callable[[slice], Array], targets: Array, power: float
+        self,
+        weight: BandWeight,
+        values: Callable[[slice], Array],
+        targets: Array,
+        stream: Array | None = None,
     ) -> None:
         spans = list(_blocks(STEADY.start, targets.shape[1] + STEADY.stop))
         total, self._targets = _length(spans), len(targets)
+        power = 1 if stream is None else float(mean_power(stream))
         self._parts: list[tuple[list[Array], float]] = []
-        for held_out in (False, True):
-            # With a single block there is nothing to hold out, and it serves as both.
-            own = [
-                s for n, s in enumerate(spans) if (n % _HELD_OUT_EVERY == 1) == held_out
-            ] or spans
+        for own in _split(spans, targets[0] if stream is None else stream):
             products: list[Any] = [None, None]
             for span in own:
                 for band, rows in enumerate(
@@ -116,6 +119,14 @@ class BandSums:
             energy = whole[terms:, terms:].trace().real
             sums.append(Sums(whole[:terms, :terms], whole[terms:, :terms], energy, share))
         return sums[0], sums[1]
+
+
+def _split(spans: list[slice], stream: Array) -> tuple[list[slice], list[slice]]:
+    """To fit on, and to hold out. Silence would bear nothing out, and a single block serves as both."""
+    powers = [mean_power(stream[span]) for span in spans]
+    live = [span for span, power in zip(spans, powers) if power >= _LIVE * max(powers)]
+    held_out = live[1::_HELD_OUT_EVERY]
+    return [span for span in spans if span not in held_out], held_out or spans
 
 
 def _length(spans: list[slice]) -> int:

@@ -81,7 +81,7 @@ class StageInputs:
     def _sums(
         self, values: Callable[[slice], Array], targets: Array, weight: BandWeight
     ) -> BandSums:
-        return BandSums(weight, values, targets, float(mean_power(self.stream)))
+        return BandSums(weight, values, targets, self.stream)
 
     def _restraint(self, terms: Terms, sums: Sums) -> Array:
         ridge = np.clip(_RIDGE * self.error, *_RIDGE_RANGE) * sums.gram.diagonal()

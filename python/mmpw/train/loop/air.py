@@ -7,11 +7,12 @@ import numpy as np
 
 from ...errors import InputError
 from ...measure.spectra import aclr_db, acpr_db
+from ...model import bursts
 from ...model.channels import common_delay, corrections_for
 from ...model.coefficients import CoefficientSet
 from ...model.signal_path import interpolate, reader
 from ...model.units import Array, amplitude, decibels, mean_power
-from ..aligning import bursts, reception
+from ..aligning import reception
 from ..aligning.reception import Reception
 from ..aligning.survey import Survey, survey
 from ..least_squares import STEADY, fit

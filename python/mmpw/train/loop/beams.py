@@ -9,11 +9,11 @@ import numpy as np
 
 from ...errors import InputError
 from ...measure.spectra import aclr_db
+from ...model import bursts
 from ...model.amplifiers import CoupledArray
 from ...model.coefficients import CoefficientSet
 from ...model.terms import LINEAR, polynomial_terms, term_values
 from ...model.units import Array, decibels, mean_power
-from ..aligning import bursts
 from ..aligning.channels import Followed
 from ..fitting.dpd import Observation
 from ..least_squares import STEADY, correlate, project

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.channels import changed
 from ...model.coefficients import CoefficientSet
-from ...model.limits import POWER_WINDOW, check_full_scale, for_converters
+from ...model.limits import POWER_WINDOW, check_within_limits, for_converters
 from ...model.settings import RadioSettings
 from ...model.units import Array
 from ..aligning.paths import MIN_OVERLAP, locate, retuned
@@ -45,7 +45,7 @@ class BenchFeedback(Feedback):
         # The limit on power holds over a whole window, so no period may be shorter.
         self.streams = np.tile(streams, -(-POWER_WINDOW // streams.shape[1]) if radio else 1)
         if radio:
-            check_full_scale(streams, radio)
+            check_within_limits(streams, radio)
 
     def hear(self, coefficients: CoefficientSet | None, expect: Expect | None) -> list[Capture]:
         assert coefficients

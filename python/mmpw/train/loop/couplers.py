@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...measure.spectra import band_powers, worse_side_db
+from ...model import bursts
 from ...model.channels import Channel, Channels, corrections_for
 from ...model.coefficients import CoefficientSet
 from ...model.terms import LINEAR
 from ...model.units import Array, mean_power
-from ..aligning import bursts
 from ..aligning.channels import Followed
 from ..aligning.response import without_notches
 from ..fitting.drive_fit import beam_weight

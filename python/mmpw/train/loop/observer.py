@@ -7,10 +7,10 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from ...model import bursts
 from ...model.channels import Channels
 from ...model.coefficients import CoefficientSet
 from ...model.units import Array, decibels, mean_power
-from ..aligning import bursts
 from ..aligning.reception import Trouble
 from ..output_training import OutputTraining
 from ..training import Training

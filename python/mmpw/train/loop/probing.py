@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...model import bursts
 from ...model.units import Array, amplitude
-from ..aligning import bursts
 from ..aligning.reception import Trouble
 from ..modelling.one_receiver import chain_probes
 from .brief import Brief

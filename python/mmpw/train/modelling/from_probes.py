@@ -72,7 +72,7 @@ def _sums(terms: Terms, probes: Probes, outputs: Array) -> tuple[Sums, Sums]:
         return term_values(terms, probes.drive[wide], probes.crosstalk[wide])[:, margin:-margin]
 
     flat = BandWeight(1, 0)
-    fitting, held_out = BandSums(flat, values, outputs, 1).weighted(flat)
+    fitting, held_out = BandSums(flat, values, outputs).weighted(flat)
     return fitting._replace(gram=damped(fitting.gram, _NOISE_FLOOR)), held_out
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ...model.units import Array
+from .units import Array, decibels, mean_power
 
 _BLOCK = 64
 #: Below this share of its level, a stream is silent.
@@ -22,6 +22,13 @@ def levels(streams: Array) -> Array:
     """Each stream's power while it is on, whatever its duty."""
     powers = _powers(streams)
     return np.sum(powers**2, axis=1) / np.maximum(powers.sum(axis=1), 1e-300)
+
+
+def excess_db(streams: Array) -> float:
+    """How far the burstiest stream's power while it is on lies above its mean. 0 with no silence."""
+    rows = np.atleast_2d(streams)
+    gated = ~active(rows).all(axis=1) & rows.any(axis=1)
+    return float(decibels(levels(rows)[gated] / mean_power(rows)[gated]).max(initial=0))
 
 
 def active(streams: Array, usual: Array | float = 0) -> Array:
