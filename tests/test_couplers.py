@@ -105,6 +105,7 @@ def test_a_receiver_of_its_own_costs_neither_power_nor_linearity(faults):
     assert after - before == pytest.approx(power_db, abs=0.1)
 
 
+@pytest.mark.slow
 def test_each_network_learns_from_the_outputs_and_keeps_its_budget():
     keys = {**COUPLERS, "array.elements": 4, "dpd.search": 24, "post_weighting.objective": "trp"}
     keys |= {"post_weighting.rf_chains": 4, "post_weighting.multipliers": 30}
@@ -168,6 +169,7 @@ def test_the_objective_trp_buys_aclr():
 
 
 @pytest.mark.parametrize("switched", [False, True])
+@pytest.mark.slow
 def test_the_trainer_block_learns_from_couplers_in_a_flowgraph(switched):
     scenario = mmpw.load_scenario(None, {"array.elements": 2, "dpd.search": 14})
     array, graph, source = scenario.array, gr.top_block(), mmpw.ofdm_source(symbols=5)
@@ -230,6 +232,7 @@ def test_probes_of_amplifiers_with_real_memory_are_modelled_and_refinement_beats
     assert lc >= bo and ff > bo + 1
 
 
+@pytest.mark.slow
 def test_a_search_on_probes_and_beams(tmp_path):
     keys = {"array.elements": 2, "amplifiers.memory": True, "dpd.search": 20, "training.symbols": 2}
     found = json_of("simulate", *settings(keys), "--schemes=ff-refined", "--out", tmp_path)[

@@ -268,6 +268,7 @@ def test_targets_on_measured_captures(name, target, tmp_path, capsys):
     assert found.test_nmse_db == pytest.approx(clean["test_nmse_db"], abs=0.5)
 
 
+@pytest.mark.slow
 def test_an_array_spread_from_a_measured_amplifier(tmp_path, capsys):
     model, bank = tmp_path / "model.json", tmp_path / "bank.json"
     in_process(capsys, "identify", *opendpd("APA")[:2], "--out", model)

@@ -79,6 +79,7 @@ def test_the_simulated_radio_is_the_array_behind_its_receivers_faults():
     assert np.array_equal(raw.real * 8192, np.round(raw.real * 8192))
 
 
+@pytest.mark.slow
 def test_simulate_with_one_receiver(tmp_path):
     results = json_of(
         "simulate",

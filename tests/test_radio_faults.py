@@ -180,6 +180,7 @@ def test_a_step_in_an_amplifiers_gain_is_tracked(trained):
     ("key", "counted"),
     [("lose_samples", "overflows"), ("starve_samples", "underflows"), ("delay_samples", "samples")],
 )
+@pytest.mark.slow
 def test_lost_samples_and_jumps_in_delay(trained, key, counted):
     before, sizes = (
         trained.radio.sink.read_setting(counted),

@@ -35,6 +35,7 @@ def check_beams(figures):
         assert figures[name]["beam_acpr_db"] >= figures["bo"]["beam_acpr_db"] - 1
 
 
+@pytest.mark.slow
 def test_the_default_run(tmp_path):
     results = json_of("simulate", cwd=tmp_path)
     assert list(results["schemes"]) == [*PAPERS, "ff-refined", "designed"]
@@ -55,6 +56,7 @@ def test_the_default_run(tmp_path):
             assert row == pytest.approx(first[name], abs=0.2)
 
 
+@pytest.mark.slow
 def test_figures_follow_from_the_recordings_and_from_the_stored_set(tmp_path):
     scenario = mmpw.load_scenario(None, SMALL)
     trained = json_of(

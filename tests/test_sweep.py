@@ -144,6 +144,7 @@ def test_ctrl_c_while_the_workers_start_is_one_line(tmp_path):
     assert "Traceback" not in said and said.endswith("gr-mmpw: interrupted\n")
 
 
+@pytest.mark.slow
 def test_a_real_scheduler_with_a_failing_point_and_awkward_names(tmp_path):
     bank, names = mmpw.synthetic_bank(4), ["=1+1<b>$_$.json", "dead.json"]
     mmpw.save_amplifiers(bank, tmp_path / names[0])

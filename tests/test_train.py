@@ -56,6 +56,7 @@ def calls(arguments):
     return list(map(int, (ROOT / arguments[-1] / "captures" / "calls").read_text().split()))
 
 
+@pytest.mark.slow
 def test_apply_gives_what_train_sent_and_the_report_is_written(arguments, tmp_path, capsys):
     more = settings({"dpd.search": 12, "radio.tx_phases_deg": [0, 70], "training.symbols": 2})
     results, out = json_of(*arguments, bench(), *more), tmp_path / "a $(b)"
@@ -114,6 +115,7 @@ def test_a_failing_bench_is_named_and_the_best_set_kept(
     assert benches.judged(mmpw.load_coefficients(kept), mmpw.Ofdm().streams(1, 2, 9))[0] > 42
 
 
+@pytest.mark.slow
 def test_after_ctrl_c_it_goes_on_and_a_finished_run_starts_afresh(arguments, tmp_path):
     words = [*arguments, bench("hang", 5)]
     captures = tmp_path / "a $(b)" / "captures"

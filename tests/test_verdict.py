@@ -54,6 +54,7 @@ def test_presets_and_limits_of_ones_own(keys, limits, passes):
     assert results["schemes"]["none"]["passes"] is passes
 
 
+@pytest.mark.slow
 def test_evm_includes_what_peak_reduction_costs(study):
     best = study.results()["schemes"]["ff-refined"]
     assert 1 < best["evm_3gpp_percent"] < 2.5 and best["subarrays"][0]["evm_percent"] < 0.1

@@ -144,6 +144,7 @@ def test_training_on_the_model_uses_the_coupling_across_the_band(tmp_path):
     assert refined < min(bo - 15, -58)
 
 
+@pytest.mark.slow
 def test_simulate_through_the_radio_and_its_report(tmp_path):
     keys = keys_with_antenna(tmp_path, last=3.7e9, array__rows=2, array__elevations_deg=[10, 0])
     keys |= {"array.element": "3gpp", "array.beams_deg": [5, 30], "training.symbols": 2}
