@@ -77,3 +77,11 @@ def test_a_carrier_off_centre_is_measured_in_its_own_channel(bandwidth_hz):
 def test_a_waveform_that_repeats_is_resampled_with_no_seam():
     x = gaussian(4, 4000)
     assert error_db(resampled(x, 2, 1), x[::2]) < -70
+
+
+@pytest.mark.parametrize("delay", [3000.5, 5010.25, 7020.8])
+def test_the_seam_of_a_waveform_that_was_cut_off_is_no_damage(delay):
+    x = gaussian(5, 1 << 16, 0.4)[:20_000]
+    turns = np.exp(-2j * np.pi * np.fft.fftfreq(len(x)) * delay)
+    y = np.fft.ifft(np.fft.fft(amplified(x + 0.2 * np.roll(x, 1))) * turns)
+    assert not mmpw.identify(x, np.resize(y, 25_000)).results()["damage"]

@@ -6,8 +6,8 @@ from PyQt5 import QtCore, QtWidgets
 
 REDRAW_MS = 100
 _LEAST = QtCore.QSize(1000, 640)
-#: The first figures, which need room too, come within so many redraws. Later the size is the user's.
-_GROWING_REDRAWS = 50
+#: The window may grow for so many redraws after a text is longer than ever. Then its size is the user's.
+_GROWING_REDRAWS = 20
 
 
 class LiveLabels(QtWidgets.QWidget):
@@ -16,7 +16,7 @@ class LiveLabels(QtWidgets.QWidget):
     def __init__(self, *texts: Callable[[], str]) -> None:
         super().__init__()
         layout, self._lines = QtWidgets.QVBoxLayout(self), []
-        self._redraws = 0
+        self._redraws = self._longest = 0
         layout.setContentsMargins(0, 0, 0, 0)
         for text in texts:
             label = QtWidgets.QLabel()
@@ -43,6 +43,8 @@ class LiveLabels(QtWidgets.QWidget):
     def _redraw(self) -> None:
         for label, text in self._lines:
             label.setText(text())
+        if (length := sum(len(label.text()) for label, _ in self._lines)) > self._longest:
+            self._redraws, self._longest = 0, length
         self._redraws += self.isVisible()
         if 0 < self._redraws <= _GROWING_REDRAWS:
             self._make_room()

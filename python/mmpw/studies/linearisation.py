@@ -27,6 +27,7 @@ from ..model.units import Array, amplitude, decibels, limited, mean_power
 from ..train.fitting.drive_fit import beam_weight
 from ..train.fitting.lessons import Outputs, exact_lessons
 from ..train.least_squares import MARGIN, STEADY
+from ..train.modelling.from_captures import on_all_samples
 from ..train.output_training import OutputTraining
 from .identification import FromCaptures, identify
 from .report.findings import Findings, frequency_text
@@ -93,7 +94,7 @@ class Linearisation(Findings):
         found = self.results()
         aclr, evm = ([found[when][key] for when in ("before", "after")] for key in found["before"])
         return {
-            "Model": f"NMSE {found['model_nmse_db']:.1f} dB on samples that its fit never saw",
+            "Model": f"NMSE {found['model_nmse_db']:.1f} dB on unseen samples, which then joined the fit",
             "Predistorter": f"{found['terms']} term{'s' * (found['terms'] > 1)}; power "
             f"{found['power_change_db']:+.2f} dB against none at the same back-off",
             "Channel": f"{self._frequency(found['bandwidth_over_rate'])} wide, around "
@@ -160,6 +161,7 @@ def linearise(
     with keeping_cautions(said), threadpool_limits(1):
         found = identify(input, output, sample_rate_hz=sample_rate_hz, bandwidth_hz=bandwidth_hz)
         assert isinstance(found, FromCaptures)
+        found = replace(found, model=on_all_samples(found.model, found.found.fitted_on))
         model, (rows, _) = found.model, at_one_rate([input, waveform], found.model.sample_rate_hz)
         samples = rows[waveform is not None]
         assert samples is not None

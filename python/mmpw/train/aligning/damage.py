@@ -17,6 +17,8 @@ _LEAST_JUMPS = np.array([0.008, 0.008, 0.3])
 _OUTLYING = 8
 _AROUND_A_JUMP = 24
 _MOST_NAMED = 6
+#: Where a waveform's end jumps to its start, the rough model rings for so long to each side.
+_SEAM = 3 * REACH
 
 
 class Fault(NamedTuple):
@@ -151,7 +153,7 @@ def _cuts(traced: Trace, runs: list[Array], usual: float) -> tuple[list[int], Ar
         lasting = ndimage.uniform_filter1d(np.minimum(miss, level), 64) > 20 * usual + 0.15 * level
         time = np.arange(first, last) - round(delays[block])
         inside = repeats | ((time >= 0) & (time < period))
-        return miss, (spike | lasting) & inside & ((time + REACH) % period >= 2 * REACH)
+        return miss, (spike | lasting) & inside & ((time + _SEAM) % period >= 2 * _SEAM)
 
     heads = {run[0] for run in runs[1:]}
     for before, after in pairwise([-1, *sound, -1]):

@@ -1,6 +1,6 @@
 """From an amplifier's raw captures to its model, tested on samples that the fit never saw."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy import ndimage
 from ...errors import InputError, about, caution
 from ...measure.spectra import occupied_band
 from ...model.amplifiers import AmplifierBank
-from ...model.terms import in_order
+from ...model.terms import Terms, in_order
 from ...model.units import Array, decibels, mean_power
 from ..aligning.captures import AlignedCaptures, active_samples
 from ..aligning.paths import MIN_OVERLAP, rail_samples
@@ -82,15 +82,8 @@ def identify_captures(
         peaks & (np.mean(peaks[phases >= cut] if test is None else 0) < 0.1)
     )
     used = aligned.usable & ~held_out
-    block = max(np.ptp(phases[used]) // 40, 1)
-    check = phases // block % 4 == 3
-    fitted = choose_model(
-        shape or ModelShape(), aligned.drive, aligned.incident, aligned.output, used, check
-    )
-    terms = in_order(fitted)
     model = AmplifierBank(
-        terms,
-        np.array([[fitted[term] for term in terms]]),
+        *_fitted(shape or ModelShape(), aligned, used),
         np.array([float(np.abs(aligned.drive[used]).max())]),
         "identified from captures",
         sample_rate_hz,
@@ -115,6 +108,20 @@ def identify_captures(
     for doubt in doubts(drive, measured, modelled, found.test_nmse_db):
         caution(doubt)
     return found
+
+
+def on_all_samples(model: AmplifierBank, aligned: AlignedCaptures) -> AmplifierBank:
+    """Fitted again with the samples that tested it. A predistorter gains from each further peak."""
+    terms, coefficients = _fitted(ModelShape(), aligned, aligned.usable)
+    return replace(model, terms=terms, coefficients=coefficients)
+
+
+def _fitted(shape: ModelShape, aligned: AlignedCaptures, used: Array) -> tuple[Terms, Array]:
+    block = max(np.ptp(aligned.phases[used]) // 40, 1)
+    check = aligned.phases // block % 4 == 3
+    fitted = choose_model(shape, aligned.drive, aligned.incident, aligned.output, used, check)
+    terms = in_order(fitted)
+    return terms, np.array([[fitted[term] for term in terms]])
 
 
 def _aligned(
