@@ -10,13 +10,11 @@
 
 #include "kernel/simd.h"
 
-#include <hwy/cache_control.h>
-
 HWY_BEFORE_NAMESPACE();
 namespace gr::mmpw::kernel::HWY_NAMESPACE
 {
 
-constexpr int ahead = 18;                                // items
+constexpr int ahead = 12;                                // items
 constexpr int across = 2 * fan_out::panel_width / lanes; // vectors in a panel
 
 template <int Samples>
@@ -24,8 +22,7 @@ HWY_INLINE void write_panel(const fan_out::panel& panel, fixed_rows<tile> signal
                             std::ptrdiff_t pitch)
 {
     vec sums[Samples][across];
-    // Items lie too far apart for the processor to see by itself which it will write next.
-    unrolled<Samples>([&](int i) HWY_ATTR { hwy::Prefetch(items + (i + ahead) * pitch); });
+    unrolled<Samples>([&](int i) HWY_ATTR { fetch_early(items + (i + ahead) * pitch); });
     if (panel.common >= 0) {
         const row common = signals[panel.common];
         unrolled<Samples, across>([&](int i, int v) HWY_ATTR {

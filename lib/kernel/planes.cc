@@ -16,8 +16,8 @@ namespace gr::mmpw::kernel::HWY_NAMESPACE
 #if HWY_TARGET == HWY_SCALAR
 constexpr int pair_step = 0;
 HWY_INLINE void split_pair(const sample*, std::ptrdiff_t, row, row, int) {}
-HWY_INLINE void join_pair(sample*, std::ptrdiff_t, row, row, int) {}
-HWY_INLINE void join_weighted_pair(sample*, std::ptrdiff_t, const weighted_row*, int) {}
+HWY_INLINE void join_plain_pairs(sample*, std::ptrdiff_t, int, rows) {}
+HWY_INLINE void join_weighted_pairs(sample*, std::ptrdiff_t, int, const weighted_row*, int) {}
 #else
 // Two rows are four planes, and two neighbours in an item are four floats. So between the layouts
 // lies a 4 x 4 transpose, in each 128-bit block. Wider vectors would gain nothing on the stores.
@@ -76,32 +76,68 @@ HWY_INLINE void split_pair(const sample* items, std::ptrdiff_t pitch, row a, row
         hn::StoreU(v[index], d, targets[index] + t);
 }
 
-HWY_INLINE void join_pair(sample* items, std::ptrdiff_t pitch, row a, row b, int t)
+//! Four columns together make stores twice as wide, and the stores are what takes the time.
+template <class Tag>
+HWY_INLINE void store_items(Tag d, hn::Vec<Tag> left, hn::Vec<Tag> right, sample* item,
+                            std::ptrdiff_t pitch)
 {
-    const quads d;
-    quad v[4] = {hn::LoadU(d, a.re + t), hn::LoadU(d, a.im + t), hn::LoadU(d, b.re + t),
-                 hn::LoadU(d, b.im + t)};
-    transpose(v);
-    for (int index = 0; index < 4; ++index)
-        store_items(d, v[index], items + index * pitch, pitch);
+    auto* floats = reinterpret_cast<float*>(item);
+    if constexpr (pair_step == 4) {
+        hn::StoreU(left, d, floats);
+        hn::StoreU(right, d, floats + 4);
+    } else {
+        hn::StoreU(hn::ConcatLowerLower(d, right, left), d, floats);
+        hn::StoreU(hn::ConcatUpperUpper(d, right, left), d, floats + 8 * pitch);
+    }
 }
 
-HWY_INLINE void join_weighted_pair(sample* items, std::ptrdiff_t pitch, const weighted_row* pair,
-                                   int t)
+//! `pair_step` items of an even width. column(n, re, im) gives the parts of column n.
+template <class Column>
+HWY_INLINE void join_pairs(sample* items, std::ptrdiff_t pitch, int width, Column column)
 {
     const quads d;
-    quad v[4];
-    unrolled<2>([&](int n) HWY_ATTR {
-        const quad re = hn::LoadU(d, pair[n].values.re + t),
-                   im = hn::LoadU(d, pair[n].values.im + t);
-        const quad along = hn::Set(d, pair[n].weight.real()),
-                   across = hn::Set(d, pair[n].weight.imag());
-        v[2 * n] = hn::NegMulAdd(across, im, hn::Mul(along, re));
-        v[2 * n + 1] = hn::MulAdd(across, re, hn::Mul(along, im));
+    const auto pair_from = [&](int n, quad(&v)[4]) HWY_ATTR {
+        column(n, v[0], v[1]);
+        column(n + 1, v[2], v[3]);
+        transpose(v);
+    };
+    quad left[4], right[4];
+    int n = 0;
+    for (; n + 4 <= width; n += 4) {
+        // A cache line takes two turns, and each fetches half of the items that come later.
+        const sample* later = items + (2 * pair_step + n % 8 * pair_step / 8) * pitch + n;
+        unrolled<pair_step / 2>([&](int i) HWY_ATTR { fetch_early(later + i * pitch); });
+        pair_from(n, left);
+        pair_from(n + 2, right);
+        unrolled<4>([&](int i) HWY_ATTR {
+            store_items(d, left[i], right[i], items + i * pitch + n, pitch);
+        });
+    }
+    if (n < width) {
+        pair_from(n, left);
+        unrolled<4>([&](int i) HWY_ATTR { store_items(d, left[i], items + i * pitch + n, pitch); });
+    }
+}
+
+HWY_INLINE void join_plain_pairs(sample* items, std::ptrdiff_t pitch, int width, rows from)
+{
+    join_pairs(items, pitch, width, [&](int n, quad& re, quad& im) HWY_ATTR {
+        re = hn::LoadU(quads(), from[n].re);
+        im = hn::LoadU(quads(), from[n].im);
     });
-    transpose(v);
-    unrolled<4>([&](int index)
-                    HWY_ATTR { store_items(d, v[index], items + index * pitch, pitch); });
+}
+
+HWY_INLINE void join_weighted_pairs(sample* items, std::ptrdiff_t pitch, int width,
+                                    const weighted_row* columns, int t)
+{
+    join_pairs(items, pitch, width, [&](int n, quad& re, quad& im) HWY_ATTR {
+        const quads d;
+        const auto& [values, weight] = columns[n];
+        const quad x = hn::LoadU(d, values.re + t), y = hn::LoadU(d, values.im + t);
+        const quad along = hn::Set(d, weight.real()), across = hn::Set(d, weight.imag());
+        re = hn::NegMulAdd(across, y, hn::Mul(along, x));
+        im = hn::MulAdd(across, x, hn::Mul(along, y));
+    });
 }
 #endif
 
@@ -137,9 +173,7 @@ void join_rows(sample* items, const planes& out_of, int first, int width, int co
         hn::StoreInterleaved2(value.re, value.im, floats(), reinterpret_cast<float*>(items + done));
     }
     for (; paired > 0 && done + pair_step <= count; done += pair_step)
-        for (int n = 0; n < paired; n += 2)
-            join_pair(items + done * pitch + n, pitch, from[first + n], from[first + n + 1],
-                      start + done);
+        join_plain_pairs(items + done * pitch, pitch, paired, rows(out_of, first, start + done));
     for (int n = done == count && width > 1 ? paired : 0; n < width; ++n)
         for (int t = n < paired || pitch == 1 ? done : 0; t < count; ++t)
             items[t * pitch + n] = {from[first + n].re[start + t], from[first + n].im[start + t]};
@@ -154,8 +188,7 @@ void join_weighted(sample* items, const weighted_row* columns, int width, int co
         hn::StoreInterleaved2(value.re, value.im, floats(), reinterpret_cast<float*>(items + done));
     }
     for (; paired > 0 && done + pair_step <= count; done += pair_step)
-        for (int n = 0; n < paired; n += 2)
-            join_weighted_pair(items + done * pitch + n, pitch, columns + n, done);
+        join_weighted_pairs(items + done * pitch, pitch, paired, columns, done);
     // What is left takes the same arithmetic, so that no result depends on where a stream was cut.
     for (int n = 0; n < width; ++n)
         for (int t = n < paired || pitch == 1 ? done : 0; t < count;) {

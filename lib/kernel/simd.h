@@ -89,6 +89,13 @@ HWY_INLINE void store(cvec value, row to, std::ptrdiff_t t)
     store(value.im, to.im + t);
 }
 
+//! Items lie too far apart for the processor to see by itself which it will write next.
+HWY_INLINE void fetch_early(const sample* item)
+{
+    __builtin_prefetch(item);
+    asm volatile(""); // or GCC drops a lambda that does nothing else
+}
+
 //! Rows as plain pointers. Stores through vectors could alias a `planes`, which forces reloads.
 struct rows {
     float* first;

@@ -13,12 +13,13 @@ POINTS = 2048
 FREQUENCIES = fft.fftfreq(POINTS)
 #: A band whose middle lies further from zero than this share of its width is off centre.
 _OFF_CENTRE = 0.05
+_WINDOW = windows.blackmanharris(POINTS, sym=False)
+_WINDOW /= np.sqrt(POINTS * np.sum(_WINDOW**2))
 
 
 def segment_spectra(signals: Array) -> Array:
     """Half-overlapping Blackman-Harris segments, scaled so that a segment sums to its power."""
-    window = windows.blackmanharris(POINTS, sym=False)
-    window = (window / np.sqrt(POINTS * np.sum(window**2))).astype(signals.real.dtype)
+    window = _WINDOW.astype(signals.dtype)  # NumPy's mixed products go through a slow cast
     segments = sliding_window_view(signals, POINTS, axis=-1)[..., :: POINTS // 2, :]
     return fft.fft(segments * window, overwrite_x=True)
 

@@ -37,7 +37,8 @@ def mean_power(signals: Array) -> Any:
 
 def limited(signals: Array, most: float) -> Array:
     """With each amplitude held to `most`, and its phase kept."""
-    return signals / np.maximum(np.abs(signals) / most, 1)
+    excess = np.abs(signals) / most
+    return signals if np.all(excess <= 1) else signals / np.maximum(excess, 1)
 
 
 def complex_noise(rng: np.random.Generator, *shape: int) -> Array:

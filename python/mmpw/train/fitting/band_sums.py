@@ -34,7 +34,7 @@ class BandWeight:
         far = distance > 1.5
         adjacent = ~far & (distance > 0.5)
         others = ~adjacent & (~far | (np.arange(_BLOCK) % _FAR_STRIDE == 0))
-        weights = (np.where(far, _FAR_STRIDE, 1) / _BLOCK) ** 0.5
+        weights = np.sqrt(np.where(far, _FAR_STRIDE, 1) / _BLOCK).astype(np.complex64)
         return [(np.flatnonzero(kept), weights[kept]) for kept in (adjacent, others)]
 
     def spectra(self, rows: Array) -> list[Array]:
@@ -42,12 +42,10 @@ class BandWeight:
 
         They are of a block or less, tapered so that blocks which overlap add up to the whole.
         """
-        window = np.ones(rows.shape[-1], np.float32)
+        window = np.ones(rows.shape[-1], np.complex64)
         window[:_OVERLAP], window[-_OVERLAP:] = _RISING, _RISING[::-1]
         every = fft.fft(rows * window, _BLOCK, overwrite_x=True)
-        return [
-            every.take(kept, axis=-1) * weights.astype(np.float32) for kept, weights in self._bins
-        ]
+        return [every.take(kept, axis=-1) * weights for kept, weights in self._bins]
 
     def total(self, adjacent: Array, others: Array) -> Array:
         """Of two powers."""

@@ -73,8 +73,9 @@ class StageInputs:
         self, terms: Terms, targets: Array, weights: Sequence[BandWeight]
     ) -> list[tuple[Sums, Sums]]:
         found = self._sums(lambda span: self.values(terms, span), targets, weights[0])
+        on_peaks = self._past_the_peaks(terms)
         return [
-            (fitting._replace(gram=fitting.gram + self._restraint(terms, fitting)), held_out)
+            (fitting._replace(gram=self._restrained_gram(terms, fitting, on_peaks)), held_out)
             for fitting, held_out in map(found.weighted, weights)
         ]
 
@@ -83,10 +84,10 @@ class StageInputs:
     ) -> BandSums:
         return BandSums(weight, values, targets, self.stream)
 
-    def _restraint(self, terms: Terms, sums: Sums) -> Array:
+    def _restrained_gram(self, terms: Terms, sums: Sums, on_peaks: Array) -> Array:
         ridge = np.clip(_RIDGE * self.error, *_RIDGE_RANGE) * sums.gram.diagonal()
         ridge[[term == LINEAR for term in terms]] = 0
-        return np.diag(ridge) + _PEAK_WEIGHT * self.error * self._past_the_peaks(terms)
+        return sums.gram + np.diag(ridge) + _PEAK_WEIGHT * self.error * on_peaks
 
     def _past_the_peaks(self, terms: Terms) -> Array:
         """The Gram matrix of how each term's gain changes when the largest peaks grow further."""
@@ -104,7 +105,8 @@ class StageInputs:
 
         room, further = amplitude(PEAK_ROOM_DB), self.loudest / size.max()
         growths = [room, further**0.5, further][: 3 if further > room**2 else 1]
-        return sum(correlate(gains(n) - gains(1)) for n in growths) / mean_power(self.stream)
+        usual = gains(1)
+        return sum(correlate(gains(n) - usual) for n in growths) / mean_power(self.stream)
 
     def through_both_stages(self, terms: Terms, target: Array, weight: BandWeight) -> Sums:
         """For the real and imaginary parts of a step in `first_dpd`, with the last stage refitted."""
@@ -123,7 +125,7 @@ class StageInputs:
             reduce(add, self._sums(values, target[None], weight).weighted(weight)),
             len(terms),
         )
-        own = sums.gram[:count, :count] + self._restraint(terms, sums.of(list(range(count))))
+        own = self._restrained_gram(terms, sums.of(list(range(count))), self._past_the_peaks(terms))
         follows = solve_hermitian(own, sums.gram[:count, count:])
         gram: Array = sums.gram[count:, count:] - sums.gram[count:, :count] @ follows
         cross: Array = sums.cross[:, count:] - sums.cross[:, :count] @ follows
