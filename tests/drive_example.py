@@ -4,6 +4,7 @@ Usage: drive_example.py COMPILED.py [SCREENSHOT.png]
 """
 
 import json
+import os
 import runpy
 import sys
 import time
@@ -131,7 +132,7 @@ if __name__ == "__main__":
     graph.start()
     graph.show()
     try:
-        print(json.dumps(globals()[name]()))
+        print(json.dumps(globals()[name]()), flush=True)
         if sys.argv[2:]:
             until = time.monotonic() + 10
             wait_for(lambda: time.monotonic() > until)
@@ -139,3 +140,5 @@ if __name__ == "__main__":
     finally:
         graph.stop()
         graph.wait()
+    # PyQt 5 destroys what is left at exit in no set order, which once in hundreds of runs crashes.
+    os._exit(0)
