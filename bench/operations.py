@@ -1,6 +1,6 @@
 """A transmitter's real operations for one sample, in the cheapest form that we know.
 
-Terms of one sum that differ only in their order are one polynomial in the envelope, times one
+Terms of one sum that differ only in their envelope, its order or its lag, are one gain times one
 sample. The first of them costs a complex multiply-add, and each further one a real-by-complex one.
 """
 
@@ -17,16 +17,21 @@ def useful_operations(chosen: mmpw.CoefficientSet) -> int:
     return sum(_of_subarray(chosen, part) for part in chosen.subarrays)
 
 
+def _factor(term: Term) -> Term:
+    """Past SQUARE, a family's lag is that of a conjugate, and not the envelope's."""
+    return term._replace(order=0, lag=term.lag * (term.family % ON_FIRST_STAGE > SQUARE))
+
+
 def _weighted_sum(terms: Iterable[Term]) -> int:
     listed = list(terms)
-    polynomials = len({term._replace(order=0) for term in listed})
+    polynomials = len(set(map(_factor, listed)))
     return COMPLEX * polynomials + BY_REAL * (len(listed) - polynomials)
 
 
 def _of_subarray(chosen: mmpw.CoefficientSet, part: SubarrayCoefficients) -> int:
     every, wiring = (*chosen.first_terms, *chosen.terms), part.wiring
     products = {
-        (term.family, term.input, term.lag * (term.family % ON_FIRST_STAGE > SQUARE))
+        _factor(term)._replace(delay=0)
         for term in every
         if term.family % ON_FIRST_STAGE in (CONJUGATE, SQUARE, SQUARE + 1, SQUARE + 2)
     }

@@ -23,6 +23,7 @@ add_library(gnuradio-mmpw SHARED
     kernel/predistorter.cc
     kernel/product.cc
     kernel/response.cc
+    kernel/term_sums.cc
     kernel/terms.cc
     kernel/transmit.cc
     kernel/wide_sums.cc

@@ -14,6 +14,7 @@ from gnuradio.mmpw.formats.capture_folder import CaptureFolder
 from gnuradio.mmpw.formats.coefficients import load_input_scale
 from gnuradio.mmpw.model import networks
 from gnuradio.mmpw.model.candidates import candidate_terms
+from gnuradio.mmpw.model.terms import in_order
 from gnuradio.mmpw.model.wiring import WiringBuilder
 from gnuradio.mmpw.studies.flowgraphs import connect_transmitter, running
 from hypothesis import given
@@ -75,6 +76,22 @@ def test_sums_of_many_terms_give_the_bits_of_the_separate_blocks(elements, wide)
     graph.run()
     assert len(chosen.terms) >= 24 and np.array_equal(rows_of(sink), chosen.drives(s))
     assert error_db(chosen.drives(s), reference.drives(chosen, s)) < -110
+
+
+@pytest.mark.usefixtures("vector_target")
+@pytest.mark.parametrize("seed", range(3))
+def test_one_amplifiers_polynomials_are_the_sum_of_its_terms_however_the_stream_is_cut(seed):
+    every = candidate_terms(1)
+    drawn = np.random.default_rng(seed).choice(np.arange(1, len(every)), 60, replace=False)
+    terms = in_order([*mmpw.polynomial_terms(7, 3, 4), *(every[n] for n in drawn)])
+    chosen, s = random_set(seed, 2, 1, terms, networks.single_chain), noise(seed, 2, 700)
+    assert error_db(chosen.drives(s), reference.drives(chosen, s)) < -120
+    found = []
+    for fused in (True, False):
+        graph, _, sink = run(chosen, fused, list(map(source_of, s)))
+        graph.run(37)
+        found.append(rows_of(sink))
+    assert np.array_equal(found[0], chosen.drives(s)) and error_db(*found) < -120
 
 
 @given(most=st.integers(1, 300), fused=st.booleans(), ahead=st.sampled_from([0, 3, 128]))

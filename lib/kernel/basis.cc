@@ -19,21 +19,28 @@ static_assert(tile % (group * lanes) == 0);
 void raise_envelope(row s, const planes& all, bool with_odd, int count)
 {
     const rows powers(all);
-    for (int t = 0; t < count; t += lanes) {
-        const vec squared = power(load(s, t));
-        vec even = squared, odd = with_odd ? hn::Sqrt(squared) : squared;
-        for (int n = 0, last = all.rows(); n < last; ++n, even = hn::Mul(even, squared)) {
-            store(even, powers[n].re + t);
-            if (with_odd) {
-                store(odd, powers[n].im + t);
-                odd = hn::Mul(odd, squared);
-            }
+    const int last = all.rows();
+    for (int start = 0; start < count; start += group * lanes) {
+        vec squared[group], raised[group];
+        const auto raise = [&](float* row::*part) HWY_ATTR {
+            for (int n = 0; n < last; ++n)
+                unrolled<group>([&](int g) HWY_ATTR {
+                    store(raised[g], powers[n].*part + start + g * lanes);
+                    raised[g] = hn::Mul(raised[g], squared[g]);
+                });
+        };
+        unrolled<group>([&](int g) HWY_ATTR {
+            raised[g] = squared[g] = power(load_once(s, start + g * lanes));
+        });
+        raise(&row::re);
+        if (with_odd) {
+            unrolled<group>([&](int g) HWY_ATTR { raised[g] = hn::Sqrt(squared[g]); });
+            raise(&row::im);
         }
     }
 }
 
-//! `Sign` is that of the power of the amplitude.
-template <form Form, int Sign>
+template <form Form>
 HWY_INLINE void form_shape(const shape of, int count)
 {
     for (int start = 0; start < count; start += group * lanes)
@@ -46,38 +53,23 @@ HWY_INLINE void form_shape(const shape of, int count)
                 value = mul(value, value);
             if (Form == form::mixed)
                 value = mul_conj_add(value, load(of.b, t), zeros());
-            if (Sign < 0)
-                value = over_amplitude(value, load(of.envelope + t));
-            if (Sign > 0)
-                value = scale(value, load(of.envelope + t));
+            if (of.divisor)
+                value = over_amplitude(value, load(of.divisor + t));
             store(value, of.out, t);
         });
-}
-
-template <form Form>
-HWY_INLINE void form_with_envelope(const shape& of, int count)
-{
-    if (of.exponent > 0)
-        form_shape<Form, 1>(of, count);
-    else if (of.exponent == 0)
-        form_shape<Form, 0>(of, count);
-    else
-        form_shape<Form, -1>(of, count);
 }
 
 void form_shapes(const std::vector<shape>& shapes, int count)
 {
     for (const shape& of : shapes) {
-        if (of.kind == form::plain)
-            form_shape<form::plain, 1>(of, count);
-        else if (of.kind == form::mixed)
-            form_with_envelope<form::mixed>(of, count);
+        if (of.kind == form::mixed)
+            form_shape<form::mixed>(of, count);
         else if (of.kind == form::mirrored)
-            form_with_envelope<form::mirrored>(of, count);
+            form_shape<form::mirrored>(of, count);
         else if (of.kind == form::squared)
-            form_with_envelope<form::squared>(of, count);
+            form_shape<form::squared>(of, count);
         else
-            form_shape<form::one, 1>(of, count);
+            form_shape<form::one>(of, count);
     }
 }
 
@@ -94,35 +86,6 @@ void limit_row(row signal, float most, int count)
     }
 }
 
-void weigh_terms(const std::vector<row>& terms, const sample* weights, planes& all, int count)
-{
-    const fixed_rows<tile> out(all);
-    for (int q = 0, last = terms.size(); q < last; ++q) {
-        const cvec weight = splat(weights[q]);
-        const row term = terms[q];
-        for (int start = 0; start < count; start += group * lanes)
-            unrolled<group>([&](int g) HWY_ATTR {
-                store(mul(weight, load_once(term, start + g * lanes)), out[q], start + g * lanes);
-            });
-    }
-}
-
-void sum_terms(const std::vector<row>& terms, const sample* weights, row out, int count)
-{
-    for (std::ptrdiff_t start = 0; start < count; start += group * lanes) {
-        cvec sums[group] = {zeros(), zeros(), zeros(), zeros()};
-        const sample* next = weights;
-        for (const row& term : terms) {
-            const cvec weight = splat(*next++);
-            const row from{term.re + start, term.im + start};
-            unrolled<group>([&](int g) HWY_ATTR {
-                sums[g] = add(mul(weight, load_once(from, g * lanes)), sums[g]);
-            });
-        }
-        unrolled<group>([&](int g) HWY_ATTR { store(sums[g], out, start + g * lanes); });
-    }
-}
-
 } // namespace gr::mmpw::kernel::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -132,8 +95,6 @@ namespace gr::mmpw::kernel
 
 HWY_EXPORT(raise_envelope);
 HWY_EXPORT(form_shapes);
-HWY_EXPORT(weigh_terms);
-HWY_EXPORT(sum_terms);
 HWY_EXPORT(limit_row);
 
 void limit_amplitude(row signal, float limit, int count)
@@ -145,10 +106,15 @@ basis::basis(const std::vector<term>& terms, int crosstalk_rows, int first_stage
 {
     const int latency = reach_of(terms, {0, first_stage_late}).ahead;
     int history = 0, highest[first_crosstalk] = {};
-    // Each term as a shape that reaches the newest sample, and the delay after it.
+    // Each term as a factor that reaches the newest sample, the delay after that, and its gain.
+    struct part {
+        monomial factor;
+        int delay;
+        tap envelope;
+        int exponent;
+    };
     std::vector<monomial> formed;
-    std::vector<std::pair<monomial, int>> parts;
-    const auto is_input = [](const monomial& m) { return m.kind == form::plain && !m.exponent; };
+    std::vector<part> parts;
     const auto place_of = [&](const monomial& m) {
         return std::find(formed.begin(), formed.end(), m) - formed.begin();
     };
@@ -158,16 +124,20 @@ basis::basis(const std::vector<term>& terms, int crosstalk_rows, int first_stage
             factor->delay += latency - (factor->signal == first_stage_signal) * first_stage_late;
             history = std::max(history, factor->delay);
         }
+        const tap envelope = m.envelope;
+        const int exponent = m.exponent;
+        if (exponent) {
+            highest[envelope.signal] = std::max(highest[envelope.signal], std::abs(exponent));
+            d_envelopes[envelope.signal].with_odd |= exponent % 2 != 0;
+        }
+        if (exponent > 0)
+            m.envelope = m.a, m.exponent = 0;
         const int delay = std::min({m.a.delay, m.b.delay, m.envelope.delay});
         for (tap* factor : {&m.a, &m.b, &m.envelope})
             factor->delay -= delay;
-        parts.emplace_back(m, delay);
-        if (!is_input(m) && place_of(m) == std::ptrdiff_t(formed.size()))
+        parts.push_back({m, delay, envelope, exponent});
+        if (m.kind != form::plain && place_of(m) == std::ptrdiff_t(formed.size()))
             formed.push_back(m);
-        if (m.exponent) {
-            highest[m.envelope.signal] = std::max(highest[m.envelope.signal], std::abs(m.exponent));
-            d_envelopes[m.envelope.signal].with_odd |= m.exponent % 2 != 0;
-        }
     }
     d_inputs = planes(first_crosstalk + crosstalk_rows, tile, history);
     d_values = planes(formed.size(), tile, history);
@@ -176,23 +146,30 @@ basis::basis(const std::vector<term>& terms, int crosstalk_rows, int first_stage
 
     const auto delayed = [](row signal, int by) { return row{signal.re - by, signal.im - by}; };
     const auto input = [&](tap factor) { return delayed(d_inputs[factor.signal], factor.delay); };
-    for (const monomial& m : formed) {
-        const planes& powers = d_envelopes[m.envelope.signal].rows;
-        const row raised = delayed(powers[std::max(m.exponent - 1, 0) / 2], m.envelope.delay);
-        d_shapes.push_back({m.kind, input(m.a), input(m.b), m.exponent % 2 ? raised.im : raised.re,
-                            m.exponent, d_values[d_shapes.size()]});
+    const auto raised = [&](tap envelope, int exponent) -> const float* {
+        if (exponent <= 0)
+            return nullptr;
+        const row both = d_envelopes[envelope.signal].rows[(exponent - 1) / 2];
+        return (exponent % 2 ? both.im : both.re) - envelope.delay;
+    };
+    for (const monomial& m : formed)
+        d_shapes.push_back({m.kind, input(m.a), input(m.b), raised(m.envelope, -m.exponent),
+                            d_values[d_shapes.size()]});
+    for (const auto& [m, delay, envelope, exponent] : parts) {
+        const row factor = m.kind == form::plain ? input(m.a) : d_values[place_of(m)];
+        d_all_terms.push_back(d_terms.size());
+        d_terms.push_back({delayed(factor, delay), raised(envelope, exponent)});
     }
-    for (const auto& [m, delay] : parts)
-        d_terms.push_back(delayed(is_input(m) ? input(m.a) : d_values[place_of(m)], delay));
+    d_polynomials = polynomials_of(d_terms);
 }
 
 template <class Use>
 void basis::on_tile(int count, Use use)
 {
+    const auto raise = HWY_DYNAMIC_DISPATCH(raise_envelope);
     for (int signal = 0; signal < first_crosstalk; ++signal)
         if (const envelope_powers& powers = d_envelopes[signal]; powers.rows.rows() > 0)
-            HWY_DYNAMIC_DISPATCH(raise_envelope)
-    (d_inputs[signal], powers.rows, powers.with_odd, count);
+            raise(d_inputs[signal], powers.rows, powers.with_odd, count);
     HWY_DYNAMIC_DISPATCH(form_shapes)(d_shapes, count);
     use();
     for (planes* kept : {&d_inputs, &d_envelopes[0].rows, &d_envelopes[1].rows, &d_values})
@@ -201,7 +178,7 @@ void basis::on_tile(int count, Use use)
 
 void basis::evaluate(const sample* weights, planes& out, int count)
 {
-    on_tile(count, [&] { HWY_DYNAMIC_DISPATCH(weigh_terms)(d_terms, weights, out, count); });
+    on_tile(count, [&] { weigh_terms(d_terms, d_all_terms, weights, out, count); });
 }
 
 void basis::evaluate(const sample* weights, const wide_sums& sums, planes& out, int count)
@@ -211,7 +188,12 @@ void basis::evaluate(const sample* weights, const wide_sums& sums, planes& out, 
 
 void basis::sum(const sample* weights, row out, int count)
 {
-    on_tile(count, [&] { HWY_DYNAMIC_DISPATCH(sum_terms)(d_terms, weights, out, count); });
+    on_tile(count, [&] { sum_terms(d_terms, weights, out, count); });
+}
+
+void basis::sum_as_polynomials(const sample* weights, row out, int count)
+{
+    on_tile(count, [&] { sum_polynomials(d_polynomials, weights, out, count); });
 }
 
 } // namespace gr::mmpw::kernel

@@ -7,13 +7,11 @@
 namespace gr::mmpw::kernel
 {
 
-//! What terms that differ only in their delay share, as the rows that it reads and the one it
-//! fills.
+//! A factor that is no input, as the rows that it reads and the one it fills. Terms delay it.
 struct shape {
     form kind;
     row a, b;
-    const float* envelope;
-    int exponent; //!< of the amplitude
+    const float* divisor; //!< an amplitude, or null
     row out;
 };
 
@@ -34,6 +32,8 @@ public:
     void evaluate(const sample* weights, const wide_sums& sums, planes& out, int count);
     //! The sum of those rows, to the bit, with none of them leaving the registers.
     void sum(const sample* weights, row out, int count);
+    //! That sum to within rounding, and faster.
+    void sum_as_polynomials(const sample* weights, row out, int count);
 
 private:
     struct envelope_powers {
@@ -45,7 +45,9 @@ private:
     void on_tile(int count, Use use);
 
     std::vector<shape> d_shapes;
-    std::vector<row> d_terms; //!< each is an input or a shape, delayed
+    std::vector<term_rows> d_terms; //!< each factor is an input or a shape, delayed
+    std::vector<int> d_all_terms;
+    std::vector<polynomial> d_polynomials;
     planes d_inputs;
     envelope_powers d_envelopes[first_crosstalk];
     planes d_values; //!< of the shapes

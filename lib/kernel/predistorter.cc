@@ -31,7 +31,7 @@ void predistorter::run_first_stage(const coefficient_set& set, int subarray, int
         }
     const std::vector<sample>& weights = set.subarrays[subarray].first_dpd;
     std::copy(weights.begin(), weights.end(), d_first_weights.begin() + 1);
-    d_first->sum(d_first_weights.data(), given[first_stage_signal], count);
+    d_first->sum_as_polynomials(d_first_weights.data(), given[first_stage_signal], count);
 }
 
 void predistorter::evaluate(const coefficient_set& set, int subarray, planes& out, int count)
@@ -50,7 +50,12 @@ void predistorter::evaluate(const coefficient_set& set, int subarray, const wide
 void predistorter::sum(const coefficient_set& set, int subarray, row out, int count)
 {
     run_first_stage(set, subarray, count);
-    d_last.sum(set.subarrays[subarray].dpd.data(), out, count);
+    const subarray_coefficients& own = set.subarrays[subarray];
+    // In an array, writing the drives takes the time, so the separate blocks' bits cost little.
+    if (own.chain_of_element.size() > 1)
+        d_last.sum(own.dpd.data(), out, count);
+    else
+        d_last.sum_as_polynomials(own.dpd.data(), out, count);
 }
 
 } // namespace gr::mmpw::kernel

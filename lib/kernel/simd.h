@@ -72,15 +72,18 @@ HWY_INLINE cvec load(row from, std::ptrdiff_t t)
 {
     return {load(from.re + t), load(from.im + t)};
 }
-//! A complex product uses each part twice, and GCC would load it twice.
-HWY_INLINE cvec load_once(row from, std::ptrdiff_t t)
+//! For a value that is used twice, as in a complex product. GCC would load it twice.
+HWY_INLINE vec load_once(const float* from)
 {
-    cvec value = load(from, t);
+    vec value = load(from);
 #if HWY_ARCH_X86 && HWY_TARGET <= HWY_SSE4
-    asm("" : "+v"(value.re.raw));
-    asm("" : "+v"(value.im.raw));
+    asm("" : "+v"(value.raw));
 #endif
     return value;
+}
+HWY_INLINE cvec load_once(row from, std::ptrdiff_t t)
+{
+    return {load_once(from.re + t), load_once(from.im + t)};
 }
 
 HWY_INLINE void store(cvec value, row to, std::ptrdiff_t t)
@@ -137,6 +140,11 @@ HWY_INLINE cvec sub(cvec a, cvec b)
 HWY_INLINE cvec scale(cvec a, vec by)
 {
     return {hn::Mul(a.re, by), hn::Mul(a.im, by)};
+}
+//! factor gain, where a null gain is 1.
+HWY_INLINE cvec load_term(row factor, const float* gain, std::ptrdiff_t t)
+{
+    return gain ? scale(load(factor, t), load_once(gain + t)) : load_once(factor, t);
 }
 //! sum + a by
 HWY_INLINE cvec scale_add(cvec a, vec by, cvec sum)

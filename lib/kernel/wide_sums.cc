@@ -14,15 +14,15 @@ namespace gr::mmpw::kernel::HWY_NAMESPACE
 {
 
 template <int Sums>
-HWY_NOINLINE void sum_wide(const wide_sums& of, const std::vector<row>& terms, const sample* dpd,
-                           const planes& all, int count)
+HWY_NOINLINE void sum_wide(const wide_sums& of, const std::vector<term_rows>& terms,
+                           const sample* dpd, const planes& all, int count)
 {
     for (std::ptrdiff_t t = 0; t < count; t += lanes) {
         cvec sums[Sums], plain = zeros();
         unrolled<Sums>([&](int n) HWY_ATTR { sums[n] = zeros(); });
         const sample *weights = of.weights.data(), *own = dpd;
-        for (const row& term : terms) {
-            const cvec x = mul(splat(*own++), load_once(term, t));
+        for (const term_rows& term : terms) {
+            const cvec x = mul(splat(*own++), load_term(term.factor, term.gain, t));
             plain = add(x, plain);
             unrolled<Sums>([&](int n)
                                HWY_ATTR { sums[n] = mul_add(splat(weights[n]), x, sums[n]); });
@@ -35,18 +35,12 @@ HWY_NOINLINE void sum_wide(const wide_sums& of, const std::vector<row>& terms, c
     }
 }
 
-void run_wide_sums(const wide_sums& of, const std::vector<row>& terms, const sample* dpd,
+void run_wide_sums(const wide_sums& of, const std::vector<term_rows>& terms, const sample* dpd,
                    planes& all, int count)
 {
     constexpr decltype(&sum_wide<1>) by_size[wide_sums::most] = {sum_wide<1>, sum_wide<2>,
                                                                  sum_wide<3>, sum_wide<4>};
     by_size[of.signals.size() - 1](of, terms, dpd, all, count);
-    for (const int q : of.stored_terms) {
-        const cvec weight = splat(dpd[q]);
-        const row term = terms[q], out = all[q];
-        for (int t = 0; t < count; t += lanes)
-            store(mul(weight, load_once(term, t)), out, t);
-    }
 }
 
 } // namespace gr::mmpw::kernel::HWY_NAMESPACE
@@ -87,9 +81,11 @@ wide_sums::wide_sums(const network& net, int terms, const std::vector<int>& read
     }
 }
 
-void wide_sums::run(const std::vector<row>& terms, const sample* dpd, planes& out, int count) const
+void wide_sums::run(const std::vector<term_rows>& terms, const sample* dpd, planes& out,
+                    int count) const
 {
     HWY_DYNAMIC_DISPATCH(run_wide_sums)(*this, terms, dpd, out, count);
+    weigh_terms(terms, stored_terms, dpd, out, count);
 }
 
 } // namespace gr::mmpw::kernel

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernel/network.h"
+#include "kernel/term_sums.h"
 
 namespace gr::mmpw::kernel
 {
@@ -18,7 +19,7 @@ struct wide_sums {
     //! Whether the network has any such sums.
     bool pays() const { return !signals.empty(); }
     //! Fills `signals`, `plain_signal` and `stored_terms` in `out`, which leaves `rest` to be run.
-    void run(const std::vector<row>& terms, const sample* dpd, planes& out, int count) const;
+    void run(const std::vector<term_rows>& terms, const sample* dpd, planes& out, int count) const;
 
     std::vector<int> signals, stored_terms;
     std::vector<sample> weights; //!< by term, and then by sum
