@@ -179,7 +179,7 @@ def _jump(before: _Stretch, after: _Stretch, mirrored: bool) -> Fault:
         count = f"{abs(shift)} sample{'s' * (abs(shift) > 1)}"
         return Fault(after.first, f"{count} {'lost' if shift < 0 else 'repeated or stale'}", shift)
     degrees = (np.degrees(-turn if mirrored else turn) + 180) % 360 - 180
-    return Fault(after.first, f"a jump of {8.686 * growth:.2f} dB and {degrees:.1f} degrees")
+    return Fault(after.first, f"a jump of {8.686 * growth:z.2f} dB and {degrees:z.1f} degrees")
 
 
 def _joined(
