@@ -120,30 +120,37 @@ def test_ctrl_c_keeps_the_best_set(tmp_path):
     assert mmpw.load_coefficients(tmp_path / "coefficients" / "live.json").scheme == "ff-refined"
 
 
-def test_ctrl_c_before_the_first_set_does_not_blame_the_seconds(tmp_path):
-    arguments = ["run", EXAMPLE, "--device=driver=mmpwsim", "--out", tmp_path]
+def failure_when_stopped_at(said, folder, *arguments):
+    """The last line of a run that is stopped once it has said so, and must have written nothing."""
+    arguments = ["run", EXAMPLE, *arguments, "--seconds=100", "--out", folder]
     with subprocess.Popen(
         [sys.executable, "-m", "gnuradio.mmpw", *arguments], stderr=subprocess.PIPE, text=True
     ) as process:
         try:
-            next(line for line in process.stderr if "identifying" in line)
+            next(line for line in process.stderr if said in line)
             process.send_signal(signal.SIGINT)
-            assert "stopped before its first set" in process.communicate(timeout=30)[1]
+            last = process.communicate(timeout=30)[1].splitlines()[-1]
         finally:
             process.kill()
-    assert process.returncode == 1 and not list(tmp_path.rglob("*.json"))
+    assert process.returncode == 1 and not list(folder.rglob("*.json"))
+    return last
+
+
+def test_ctrl_c_before_the_first_set_does_not_blame_the_seconds(tmp_path):
+    said = failure_when_stopped_at("identifying", tmp_path, "--device=driver=mmpwsim")
+    assert "stopped before its first set" in said
 
 
 def test_without_feedback_a_run_fails_and_writes_no_set(tmp_path):
-    arguments = [
-        "--device=driver=mmpwsim,unplugged=1",
-        "--set=radio.max_delay_s=0",
-        "--seconds=5",
-        "--out",
-        tmp_path,
-    ]
+    unplugged = "--device=driver=mmpwsim,unplugged=1", "--set=radio.max_delay_s=0"
+    said = failure_when_stopped_at("holding", tmp_path, *unplugged)
+    assert "did not succeed: there is no feedback" in said
+
+
+def test_too_few_seconds_are_blamed(tmp_path):
+    arguments = "--device=driver=mmpwsim", "--seconds=0.1", "--out", tmp_path
     said = command("run", EXAMPLE, *arguments, status=1).stderr.splitlines()[-1]
-    assert "there is no feedback" in said and not list(tmp_path.rglob("*.json"))
+    assert "raise --seconds" in said and not list(tmp_path.rglob("*.json"))
 
 
 @pytest.mark.parametrize(

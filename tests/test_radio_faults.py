@@ -9,6 +9,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import mmpw
+from gnuradio.mmpw.blocks.air_feedback import AirFeedback
 from gnuradio.mmpw.measure.radiation import Radiation
 from gnuradio.mmpw.studies.flowgraphs import running
 from gnuradio.mmpw.studies.radio_flowgraph import RadioFlowgraph
@@ -90,6 +91,14 @@ def test_a_second_of_delay_a_receiver_off_the_beams_and_a_fault_set_ahead():
         lab.then("watching")
         lab.then("heard")
         assert lab.distortion_db() < -55 and lab.radio.sink.read_setting("overflows") >= 1
+
+
+def test_a_queue_that_creeps_does_not_put_off_the_verdict(monkeypatch):
+    depths = itertools.count()
+    monkeypatch.setattr(AirFeedback, "_queued", lambda self: next(depths))
+    lab = Lab({"radio.max_delay_s": 0}, "unplugged=1")
+    with running(lab.radio.graph):
+        assert "there is no feedback" in lab.then("waiting").message
 
 
 @pytest.fixture(scope="module")

@@ -23,6 +23,8 @@ from .worker import POLL_SECONDS, Captured, take
 #: What the buffers on both sides of a radio may add to its delay, in samples.
 _BUFFERED = 1 << 18
 _DEEPEST_QUEUE = 1 << 24
+#: A queue's depth wavers by a buffer's worth, which is no reason to send again.
+_WAVERING = 1 << 16
 #: This many polls with no sample from the receiver mean that it has stopped.
 _STALLED_POLLS = 100
 #: How far to each side a stretch that has slipped is looked for.
@@ -139,15 +141,14 @@ class AirFeedback(Feedback):
             raw, length = rows[0], expected.shape[-1]
             near = None if self._offset is None else sent.start + self._offset - heard.start
             found = None if near is None else search(expected, raw, near)
-            too_soon = (
-                near is not None and near + length + SLACK > len(raw) and wait < self._longest()
-            )
+            can_wait_longer = wait + _WAVERING < self._longest()
+            too_soon = near is not None and near + length + SLACK > len(raw) and can_wait_longer
             if near is not None and not found and in_step and not too_soon:
                 raise self._slipped(expected, raw, near)
             if found := found or (None if in_step else search(expected, raw)):
                 self._repeats |= pairing and _found_again(expected, raw, found[0])
                 return self._paired(sent, rows, heard.start, *found)
-            if wait >= self._longest():
+            if not can_wait_longer:
                 raise self._absence(expected, raw, None if usual is None else expect(usual))
             wait = min(4 * wait, self._longest())
 
