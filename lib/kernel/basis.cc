@@ -12,9 +12,6 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mmpw::kernel::HWY_NAMESPACE
 {
 
-constexpr int group = 4; // vectors in one turn of a loop
-static_assert(tile % (group * lanes) == 0);
-
 //! Row n of `powers` holds |s|^(2n + 2) as its real part, and |s|^(2n + 1) as its imaginary part.
 void raise_envelope(row s, const planes& all, bool with_odd, int count)
 {

@@ -107,17 +107,17 @@ void correlate_rows(const std::vector<strided>& a, const std::vector<strided>& b
 
 double sum_squares(const float* x, std::size_t count)
 {
-    constexpr int group = 8;
-    wide sums[group];
-    unrolled<group>([&](int g) HWY_ATTR { sums[g] = hn::Zero(doubles()); });
+    constexpr int wide_group = 8;
+    wide sums[wide_group];
+    unrolled<wide_group>([&](int g) HWY_ATTR { sums[g] = hn::Zero(doubles()); });
     std::size_t at = 0;
-    for (; at + group * wide_lanes <= count; at += group * wide_lanes)
-        unrolled<group>([&](int g) HWY_ATTR {
+    for (; at + wide_group * wide_lanes <= count; at += wide_group * wide_lanes)
+        unrolled<wide_group>([&](int g) HWY_ATTR {
             const wide value = widened(x + at + g * wide_lanes);
             sums[g] = hn::MulAdd(value, value, sums[g]);
         });
     double total = 0;
-    for (int g = 0; g < group; ++g)
+    for (int g = 0; g < wide_group; ++g)
         total += hn::GetLane(hn::SumOfLanes(doubles(), sums[g]));
     for (; at < count; ++at)
         total += double(x[at]) * x[at];

@@ -13,8 +13,6 @@ namespace gr::mmpw::kernel::HWY_NAMESPACE
 void mix_tile(matrix_view matrix, const planes& in, int first_in, planes& out, int first_out,
               int count)
 {
-    constexpr int group = 4; // independent sums, to hide the latency of each multiply-add
-    static_assert(tile % (group * lanes) == 0);
     const rows from(in), to(out);
     for (int t = 0; t < count; t += group * lanes)
         for (int r = 0; r < matrix.rows; ++r) {

@@ -23,6 +23,9 @@ constexpr int lanes = hn::MaxLanes(floats());
 //! Samples that go through the crosstalk loop together: few enough for the first-level cache.
 constexpr int span = 2 * lanes;
 static_assert(granule % span == 0);
+//! Vectors in one turn of a loop. They are independent, which hides each multiply-add's latency.
+constexpr int group = 4;
+static_assert(tile % (group * lanes) == 0);
 
 template <class Body, int... Index>
 HWY_INLINE void for_indices(Body body, std::integer_sequence<int, Index...>)

@@ -12,9 +12,6 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::mmpw::kernel::HWY_NAMESPACE
 {
 
-constexpr int group = 4; // vectors in one turn of a loop
-static_assert(tile % (group * lanes) == 0);
-
 void weigh_each(const std::vector<term_rows>& terms, const std::vector<int>& wanted,
                 const sample* weights, planes& all, int count)
 {
