@@ -93,9 +93,10 @@ def trained_on(profile, **more):
 
 @pytest.fixture(scope="module")
 def plain_aclr_db():
-    _, found, figures = trained_on("", **DEFAULT_LEVEL)
-    assert found.channels == ()
-    return figures["trp_aclr_db"]
+    """A median, since the receiver's noise moves each training by about 1.5 dB."""
+    trainings = [trained_on("", **DEFAULT_LEVEL)[1:] for _ in range(5)]
+    assert all(found.channels == () for found, _ in trainings)
+    return np.median([figures["trp_aclr_db"] for _, figures in trainings])
 
 
 @pytest.mark.parametrize(
