@@ -30,6 +30,7 @@ class beam_hopper(gr.hier_block2):
             value = pmt.init_f64vector(len(angles), angles)
             tags.append(gr.tag_utils.python_to_tag([slot * slot_samples, key, value, pmt.PMT_F]))
         silence = blocks.vector_source_c([0] * (slot_samples * len(schedule)), True, 1, tags)
-        merged = blocks.add_cc()
+        # The stock adder works in whole vectors, and would drop the last samples of a stream.
+        merged = blocks.sub_cc()
         self.connect(self, merged, self)
         self.connect(silence, (merged, 1))
