@@ -76,14 +76,14 @@ def test_hops_in_elevation_turn_the_transmitter_and_the_receivers(tmp_path, caps
     )
     assert [entry.pointing for entry in book.entries] == [(10, 20, 5, 0), (10, 20, 5, 30)]
     graph, transmitter = gr.top_block(), mmpw.transmitter(book)
-    hopper = mmpw.beam_hopper([[(10, 5), (20, 30)], [(10, 5), (20, 0)]], 10)
+    hopper = mmpw.beam_hopper([[(10, 5), (20, 30)], [(10, 5), (20, 0)]], 11)
     receivers = mmpw.beam_combiner(2, 4, 0.5, [0, 0], array=array)
-    graph.connect(source_of(np.ones(20)), hopper, transmitter, receivers)
-    graph.connect(source_of(np.ones(20)), (transmitter, 1))
+    graph.connect(source_of(np.ones(22)), hopper, transmitter, receivers)
+    graph.connect(source_of(np.ones(22)), (transmitter, 1))
     _, sink = sink_for(graph, receivers), sink_for(graph, receivers, 1)
     graph.run()
     cosines = np.cos(np.radians(20)) * np.cos(np.radians([30, 0]))
-    assert rows_of(sink)[0] == pytest.approx(4 * np.sqrt(cosines).repeat(10), rel=1e-3)
+    assert rows_of(sink)[0] == pytest.approx(4 * np.sqrt(cosines).repeat(11), rel=1e-3)
 
 
 def test_the_exported_header_has_the_panel(tmp_path, capsys):
