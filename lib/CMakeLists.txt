@@ -1,3 +1,13 @@
+set(blocks
+    beam_combiner.cc
+    capture_sink.cc
+    codebook.cc
+    drive_limiter.cc
+    messages.cc
+    pa_array.cc
+    peak_reducer.cc
+    switching_block.cc
+    transmit_blocks.cc)
 add_library(gnuradio-mmpw SHARED
     kernel/antennas.cc
     kernel/array_plan.cc
@@ -27,15 +37,10 @@ add_library(gnuradio-mmpw SHARED
     kernel/terms.cc
     kernel/transmit.cc
     kernel/wide_sums.cc
-    beam_combiner.cc
-    capture_sink.cc
-    codebook.cc
-    drive_limiter.cc
-    messages.cc
-    pa_array.cc
-    peak_reducer.cc
-    switching_block.cc
-    transmit_blocks.cc)
+    ${blocks})
+# Most of a block's compile time goes to GNU Radio's headers, so the blocks compile as one file.
+set_target_properties(gnuradio-mmpw PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+set_source_files_properties(${blocks} PROPERTIES UNITY_GROUP blocks)
 add_library(gnuradio::gnuradio-mmpw ALIAS gnuradio-mmpw)
 target_include_directories(gnuradio-mmpw PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
