@@ -1,6 +1,7 @@
 """Describes all that the installed gr-mmpw offers, and finds what a later one has taken away.
 
-`python tests/interface.py > tests/stored/N/interface.json` records a release.
+`python tests/interface.py > tests/stored/N/interface.json` records a release, and with `modules`
+as its argument it prints what belongs in modules.txt.
 """
 
 import argparse
@@ -11,17 +12,25 @@ import inspect
 import json
 import pkgutil
 import re
+import sys
+from operator import attrgetter
 
 import pmt
 import yaml
 from gnuradio import mmpw
-from gnuradio.mmpw import train
+from gnuradio.mmpw import moved
 from gnuradio.mmpw.apps.cli import build_parser
 from gnuradio.mmpw.apps.companion import PACKAGE
 from gnuradio.mmpw.blocks.training_loop import Progress
 from gnuradio.mmpw.formats.scenario_keys import MultiplierKeys, ScenarioKeys, WiringKeys
 
 REQUIRED = "required"
+#: What the manual's code takes from modules within the package, by the paths that it shows.
+_IN_THE_MANUAL = {
+    "train.modelling.from_probes": ["identify_amplifiers"],
+    "train.schemes": ["train_scheme"],
+    "train.training": ["Training", "Training.on_model"],
+}
 #: Lists under these names may grow at their end, and sets anywhere.
 _GROWING, _SETS = ("positionals", "inputs", "outputs", "members"), ("options", "choices", "ports")
 _PMT_KINDS = (
@@ -37,16 +46,14 @@ _PMT_KINDS = (
 )
 
 
-def describe(modules=None):
-    """A flat dictionary. Given `modules` of mmpw.train, all that they hold counts, imported or not."""
-    names_in = _defined if modules is None else dir
-    if modules is None:
-        modules = [m.name for m in pkgutil.walk_packages(train.__path__, f"{train.__name__}.")]
+def describe(modules=()):
+    """A flat dictionary. All that `modules` hold counts too: release 1 offered some whole."""
     return json.loads(
         json.dumps(
             {
                 "modules": sorted(modules),
-                **dict(_python(modules, names_in)),
+                **dict(_manual()),
+                **dict(_python(modules)),
                 **dict(_commands()),
                 **dict(_scenario_keys()),
                 **dict(_grc_blocks()),
@@ -54,6 +61,26 @@ def describe(modules=None):
             }
         )
     )
+
+
+def module_paths():
+    """Every path that imports, but for __main__, which would run."""
+    found = [m.name for m in pkgutil.walk_packages(mmpw.__path__, f"{mmpw.__name__}.")]
+    found += [f"{mmpw.__name__}.{old}" for old in moved.MOVED]
+    return sorted({"gr_mmpw", *found} - {f"{mmpw.__name__}.__main__"})
+
+
+def lost_modules(paths):
+    for path in paths:
+        try:
+            importlib.import_module(path)
+        except ImportError as fault:
+            yield f"{path}: {fault}"
+
+
+def as_text(described):
+    lines = (f" {json.dumps(name)}: {json.dumps(value)}" for name, value in described.items())
+    return "{\n" + ",\n".join(lines) + "\n}"
 
 
 def breaks(released, now):
@@ -101,32 +128,33 @@ def _takes(old, new):
     return all(default != REQUIRED or "VAR" in kind for _, kind, default in by_name.values())
 
 
-def _python(modules, names_in):
-    for name in [*mmpw.__all__, "radiation_sink"]:
+def _manual():
+    for path, names in _IN_THE_MANUAL.items():
+        module = importlib.import_module(f"{mmpw.__name__}.{path}")
+        for name in names:
+            yield f"python mmpw.{path}.{name}", signature_of(attrgetter(name)(module))
+    yield "python on_progress", signature_of(Progress)
+
+
+def _python(modules):
+    yield "python mmpw.__all__", {"options": mmpw.__all__}
+    for name in [*mmpw.__all__, "radiation_sink", "acpr_sink"]:
         yield from _entries(f"python mmpw.{name}", getattr(mmpw, name))
     yield "python mmpw.SCHEMES", {"options": list(mmpw.SCHEMES)}
     yield "python mmpw.default", {"type": type(mmpw.default).__name__}
     for path in modules:
         module = importlib.import_module(path)
-        for name in names_in(module):
+        for name in dir(module):
             if not name.startswith("_"):
                 short = path.removeprefix("gnuradio.")
                 yield from _entries(f"python {short}.{name}", getattr(module, name))
-
-
-def _defined(module):
-    for node in ast.parse(inspect.getsource(module)).body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            yield node.name
-        elif isinstance(node, ast.Assign):
-            yield from (n.id for n in ast.walk(node.targets[0]) if isinstance(n, ast.Name))
 
 
 def _entries(name, value):
     if not inspect.isclass(value) and not (inspect.isroutine(value) and callable(value)):
         yield name, {"value": value} if isinstance(value, str) else {}
         return
-    yield name, _callable(value)
+    yield name, signature_of(value)
     if not inspect.isclass(value):
         return
     ours = [base for base in value.__mro__ if base.__module__.startswith(mmpw.__name__)]
@@ -136,10 +164,10 @@ def _entries(name, value):
     for member in sorted(members):
         found = getattr(value, member, None)
         is_method = inspect.isroutine(found) and callable(found)
-        yield f"{name}.{member}", _callable(found) if is_method else {}
+        yield f"{name}.{member}", signature_of(found) if is_method else {}
 
 
-def _callable(value):
+def signature_of(value):
     # A named tuple is also unpacked, so it cannot even grow.
     fields = {"fields": value._fields} if hasattr(value, "_fields") else {}
     if hasattr(value, "__members__"):
@@ -230,5 +258,4 @@ def _messages():
 
 
 if __name__ == "__main__":
-    lines = (f" {json.dumps(name)}: {json.dumps(value)}" for name, value in describe().items())
-    print("{\n" + ",\n".join(lines) + "\n}")
+    print("\n".join(module_paths()) if sys.argv[1:] == ["modules"] else as_text(describe()))

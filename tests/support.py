@@ -1,12 +1,15 @@
 """What the tests share: random values, small flowgraphs, and the command line."""
 
+import io
 import json
 import os
 import subprocess
 import sys
 import time
+from contextlib import ExitStack, chdir, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -17,11 +20,12 @@ from gnuradio.mmpw.model import networks
 from gnuradio.mmpw.train.fitting.dpd import Observation
 from gnuradio.mmpw.train.modelling.from_probes import identify_amplifiers
 from gnuradio.mmpw.train.training import Training
+from matplotlib.figure import Figure
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("MMPW_DATA", ROOT.parent / "shared" / "data")).resolve()
-#: Written by release 1.0, and never to be changed.
-STORED = ROOT / "tests" / "stored" / "1"
+#: Each written by its release, and never to be changed.
+RELEASES = STORED, STORED_2 = [ROOT / "tests" / "stored" / number for number in "12"]
 SMALL = {"array.elements": 4, "training.symbols": 2}
 
 
@@ -141,8 +145,15 @@ def command(*arguments, status=0, cwd=None, **more):
     return done
 
 
-def json_of(*arguments, **more):
-    return json.loads(command(*arguments, "--json", **more).stdout)
+def json_of(*arguments, cwd=".", drawn=True):
+    """Run in this process, which saves a second. Unless `drawn`, its pictures are empty files."""
+    with ExitStack() as stack:
+        stack.enter_context(chdir(cwd))
+        printed = stack.enter_context(redirect_stdout(io.StringIO()))
+        if not drawn:
+            stack.enter_context(mock.patch.object(Figure, "savefig"))
+        assert main([*map(str, arguments), "--json"]) == 0
+    return json.loads(printed.getvalue())
 
 
 def settings(overrides):

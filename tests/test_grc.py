@@ -13,25 +13,20 @@ import yaml
 from gnuradio import gr, mmpw
 from gnuradio.grc.core.platform import Platform
 from gnuradio.mmpw.apps.companion import PACKAGE, grc_command
-from support import STORED, in_process
+from support import RELEASES, in_process
 
 EXAMPLES = sorted(path.stem for path in (PACKAGE / "examples").glob("*.grc"))
 BLOCKS = sorted(path.name.split(".")[0] for path in (PACKAGE / "grc").glob("*.block.yml"))
 
 
 def example(test):
-    """Runs a test on the example of its name, and on release 1's where that differs."""
-    name = f"{test.__name__.removeprefix('test_')}.grc"
-    both = [PACKAGE / "examples" / name, STORED / "examples" / name]
-    sources = list({path.read_bytes(): path for path in both if path.exists()}.values())
-    second = [pytest.mark.slow] * (len(sources) > 1)
-    cases = [
-        pytest.param(path, id="released", marks=second)
-        if path == both[1]
-        else pytest.param(path, id="current")
-        for path in sources
-    ]
-    return pytest.mark.parametrize("source", cases)(test)
+    """Runs a test on the example of its name, and on each release's where that differs."""
+    name, cases = f"{test.__name__.removeprefix('test_')}.grc", {}
+    for label, folder in {"current": PACKAGE, **{f"release {r.name}": r for r in RELEASES}}.items():
+        if (path := folder / "examples" / name).exists():
+            case = pytest.param(path, id=label, marks=[pytest.mark.slow] * bool(cases))
+            cases.setdefault(path.read_bytes(), case)
+    return pytest.mark.parametrize("source", cases.values())(test)
 
 
 def compiled(source, folder):
@@ -237,8 +232,10 @@ def test_an_example_fits_the_screen(name):
 
 
 def test_every_example_has_a_test():
-    released = [path.stem for path in (STORED / "examples").glob("*.grc")]
-    assert len(released) == 7 and {f"test_{n}" for n in [*EXAMPLES, *released]} <= set(globals())
+    released = [path.stem for folder in RELEASES for path in folder.glob("examples/*.grc")]
+    assert len(released) == 7 + 9 and {f"test_{n}" for n in [*EXAMPLES, *released]} <= set(
+        globals()
+    )
 
 
 @example
