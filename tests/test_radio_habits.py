@@ -15,6 +15,7 @@ from gnuradio.mmpw.studies.radio_flowgraph import RadioFlowgraph
 from gnuradio.mmpw.studies.simulation import Simulation
 from reference import error_db
 from scipy import fft
+from seeded_radio import seeded_training
 from stock import in_bursts
 from support import (
     ROOT,
@@ -36,6 +37,7 @@ PAIR = {
     "radio.carrier_hz": 2.45e9,
     "radio.tx_gain_db": 20,
 }
+PROFILES = ("b210", "x310", "lime", "bladerf")
 DEFAULT_LEVEL = {"signal.backoff_db": 3}
 FAULTS = {
     "observation.skew_samples": [0, 3.4, 40, 1.7],
@@ -77,11 +79,15 @@ def test_the_limiter_makes_the_corrections_of_its_set_in_any_pieces(vector_targe
     assert error_db(arriving / (1 - np.abs(images[:, None]) ** 2), wanted) < -72
 
 
+def scenario_for(profile, **more):
+    return mmpw.load_scenario(
+        EXAMPLE, {**PAIR, **({} if profile else {"radio.tx_gain_db": 0}), **more}
+    )
+
+
 def trained_on(profile, **more):
     """The radio, its set, and the set's figures on the scenario's perfect channels."""
-    scenario, states = mmpw.load_scenario(EXAMPLE, {**PAIR, **more}), []
-    if not profile:
-        scenario = mmpw.load_scenario(EXAMPLE, {**PAIR, "radio.tx_gain_db": 0, **more})
+    scenario, states = scenario_for(profile, **more), []
     radio = RadioFlowgraph(
         scenario, f"driver=mmpwsim,{profile}", ["ff-refined"], states.append, track=False
     )
@@ -91,27 +97,36 @@ def trained_on(profile, **more):
     return radio, found, Simulation(scenario).measure(found).figures
 
 
-@pytest.fixture(scope="module")
-def plain_aclr_db():
-    """A median, since the receiver's noise moves each training by about 1.5 dB."""
-    trainings = [trained_on("", **DEFAULT_LEVEL)[1:] for _ in range(5)]
-    assert all(found.channels == () for found, _ in trainings)
-    return np.median([figures["trp_aclr_db"] for _, figures in trainings])
+def seeded_aclr_db(profile, seed):
+    scenario = scenario_for(profile, **DEFAULT_LEVEL)
+    found = seeded_training(scenario, profile, seed)
+    assert bool(found.channels) == bool(profile)
+    return Simulation(scenario).measure(found).figures["trp_aclr_db"]
+
+
+@pytest.mark.slow
+def test_each_profile_trains_as_well_as_the_plain_radio():
+    # A median, since the receiver's noise moves each training's figure.
+    plain = [seeded_aclr_db("", seed) for seed in range(5)]
+    assert seeded_aclr_db("", 0) == plain[0] != plain[1]
+    found = {name: seeded_aclr_db(f"profile={name}", 0) for name in PROFILES}
+    assert min(found.values()) > np.median(plain) - 3, found
 
 
 @pytest.mark.parametrize(
     "profile",
     [
-        "b210",
+        PROFILES[0],
         *(
             pytest.param(name, marks=pytest.mark.slow)
-            for name in ("x310", "lime", "bladerf", "lime,txBufferLength=4194304")
+            for name in (*PROFILES[1:], "lime,txBufferLength=4194304")
         ),
     ],
 )
-def test_each_profile_trains_as_well_as_the_plain_radio(profile, plain_aclr_db):
+def test_each_profile_is_calibrated_and_trained_while_it_runs(profile):
     radio, found, figures = trained_on(f"profile={profile}", **DEFAULT_LEVEL)
-    assert figures["trp_aclr_db"] > plain_aclr_db - 3
+    # Timing chooses the noise here, so the close comparison is left to the seeded trainings.
+    assert figures["trp_aclr_db"] > 82
     assert [channel.delay for channel in found.channels] == [profile in ("b210", "x310"), 0]
     assert [20 * np.log10(abs(c.image)) for c in found.channels] == pytest.approx([-40] * 2, abs=1)
     assert radio.sink.get_bandwidth(0) >= 1e6
@@ -279,8 +294,8 @@ def test_the_radio_trainer_learns_on_bursts(tmp_path):
         "signal.backoff_db": 7,
         "radio.max_power_db": 0,
     }
-    _, _, figures = trained_on("", **keys)
-    assert figures["trp_aclr_db"] > 68
+    _, found, figures = trained_on("", **keys)
+    assert figures["trp_aclr_db"] > 68 and found.channels == ()
 
 
 class StockUsrp:
