@@ -93,6 +93,13 @@ def error_db(found, wanted):
     return 10 * np.log10(max(error, 1e-300) / max(size, 1e-200))
 
 
+def is_within_rounding(found, wanted, exactly=False):
+    """The transmitter and its separate blocks may add in different orders."""
+    if np.array_equal(found, wanted):
+        return True
+    return not exactly and found.shape == wanted.shape and error_db(found, wanted) < -120
+
+
 def figures(array, k, stream, outputs, bandwidth, sector=(-60, 60)):
     """The figures straight from their definitions, one angle at a time."""
 

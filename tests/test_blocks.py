@@ -12,7 +12,7 @@ from gnuradio.mmpw.model.antennas import distance_coupling
 from gnuradio.mmpw.studies.flowgraphs import connect_transmitter, running
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import error_db
+from reference import error_db, is_within_rounding
 from support import noise, random_set, rows_of, sink_for, source_of, through, until
 from test_kernels import general_bank
 
@@ -43,7 +43,7 @@ def test_each_stage_and_the_fused_block_give_the_same(elements, network, bypass)
         assert error_db(chains[k][:used], reference.chains(chosen, k, s)) < -115
         assert not chains[k][used:].any()
     (u,) = through(mmpw.beamformer(chosen), *chains)
-    assert np.array_equal(u, through(mmpw.transmitter(chosen), *s)[0])
+    assert is_within_rounding(u, through(mmpw.transmitter(chosen), *s)[0])
     assert error_db(u, reference.drives(chosen, s)) < -115
 
 
@@ -107,7 +107,7 @@ def test_a_set_takes_effect_at_the_tagged_sample_in_every_block(told):
     streams = np.tile(s, u.shape[1] // 1000 + 1)
     for (start, number), end in zip(switches, [switches[1][0], switches[2][0], u.shape[1]]):
         assert end > start
-        assert np.array_equal(u[:, start:end], sets[number].drives(streams[:, start:end]))
+        assert is_within_rounding(u[:, start:end], sets[number].drives(streams[:, start:end]))
 
 
 def tampered(key, value, inner=False):

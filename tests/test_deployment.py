@@ -69,7 +69,8 @@ def test_beams_and_coefficients_switch_on_the_tagged_sample(fused):
     wanted = np.hstack(
         [each[1][:, :777], each[2][:, 777:778], each[0][:, 778:2999], each[1][:, 2999:]]
     )
-    assert np.array_equal(rows_of(sink), wanted) and first.refused_messages() == 2
+    assert reference.is_within_rounding(rows_of(sink), wanted, exactly=fused)
+    assert first.refused_messages() == 2
 
 
 def test_a_message_switches_too():

@@ -150,6 +150,7 @@ def test_wirings(data):
     assert reference.error_db(chosen.drives(s), reference.drives(chosen, s)) < -100
     terms_of = [through(mmpw.dual_input_dpd(chosen, k), s[k], c) for k, c in enumerate(crosstalk)]
     chains_of = [through(mmpw.post_weighting(chosen, k), *t)[0] for k, t in enumerate(terms_of)]
-    assert np.array_equal(through(mmpw.beamformer(chosen), *chains_of)[0], chosen.drives(s))
+    (staged,) = through(mmpw.beamformer(chosen), *chains_of)
+    assert reference.is_within_rounding(staged, chosen.drives(s))
     modelled = wiring.chain_transfer(weights) @ reference.weighted_terms(chosen, 0, s)
     assert reference.error_db(modelled, reference.chains(chosen, 0, s)) < -200

@@ -19,7 +19,7 @@ from gnuradio.mmpw.model.wiring import WiringBuilder
 from gnuradio.mmpw.studies.flowgraphs import connect_transmitter, running
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import error_db
+from reference import error_db, is_within_rounding
 from support import STORED, noise, random_set, rows_of, sink_for, source_of, two_stage_set, until
 from test_blocks import PORT, set_tags
 
@@ -62,7 +62,7 @@ def run(initial, fused, sources):
 
 @pytest.mark.usefixtures("vector_target")
 @pytest.mark.parametrize(("elements", "wide"), [(1, 1), (3, 2), (8, 3), (16, 4), (8, 6)])
-def test_sums_of_many_terms_give_the_bits_of_the_separate_blocks(elements, wide):
+def test_sums_of_many_terms_give_what_the_separate_blocks_do(elements, wide):
     def network(terms, elements):
         built = WiringBuilder(terms)
         shared = [built.add([n], range(wide, terms - n % 2)) for n in range(wide)]
@@ -74,7 +74,7 @@ def test_sums_of_many_terms_give_the_bits_of_the_separate_blocks(elements, wide)
     s = noise(5, 2, 333)
     graph, _, sink = run(chosen, False, list(map(source_of, s)))
     graph.run()
-    assert len(chosen.terms) >= 24 and np.array_equal(rows_of(sink), chosen.drives(s))
+    assert len(chosen.terms) >= 24 and is_within_rounding(rows_of(sink), chosen.drives(s))
     assert error_db(chosen.drives(s), reference.drives(chosen, s)) < -110
 
 
@@ -102,7 +102,10 @@ def test_with_look_ahead_every_sample_comes_out_and_tags_stay_on_theirs(most, fu
     ]
     graph, _, sink = run(chosen, fused, [source_of(s[0], tags), source_of(s[1])])
     graph.run(most)
-    assert np.array_equal(rows_of(sink), chosen.drives(s))
+    uncut, _, whole = run(chosen, fused, list(map(source_of, s)))
+    uncut.run()
+    assert np.array_equal(rows_of(sink), rows_of(whole))
+    assert is_within_rounding(rows_of(sink), chosen.drives(s), exactly=fused)
     assert [tag.offset for tag in sink.tags() if str(tag.key) == "mine"] == [50, 499]
 
 
@@ -139,7 +142,8 @@ def test_a_running_transmitter_takes_sets_with_other_terms(fused):
     assert [number for _, number in switches] == [0, 1, 2, 3, 4]
     streams = np.tile(s, u.shape[1] // 1000 + 2)
     for (start, number), (end, _) in zip(switches, [*switches[1:], (u.shape[1], 0)]):
-        assert np.array_equal(u[:, start:end], sets[number].drives(streams)[:, start:end])
+        wanted = sets[number].drives(streams)[:, start:end]
+        assert is_within_rounding(u[:, start:end], wanted, exactly=fused)
 
 
 @given(most=st.integers(1, 200))

@@ -38,7 +38,12 @@ BOOST_AUTO_TEST_CASE(the_fused_transmitter_equals_its_stages)
                 }
                 const sample* both[] = {chains[0].data(), chains[1].data()};
                 stages.beamform(plan, both, staged.data(), count);
-                BOOST_CHECK(fused == staged && std::abs(fused.back()) > 0);
+                double miss = 0, power = 0;
+                for (std::size_t at = 0; at < fused.size(); ++at) {
+                    miss += std::norm(fused[at] - staged[at]);
+                    power += std::norm(staged[at]);
+                }
+                BOOST_CHECK(miss < 1e-12 * power && std::abs(fused.back()) > 0);
             }
 }
 
