@@ -146,9 +146,10 @@ def test_simulate_with_couplers(switched, tmp_path):
     assert list(schemes) == ["none", "bo", "ff-refined", "designed", "wired"]
     for none, bo, refined, designed, wired in zip(*(s["subarrays"] for s in schemes.values())):
         sector = [row["sector_distortion_db"] for row in (bo, wired, designed, refined)]
-        assert (
-            sector[3] < sector[0] - 30 and sector[2] < sector[0] - 5 and sector[1] < sector[0] - 1
-        )
+        assert sector[3] < sector[0] - 30 and sector[1] < sector[0] - 1
+        # The budget is two chains. Of the seven ways to share them, the best gains 7.0 dB in one
+        # subarray and 6.3 dB in the other, with a multiplier on every term.
+        assert sector[2] < sector[0] - 6
         assert refined["beam_power_db"] == pytest.approx(none["beam_power_db"], abs=0.1)
     y = recording(tmp_path / "iq" / "bo.outputs.sigmf-meta")
     coupling = mmpw.load_scenario(None, keys).array.coupling
