@@ -114,7 +114,10 @@ def test_the_block_runs_the_network_that_is_costed(eight, chains, multipliers):
     measured = radiation(chosen).figures(0, SECTOR)["sector_distortion_db"]
     modelled = training.refinement.assess(networks).sector[0]
     assert measured == pytest.approx(10 * np.log10(modelled), abs=0.5)
-    assert measured < 10 * np.log10(designs[0].objective) + 0.5
+    # The search's estimate is linearised at the unrestricted optimum. Far from that it promises
+    # up to 2.6 dB too little, even of a network that has not been refined.
+    estimated = 10 * np.log10(designs[0].objective)
+    assert estimated - (1 if multipliers == 30 else 3) < measured < estimated + 0.5
 
 
 def test_a_middle_subarray_needs_and_gets_an_input_for_each_neighbour():
