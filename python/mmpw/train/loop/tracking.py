@@ -17,7 +17,9 @@ _WORSE = 2.0
 #: Steps must show in the feedback before they add up to this share of the untreated error.
 _MOST_UNSEEN = 0.05
 #: While each look asks for as much as the last, the drift is steady, and steps go ahead of it.
-_LEADING = 1.4
+_LEADING = 1.2
+#: The first step cannot know that yet, and would otherwise fall behind a drift under way.
+_FIRST_LENGTH = 1.4
 
 
 class Tracker:
@@ -28,7 +30,7 @@ class Tracker:
         #: The last set that the feedback was seen to answer to, and how far the steps since go.
         self._proven, self._unseen = start, 0.0
         self._before: tuple[CoefficientSet, CouplerLook] | None = None
-        self._length, self._boldness, self._testing = 0.9, 1.0, False
+        self._length, self._boldness, self._testing = _FIRST_LENGTH, 1.0, False
         #: The error that the feedback froze at.
         self.frozen_at: float | None = None
 
