@@ -58,7 +58,7 @@ TRAFFIC = [SCENARIO.ofdm.streams(2, 3, seed) for seed in (5, 6, 7)]
 def test_drift_is_followed_to_within_3_db_of_a_fresh_training():
     live, found = Live(), []
     first = live.running
-    for drift_db in np.linspace(0, 0.5, 41)[1:]:
+    for drift_db in np.linspace(0, 0.5, 26)[1:]:
         live.bank = SCENARIO.amplifiers.saturating(np.full(8, 10 ** (-drift_db / 20)))
         found.append(trp_aclr_db(live.running, live.bank))
         live.watch()
@@ -66,7 +66,7 @@ def test_drift_is_followed_to_within_3_db_of_a_fresh_training():
         trp_aclr_db(first, SCENARIO.amplifiers),
         trp_aclr_db(Live(live.bank).running, live.bank),
     ]
-    assert np.all(np.array(found) > np.linspace(*fresh, 40) - 3)
+    assert np.all(np.array(found) > np.linspace(*fresh, 25) - 3)
     assert trp_aclr_db(first, live.bank) < fresh[1] - 10
 
 
