@@ -1,3 +1,4 @@
+import os
 import signal
 
 import pytest
@@ -9,6 +10,8 @@ from threadpoolctl import threadpool_limits
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 threadpool_limits(1)
+# Likewise in the processes that tests start, where idle BLAS threads would spin.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 keep_freed_memory()
 # A shell ignores Ctrl-C in its background jobs, and the tests that send it would hang.
 signal.signal(signal.SIGINT, signal.default_int_handler)

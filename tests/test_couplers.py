@@ -142,7 +142,9 @@ def test_simulate_with_couplers(switched, tmp_path):
         "observation.switched": switched,
         "post_weighting.wiring": wiring,
     }
-    schemes = json_of("simulate", *settings(keys), "--save-iq", "--out", tmp_path)["schemes"]
+    schemes = json_of("simulate", *settings(keys), "--save-iq", "--out", tmp_path, drawn=switched)[
+        "schemes"
+    ]
     assert list(schemes) == ["none", "bo", "ff-refined", "designed", "wired"]
     for none, bo, refined, designed, wired in zip(*(s["subarrays"] for s in schemes.values())):
         sector = [row["sector_distortion_db"] for row in (bo, wired, designed, refined)]
@@ -229,7 +231,9 @@ def test_probes_of_amplifiers_with_real_memory_are_modelled_and_refinement_beats
         "--out",
         tmp_path,
     ]
-    bo, lc, ff = (s["array_acpr_db"] for s in json_of("simulate", *arguments)["schemes"].values())
+    bo, lc, ff = (
+        s["array_acpr_db"] for s in json_of("simulate", *arguments, drawn=False)["schemes"].values()
+    )
     assert lc >= bo and ff > bo + 1
 
 

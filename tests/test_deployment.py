@@ -114,6 +114,7 @@ def test_hopping_every_slot_is_as_clean_as_training_for_each_beam(book_file, tmp
             book_file,
             "--out",
             tmp_path,
+            drawn=False,
         )
         radiation = Radiation.measure(
             mmpw.load_scenario(None, keys).array, s, outputs, 200 / 983.04

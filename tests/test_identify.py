@@ -279,8 +279,8 @@ def test_an_array_spread_from_a_measured_amplifier(tmp_path, capsys):
         "amplifiers.memory": True,
         "dpd.taps": 4,
     }
-    schemes = json_of("simulate", *settings(keys), "--schemes=none,bo", "--out", tmp_path)[
-        "schemes"
-    ]
+    schemes = json_of(
+        "simulate", *settings(keys), "--schemes=none,bo", "--out", tmp_path, drawn=False
+    )["schemes"]
     for before, after in zip(schemes["none"]["subarrays"], schemes["bo"]["subarrays"]):
         assert after["beam_acpr_db"] >= before["beam_acpr_db"] + 14

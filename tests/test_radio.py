@@ -102,7 +102,7 @@ def test_the_target_on_measured_amplifiers(tmp_path):
         and ran["after"]["receiver_nmse_db"] < ran["before"]["receiver_nmse_db"] - 3
     )
     results = json_of(
-        "simulate", scenario, "--coefficients", ran["coefficients"], "--out", tmp_path
+        "simulate", scenario, "--coefficients", ran["coefficients"], "--out", tmp_path, drawn=False
     )
     for figures in results["schemes"]["loaded"]["subarrays"]:
         assert figures["sector_distortion_db"] <= -55 and figures["sector_acpr_db"] >= 64

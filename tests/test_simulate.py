@@ -37,7 +37,7 @@ def check_beams(figures):
 
 @pytest.mark.slow
 def test_the_default_run(tmp_path):
-    results = json_of("simulate", cwd=tmp_path)
+    results = json.loads(command("simulate", "--json", cwd=tmp_path).stdout)
     assert list(results["schemes"]) == [*PAPERS, "ff-refined", "designed"]
     assert "synthetic" in results["amplifiers"] and results["signal"]["acpr_db"] >= 90
     for figures in by_subarray(results):
@@ -50,7 +50,7 @@ def test_the_default_run(tmp_path):
     assert page.count('src="data:image/png') == len(list(tmp_path.glob("mmpw-out/*.png"))) == 10
     assert not re.search("https?:", page) and page.index("<table") < page.index("<img")
 
-    again = json_of("simulate", "--schemes=bo,ff,ff-refined,designed", cwd=tmp_path)
+    again = json_of("simulate", "--schemes=bo,ff,ff-refined,designed", cwd=tmp_path, drawn=False)
     for first, second in zip(by_subarray(results), by_subarray(again)):
         for name, row in second.items():
             assert row == pytest.approx(first[name], abs=0.2)
@@ -60,7 +60,13 @@ def test_the_default_run(tmp_path):
 def test_figures_follow_from_the_recordings_and_from_the_stored_set(tmp_path):
     scenario = mmpw.load_scenario(None, SMALL)
     trained = json_of(
-        "simulate", *settings(SMALL), "--schemes=designed", "--save-iq", "--out", tmp_path
+        "simulate",
+        *settings(SMALL),
+        "--schemes=designed",
+        "--save-iq",
+        "--out",
+        tmp_path,
+        drawn=False,
     )
     s, u, y = (
         recording(tmp_path / "iq" / f"{n}.sigmf-meta")
@@ -143,6 +149,7 @@ def lund(name, schemes, out, overrides=None):
         *settings(overrides or {}),
         "--out",
         out,
+        drawn=False,
     )
     for figures in by_subarray(results):
         check_beams(figures)

@@ -100,6 +100,7 @@ def test_a_sweep_survives_kills_and_equals_simulate(tmp_path, capsys):
         "--set=amplifiers.seed=2",
         "--out",
         tmp_path,
+        drawn=False,
     )
     scheme = alone["schemes"]["ff-refined"]
     wanted = {

@@ -172,7 +172,9 @@ def test_codebook_sweep_and_a_stored_set_with_a_search(tmp_path, capsys):
     in_process(capsys, "codebook", *keys, "--beams=0:20:20", "--out", tmp_path / "book.json")
     book = mmpw.load_coefficients(tmp_path / "book.json")
     assert len({(entry.terms, entry.first_terms) for entry in book.entries}) == 1
-    loaded = json_of("simulate", *keys, "--coefficients", tmp_path / "book.json", "--out", tmp_path)
+    loaded = json_of(
+        "simulate", *keys, "--coefficients", tmp_path / "book.json", "--out", tmp_path, drawn=False
+    )
     assert loaded["schemes"]["loaded"]["trp_aclr_db"] > 65
     exported = in_process(
         capsys, "export", tmp_path / "book.json", "--bits=18", "--json", "--out", tmp_path / "b.mat"
