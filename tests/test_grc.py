@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,13 @@ def example(test):
 
 
 def compiled(source, folder):
+    """As grcc does it, without loading every block's definition again."""
+    flowgraph, program = library().load_and_generate_flow_graph(str(source), str(folder))
+    assert flowgraph and program, "GRC refuses it"
+    return Path(program)
+
+
+def compiled_by_grcc(source, folder):
     program, environment = grc_command("grcc")
     subprocess.run([*program, "-o", folder, source], env=environment, check=True, timeout=120)
     return folder / f"{source.stem}.py"
@@ -48,13 +56,18 @@ def driven(source, folder):
     return json.loads(done.stdout.splitlines()[-1])
 
 
-@pytest.fixture(scope="module")
-def platform():
+@cache
+def library():
     made = Platform(
         name="test", prefs=gr.prefs(), version=gr.version(), version_parts=("3", "10", "0")
     )
     made.build_library([*made.config.block_paths, str(PACKAGE / "grc")])
     return made
+
+
+@pytest.fixture
+def platform():
+    return library()
 
 
 def dropped(platform, key, **values):
@@ -241,7 +254,7 @@ def test_every_example_has_a_test():
 @example
 def test_stored_coefficients(source, tmp_path):
     subprocess.run(
-        [sys.executable, compiled(source, tmp_path)],
+        [sys.executable, compiled_by_grcc(source, tmp_path)],
         cwd=tmp_path,
         check=True,
         timeout=60,
