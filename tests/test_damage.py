@@ -121,6 +121,7 @@ def test_a_model_that_should_not_be_believed(x, y, said):
     assert said in " ".join(identified(x, y)["warnings"])
 
 
+@pytest.mark.slow
 def test_a_narrow_model_keeps_its_band_and_stays_sane_outside_it(tmp_path):
     def slow(x):
         return soft(x) * (

@@ -51,6 +51,7 @@ def test_it_says_that_the_figures_are_predicted_and_keeps_the_model_and_the_set(
     assert mmpw.load_coefficients(folder / "u.set.json").scheme == "bo"
 
 
+@pytest.mark.slow
 def test_python_makes_the_same_waveform_from_arrays(folder):
     x, y = (np.load(folder / name) for name in ("x.npy", "y.npy"))
     found = mmpw.linearise(x, y, waveform=waveform(2), backoff_db=1.5)
@@ -78,6 +79,7 @@ def test_apply_takes_the_inputs_own_units(folder, capsys):
     assert "set first" in refusal(capsys, "apply", *files[::-1], "--out", folder / "no.npy")
 
 
+@pytest.mark.slow
 def test_swapped_captures_are_refused_and_a_wire_is_told():
     x = waveform(1)[: 1 << 15] / UNITS
     with pytest.warns(UserWarning), pytest.raises(mmpw.InputError, match="input first"):

@@ -194,6 +194,7 @@ def test_silence_is_waited_out():
     duty=st.sampled_from([1, 0.5, 0.15]),
     beta=st.complex_numbers(max_magnitude=0.15),
 )
+@pytest.mark.slow
 def test_whatever_the_feedback_the_output_is_not_left_worse(
     delay, echo, gain_db, snr_db, duty, beta
 ):

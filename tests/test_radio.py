@@ -141,6 +141,7 @@ def test_ctrl_c_before_the_first_set_does_not_blame_the_seconds(tmp_path):
     assert "stopped before its first set" in said
 
 
+@pytest.mark.slow
 def test_without_feedback_a_run_fails_and_writes_no_set(tmp_path):
     unplugged = "--device=driver=mmpwsim,unplugged=1", "--set=radio.max_delay_s=0"
     said = failure_when_stopped_at("holding", tmp_path, *unplugged)

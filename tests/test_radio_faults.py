@@ -80,6 +80,7 @@ class Lab:
         assert limit / 2 < self.radio.sink.read_setting("peak_mean_power") <= limit
 
 
+@pytest.mark.slow
 def test_a_second_of_delay_a_receiver_off_the_beams_and_a_fault_set_ahead():
     far = {
         "radio.max_delay_s": 1,
@@ -131,9 +132,9 @@ def assert_it_trains_again(lab):
     ("key", "fault", "mended", "said"),
     [
         ("unplugged", 1.0, 0.0, "there is no feedback"),
-        ("gain_db", 10.0, -15.0, "the receiver clips"),
-        ("noise_db", -2.0, -42.0, "too weak"),
-        ("noise_db", 22.0, -42.0, "but not ours"),
+        pytest.param("gain_db", 10.0, -15.0, "the receiver clips", marks=pytest.mark.slow),
+        pytest.param("noise_db", -2.0, -42.0, "too weak", marks=pytest.mark.slow),
+        pytest.param("noise_db", 22.0, -42.0, "but not ours", marks=pytest.mark.slow),
     ],
 )
 def test_bad_feedback_is_named_and_the_set_held(trained, key, fault, mended, said):
@@ -165,6 +166,7 @@ def test_a_hostile_message_is_limited_and_rolled_back(trained):
     assert_it_trains_again(trained)
 
 
+@pytest.mark.slow
 def test_a_new_set_that_is_worse_is_rolled_back(trained, monkeypatch):
     def spoilt(training):
         start = training.wired(schemes.Inputs.MIXED, schemes._ff)
@@ -180,6 +182,7 @@ def test_a_new_set_that_is_worse_is_rolled_back(trained, monkeypatch):
     assert trained.distortion_db() < -58
 
 
+@pytest.mark.slow
 def test_a_step_in_an_amplifiers_gain_is_tracked(trained):
     trained.settle()
     trained.turn("amplifier_gain_db", "0 -1")
@@ -221,6 +224,7 @@ def test_lost_samples_and_jumps_in_delay(trained, key, counted):
     ("key", "said"),
     [("lose_samples", "overflowed by"), ("starve_samples", "ran dry for")],
 )
+@pytest.mark.slow
 def test_an_overflow_is_told_from_an_underflow(trained, key, said):
     trained.settle()
     trained.at["training"] = lambda: trained.turn(key, 3000.0)

@@ -113,16 +113,8 @@ def test_each_profile_trains_as_well_as_the_plain_radio():
     assert min(found.values()) > np.median(plain) - 3, found
 
 
-@pytest.mark.parametrize(
-    "profile",
-    [
-        PROFILES[0],
-        *(
-            pytest.param(name, marks=pytest.mark.slow)
-            for name in (*PROFILES[1:], "lime,txBufferLength=4194304")
-        ),
-    ],
-)
+@pytest.mark.parametrize("profile", [*PROFILES, "lime,txBufferLength=4194304"])
+@pytest.mark.slow
 def test_each_profile_is_calibrated_and_trained_while_it_runs(profile):
     radio, found, figures = trained_on(f"profile={profile}", **DEFAULT_LEVEL)
     # Timing chooses the noise here, so the close comparison is left to the seeded trainings.
@@ -132,7 +124,11 @@ def test_each_profile_is_calibrated_and_trained_while_it_runs(profile):
     assert radio.sink.get_bandwidth(0) >= 1e6
 
 
-@pytest.mark.parametrize("more", [{}, {"array.elements": 1}], ids=["two", "loopback"])
+@pytest.mark.parametrize(
+    "more",
+    [pytest.param({}, marks=pytest.mark.slow), {"array.elements": 1}],
+    ids=["two", "loopback"],
+)
 def test_couplers_on_a_radio_take_out_image_and_leak(more):
     keys = {
         "observation.kind": "couplers",

@@ -115,6 +115,7 @@ def test_a_sweep_survives_kills_and_equals_simulate(tmp_path, capsys):
         assert "a different sweep" in refusal(capsys, *arguments, other)
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_what_has_ended(tmp_path):
     arguments = [
         "sweep",

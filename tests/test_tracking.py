@@ -93,6 +93,7 @@ def test_feedback_that_freezes_later_is_named_and_the_set_restored():
     assert live.running is trained
 
 
+@pytest.mark.slow
 def test_the_coupler_trainer_follows_the_simulated_arrays_warming():
     graph, states = gr.top_block(), []
     source, transmitter = mmpw.ofdm_source(), mmpw.transmitter(SCENARIO.untrained)

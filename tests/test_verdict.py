@@ -54,7 +54,6 @@ def test_presets_and_limits_of_ones_own(keys, limits, passes):
     assert results["schemes"]["none"]["passes"] is passes
 
 
-@pytest.mark.slow
 def test_evm_includes_what_peak_reduction_costs(study):
     best = study.results()["schemes"]["ff-refined"]
     assert 1 < best["evm_3gpp_percent"] < 2.5 and best["subarrays"][0]["evm_percent"] < 0.1
@@ -126,6 +125,7 @@ def test_a_limit_that_makes_no_sense_is_refused(capsys):
     assert "limits.preset" in refusal(capsys, "simulate", "--set=limits.preset=fr3")
 
 
+@pytest.mark.slow
 def test_the_notebook_runs(tmp_path):
     notebook = json.loads(Path(mmpw.example_file("tour.ipynb")).read_text())
     cells = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
