@@ -10,11 +10,11 @@ import flowgraphs
 import numpy as np
 from gnuradio import blocks, mmpw
 from gnuradio.mmpw import _native
+from gnuradio.mmpw.learn.schemes import train_scheme
 from gnuradio.mmpw.model.terms import term_values
 from gnuradio.mmpw.model.units import Array, decibels, mean_power
+from gnuradio.mmpw.plants.model import Training
 from gnuradio.mmpw.studies.flowgraphs import running
-from gnuradio.mmpw.train.schemes import train_scheme
-from gnuradio.mmpw.train.training import Training
 from operations import useful_operations
 
 LENGTH = 1 << 15

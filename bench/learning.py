@@ -5,18 +5,18 @@ from collections.abc import Iterator
 import plain_learning
 from cases import LENGTH, Case, agree, timed
 from gnuradio import mmpw
-from gnuradio.mmpw.model.couplers import SimulatedBench
+from gnuradio.mmpw.learn.brief import Brief
+from gnuradio.mmpw.learn.drive_fit import SubarrayFit, TargetDrives, beam_weight
 from gnuradio.mmpw.model.units import Array
-from gnuradio.mmpw.train.fitting.drive_fit import SubarrayFit, Targets, beam_weight
-from gnuradio.mmpw.train.loop.bench import seamless
-from gnuradio.mmpw.train.loop.brief import Brief
-from gnuradio.mmpw.train.loop.couplers import Couplers
-from gnuradio.mmpw.train.loop.feedback import Capture, Feedback
-from gnuradio.mmpw.train.loop.status import Listener
+from gnuradio.mmpw.plants.bench import seamless
+from gnuradio.mmpw.plants.couplers import Couplers
+from gnuradio.mmpw.plants.feedback import Capture, Feedback
+from gnuradio.mmpw.settings import COUPLERS
+from gnuradio.mmpw.simulator.instruments import SimulatedBench
 
 
 class Replay(Feedback):
-    kind = "couplers"
+    kind = COUPLERS
 
     def __init__(self, capture: Capture) -> None:
         super().__init__()
@@ -37,12 +37,14 @@ class Step:
         heard = SimulatedBench(amplifiers, 50, True, 1)(drives)
         self._capture = Capture(streams, heard, scenario.untrained, drives, periodic=True)
         brief = Brief(scenario.array, scenario.terms, scenario.network)
-        self._couplers = Couplers(brief, Replay(self._capture), Listener())
+        self._couplers = Couplers(brief, Replay(self._capture))
 
     def ours(self) -> list[Array]:
         """For each subarray, a row of gains for each element."""
         array, network = self._scenario.array, self._scenario.network
-        targets = Targets(array, network, self._couplers.look(None).seen, 1, None, lambda: None)
+        targets = TargetDrives(
+            array, network, self._couplers.play(None).updates, 1, None, lambda: None
+        )
         return [SubarrayFit(targets, self._chosen, k).on_beam for k in range(array.subarrays)]
 
     def plain(self) -> list[Array]:

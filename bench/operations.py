@@ -7,7 +7,7 @@ sample. The first of them costs a complex multiply-add, and each further one a r
 from collections.abc import Iterable
 
 from gnuradio import mmpw
-from gnuradio.mmpw.model.coefficients import SubarrayCoefficients
+from gnuradio.mmpw.datapath.coefficients import SubarrayCoefficients
 from gnuradio.mmpw.model.terms import CONJUGATE, ON_FIRST_STAGE, SQUARE, Term
 
 COMPLEX, BY_REAL, ADD, MULTIPLY, ENVELOPE = 8, 4, 2, 6, 3

@@ -6,8 +6,8 @@ It finds each coupler's delay and gain, and looks for no drift, notch or damage 
 import numpy as np
 from baselines import term_rows
 from gnuradio import mmpw
+from gnuradio.mmpw.fitting.band_sums import BandWeight
 from gnuradio.mmpw.model.units import Array
-from gnuradio.mmpw.train.fitting.band_sums import BandWeight
 from scipy import fft, linalg
 
 ORDERS = np.array([1, 2, 3, 5, 7])

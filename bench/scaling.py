@@ -12,14 +12,15 @@ import cases
 from gnuradio import mmpw
 from gnuradio.mmpw import _native
 from gnuradio.mmpw.apps.memory import keep_freed_memory
-from gnuradio.mmpw.model.couplers import SimulatedBench
+from gnuradio.mmpw.learn.brief import Brief
+from gnuradio.mmpw.learn.schemes import train_scheme
+from gnuradio.mmpw.learn.session import Session
 from gnuradio.mmpw.model.units import Array
-from gnuradio.mmpw.train.loop.bench import BenchFeedback, seamless
-from gnuradio.mmpw.train.loop.brief import Brief
-from gnuradio.mmpw.train.loop.session import Session
-from gnuradio.mmpw.train.modelling.from_probes import identify_amplifiers
-from gnuradio.mmpw.train.schemes import train_scheme
-from gnuradio.mmpw.train.training import Training
+from gnuradio.mmpw.modelling.from_probes import identify_amplifiers
+from gnuradio.mmpw.plants.bench import BenchFeedback, seamless
+from gnuradio.mmpw.plants.couplers import Couplers
+from gnuradio.mmpw.plants.model import Training
+from gnuradio.mmpw.simulator.instruments import SimulatedBench
 from threadpoolctl import threadpool_limits
 
 SIZES = ((2, 4), (2, 16), (4, 16), (4, 32), (8, 32), (16, 32), (32, 32))
@@ -72,7 +73,7 @@ def with_couplers(size: tuple[int, int]) -> dict[str, float]:
 
     feedback = BenchFeedback(bench, seamless(scenario.training_streams()), None)
     brief, began = Brief(scenario.array, scenario.terms, scenario.network), time.perf_counter()
-    if Session(brief, feedback).train(["ff-refined"]).rolled_back:
+    if Session(Couplers(brief, feedback)).train(["ff-refined"]).setbacks["ff-refined"]:
         raise mmpw.RunError(f"training with couplers failed on {size}")
     return {
         "couplers_s": time.perf_counter() - began - sum(captures),

@@ -8,8 +8,8 @@ import baselines
 from cases import LENGTH, Case, against_peak, agree, buffer_like, error_db, fastest, timed
 from gnuradio import mmpw
 from gnuradio.mmpw import _native
-from gnuradio.mmpw.train.schemes import train_scheme
-from gnuradio.mmpw.train.training import Training
+from gnuradio.mmpw.learn.schemes import train_scheme
+from gnuradio.mmpw.plants.model import Training
 from operations import useful_operations
 
 TERMS, MULTIPLIERS = 80, 320
@@ -27,7 +27,7 @@ def searched(keys: dict[str, Any]) -> tuple[mmpw.Scenario, mmpw.CoefficientSet]:
     model = mmpw.CoupledArray(scenario.amplifiers, scenario.array.paths)
     streams = scenario.training_streams()
     training = Training.on_model(scenario.array, model, scenario.terms, scenario.network, streams)
-    return scenario, train_scheme(training.from_outputs, "designed")
+    return scenario, train_scheme(training, "designed")
 
 
 def largest() -> tuple[mmpw.Scenario, mmpw.CoefficientSet]:

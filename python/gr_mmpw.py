@@ -6,8 +6,8 @@ import sys
 def main() -> int:
     try:
         from gnuradio.mmpw.apps.cli import main_of_process
-    except ImportError as fault:
-        print(f"gr-mmpw: {fault}", file=sys.stderr)
+    except ImportError as error:
+        print(f"gr-mmpw: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130

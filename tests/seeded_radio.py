@@ -10,11 +10,13 @@ import numpy as np
 from gnuradio import blocks, gr
 from gnuradio.mmpw.blocks.radios.device import Plan
 from gnuradio.mmpw.blocks.radios.opening import open_radio
+from gnuradio.mmpw.capture.reception import SLACK
+from gnuradio.mmpw.learn.brief import Brief
+from gnuradio.mmpw.learn.session import Session
+from gnuradio.mmpw.plants import plant_on
+from gnuradio.mmpw.plants.bench import BenchFeedback
+from gnuradio.mmpw.settings import AIR
 from gnuradio.mmpw.studies.flowgraphs import running
-from gnuradio.mmpw.train.aligning.reception import SLACK
-from gnuradio.mmpw.train.loop.bench import BenchFeedback
-from gnuradio.mmpw.train.loop.brief import Brief
-from gnuradio.mmpw.train.loop.session import Session
 from support import rows_of, sink_for, source_of, until
 
 #: SoapySDR gives the same device to all who ask with the same arguments.
@@ -46,7 +48,7 @@ def seeded_training(scenario, arguments, seed):
     def bench(drives):
         return _heard(scenario, arguments, drives, _SETTLING + int(rng.integers(50_000)))
 
-    feedback = BenchFeedback(bench, scenario.training_streams(4), scenario.radio, "air")
+    feedback = BenchFeedback(bench, scenario.training_streams(4), scenario.radio, AIR)
     feedback.own_receivers = True
     brief = Brief(scenario.believed_array(), scenario.terms, scenario.network, None, scenario.radio)
-    return Session(brief, feedback).train(["ff-refined"]).best
+    return Session(plant_on(brief, feedback)).train(["ff-refined"]).best

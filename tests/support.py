@@ -15,11 +15,11 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, mmpw
 from gnuradio.mmpw.apps.cli import main
+from gnuradio.mmpw.datapath import networks
 from gnuradio.mmpw.formats.scenario_file import toml_value
-from gnuradio.mmpw.model import networks
-from gnuradio.mmpw.train.fitting.dpd import Observation
-from gnuradio.mmpw.train.modelling.from_probes import identify_amplifiers
-from gnuradio.mmpw.train.training import Training
+from gnuradio.mmpw.modelling.from_probes import identify_amplifiers
+from gnuradio.mmpw.paper.dpd import Observation
+from gnuradio.mmpw.plants.model import Training
 from matplotlib.figure import Figure
 
 ROOT = Path(__file__).parent.parent

@@ -7,7 +7,7 @@ import pmt
 import pytest
 import reference
 from gnuradio import blocks, gr, mmpw
-from gnuradio.mmpw.model import networks
+from gnuradio.mmpw.datapath import networks
 from gnuradio.mmpw.model.antennas import distance_coupling
 from gnuradio.mmpw.studies.flowgraphs import connect_transmitter, running
 from hypothesis import given

@@ -62,6 +62,7 @@ def test_a_clean_capture_of_bursts_draws_no_warning(periods):
 
 
 @pytest.mark.parametrize("bandwidth_hz", [None, 10e6])
+@pytest.mark.slow
 def test_a_carrier_off_centre_is_measured_in_its_own_channel(bandwidth_hz):
     x = resampled(gaussian(3, 16_000, 0.35), BANDWIDTH / 0.1, BANDWIDTH**2 / 0.01)[:32_000]
     turns = np.exp(2j * np.pi * 0.15 * np.arange(len(x))).astype(np.complex64)

@@ -98,6 +98,7 @@ def test_the_guard_sees_a_lost_or_changed_json_key_and_lets_new_ones_pass():
     ]
 
 
+@pytest.mark.slow
 def test_programs_for_the_released_headers_compile():
     # As one file, since GNU Radio's own headers take nearly all the time.
     text = "".join(f'#include "{folder}/uses_headers.cc"\n' for folder in reversed(RELEASES))

@@ -7,13 +7,13 @@ import pytest
 import reference
 from benches import Bench, amplified, judged
 from gnuradio import gr, mmpw
+from gnuradio.mmpw.capture.aligner import align
+from gnuradio.mmpw.fitting.band_sums import Sums
+from gnuradio.mmpw.fitting.selection import best_terms
+from gnuradio.mmpw.learn.brief import Brief
+from gnuradio.mmpw.learn.schemes import train_scheme
+from gnuradio.mmpw.modelling.from_probes import identify_amplifiers
 from gnuradio.mmpw.studies.flowgraphs import running
-from gnuradio.mmpw.train.aligning.channels import follow
-from gnuradio.mmpw.train.fitting.band_sums import Sums
-from gnuradio.mmpw.train.fitting.selection import best_terms
-from gnuradio.mmpw.train.loop.brief import Brief
-from gnuradio.mmpw.train.modelling.from_probes import identify_amplifiers
-from gnuradio.mmpw.train.schemes import train_scheme
 from support import json_of, noise, offline_training, recording, refusal, settings
 
 COUPLERS = {"observation.kind": "couplers", "training.symbols": 2}
@@ -40,10 +40,10 @@ def trained(keys, bench, schemes="bo"):
 def test_a_channel_is_aligned_whatever_the_receiver_did(faults):
     s = mmpw.Ofdm(backoff_db=40).streams(1, 2, 3)
     raw = Bench(snr_db=200, memory=False, **faults)(s / 2.75)[0].astype(np.complex64)
-    samples, covered, *_ = follow(s[0], raw, periodic=True)
+    samples, covered, *_ = align(s[0], raw, periodic=True)
     assert reference.error_db(samples[covered], s[0, covered]) < -68
     assert covered.mean() == pytest.approx(min(faults.get("periods", 1), 1), abs=0.01)
-    assert follow(mmpw.Ofdm().streams(1, 2, 4)[0], raw, periodic=True) is None
+    assert align(mmpw.Ofdm().streams(1, 2, 4)[0], raw, periodic=True) is None
 
 
 def test_swaps_find_the_terms_that_adding_one_by_one_misses():
@@ -94,6 +94,7 @@ def test_a_second_stage_is_left_out_where_it_does_not_pay():
     [{"ranging": 0.3}, {"frequency": -0.002, "clock": -2e-5, "dc": 0.05, "periods": 0.9}],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_receiver_of_its_own_costs_neither_power_nor_linearity(faults):
     bench = Bench(**faults)
     study, unseen = trained({**ONE, "dpd.search": 20}, bench)

@@ -80,6 +80,7 @@ def test_a_clean_pair_draws_no_warning_and_its_peak_is_fitted():
 
 
 @pytest.mark.parametrize(("name", "nmse_db"), [("APA_200MHz", -38.0), ("DPA_200MHz", -35.0)])
+@pytest.mark.slow
 def test_ten_faults_cost_a_measured_capture_little(name, nmse_db):
     x, y, *test = (
         open_samples(measured_data(f"opendpd/{name}/{part}_{side}.csv")).single()
@@ -91,6 +92,7 @@ def test_ten_faults_cost_a_measured_capture_little(name, nmse_db):
     assert found["test_nmse_db"] < clean["test_nmse_db"] + 1.5
 
 
+@pytest.mark.slow
 def test_trainings_captures_get_the_same_care():
     whole = Bench()
 

@@ -10,9 +10,9 @@ import pmt
 import pytest
 import reference
 from gnuradio import blocks, gr, mmpw
+from gnuradio.mmpw.datapath import networks
+from gnuradio.mmpw.datapath.fixed_point import Words
 from gnuradio.mmpw.measure.radiation import Radiation
-from gnuradio.mmpw.model import networks
-from gnuradio.mmpw.model.fixed_point import Words
 from gnuradio.mmpw.studies.flowgraphs import connect_transmitter, running
 from hypothesis import given
 from hypothesis import strategies as st

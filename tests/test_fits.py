@@ -7,15 +7,14 @@ import numpy as np
 import pytest
 import reference
 from gnuradio import mmpw
+from gnuradio.mmpw.fitting.least_squares import STEADY, constrained_minimum
+from gnuradio.mmpw.fitting.objective import OUTSIDE_WEIGHT
+from gnuradio.mmpw.fitting.quadratic import BeamProblem, Quadratic
+from gnuradio.mmpw.learn.networks import fully_featured, low_complexity, per_element
+from gnuradio.mmpw.learn.schemes import train_scheme
 from gnuradio.mmpw.model.units import distortion
-from gnuradio.mmpw.train import schemes
-from gnuradio.mmpw.train.fitting.crosstalk import estimate_crosstalk
-from gnuradio.mmpw.train.fitting.objective import OUTSIDE_WEIGHT
-from gnuradio.mmpw.train.fitting.quadratic import BeamProblem, Quadratic
-from gnuradio.mmpw.train.least_squares import STEADY, constrained_minimum
-from gnuradio.mmpw.train.modelling.from_probes import identify_amplifiers
-from gnuradio.mmpw.train.schemes import train_scheme
-from gnuradio.mmpw.train.training import Inputs
+from gnuradio.mmpw.modelling.from_probes import identify_amplifiers
+from gnuradio.mmpw.paper.crosstalk import Inputs, estimate_crosstalk
 from reference import error_db
 from scipy import optimize
 from support import noise, offline_training
@@ -73,7 +72,7 @@ def linear_model(training, coefficients, start):
 
 
 @pytest.mark.parametrize(
-    ("name", "layout"), [("ff", schemes._ff), ("lc", schemes._lc), ("inter", schemes._per_element)]
+    ("name", "layout"), [("ff", fully_featured), ("lc", low_complexity), ("inter", per_element)]
 )
 def test_the_closed_form_matches_a_general_constrained_solver(small, name, layout):
     training, array = small[0], small[0].array
@@ -143,7 +142,7 @@ def test_the_short_way_for_a_full_network_solves_the_same_system(samples):
         problem.beam_change,
     )
     with mock.patch(
-        "gnuradio.mmpw.train.quadratic.constrained_minimum", side_effect=AssertionError
+        "gnuradio.mmpw.fitting.quadratic.constrained_minimum", side_effect=AssertionError
     ):
         assert error_db(problem.solve(reach, source), general) < -70
 

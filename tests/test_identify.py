@@ -9,8 +9,8 @@ import reference
 from gnuradio import mmpw
 from gnuradio.mmpw.model.banking import join_banks, spread_bank
 from gnuradio.mmpw.model.signal_path import reader
-from gnuradio.mmpw.train.modelling.from_captures import Captures, identify_captures
-from gnuradio.mmpw.train.modelling.model_choice import ModelShape
+from gnuradio.mmpw.modelling.from_captures import Captures, identify_captures
+from gnuradio.mmpw.modelling.model_choice import ModelShape
 from reference import error_db
 from support import (
     in_process,
@@ -253,6 +253,7 @@ def columns(path):
 
 
 @pytest.mark.parametrize(("name", "target"), [("APA", -38.5), ("DPA", -35.3)])
+@pytest.mark.slow
 def test_targets_on_measured_captures(name, target, tmp_path, capsys):
     files, model, out = opendpd(name), tmp_path / "model.json", tmp_path / "out.sigmf-meta"
     clean = json.loads(

@@ -7,13 +7,13 @@ import pytest
 import reference
 from gnuradio import mmpw
 from gnuradio.mmpw import Term, _native
-from gnuradio.mmpw.model import networks
+from gnuradio.mmpw.datapath import networks
+from gnuradio.mmpw.datapath.wiring import WiringBuilder
+from gnuradio.mmpw.fitting.least_squares import correlate
 from gnuradio.mmpw.model.antennas import distance_coupling
 from gnuradio.mmpw.model.signal_path import interpolate, reader
 from gnuradio.mmpw.model.terms import term_values
 from gnuradio.mmpw.model.units import mean_power
-from gnuradio.mmpw.model.wiring import WiringBuilder
-from gnuradio.mmpw.train.least_squares import correlate
 from reference import error_db
 from support import measured_data, noise, random_set, through
 

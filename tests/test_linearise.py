@@ -2,6 +2,8 @@
 
 import json
 import re
+import runpy
+from unittest import mock
 
 import benches
 import numpy as np
@@ -10,7 +12,7 @@ from gnuradio import mmpw
 from gnuradio.mmpw.apps.cli import main
 from gnuradio.mmpw.measure.spectra import aclr_db
 from reference import error_db
-from support import command, in_process, refusal
+from support import command, in_process, measured_data, refusal
 
 #: The generator's units are not the amplifier's.
 UNITS = 800
@@ -86,6 +88,21 @@ def test_swapped_captures_are_refused_and_a_wire_is_told():
         mmpw.linearise(mmpw.synthetic_bank(1).respond(x)[0], x, backoff_db=1.5, terms=12)
     with pytest.warns(UserWarning, match="no distortion to undo"):
         mmpw.linearise(x, x, terms=4)
+
+
+@pytest.mark.slow
+def test_the_target_on_a_measured_amplifier(monkeypatch):
+    """A model with terms that cancel fits the capture as well, and gives 44.4 dB here."""
+    monkeypatch.syspath_prepend(labs := measured_data("../labs"))
+    lab = runpy.run_path(labs / "lab")["Lab"](labs / "one-amplifier.json")
+    sent = np.loadtxt(
+        measured_data("opendpd/APA_200MHz/train_input.csv"), delimiter=",", skiprows=1
+    )
+    x, wanted = sent @ [1, 1j] * 10**0.5 / lab.keys.full_scale, lab.streams()
+    with mock.patch("numpy.random.default_rng", return_value=np.random.default_rng(1)):
+        capture = lab.play(x[None])[0]
+    found = mmpw.linearise(x, capture, waveform=wanted[0] / lab.keys.full_scale)
+    assert lab.judge(wanted, found.waveform[None])["aclr_db"] > 45.4
 
 
 def test_a_waveform_past_the_captured_peak_is_refused(folder, capsys):

@@ -5,7 +5,7 @@ import pytest
 import reference
 from gnuradio import mmpw
 from gnuradio.mmpw import Term
-from gnuradio.mmpw.model import networks
+from gnuradio.mmpw.datapath import networks
 from hypothesis import given
 from hypothesis import strategies as st
 from support import noise, random_set

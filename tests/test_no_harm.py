@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from gnuradio import analog, blocks, channels, gr, mmpw
 from gnuradio.filter import fir_filter_ccc
+from gnuradio.mmpw.learn import verdict
 from gnuradio.mmpw.measure.spectra import acpr_db
 from gnuradio.mmpw.studies.flowgraphs import running
-from gnuradio.mmpw.train.loop import verdict
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from stock import ARRAY, BANDWIDTH, BETA, StockRig, gaussian, in_bursts, late, without_tags

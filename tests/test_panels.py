@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from gnuradio import gr, mmpw
 from gnuradio.mmpw.formats.scenario_file import named_files, to_toml
+from gnuradio.mmpw.learn.schemes import train_scheme
 from gnuradio.mmpw.measure.radiation import Radiation
 from gnuradio.mmpw.model.antennas import MAP_DEG
 from gnuradio.mmpw.model.terms import LINEAR
-from gnuradio.mmpw.train.schemes import train_scheme
 from reference import error_db
 from support import (
     STORED,

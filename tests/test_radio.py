@@ -7,9 +7,9 @@ import sys
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, mmpw, soapy
+from gnuradio.mmpw.capture import paths
 from gnuradio.mmpw.model.signal_path import reader
 from gnuradio.mmpw.studies.flowgraphs import running
-from gnuradio.mmpw.train.aligning import paths
 from reference import error_db
 from support import (
     ROOT,

@@ -10,10 +10,10 @@ import pmt
 import pytest
 from gnuradio import mmpw
 from gnuradio.mmpw.blocks.air_feedback import AirFeedback
+from gnuradio.mmpw.learn import schemes
 from gnuradio.mmpw.measure.radiation import Radiation
 from gnuradio.mmpw.studies.flowgraphs import running
 from gnuradio.mmpw.studies.radio_flowgraph import RadioFlowgraph
-from gnuradio.mmpw.train import schemes
 from support import (
     ROOT,
     until,
@@ -150,6 +150,7 @@ def test_bad_feedback_is_named_and_the_set_held(trained, key, fault, mended, sai
     assert_it_trains_again(trained)
 
 
+@pytest.mark.slow
 def test_a_hostile_message_is_limited_and_rolled_back(trained):
     trained.settle()
     good = trained.in_effect()
@@ -169,7 +170,7 @@ def test_a_hostile_message_is_limited_and_rolled_back(trained):
 @pytest.mark.slow
 def test_a_new_set_that_is_worse_is_rolled_back(trained, monkeypatch):
     def spoilt(training):
-        start = training.wired(schemes.Inputs.MIXED, schemes._ff)
+        start = training.wired(schemes.Inputs.MIXED, schemes.fully_featured)
         return start.with_subarrays(
             replace(part, weights=-part.weights) for part in start.subarrays
         )

@@ -124,11 +124,8 @@ def test_each_profile_is_calibrated_and_trained_while_it_runs(profile):
     assert radio.sink.get_bandwidth(0) >= 1e6
 
 
-@pytest.mark.parametrize(
-    "more",
-    [pytest.param({}, marks=pytest.mark.slow), {"array.elements": 1}],
-    ids=["two", "loopback"],
-)
+@pytest.mark.parametrize("more", [{}, {"array.elements": 1}], ids=["two", "loopback"])
+@pytest.mark.slow
 def test_couplers_on_a_radio_take_out_image_and_leak(more):
     keys = {
         "observation.kind": "couplers",
@@ -157,6 +154,16 @@ def test_simulate_has_the_same_impairments(tmp_path, capsys):
     assert "set observation.kind" in refusal(capsys, "simulate", *arguments, "--schemes=bo")
 
 
+IN_THE_AIR = {
+    "array.subarrays": 1,
+    "array.elements": 2,
+    "coupling.adjacent_db": -np.inf,
+    "signal.backoff_db": 5,
+    "observation.kind": "air",
+    "observation.angle_deg": 30,
+}
+
+
 def test_the_air_through_a_bench_with_amplifiers_of_another_form():
     plant, rng = {"memory": False, "leak": 0}, np.random.default_rng(0)
 
@@ -167,20 +174,29 @@ def test_the_air_through_a_bench_with_amplifiers_of_another_form():
         heard = heard + 0.05 * np.roll(heard, 9) + noise(rng.integers(99), len(heard), size=0.003)
         return np.delete(heard, 20_000)[None] * np.exp(2e-5j * np.arange(len(heard) - 1))
 
-    keys = {
-        "array.subarrays": 1,
-        "array.elements": 2,
-        "coupling.adjacent_db": -np.inf,
-        "signal.backoff_db": 5,
-    }
-    scenario = mmpw.load_scenario(
-        None, {**keys, "observation.kind": "air", "observation.angle_deg": 30}
-    )
+    scenario = mmpw.load_scenario(None, IN_THE_AIR)
     found = mmpw.train_on_bench(scenario, bench, "ff-refined").sets["ff-refined"]
     assert [channel.delay for channel in found.channels] == pytest.approx([0, 17.5], abs=0.01)
     assert [channel.image for channel in found.channels] == pytest.approx([-0.02, -0.03j], abs=1e-3)
     aclr_db, power_db = judged(found, scenario.test_streams(), **plant)
     assert aclr_db > 68 and abs(power_db) < 0.2
+
+
+def test_a_receivers_ripple_stays_out_of_a_predistorter_with_taps():
+    plant = {"memory": False, "leak": 0}
+
+    def bench(drives):
+        u = FULL_SCALE * (drives + np.array([[0.02], [0.03j]]) * drives.conj()) + 0.005
+        heard = np.array([[1, 1j]]) @ amplified(delayed(u, [17.5, 0]), **plant)
+        heard = np.resize(heard + 0.06 * delayed(heard, [12.3]), heard.size * 5 // 4)
+        return (heard + noise(0, len(heard), size=0.003))[None]
+
+    scenario = mmpw.load_scenario(None, {**IN_THE_AIR, "dpd.taps": 2})
+    found = mmpw.train_on_bench(scenario, bench, "ff-refined").sets["ff-refined"]
+    s = scenario.test_streams()
+    beam = amplified(found.periodic_drives(s), **plant).sum(axis=0)
+    assert error_db(beam * np.vdot(beam, s[0]) / np.vdot(beam, beam), s[0]) < -70
+    assert judged(found, s, **plant)[0] > 86
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import reference
 from gnuradio import mmpw
-from gnuradio.mmpw.train import schemes
-from gnuradio.mmpw.train.fitting.grouping import groupings, membership
-from gnuradio.mmpw.train.fitting.refine import FixedWiring, jacobian
-from gnuradio.mmpw.train.schemes import designers, train_scheme
-from gnuradio.mmpw.train.training import Inputs
+from gnuradio.mmpw.learn.grouping import groupings, membership
+from gnuradio.mmpw.learn.networks import FixedWiring, fully_featured, low_complexity
+from gnuradio.mmpw.learn.refine import jacobian
+from gnuradio.mmpw.learn.schemes import designers, train_scheme
+from gnuradio.mmpw.paper.crosstalk import Inputs
 from support import noise, offline_training, through
 
 SECTOR = (-60, 60)
@@ -44,7 +44,7 @@ def test_the_jacobian_against_finite_differences(level, limit_db):
 
 
 @pytest.mark.parametrize("backoff_db", [3, -4])
-@pytest.mark.parametrize("layout", [schemes._ff, schemes._lc])
+@pytest.mark.parametrize("layout", [fully_featured, low_complexity])
 def test_refinement_is_never_worse_than_its_start(layout, backoff_db):
     training, _ = offline_training(signal__backoff_db=backoff_db)
     networks = [FixedWiring(part) for part in training.wired(Inputs.MIXED, layout).subarrays]
@@ -56,6 +56,7 @@ def test_refinement_is_never_worse_than_its_start(layout, backoff_db):
 
 
 @pytest.mark.parametrize("taps", [10, 16])
+@pytest.mark.slow
 def test_many_taps_do_not_stall_the_networks(taps):
     training, radiation = offline_training(array__elements=8, dpd__taps=taps)
     bo, ff, refined = (

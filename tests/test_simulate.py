@@ -102,6 +102,7 @@ def test_figures_follow_from_the_recordings_and_from_the_stored_set(tmp_path):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_odd_arrays_and_predistorters(overrides, tmp_path):
     results = json_of("simulate", *settings({**SMALL, **overrides}), "--out", tmp_path)
     for figures in by_subarray(results):
@@ -159,6 +160,7 @@ def lund(name, schemes, out, overrides=None):
 @pytest.mark.parametrize(
     ("name", "ff_gain", "distortion", "acpr"), [("reference", 6, -78, 73), ("memory", 4.5, -80, 76)]
 )
+@pytest.mark.slow
 def test_targets_on_measured_amplifiers(name, ff_gain, distortion, acpr, tmp_path):
     results = lund(name, "bo-noctp,lc,ff,ff-refined", tmp_path)
     for figures in by_subarray(results):

@@ -10,12 +10,12 @@ import pmt
 import pytest
 import reference
 from gnuradio import blocks, gr, mmpw
+from gnuradio.mmpw.datapath import networks
+from gnuradio.mmpw.datapath.candidates import candidate_terms
+from gnuradio.mmpw.datapath.wiring import WiringBuilder
 from gnuradio.mmpw.formats.capture_folder import CaptureFolder
 from gnuradio.mmpw.formats.coefficients import load_input_scale
-from gnuradio.mmpw.model import networks
-from gnuradio.mmpw.model.candidates import candidate_terms
 from gnuradio.mmpw.model.terms import in_order
-from gnuradio.mmpw.model.wiring import WiringBuilder
 from gnuradio.mmpw.studies.flowgraphs import connect_transmitter, running
 from hypothesis import given
 from hypothesis import strategies as st

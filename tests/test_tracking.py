@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, mmpw
+from gnuradio.mmpw.capture.failures import Frozen
+from gnuradio.mmpw.learn.brief import Brief
+from gnuradio.mmpw.learn.session import Advice, Session
 from gnuradio.mmpw.measure.radiation import Radiation
-from gnuradio.mmpw.model.couplers import SimulatedBench
+from gnuradio.mmpw.plants import plant_on
+from gnuradio.mmpw.plants.bench import BenchFeedback
+from gnuradio.mmpw.simulator.instruments import SimulatedBench
 from gnuradio.mmpw.studies.flowgraphs import running
-from gnuradio.mmpw.train.loop.bench import BenchFeedback
-from gnuradio.mmpw.train.loop.brief import Brief
-from gnuradio.mmpw.train.loop.session import Session
-from gnuradio.mmpw.train.loop.verdict import Frozen
 from support import until
 
 SCENARIO = mmpw.load_scenario(
@@ -32,7 +33,7 @@ class Live(BenchFeedback):
     def __init__(self, bank=SCENARIO.amplifiers, level=1):
         super().__init__(None, UNSEEN, None)
         self.bank, self.level, self.running, self.looks, self.stuck = bank, level, None, 10, None
-        self.session = Session(Brief(ARRAY, SCENARIO.terms, SCENARIO.network), self)
+        self.session = Session(plant_on(Brief(ARRAY, SCENARIO.terms, SCENARIO.network), self))
         self.running = self.session.train(["ff-refined"]).best
 
     def hear(self, coefficients, expect):
@@ -47,7 +48,7 @@ class Live(BenchFeedback):
 
     def watch(self):
         advice = self.session.watch(self.running, 0, lambda: 0)
-        assert not isinstance(advice, str)
+        assert not isinstance(advice, Advice)
         self.running = advice or self.running
         assert not self.running.is_untrained
 
@@ -55,6 +56,7 @@ class Live(BenchFeedback):
 TRAFFIC = [SCENARIO.ofdm.streams(2, 3, seed) for seed in (5, 6, 7)]
 
 
+@pytest.mark.slow
 def test_drift_is_followed_to_within_3_db_of_a_fresh_training():
     live, found = Live(), []
     first = live.running

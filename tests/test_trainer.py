@@ -14,8 +14,8 @@ from gnuradio import blocks, gr, mmpw
 from gnuradio.mmpw import _native
 from gnuradio.mmpw.blocks.line import Line
 from gnuradio.mmpw.blocks.worker import take
+from gnuradio.mmpw.learn import schemes
 from gnuradio.mmpw.studies.flowgraphs import run_to_end, running
-from gnuradio.mmpw.train import schemes
 from support import ROOT, SMALL, random_set, source_of, until
 
 

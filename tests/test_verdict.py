@@ -54,11 +54,13 @@ def test_presets_and_limits_of_ones_own(keys, limits, passes):
     assert results["schemes"]["none"]["passes"] is passes
 
 
+@pytest.mark.slow
 def test_evm_includes_what_peak_reduction_costs(study):
     best = study.results()["schemes"]["ff-refined"]
     assert 1 < best["evm_3gpp_percent"] < 2.5 and best["subarrays"][0]["evm_percent"] < 0.1
 
 
+@pytest.mark.slow
 def test_each_step_of_hardware_buys_power(study):
     none, bo, refined = study.results()["schemes"].values()
     assert not none["passes"] and refined["passes"]
@@ -66,6 +68,7 @@ def test_each_step_of_hardware_buys_power(study):
 
 
 @pytest.mark.parametrize("scheme", THREE)
+@pytest.mark.slow
 def test_the_highest_power_passes_and_a_little_more_fails(study, scheme):
     backoff_db = study.results()["schemes"][scheme]["max_power_backoff_db"]
     for harder_db, passes in ((0, True), (0.2, False)):
@@ -86,6 +89,7 @@ def test_the_search_finds_the_edge(margin, found):
     assert hardest_passing(margin, 30) == found
 
 
+@pytest.mark.slow
 def test_python_and_the_command_give_the_same_figures(study, capsys, tmp_path):
     arguments = ["--schemes", ",".join(THREE), "--out", tmp_path, *settings(SMALL)]
     table = in_process(capsys, "simulate", *arguments)
@@ -97,6 +101,7 @@ def test_python_and_the_command_give_the_same_figures(study, capsys, tmp_path):
     assert max(map(len, repr(study).splitlines())) <= 100
 
 
+@pytest.mark.slow
 def test_the_report_leads_with_the_verdict_and_shows_warnings_as_text(study, tmp_path):
     study.cautions.append("a <b>doubt</b>")
     study.save(tmp_path)

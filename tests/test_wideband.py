@@ -7,9 +7,9 @@ import pytest
 import reference
 from gnuradio import mmpw
 from gnuradio.mmpw.formats.coupling import load_coupling
+from gnuradio.mmpw.learn.schemes import train_scheme
 from gnuradio.mmpw.model.antennas import panel_places
 from gnuradio.mmpw.model.dipoles import dipole_coupling
-from gnuradio.mmpw.train.schemes import train_scheme
 from reference import error_db
 from support import (
     ROOT,

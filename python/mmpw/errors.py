@@ -30,10 +30,11 @@ def caution(text: str) -> None:
 
 
 @contextmanager
-def keeping_cautions(said: list[str]) -> Iterator[None]:
+def keeping_cautions(said: list[str] | None = None) -> Iterator[list[str]]:
+    said = [] if said is None else said
     token = _kept.set((*_kept.get(), said))
     try:
-        yield
+        yield said
     finally:
         _kept.reset(token)
 
@@ -55,20 +56,18 @@ def about(subject: object) -> Iterator[None]:
     """Names the file or key in front of an InputError that does not name it yet."""
     try:
         yield
-    except InputError as fault:
-        if str(fault).startswith(f"{subject}:"):
+    except InputError as error:
+        if str(error).startswith(f"{subject}:"):
             raise
-        raise InputError(f"{subject}: {fault}") from None
+        raise InputError(f"{subject}: {error}") from None
 
 
 def optional_module(name: str, extra: str) -> Any:
     try:
         return importlib.import_module(name)
-    except ImportError as fault:
-        raise RunError(
-            f"this needs the {extra} extra ({fault}); in gr-mmpw's sources, run "
-            f'pip install ".[{extra}]"'
-        ) from None
+    except ImportError as error:
+        remedy = f'in gr-mmpw\'s sources, run pip install ".[{extra}]"'
+        raise RunError(f"this needs the {extra} extra ({error}); {remedy}") from None
 
 
 def nearest(word: str, known: Iterable[str]) -> str:
@@ -79,12 +78,12 @@ class WrongKind(InputError, TypeError):
     """As when two arguments have changed places."""
 
 
-def check_kinds(call: str, **arguments: tuple[object, Any, str]) -> None:
-    """For each argument, in order: its value, its types, and those in words."""
-    wrong = {name: given for name, given in arguments.items() if not isinstance(*given[:2])}
+def check_kinds(call: str, **arguments: tuple[Any, ...]) -> None:
+    """For each argument, in order: its value, its types, and those in words unless it is one class."""
+    wrong = []
+    for name, (value, kind, *words) in arguments.items():
+        if not isinstance(value, kind):
+            wanted = words[0] if words else f"a{'n' * (kind.__name__[0] == 'A')} {kind.__name__}"
+            wrong.append(f"{name} must be {wanted}, not {type(value).__name__}")
     if wrong:
-        each = (
-            f"{n} must be {words}, not {type(value).__name__}"
-            for n, (value, _, words) in wrong.items()
-        )
-        raise WrongKind(f"{call}({', '.join(arguments)}): {'; '.join(each)}")
+        raise WrongKind(f"{call}({', '.join(arguments)}): {'; '.join(wrong)}")

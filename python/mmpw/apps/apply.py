@@ -12,6 +12,7 @@ from gnuradio import gr
 
 from .. import _native
 from ..blocks.file_streams import read_source, write_sink
+from ..datapath.coefficients import CoefficientSet
 from ..errors import InputError, RunError, caution
 from ..formats.banks import load_with_bench
 from ..formats.coefficients import load_coefficients, load_input_scale, load_origin
@@ -25,11 +26,10 @@ from ..formats.setup import radio_of
 from ..measure.spectra import occupied_band
 from ..model import bursts
 from ..model.amplifiers import AmplifierBank
-from ..model.coefficients import CoefficientSet
-from ..model.settings import RadioSettings
 from ..model.signal_path import Bench, Read, SignalPath
 from ..model.terms import LINEAR, crosstalk_inputs, lead_of
 from ..model.units import Array, limited, rates_differ
+from ..settings import RadioSettings
 from ..studies.flowgraphs import connect_networks, run_to_end
 from . import options as shared
 from .levels import check_rate, level_scales, start_of
@@ -41,39 +41,25 @@ _NOTABLE = 1e-3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a model, a bank or a coefficient set")
-    parser.add_argument(
-        "inputs",
-        nargs="+",
-        metavar="INPUT",
-        help="a set's K streams; or a model's drive, then for a dual-input one its incident wave",
-    )
-    parser.add_argument(
-        "--out", required=True, metavar="FILE", help=f"ending in {', '.join(SUFFIXES)}"
-    )
+    add = shared.adder(parser)
+    add("file FILE", "a model, a bank or a coefficient set")
+    inputs = "a set's K streams; or a model's drive, then for a dual-input one its incident wave"
+    add("inputs INPUT", inputs, nargs="+")
+    add("--out FILE", f"ending in {', '.join(SUFFIXES)}", required=True)
     shared.add_writing(parser)
-    parser.add_argument(
+    add("--aligned", "keep a model's captured gain, but not its delay, offsets or mirroring")
+    with_set = shared.adder(parser, "with a set")
+    with_set(
         "--drives",
-        action="store_true",
-        help="with a set: write what train would send, for streams at its scenario's level. That is "
+        "write what train would send, for streams at its scenario's level. That is "
         "a channel for each amplifier, within the limits, with full scale as 1",
     )
-    parser.add_argument(
+    with_set(
         "--match-level",
-        action="store_true",
-        help="with a set: scale the streams to the level that it was trained for. The result is "
+        "scale the streams to the level that it was trained for. The result is "
         "scaled back, but not with --drives or a set from linearise",
     )
-    parser.add_argument(
-        "--scenario",
-        metavar="FILE",
-        help="for a set's level and limits; default: the one that the set was trained on",
-    )
-    parser.add_argument(
-        "--aligned",
-        action="store_true",
-        help="keep the gain of a model's captures, but not their delay, offsets or mirroring",
-    )
+    with_set("--scenario FILE", "for its level and limits; default: the one that it was trained on")
 
 
 def run(options: argparse.Namespace) -> None:
@@ -165,10 +151,11 @@ def _source_for(chosen: CoefficientSet, streams: list[Samples]) -> tuple[read_so
         )
     if any(stream.length < length for stream in streams):
         caution("the inputs differ in length; the shorter end in silence")
-    source = read_source(
-        lambda *span: np.vstack([s.read(*span) for s in streams]), length, [1] * count
-    )
-    return source, length
+
+    def read(start: int, items: int) -> Array:
+        return np.vstack([stream.read(start, items) for stream in streams])
+
+    return read_source(read, length, [1] * count), length
 
 
 def _to_converters(
@@ -178,9 +165,8 @@ def _to_converters(
     if len(radio.phases_deg) not in (0, size):
         raise InputError(f"radio.tx_phases_deg needs a value for each of {size} amplifiers")
     transmitter = _native.transmitter(chosen)
-    limiter = _native.drive_limiter(
-        size, radio.full_scale, radio.max_power_db, [], radio.phases_deg
-    )
+    limits = radio.full_scale, radio.max_power_db
+    limiter = _native.drive_limiter(size, *limits, [], radio.phases_deg)
     graph, sink = gr.top_block("mmpw apply"), write_sink(_writer(file), 1, [1] * size)
     for k in range(len(streams)):
         graph.connect((source, k), (transmitter, k))
@@ -202,12 +188,8 @@ def _through_networks(
     (source, length), count = _source_for(chosen, streams), len(streams)
     chosen = replace(chosen, chain_ports=chosen.cost.rf_chains)
     chains = [part.wiring.cost.rf_chains for part in chosen.subarrays]
-    graph, write, back = gr.top_block("mmpw apply"), _writer(file), back.repeat(chains)
-    sink = write_sink(
-        lambda items: write((limited(items, peak) if peak else items) * back),
-        chosen.chain_ports,
-        chains,
-    )
+    graph, write = gr.top_block("mmpw apply"), _writer(file, peak, back.repeat(chains))
+    sink = write_sink(write, chosen.chain_ports, chains)
     networks = connect_networks(graph, [(source, k) for k in range(count)], chosen)[-count:]
     for k, network in enumerate(networks):
         graph.connect(network, (sink, k))
@@ -218,9 +200,8 @@ def _through_amplifiers(
     bank: AmplifierBank, bench: Bench, inputs: list[Samples], file: IO[bytes], folder: Path
 ) -> None:
     count, length = len(bank), inputs[0].length
-    incident = (
-        inputs.pop() if crosstalk_inputs(bank.terms) and len(inputs) == 2 and count == 1 else None
-    )
+    dual_input = crosstalk_inputs(bank.terms) and len(inputs) == 2 and count == 1
+    incident = inputs.pop() if dual_input else None
     if len(inputs) not in (1, count):
         wanted = "one drive" + f", or one for each of {count} amplifiers" * (count > 1)
         raise InputError(f"the model needs {wanted}, but the inputs have {len(inputs)} channels")
@@ -256,10 +237,8 @@ def _through_amplifiers(
 def _with_injector(bank: AmplifierBank) -> Any:
     """The model beside a plain wire that is coupled into its output, and so carries its c."""
     wire = np.array([[term == LINEAR for term in bank.terms]])
-    pair = AmplifierBank(
-        bank.terms, np.vstack([bank.coefficients, wire]), np.append(bank.max_input, 1e9)
-    )
-    return _native.pa_array(pair, np.array([[0, 1], [0, 0]]))
+    rows, limits = np.vstack([bank.coefficients, wire]), np.append(bank.max_input, 1e9)
+    return _native.pa_array(AmplifierBank(bank.terms, rows, limits), np.array([[0, 1], [0, 0]]))
 
 
 def _as_captured(spool: Path, length: int, count: int, bench: Bench, file: IO[bytes]) -> None:
@@ -279,12 +258,14 @@ def _reading(read: Callable[[int, int], Array], period: int | None = None) -> Re
     def first_channel(start: int, count: int) -> Array:
         if period is None:
             return read(start, count)[0]
-        return sum(
-            read(start % period - turn, count)[0] for turn in range(0, count + period, period)
-        )
+        turns = range(0, count + period, period)
+        return sum(read(start % period - turn, count)[0] for turn in turns)
 
     return first_channel
 
 
-def _writer(file: Any) -> Callable[[Array], object]:
-    return lambda items: file.write(np.ascontiguousarray(items, "<c8").data)
+def _writer(file: Any, peak: float | None = None, scale: Any = 1) -> Callable[[Array], object]:
+    def write(items: Array) -> None:
+        file.write(np.ascontiguousarray(scale * (limited(items, peak) if peak else items), "<c8"))
+
+    return write

@@ -14,13 +14,14 @@ _SPREAD = {n: p for n, p in signature(spread_bank).parameters.items() if p.defau
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("models", nargs="+", metavar="MODEL.json", help="models or banks, in order")
-    parser.add_argument("--out", required=True, metavar="BANK.json", help="for amplifiers.file")
-    parser.add_argument("--spread", type=int, metavar="N", help="make N unlike amplifiers of them")
-    spread = parser.add_argument_group("with --spread: the seed, and standard deviations")
+    add = shared.adder(parser)
+    add("models MODEL.json", "models or banks, in order", nargs="+")
+    add("--out BANK.json", "for amplifiers.file", required=True)
+    add("--spread N", "make N unlike amplifiers of them")
+    spread = shared.adder(parser, "with --spread: the seed, and standard deviations")
     for name, parameter in _SPREAD.items():
         kind, usual = parameter.annotation, f"default: {parameter.default}"
-        spread.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar="X", help=usual)
+        spread(f"--{name.replace('_', '-')} X", usual, type=kind)
 
 
 def run(options: argparse.Namespace) -> None:

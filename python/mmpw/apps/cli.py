@@ -29,19 +29,8 @@ from . import (
 )
 from .memory import keep_freed_memory
 
-COMMANDS = (
-    simulate,
-    linearise,
-    train,
-    companion,
-    identify,
-    bank,
-    apply,
-    run,
-    sweep,
-    codebook,
-    export,
-)
+_LEARNING = simulate, linearise, train, companion, identify
+COMMANDS = (*_LEARNING, bank, apply, run, sweep, codebook, export)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -80,10 +69,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # The flowgraph's threads want the cores, and BLAS's would spin on them while idle.
         with threadpool_limits(1):
             return options.run(options) or 0
-    except InputError as fault:
-        return _fail(str(fault), 2)
-    except RunError as fault:
-        return _fail(str(fault), 1)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except RunError as error:
+        return _fail(str(error), 1)
     except MemoryError:
         return _fail("out of memory; use a smaller array or fewer terms", 1)
     except KeyboardInterrupt:
@@ -107,8 +96,8 @@ def _choose_vector_target() -> None:
     if name := os.environ.get("MMPW_VECTOR_TARGET"):
         try:
             _native.use_vector_target(name)
-        except ValueError as fault:
-            raise InputError(f"MMPW_VECTOR_TARGET: {fault}") from None
+        except ValueError as error:
+            raise InputError(f"MMPW_VECTOR_TARGET: {error}") from None
 
 
 def _one_line(text: str) -> str:

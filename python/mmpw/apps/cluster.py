@@ -28,11 +28,9 @@ def run_point(scenario: Scenario, schemes: Sequence[str] | None) -> Point:
     threadpool_limits(1)
     with warnings.catch_warnings(record=True) as doubts:
         try:
-            study = Simulation(scenario)
-            for name, chosen in study.train(schemes_for(scenario, schemes), hold=True).items():
-                figures[name] = study.measure(chosen).figures
-        except Exception as fault:
-            figures, error = {}, _cause(fault)
+            figures = Simulation(scenario).trained_figures(schemes_for(scenario, schemes))
+        except Exception as failure:
+            figures, error = {}, _cause(failure)
     said = [str(doubt.message) for doubt in doubts if doubt.category is UserWarning]
     return Point(schemes=figures, error=error, warnings=said, seconds=time.perf_counter() - began)
 
@@ -48,8 +46,8 @@ def connected(scheduler: str | None, workers: int, threads: int) -> Iterator[Any
                 address = stack.enter_context(_local_cluster(distributed, workers, threads))
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as fault:
-            raise InputError(f"--scheduler {scheduler}: {fault}") from None
+        except (OSError, ValueError) as error:
+            raise InputError(f"--scheduler {scheduler}: {error}") from None
         stack.callback(client.close)
         if not client.nthreads():
             caution("the scheduler has no workers yet; waiting for one")
@@ -64,9 +62,8 @@ def run_points(client: Any, grid: Grid, indices: Sequence[int]) -> Iterator[tupl
     while waiting or running:
         while waiting and len(running) < 2 * max(sum(client.nthreads().values()), 1):
             with warnings.catch_warnings(record=True):
-                future = client.submit(
-                    run_point, grid.scenario(waiting[-1]), grid.schemes, pure=False
-                )
+                scenario = grid.scenario(waiting[-1])
+                future = client.submit(run_point, scenario, grid.schemes, pure=False)
             running[future.key] = waiting.pop()
             arrivals.add(future)
         future = next(arrivals)
@@ -74,8 +71,8 @@ def run_points(client: Any, grid: Grid, indices: Sequence[int]) -> Iterator[tupl
             raise RunError("the scheduler went away; the same command goes on from here")
         try:
             point = future.result()
-        except Exception as fault:
-            point = Point(schemes={}, error=_cause(fault), warnings=[], seconds=0)
+        except Exception as error:
+            point = Point(schemes={}, error=_cause(error), warnings=[], seconds=0)
         yield running.pop(future.key), point
         future.release()
 
@@ -111,9 +108,6 @@ def _ctrl_c_held_back() -> Iterator[None]:
         signal.raise_signal(signal.SIGINT)
 
 
-def _cause(fault: Exception) -> str:
-    return (
-        str(fault)
-        if isinstance(fault, InputError | RunError)
-        else f"{type(fault).__name__}: {fault}"
-    )
+def _cause(error: Exception) -> str:
+    ours = isinstance(error, InputError | RunError)
+    return str(error) if ours else f"{type(error).__name__}: {error}"

@@ -7,21 +7,25 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-from ..errors import InputError, check_range
+from ..blocks.status_text import caveat
+from ..datapath.codebook import MAX_COEFFICIENTS, MAX_ENTRIES, Codebook, pointing_text
+from ..datapath.coefficients import CoefficientSet
+from ..datapath.fixed_point import GROUPS
+from ..errors import InputError, caution, check_range
 from ..formats.coefficients import save_coefficients
 from ..formats.files import user_path
 from ..formats.scenario import Scenario
 from ..formats.scenario_file import named_files
+from ..learn.brief import Brief
+from ..learn.plant import Plant
+from ..learn.schemes import check_schemes
+from ..learn.session import Session
 from ..model.amplifiers import CoupledArray
-from ..model.codebook import MAX_COEFFICIENTS, MAX_ENTRIES, Codebook
-from ..model.coefficients import CoefficientSet
+from ..modelling.from_probes import identify_amplifiers
+from ..plants.model import ModelPlant
 from ..studies.radio_flowgraph import train_on_simulated_radio
 from ..studies.simulating import schemes_for
-from ..studies.simulation import coupler_session
-from ..train.modelling.from_probes import identify_amplifiers
-from ..train.output_training import OutputTraining
-from ..train.schemes import check_schemes, train_scheme
-from ..train.training import Training
+from ..studies.simulation import coupler_plant
 from . import options as shared
 
 EXAMPLE = "gr-mmpw codebook --set array.elements=4 --beams=-20:20:20 --out book.json"
@@ -29,28 +33,15 @@ _MOST_THREADS = 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = shared.adder(parser)
     shared.add_scenario(parser)
-    parser.add_argument(
-        "--beams", required=True, metavar="FROM:TO:STEP", help="in degrees; write --beams=-60:60:5"
-    )
-    parser.add_argument(
-        "--elevations", metavar="FROM:TO:STEP", help="each with every beam; default: the scenario's"
-    )
-    parser.add_argument("--out", required=True, metavar="FILE", help="JSON")
+    add("--beams FROM:TO:STEP", "in degrees; write --beams=-60:60:5", required=True)
+    add("--elevations FROM:TO:STEP", "each with every beam; default: the scenario's")
+    add("--out FILE", "JSON", required=True)
     shared.add_scheme(parser)
-    cover = parser.add_argument_group(
-        "by default every combination of the subarrays' beams is covered"
-    )
-    cover.add_argument(
-        "--together", action="store_true", help="the subarrays that hop share one beam"
-    )
-    cover.add_argument(
-        "--subarrays",
-        type=int,
-        nargs="+",
-        metavar="K",
-        help="only these hop; the rest keep their beams",
-    )
+    cover = shared.adder(parser, "by default every combination of the subarrays' beams is covered")
+    cover("--together", "the subarrays that hop share one beam")
+    cover("--subarrays K", "only these hop; the rest keep their beams", nargs="+")
 
 
 def run(options: argparse.Namespace) -> None:
@@ -64,13 +55,14 @@ def run(options: argparse.Namespace) -> None:
     grid, out = _grid(scenario, options), user_path(options.out)
     shared.check_outputs([out], filter(None, [options.scenario, *named_files(scenario.keys)]))
     print(f"gr-mmpw: training {len(grid)} entries of {scheme}", file=sys.stderr)
-    training_for, first = _trainings(scenario), None
+    plant_at, first = _plants(scenario), None
 
     def entry(pointing: tuple[float, ...]) -> CoefficientSet:
-        training = training_for(pointing)
-        if scenario.network.search:
-            (training.from_outputs if isinstance(training, Training) else training).like = first
-        return train_scheme(training, scheme)
+        outcome = Session(plant_at(pointing), first).train([scheme])
+        for setback in outcome.setbacks[scheme]:
+            beams = pointing_text(pointing, scenario.array.subarrays)
+            caution(f"for beams at {beams}: {caveat(setback)}")
+        return outcome.results[scheme]
 
     # One circuit runs all entries, so they keep the terms that a search finds in mid-grid.
     if scenario.network.search:
@@ -83,30 +75,21 @@ def run(options: argparse.Namespace) -> None:
     finally:
         pool.shutdown(cancel_futures=True)
     save_coefficients(book, out, scenario.keys)
-    each = sum(
-        p.crosstalk.size + p.dpd.size + p.first_dpd.size + p.weights.size for p in book.subarrays
-    )
+    each = sum(getattr(part, group).size for part in book.subarrays for group in GROUPS)
     print(f"Wrote {out}: {book} of {each} complex coefficients, {out.stat().st_size / 1e6:.2f} MB")
 
 
-def _trainings(scenario: Scenario) -> Callable[[tuple[float, ...]], Training | OutputTraining]:
-    """For any beams: through the couplers, or else on a model that is identified once."""
+def _plants(scenario: Scenario) -> Callable[[tuple[float, ...]], Plant]:
+    """For any beams: the array with its couplers, or else a model that is identified once."""
     array, kind = scenario.believed_array(), scenario.keys.observation.feedback
-    if kind == "couplers":
-
-        def through_couplers(pointing: tuple[float, ...]) -> Training | OutputTraining:
-            turned = replace(scenario, array=scenario.array.pointed(pointing))
-            return coupler_session(turned).train(["none"]).training
-
-        return through_couplers
-    if kind == "air":
-        model = train_on_simulated_radio(scenario, ["none"], None).training().model
-    else:
+    if kind.each_output:
+        return lambda beams: coupler_plant(replace(scenario, array=scenario.array.pointed(beams)))
+    if kind.needs_probes:
         model = CoupledArray(identify_amplifiers(scenario.probes()), array.paths)
-    streams = scenario.training_streams()
-    return lambda pointing: Training.on_model(
-        array.pointed(pointing), model, scenario.terms, scenario.network, streams
-    )
+    else:
+        model = train_on_simulated_radio(scenario, ["none"], None).training().model
+    streams, asked = scenario.training_streams(), (scenario.terms, scenario.network)
+    return lambda beams: ModelPlant(Brief(array.pointed(beams), *asked), model, streams)
 
 
 def _angles(option: str, text: str) -> list[float]:
@@ -127,10 +110,8 @@ def _grid(scenario: Scenario, options: argparse.Namespace) -> list[tuple[float, 
     for k in hopping:
         check_range("a number in --subarrays", k, 0, array.subarrays - 1)
     free = 1 if options.together else len(hopping)
-    count, most = (
-        len(angles) ** free,
-        min(MAX_ENTRIES, MAX_COEFFICIENTS // (array.size * len(scenario.untrained.terms))),
-    )
+    count = len(angles) ** free
+    most = min(MAX_ENTRIES, MAX_COEFFICIENTS // (array.size * len(scenario.untrained.terms)))
     if count > most:
         raise InputError(
             f"{len(angles)} beams on {len(hopping)} subarrays make {count} entries, past the limit "

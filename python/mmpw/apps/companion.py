@@ -8,23 +8,18 @@ from pathlib import Path
 
 from ..errors import InputError, RunError
 from ..formats.files import check_file, user_path
+from . import options as shared
 
 EXAMPLE = "gr-mmpw companion dashboard.grc"
 PACKAGE = Path(__file__).parent.parent
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = shared.adder(parser)
     examples = ", ".join(sorted(path.name for path in (PACKAGE / "examples").glob("*.grc")))
-    parser.add_argument(
-        "flowgraph",
-        nargs="?",
-        metavar="FLOWGRAPH.grc",
-        help=f"a file, or the name of an example to copy here and open: {examples}",
-    )
-    parser.add_argument(
-        "--grcc", action="store_true", help="only compile the flowgraph to Python, here, with grcc"
-    )
-    parser.add_argument("--run", action="store_true", dest="start", help="compile it, and run it")
+    add("flowgraph FLOWGRAPH.grc", f"a file, or an example to copy here: {examples}", nargs="?")
+    add("--grcc", "only compile the flowgraph to Python, here, with grcc")
+    add("--run", "compile it, and run it", dest="start")
 
 
 def grc_command(program: str) -> tuple[list[str], dict[str, str]]:
@@ -61,8 +56,8 @@ def _flowgraph(name: str) -> Path:
     if not path.exists() and name == example.name and example.is_file():
         try:
             shutil.copyfile(example, path)
-        except OSError as fault:
-            raise InputError(f"cannot copy the example {name} here: {fault.strerror}") from None
+        except OSError as error:
+            raise InputError(f"cannot copy the example {name} here: {error.strerror}") from None
         print(f"gr-mmpw: copied the example to {path.resolve()}", file=sys.stderr)
     check_file(path)
     return path

@@ -2,15 +2,15 @@
 
 import argparse
 
+from ..datapath.codebook import Codebook
+from ..datapath.coefficients import CoefficientSet
+from ..datapath.fixed_point import MAX_BITS, MIN_BITS, rounded
 from ..errors import InputError, about, caution, check_whole
 from ..formats.coefficients import load_coefficients, load_origin, was_trained_on_bench
 from ..formats.documents import document, to_json
 from ..formats.exports import SUFFIXES, export_tables, write_export
 from ..formats.files import user_path
 from ..formats.scenario import Scenario, build_scenario, load_scenario
-from ..model.codebook import Codebook
-from ..model.coefficients import CoefficientSet
-from ..model.fixed_point import MAX_BITS, MIN_BITS, rounded
 from ..model.ofdm import SYMBOL, Ofdm
 from ..studies.report import table
 from ..studies.report.page import save_plot
@@ -24,30 +24,12 @@ _CAVEAT = "The coefficients are rounded, and the data path is not: its word leng
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a coefficient set or a codebook")
-    parser.add_argument(
-        "--bits",
-        type=int,
-        required=True,
-        metavar="N",
-        help="of each real and imaginary part, sign included",
-    )
-    parser.add_argument(
-        "--out", required=True, metavar="FILE", help=f"ending in {', '.join(SUFFIXES)}"
-    )
-    parser.add_argument(
-        "--vectors",
-        type=int,
-        nargs="?",
-        const=256,
-        metavar="N",
-        help="add N samples of test input and output; default: 256",
-    )
-    parser.add_argument(
-        "--scenario",
-        metavar="FILE",
-        help="to measure on; default: the one that FILE was trained on",
-    )
+    add = shared.adder(parser)
+    add("file FILE", "a coefficient set or a codebook")
+    add("--bits N", "of each real and imaginary part, sign included", required=True)
+    add("--out FILE", f"ending in {', '.join(SUFFIXES)}", required=True)
+    add("--vectors N", "add N samples of test input and output; default: 256", nargs="?", const=256)
+    add("--scenario FILE", "to measure on; default: the one that FILE was trained on")
     shared.add_json(parser)
 
 
@@ -74,15 +56,8 @@ def run(options: argparse.Namespace) -> None:
         save_plot(word_length(losses, options.bits), picture)
     if options.json:
         fields = {"bits": options.bits, "loss_db": losses and losses.by_bits[options.bits]}
-        print(
-            to_json(
-                document(
-                    "export",
-                    1,
-                    {**fields, "shortest_bits": losses and losses.shortest, "note": _CAVEAT},
-                )
-            )
-        )
+        fields |= {"shortest_bits": losses and losses.shortest, "note": _CAVEAT}
+        print(to_json(document("export", 1, fields)))
     else:
         if losses:
             print(_as_text(losses, options.bits))
@@ -100,18 +75,16 @@ def _scenario(options: argparse.Namespace, stored: CoefficientSet) -> Scenario |
         if was_trained_on_bench(options.file):
             raise InputError("it was trained on a bench, and no model of that is at hand")
         check_fits(stored, scenario := build_scenario(keys), options.file)
-    except InputError as fault:
-        caution(f"the word length's cost is not measured: {fault}; add --scenario")
+    except InputError as error:
+        caution(f"the word length's cost is not measured: {error}; add --scenario")
         return None
     return scenario
 
 
 def _as_text(losses: Losses, bits: int) -> str:
     titles = {column.key: column.title.removesuffix(" (dB)") for column in table.FIGURES}
-    shown = sorted(
-        {bits, *([losses.shortest - 1, losses.shortest] if losses.shortest else [])}
-        & set(losses.by_bits)
-    )
+    around = [losses.shortest - 1, losses.shortest] if losses.shortest else []
+    shown = sorted({bits, *around} & set(losses.by_bits))
     rows = [[f"{n} bits", *(f"{loss:.2f}" for loss in losses.by_bits[n].values())] for n in shown]
     verdict = f"No word length loses under {TOLERATED_DB:g} dB."
     if losses.shortest:

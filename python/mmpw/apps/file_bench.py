@@ -34,8 +34,8 @@ class NeedsCapture(Exception):
 def split_command(command: str) -> list[str]:
     try:
         words = shlex.split(command)
-    except ValueError as fault:
-        raise InputError(f"--bench {command!r}: {fault}") from None
+    except ValueError as error:
+        raise InputError(f"--bench {command!r}: {error}") from None
     if not words:
         raise InputError("--bench needs a command; leave it out to carry the files by hand")
     words[0] = os.path.expanduser(words[0])  # noqa: PTH111
@@ -93,10 +93,10 @@ class FileBench:
                     f"and must be that of the drives, {self._rate:g}"
                 )
             return samples.read(0, min(samples.length, _MOST_PERIODS * period))
-        except InputError as fault:
+        except InputError as error:
             self.reject_latest()
             if self._words:
-                raise RunError(f"the bench's capture cannot be used: {fault}") from None
+                raise RunError(f"the bench's capture cannot be used: {error}") from None
             raise
 
     def _run(self, words: list[str]) -> None:
@@ -107,8 +107,8 @@ class FileBench:
                 process = subprocess.Popen(
                     words, stdout=said, stderr=subprocess.STDOUT, start_new_session=True
                 )
-        except OSError as fault:
-            raise InputError(f"--bench: {words[0]} cannot be run: {fault.strerror}") from None
+        except OSError as error:
+            raise InputError(f"--bench: {words[0]} cannot be run: {error.strerror}") from None
         try:
             status = process.wait(self._timeout)
         except subprocess.TimeoutExpired:

@@ -4,8 +4,8 @@ import argparse
 
 from ..formats.documents import to_json
 from ..formats.files import user_path
+from ..modelling.model_choice import ModelShape
 from ..studies.identification import identify, picture_beside
-from ..train.modelling.model_choice import ModelShape
 from . import options as shared
 
 EXAMPLE = "gr-mmpw identify sent.csv capture.mat:y --sample-rate 983.04e6 --out amplifier.json"
@@ -19,46 +19,29 @@ _SIZES = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="INPUT", help="FILE, FILE:VARIABLE or FILE:CHANNEL")
-    parser.add_argument(
-        "output",
-        nargs="?",
-        metavar="OUTPUT",
-        help="the amplifier's output, as captured. Without it, INPUT is a table of AM/AM and AM/PM",
-    )
-    parser.add_argument("--out", required=True, metavar="MODEL.json", help="a plot goes beside it")
-    parser.add_argument(
-        "--test", nargs=2, metavar=("INPUT", "OUTPUT"), help="default: hold out the last fifth"
-    )
-    parser.add_argument("--incident", metavar="FILE", help="the wave that enters the output")
-    parser.add_argument("--test-incident", metavar="FILE", help="the same, for --test")
-    parser.add_argument("--sample-rate", type=float, metavar="HZ", help="if the files do not say")
-    parser.add_argument(
-        "--bandwidth", type=float, metavar="HZ", help="for ACPR; default: the input's"
-    )
+    add = shared.adder(parser)
+    add("input INPUT", "FILE, FILE:VARIABLE or FILE:CHANNEL")
+    add("output OUTPUT", "as captured. Without it, INPUT is a table of AM/AM and AM/PM", nargs="?")
+    add("--out MODEL.json", "a plot goes beside it", required=True)
+    add("--test", "default: hold out the last fifth", nargs=2, metavar=("INPUT", "OUTPUT"))
+    add("--incident FILE", "the wave that enters the output")
+    add("--test-incident FILE", "the same, for --test")
+    add("--sample-rate HZ", "if the files do not say")
+    add("--bandwidth HZ", "for ACPR; default: the input's")
     shared.add_json(parser)
-    table = parser.add_argument_group("with a table")
-    table.add_argument("--phase-table", metavar="FILE", help="AM/PM, if it is in a file of its own")
-    table.add_argument(
-        "--mean-dbm",
-        type=float,
-        metavar="P",
-        help="the mean input power at a back-off of 0 dB; default: 8.8 dB below the table's last",
-    )
-    size = parser.add_argument_group("the model's size, by default chosen on held-out samples")
-    size.add_argument(
-        "--model", choices=("gmp", "mp"), default="gmp", help="mp has no lagging envelopes"
-    )
+    table = shared.adder(parser, "with a table")
+    table("--phase-table FILE", "AM/PM, if it is in a file of its own")
+    table("--mean-dbm P", "the mean input power at no back-off; default: 8.8 dB below the last row")
+    size = shared.adder(parser, "the model's size, by default chosen on held-out samples")
+    size("--model", "mp has no lagging envelopes", choices=("gmp", "mp"), default="gmp")
     for name, meaning in _SIZES.items():
-        size.add_argument(f"--{name}", type=int, metavar="N", help=meaning)
+        size(f"--{name} N", meaning, type=int)
 
 
 def run(options: argparse.Namespace) -> None:
     shape = ModelShape(options.model == "gmp", **{name: getattr(options, name) for name in _SIZES})
-    out, others = (
-        user_path(options.out),
-        [options.incident, options.test_incident, options.phase_table],
-    )
+    out = user_path(options.out)
+    others = [options.incident, options.test_incident, options.phase_table]
     read = [options.input, options.output, *(options.test or ()), *others]
     shared.check_outputs([out, picture_beside(out)], filter(None, read))
     found = identify(
@@ -74,8 +57,5 @@ def run(options: argparse.Namespace) -> None:
         mean_dbm=options.mean_dbm,
     )
     found.save(out)
-    print(
-        to_json(found.results())
-        if options.json
-        else f"{found}\nWrote {out} and {picture_beside(out)}"
-    )
+    as_text = f"{found}\nWrote {out} and {picture_beside(out)}"
+    print(to_json(found.results()) if options.json else as_text)

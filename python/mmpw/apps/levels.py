@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..datapath.coefficients import CoefficientSet
 from ..errors import InputError, caution
 from ..formats.samples import Samples
 from ..formats.scenario_keys import ScenarioKeys, SignalKeys
 from ..model import bursts
-from ..model.coefficients import CoefficientSet
 from ..model.units import Array, decibels, mean_power, rates_differ
 
 _TOLERATED_DB = 0.5

@@ -12,34 +12,15 @@ ALIASES = ("linearize",)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="INPUT", help="what went into the amplifier")
-    parser.add_argument("output", metavar="OUTPUT", help="what came out, as captured")
-    parser.add_argument(
-        "--out",
-        required=True,
-        metavar="FILE",
-        help=f"ending in {', '.join(SUFFIXES)}; the model and the predistorter go beside it",
-    )
-    parser.add_argument(
-        "--waveform", metavar="FILE", help="in the input's units; default: the input"
-    )
-    parser.add_argument(
-        "--backoff-db",
-        type=float,
-        default=0,
-        metavar="X",
-        help="lower the waveform, so that its peaks have room to grow; default: 0",
-    )
-    parser.add_argument(
-        "--terms",
-        type=int,
-        default=DEFAULT_TERMS,
-        metavar="N",
-        help="at most; default: %(default)s",
-    )
-    parser.add_argument(
-        "--bandwidth", type=float, metavar="HZ", help="for ACLR; default: the waveform's"
-    )
+    add = shared.adder(parser)
+    add("input INPUT", "what went into the amplifier")
+    add("output OUTPUT", "what came out, as captured")
+    beside = "the model and the predistorter go beside it"
+    add("--out FILE", f"ending in {', '.join(SUFFIXES)}; {beside}", required=True)
+    add("--waveform FILE", "in the input's units; default: the input")
+    add("--backoff-db X", "lower the waveform, to leave its peaks room; default: 0", default=0)
+    add("--terms N", "at most; default: %(default)s", default=DEFAULT_TERMS)
+    add("--bandwidth HZ", "for ACLR; default: the waveform's")
     shared.add_writing(parser)
     shared.add_json(parser)
 
@@ -59,7 +40,5 @@ def run(options: argparse.Namespace) -> None:
     )
     found.save(out)
     files = {"waveform": str(out.path), "model": str(model), "coefficients": str(coefficients)}
-    as_text = (
-        f"{found}\nWrote {out.path}: {out.report}\nThe model is {model}, and the set {coefficients}"
-    )
-    print(to_json({**found.results(), **files}) if options.json else as_text)
+    wrote = f"Wrote {out.path}: {out.report}\nThe model is {model}, and the set {coefficients}"
+    print(to_json({**found.results(), **files}) if options.json else f"{found}\n{wrote}")

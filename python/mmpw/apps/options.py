@@ -3,8 +3,10 @@
 import argparse
 import os
 import re
+import signal
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
@@ -17,61 +19,57 @@ from ..formats.samples import split_name, split_pair
 from ..formats.samples.writing import SampleFile
 from ..formats.scenario import Scenario, load_scenario
 from ..formats.scenario_file import parse_overrides
-from ..train.schemes import SCHEMES, scheme_names
+from ..learn.schemes import SCHEMES, scheme_names
+
+#: In a usage, these stand for numbers.
+_NUMBERS: dict[str, Any] = {"N": int, "K": int, "X": float, "HZ": float, "P": float, "S": float}
+
+
+def adder(parser: argparse.ArgumentParser, group: str = "") -> Callable[..., None]:
+    """Adds options, as ("--bits N", help). A flag with nothing after it is a switch."""
+    target = parser.add_argument_group(group) if group else parser
+
+    def add(usage: str, meaning: str, **more: Any) -> None:
+        name, _, value = usage.partition(" ")
+        usual: dict[str, Any] = {"metavar": value, "type": _NUMBERS.get(value)} if value else {}
+        if not value and not more.keys() & {"action", "choices", "metavar"}:
+            usual = {"action": "store_true"}
+        target.add_argument(name, help=meaning, **(usual | more))
+
+    return add
 
 
 def add_scenario(parser: argparse.ArgumentParser, required: bool = False) -> None:
-    parser.add_argument(
-        "scenario",
-        nargs=None if required else "?",
-        metavar="SCENARIO",
-        help="a TOML file" + ("" if required else "; without one, a synthetic 2 x 16 array"),
-    )
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="override a scenario key with a TOML value or bare text; may be repeated",
-    )
+    add, usual = adder(parser), "" if required else "; without one, a synthetic 2 x 16 array"
+    add("scenario SCENARIO", f"a TOML file{usual}", nargs=None if required else "?")
+    meaning = "override a scenario key with a TOML value or bare text; may be repeated"
+    add("--set KEY=VALUE", meaning, action="append", default=[])
 
 
 def add_schemes(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--schemes", metavar="A,B", help="from those below")
+    adder(parser)("--schemes A,B", "from those below")
     describe_schemes(parser)
 
 
 def add_scheme(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--scheme",
-        default="ff-refined",
-        metavar="NAME",
-        help="one of those below; default: %(default)s",
-    )
+    adder(parser)("--scheme NAME", "one of those below; default: %(default)s", default="ff-refined")
     describe_schemes(parser)
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print JSON, and nothing else")
+    adder(parser)("--json", "print JSON, and nothing else")
 
 
 def add_writing(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--sample-rate", type=float, metavar="HZ", help="if the files do not say")
-    parser.add_argument(
-        "--full-scale",
-        type=float,
-        metavar="X",
-        help="the amplitude of the largest integer; default: 1, or the peak if that is more",
-    )
+    add = adder(parser)
+    add("--sample-rate HZ", "if the files do not say")
+    add("--full-scale X", "the largest integer's amplitude; default: 1, or the peak if more")
 
 
 def sample_file(options: argparse.Namespace) -> SampleFile:
-    for name, value in (
-        ("--sample-rate", options.sample_rate),
-        ("--full-scale", options.full_scale),
-    ):
-        if value is not None:
-            check_range(name, value, 1e-12, 1e15)
+    for name in ("sample-rate", "full-scale"):
+        if (value := getattr(options, name.replace("-", "_"))) is not None:
+            check_range(f"--{name}", value, 1e-12, 1e15)
     return SampleFile(user_path(options.out), options.full_scale)
 
 
@@ -94,11 +92,8 @@ def parse_range(text: str, most: int) -> list[float] | None:
         first, last, step = parts = [Decimal(part) for part in text.split(":")]
     except (ValueError, InvalidOperation):
         return None
-    if (
-        not all(part.is_finite() and abs(part.adjusted()) < 100 for part in parts)
-        or step == 0
-        or (last - first) / step < 0
-    ):
+    finite = all(part.is_finite() and abs(part.adjusted()) < 100 for part in parts)
+    if not finite or step == 0 or (last - first) / step < 0:
         raise InputError(
             f"the range {text} is empty or endless; its step must lead from FROM to TO"
         )
@@ -123,11 +118,15 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[str]) -> None:
 
 def progress_bar(total: float, **more: Any) -> tqdm:
     """On standard error. A log file gets few updates, and a terminal many."""
-    return tqdm(
-        total=total,
-        file=sys.stderr,
-        leave=False,
-        mininterval=0.1 if sys.stderr.isatty() else 5,
-        bar_format="{percentage:3.0f}%|{bar:24}| {elapsed}, {remaining} left  {desc}",
-        **more,
-    )
+    style = "{percentage:3.0f}%|{bar:24}| {elapsed}, {remaining} left  {desc}"
+    pause = 0.1 if sys.stderr.isatty() else 5
+    return tqdm(total=total, leave=False, mininterval=pause, bar_format=style, **more)
+
+
+@contextmanager
+def terminate_as_ctrl_c() -> Iterator[None]:
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -5,11 +5,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from ..datapath.coefficients import CoefficientSet
 from ..formats.coefficients import save_coefficients
 from ..formats.files import prepare_folder, user_path
 from ..formats.recordings import save_recording
 from ..formats.scenario import Scenario
-from ..model.coefficients import CoefficientSet
 from ..studies.flowgraphs import Signals
 from ..studies.report.writing import print_results
 from ..studies.simulating import simulate
@@ -19,30 +19,17 @@ EXAMPLE = "gr-mmpw simulate --schemes none,bo,ff --set array.elements=8 --out sm
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = shared.adder(parser)
     shared.add_scenario(parser)
     shared.add_schemes(parser)
-    parser.add_argument(
-        "--coefficients", metavar="FILE", help="measure a stored set, as the scheme 'loaded'"
-    )
-    parser.add_argument("--out", default="mmpw-out", metavar="DIR", help="default: %(default)s")
-    parser.add_argument("--save-iq", action="store_true", help="keep the test signals, as SigMF")
-    parser.add_argument(
-        "--max-power",
-        action="store_true",
-        help="also find the highest power at which each scheme meets the limits",
-    )
-    parser.add_argument(
-        "--cost-front",
-        action="store_true",
-        help="also measure the best network at many budgets of chains and multipliers",
-    )
-    parser.add_argument(
-        "--one-receiver",
-        dest="set",
-        action="append_const",
-        const="observation.one_receiver=true",
-        help="train as run does: through one simulated receiver, with no probes of the amplifiers",
-    )
+    add("--coefficients FILE", "measure a stored set, as the scheme 'loaded'")
+    add("--out DIR", "default: %(default)s", default="mmpw-out")
+    add("--save-iq", "keep the test signals, as SigMF")
+    add("--max-power", "also find the highest power at which each scheme meets the limits")
+    add("--cost-front", "also measure the best network at many budgets of chains and multipliers")
+    meaning = "train as run does: through one simulated receiver, with no probes of the amplifiers"
+    key = "observation.one_receiver=true"
+    add("--one-receiver", meaning, dest="set", action="append_const", const=key)
     shared.add_json(parser)
 
 
@@ -50,8 +37,7 @@ def run(options: argparse.Namespace) -> None:
     scenario, schemes = shared.scenario_of(options), shared.schemes_of(options)
     out = user_path(options.out)
 
-    def keep(coefficients: CoefficientSet, signals: Signals) -> None:
-        name = coefficients.scheme
+    def keep(name: str, coefficients: CoefficientSet, signals: Signals) -> None:
         save_coefficients(coefficients, out / "coefficients" / f"{name}.json", scenario.keys)
         if options.save_iq:
             _save_signals(out / "iq", name, signals, scenario)
@@ -73,7 +59,7 @@ def run(options: argparse.Namespace) -> None:
             coefficients=options.coefficients,
             max_power=options.max_power,
             cost_front=options.cost_front,
-            on_signals=keep,
+            on_scheme=keep,
             on_progress=advance,
         )
         advance("drawing the report", 0, 0)

@@ -17,13 +17,10 @@ from ..studies.report.plots.style import Plot, colour, legend_beside, line, pane
 from .grid import Grid
 
 #: Each with what picks the worst subarray.
-_SHOWN = {
-    "sector_distortion_db": max,
-    "sector_acpr_db": min,
-    "beam_acpr_db": min,
-    "trp_aclr_db": min,
-}
-_LATER = ("trp_aclr_db", "predistorter_multipliers", "evm_3gpp_percent", "passes")
+_SHOWN = {"sector_distortion_db": max}
+_SHOWN |= dict.fromkeys(("sector_acpr_db", "beam_acpr_db", "trp_aclr_db"), min)
+_LATER: tuple[str, ...] = ("trp_aclr_db", "predistorter_multipliers", "evm_3gpp_percent", "passes")
+_LATER += ("total_multipliers", "converters", "fell_back", "rolled_back")
 _TITLES = {column.key: column.title for column in table.COLUMNS}
 _MOST_PLOTS, _MOST_ROWS = 16, 400
 #: For the values of some keys and a scheme: a row of the shown figures for each seed.
@@ -37,40 +34,32 @@ def write_results(folder: Path, grid: Grid, plan: Plan, points: Mapping[int, Poi
     for index, point in sorted(points.items()):
         values = tuple(toml_value(grid.points[index][key]) for key in keys)
         for name, scheme in point.schemes.items():
-            worst = [
-                pick({**scheme, **s}.get(figure, np.nan) for s in scheme["subarrays"])
-                for figure, pick in _SHOWN.items()
-            ]
+            each = [scheme | subarray for subarray in scheme["subarrays"]]
+            worst = [pick(row.get(key, np.nan) for row in each) for key, pick in _SHOWN.items()]
             groups[values, name].append(worst)
-    failures = [
-        f"Failed at {grid.label(n)}: {p.error}" for n, p in sorted(points.items()) if p.error
-    ]
+    failed = [(n, point.error) for n, point in sorted(points.items()) if point.error]
+    failures = [f"Failed at {grid.label(n)}: {error}" for n, error in failed]
     rows = (
         [name, *values, *map(_with_spread, np.transpose(seeds))]
         for (values, name), seeds in islice(groups.items(), _MOST_ROWS)
     )
-    write_page(
-        folder,
-        f"gr-mmpw: a sweep of {', '.join(grid.vary)}",
-        [f"{len(points) - len(failures)} of {len(grid.points)} points are done.", *failures[:20]],
-        ["Scheme", *keys, *(_TITLES[figure] for figure in _SHOWN)],
-        rows,
-        [
-            "The worst subarray of each point: its mean over the seeds, and their range. This page "
-            f"stops at {_MOST_ROWS} rows and {_MOST_PLOTS} plots; results.csv has everything. "
-            "The scenario below is the first point's."
-        ],
-        islice(_plots(grid, keys, groups), _MOST_PLOTS),
-        plan.scenario,
+    note = (
+        "The worst subarray of each point: its mean over the seeds, and their range. This page "
+        f"stops at {_MOST_ROWS} rows and {_MOST_PLOTS} plots; results.csv has everything. "
+        "The scenario below is the first point's."
     )
+    done = f"{len(points) - len(failures)} of {len(grid.points)} points are done."
+    plots = islice(_plots(grid, keys, groups), _MOST_PLOTS)
+    title, summary = f"a sweep of {', '.join(grid.vary)}", [done, *failures[:20]]
+    cells = ["Scheme", *keys, *(_TITLES[figure] for figure in _SHOWN)], rows
+    write_page(folder, title, plots, plan.scenario, cells, summary=summary, notes=[note])
 
 
 def _csv_rows(grid: Grid, points: Mapping[int, Point]) -> Iterator[list[Any]]:
     columns = [column.key for column in table.COLUMNS if column.key not in _LATER]
     # These come last, so that the others keep their places. Older points lack them.
-    later = [
-        key for key in _LATER if any(key in s for p in points.values() for s in p.schemes.values())
-    ]
+    known = {key for point in points.values() for one in point.schemes.values() for key in one}
+    later = [key for key in _LATER if key in known]
     yield [*grid.vary, "scheme", *columns, "error", *later]
     for index, point in sorted(points.items()):
         values = list(grid.points[index].values())
@@ -79,39 +68,29 @@ def _csv_rows(grid: Grid, points: Mapping[int, Point]) -> Iterator[list[Any]]:
         for name, scheme in point.schemes.items():
             for k, figures in enumerate(scheme["subarrays"]):
                 fields = {**scheme, **figures, "subarray": k}
-                yield [
-                    *values,
-                    name,
-                    *(fields[column] for column in columns),
-                    None,
-                    *map(fields.get, later),
-                ]
+                yield [*values, name, *map(fields.get, columns), None, *map(fields.get, later)]
 
 
 def _with_spread(values: Any) -> str:
     if np.isnan(values).any():
         return ""
-    return f"{values.mean():.1f}" + f" ({values.min():.1f} to {values.max():.1f})" * (
-        len(values) > 1
-    )
+    spread = f" ({values.min():.1f} to {values.max():.1f})" * (len(values) > 1)
+    return f"{values.mean():.1f}{spread}"
 
 
 def _plots(grid: Grid, keys: list[str], groups: Groups) -> Iterator[Plot]:
     """Against each key in turn, once for each setting of the others."""
     number = 0
     for axis, key in enumerate(keys):
-        slices: dict[tuple[str, ...], dict[str, dict[str, Any]]] = defaultdict(
-            lambda: defaultdict(dict)
-        )
+        slices: dict[tuple[str, ...], dict[str, Any]] = defaultdict(lambda: defaultdict(dict))
         for (values, name), seeds in groups.items():
             slices[values[:axis] + values[axis + 1 :]][name][values[axis]] = np.array(seeds)
         for others, curves in slices.items():
             number += 1
             held = ", ".join(f"{k} = {v}" for k, v in zip(keys[:axis] + keys[axis + 1 :], others))
             caption = (f"At {held}. " if held else "") + "Bands span the seeds."
-            yield Plot(
-                f"sweep_{number}", f"Against {key}", caption, _figure(key, grid.vary[key], curves)
-            )
+            figure = _figure(key, grid.vary[key], curves)
+            yield Plot(f"sweep_{number}", f"Against {key}", caption, figure)
 
 
 def _figure(key: str, values: list[Any], curves: Mapping[str, Mapping[str, Any]]) -> Any:
@@ -121,10 +100,8 @@ def _figure(key: str, values: list[Any], curves: Mapping[str, Mapping[str, Any]]
     for column, (panel, shown) in enumerate(zip(axes, _SHOWN)):
         for name, curve in curves.items():
             ordered = sorted(curve, key=places.__getitem__)
-            x, seeds = (
-                [places[text] for text in ordered],
-                [curve[text][:, column] for text in ordered],
-            )
+            x = [places[text] for text in ordered]
+            seeds = [curve[text][:, column] for text in ordered]
             panel.plot(x, [s.mean() for s in seeds], marker="o", markersize=4, **line(name))
             low, high = ([pick(s) for s in seeds] for pick in (min, max))
             panel.fill_between(x, low, high, color=colour(name), alpha=0.2, linewidth=0)

@@ -1,20 +1,20 @@
 """train: learn from a real transmitter, through a bench that plays and captures files."""
 
 import argparse
-import signal
 import sys
 
+from ..blocks.status_text import log_line
+from ..capture.failures import BadCapture
+from ..datapath.coefficients import CoefficientSet
 from ..errors import InputError, RunError, check_range
 from ..formats.coefficients import save_coefficients
 from ..formats.documents import document, to_json
 from ..formats.files import claimed_folder, user_path
 from ..formats.scenario_file import parse_overrides
 from ..formats.setup import build_bench_setup, load_with
-from ..model.coefficients import CoefficientSet
+from ..learn.status import Calibrated, Heard, Observed, Status, Trained
 from ..studies.bench_study import BenchStudy, bench_schemes
 from ..studies.report.writing import print_results
-from ..train.aligning.reception import Trouble
-from ..train.loop.status import Progress
 from . import options as shared
 from .file_bench import FileBench, NeedsCapture, split_command
 
@@ -22,27 +22,16 @@ EXAMPLE = "gr-mmpw train examples/bench.toml --bench examples/bench --schemes bo
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = shared.adder(parser)
     shared.add_scenario(parser, required=True)
-    parser.add_argument(
-        "--bench",
-        metavar="COMMAND",
-        help="run with two more arguments: the drives to play, and the capture to write. "
+    add(
+        "--bench COMMAND",
+        "run with two more arguments: the drives to play, and the capture to write. "
         "Without it, train stops at each capture and says what to play",
     )
     shared.add_schemes(parser)
-    parser.add_argument(
-        "--out",
-        default="mmpw-out",
-        metavar="DIR",
-        help="default: %(default)s; a stopped run goes on",
-    )
-    parser.add_argument(
-        "--timeout",
-        type=float,
-        default=600,
-        metavar="S",
-        help="for one capture; default: %(default)s",
-    )
+    add("--out DIR", "default: %(default)s; a stopped run goes on", default="mmpw-out")
+    add("--timeout S", "for one capture; default: %(default)s", default=600)
     shared.add_json(parser)
 
 
@@ -54,41 +43,33 @@ def run(options: argparse.Namespace) -> None:
         split_command(options.bench)
     kept: dict[str, None] = {}
 
-    def keep(better: CoefficientSet) -> None:
-        path = out / "coefficients" / f"{better.scheme}.json"
+    def keep(better: CoefficientSet, scheme: str) -> None:
+        path = out / "coefficients" / f"{scheme}.json"
         save_coefficients(better, path, setup.keys, on_bench=True)
-        if better.scheme != "none":
+        if scheme != "none":
             kept[str(path)] = None
 
     def say(doing: str, done: int = 0) -> None:
         if not done:
             print(f"gr-mmpw: {doing}", file=sys.stderr, flush=True)
 
-    def show(progress: Progress) -> None:
-        if progress.state == "observed":
-            heard = f"{progress.message}, error {max(progress.levels_db):.1f} dB, noise included"
-            say(
-                f"  capture {bench.captures}{' (kept)' * (bench.reused == bench.captures)}: {heard}"
-            )
-        elif progress.state == "heard":
-            figures = "error {:.1f} dB, ACPR {:.1f} dB".format(*progress.levels_db)
-            say(f"  capture {bench.captures}: at the receiver, {figures}, noise included")
-        elif progress.state == "calibrated":
-            say(f"  correcting {progress.message}")
-        elif progress.state in ("trained", "rolled back"):
-            say(f"  {progress.scheme}: {progress.message}")
+    def show(status: Status) -> None:
+        if isinstance(status, Observed | Heard):
+            again = " (kept)" * (bench.reused == bench.captures)
+            say(f"  capture {bench.captures}{again}, {log_line(status)}")
+        elif isinstance(status, Calibrated | Trained):
+            say(f"  {log_line(status)}")
 
     def with_the_best(cause: object) -> str:
         return f"{cause}" + f". The best so far is in {', '.join(kept)}" * bool(kept)
 
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with claimed_folder(out, "training"):
+        with shared.terminate_as_ctrl_c(), claimed_folder(out, "training"):
             rate = setup.keys.signal.sample_rate_hz
             bench = FileBench(out / "captures", options.bench, options.timeout, rate)
-            study = BenchStudy(setup, say, bench=bench, keep=keep, on_progress=show)
+            study = BenchStudy(setup, say, bench=bench, keep=keep, on_status=show)
             study.run(schemes)
-            keep(study.schemes["none"].coefficients)
+            keep(study.schemes["none"].coefficients, "none")
             study.more_results = {"captures": bench.captures, "bench_seconds": bench.seconds}
             study.save(out, options.scenario)
             bench.finish()
@@ -97,15 +78,13 @@ def run(options: argparse.Namespace) -> None:
         as_text = f"{request}\nThen run this command again."
         print(to_json(document("capture request", 1, files)) if options.json else as_text)
         return
-    except Trouble as fault:
+    except BadCapture as error:
         bench.reject_latest()
         kind = RunError if options.bench else InputError
-        raise kind(with_the_best(f"{bench.latest}: {fault}")) from None
-    except RunError as fault:
-        raise RunError(with_the_best(fault)) from None
+        raise kind(with_the_best(f"{bench.latest}: {error}")) from None
+    except RunError as error:
+        raise RunError(with_the_best(error)) from None
     except KeyboardInterrupt:
         say(with_the_best("the same command goes on from the captures that it has"))
         raise
-    finally:
-        signal.signal(signal.SIGTERM, previous)
     print_results(study, out, options.json)

@@ -1,5 +1,6 @@
 """The live ACPR of one stream, with the trainer's status beneath it."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,8 @@ from ..errors import check_range
 from ..measure.spectra import acpr_db
 from ..model import bursts
 from .ports import complex_ports
-from .status_text import StatusText
-from .worker import Tap, worker_sink
+from .status_text import status_line
+from .worker import Tap, connect_worker
 
 _FRAME_SAMPLES, _SETTLE_SAMPLES, _PAUSE_SECONDS = 32768, 256, 0.2
 
@@ -43,11 +44,10 @@ class acpr_sink(gr.hier_block2):
         gr.hier_block2.__init__(self, "acpr_sink", complex_ports(1), complex_ports(0))
         check_range("bandwidth over sample rate", bandwidth, 0.002, 0.49)
         self._meter = _Meter(bandwidth)
-        sink = worker_sink([1], self._meter.run)
-        self.connect(self, sink)
+        sink = connect_worker(self, [1], self._meter.run)
         self.message_port_register_hier_in("status")
         self.msg_connect(self, "status", sink, "told")
-        self.status = StatusText(sink)
+        self.status = partial(status_line, sink)
 
     def acpr_db(self) -> float | None:
         return self._meter.latest
@@ -56,9 +56,8 @@ class acpr_sink(gr.hier_block2):
         now, before = self._meter.latest, self._meter.untreated
         if now is None:
             return "Waiting for samples"
-        return f"ACPR {now:.1f} dB" + (
-            f", and {before[0]:.1f} dB without predistortion" if before else ""
-        )
+        earlier = f", and {before[0]:.1f} dB without predistortion" if before else ""
+        return f"ACPR {now:.1f} dB{earlier}"
 
     def widget(self) -> Any:
         from .labels import LiveLabels

@@ -5,17 +5,21 @@ so finding it tells how the two streams' sample counts relate, and with that whi
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from .. import _native
-from ..model.coefficients import CoefficientSet
+from ..capture.aligner import Aligner
+from ..capture.failures import BadCapture, ForeignSignal, lost_samples
+from ..capture.reception import SLACK, absence, search
+from ..datapath.coefficients import CoefficientSet
+from ..fitting.least_squares import MARGIN
+from ..learn.brief import Brief
 from ..model.units import Array
-from ..train.aligning.reception import SLACK, Reception, Trouble, absence, lost_samples, search
-from ..train.least_squares import MARGIN
-from ..train.loop.brief import Brief
-from ..train.loop.feedback import Capture, Expect, Feedback, MakeProbe
-from ..train.loop.probing import MARKER_SAMPLES, probe_drives
+from ..plants.feedback import Capture, Expect, Feedback, MakeProbe
+from ..plants.probing import MARKER_SAMPLES, probe_drives
+from ..settings import AIR, COUPLERS
 from .line import Line, set_numbers
 from .traffic import Traffic
 from .worker import POLL_SECONDS, Captured, take
@@ -27,8 +31,8 @@ _DEEPEST_QUEUE = 1 << 24
 _WAVERING = 1 << 16
 #: This many polls with no sample from the receiver mean that it has stopped.
 _STALLED_POLLS = 100
-#: How far to each side a stretch that has slipped is looked for.
-_SLIP = 1 << 16
+#: How far to each side a stretch that has slipped is looked for, and how far back the traffic.
+_SLIP, _LATEST = 1 << 16, 1 << 20
 #: Given a function that is told the length just before it is captured, the streams and the drives.
 Send = Callable[[Callable[[int], None]], Captured]
 
@@ -48,7 +52,7 @@ class AirFeedback(Feedback):
     def __init__(self, line: Line, brief: Brief, couplers: bool = False) -> None:
         super().__init__()
         assert brief.radio
-        self.kind, array = "couplers" if couplers else "air", brief.array
+        self.kind, array = COUPLERS if couplers else AIR, brief.array
         self._line, self._brief, self.radio = line, brief, brief.radio
         self._widths = [array.size if couplers else 1]
         self.receiver = _native.capture_sink(self._widths)
@@ -73,11 +77,7 @@ class AirFeedback(Feedback):
         # Live traffic is found as it is. Only streams that repeat need a probe, to tell which time.
         found = self._find(send, _first_drive, meanwhile, in_step=self._offset is not None)
         if self._repeats:
-            self.probe(
-                MARKER_SAMPLES,
-                lambda length, streams: probe_drives(self.rng, self._brief, length, streams),
-                _first_drive,
-            )
+            self.probe(MARKER_SAMPLES, partial(probe_drives, self.rng, self._brief), _first_drive)
             found = self._find(send, _first_drive, meanwhile, in_step=True)
         return [found._replace(drives=None)]
 
@@ -87,7 +87,7 @@ class AirFeedback(Feedback):
         return self._take(self._line.check).inputs[0]
 
     def recover(self) -> None:
-        if self.kind == "couplers":
+        if self.kind.each_output:
             self._offset = None
 
     def probe(self, length: int, drives_for: MakeProbe, expect: Expect) -> Capture:
@@ -106,13 +106,8 @@ class AirFeedback(Feedback):
             number, drives = next(set_numbers), make()
             message = _native.probe_message(number, drives.T)
             listen(drives.shape[1])
-            return line.tap.capture(
-                drives.shape[1],
-                number,
-                0,
-                line.check,
-                lambda: line.tap.sink.publish("probes", message),
-            )
+            cue = partial(line.tap.sink.publish, "probes", message)
+            return line.tap.capture(drives.shape[1], number, 0, line.check, cue)
 
         found = self._find(send, expect, line.check, usual=usual)
         self._repeats = False
@@ -130,12 +125,14 @@ class AirFeedback(Feedback):
 
         With `in_step`, the stretch must be found just where the last one says that it should be.
         """
-        pairing = self.kind == "couplers" and self._offset is None and not self._repeats
+        pairing = self.kind.each_output and self._offset is None and not self._repeats
         wait = self._longest() if pairing else max(self._wait, self._queued() + _BUFFERED)
         while True:
             sent = send(lambda length, wait=wait: self.receiver.request(wait + length))  # type: ignore[misc]
             if not all(np.isfinite(rows).all() and rows.any() for rows in sent.inputs[-1:]):
-                raise Trouble("a stream is silent or not finite, so there is nothing to train on")
+                raise BadCapture(
+                    "a stream is silent or not finite, so there is nothing to train on"
+                )
             expected, heard = expect(sent.inputs[-1]), self._take(meanwhile)
             rows = np.nan_to_num(heard.inputs[0], copy=False, posinf=0, neginf=0)
             raw, length = rows[0], expected.shape[-1]
@@ -153,17 +150,14 @@ class AirFeedback(Feedback):
             wait = min(4 * wait, self._longest())
 
     def _paired(
-        self, sent: Captured, rows: Array, start: int, place: int, reception: Reception
+        self, sent: Captured, rows: Array, start: int, place: int, reception: Aligner
     ) -> Capture:
-        self._offset, self._wait = (
-            start + place - sent.start,
-            min(place + _BUFFERED, self._longest()),
-        )
+        self._offset = start + place - sent.start
+        self._wait = min(place + _BUFFERED, self._longest())
         first, self._queue = max(place - SLACK, 0), self._queued()
         streams, window = np.concatenate(sent.inputs[:-1]), rows[:, first:][:, : len(reception.raw)]
-        return Capture(
-            streams, window.copy(), sent.coefficients, sent.inputs[-1], path=reception.path
-        )
+        drives, path = sent.inputs[-1], reception.path
+        return Capture(streams, window.copy(), sent.coefficients, drives, path=path)
 
     def _queued(self) -> int:
         """How far the transmitter's count is ahead, as it is while samples wait in a driver's queue.
@@ -178,19 +172,19 @@ class AirFeedback(Feedback):
     def _longest(self) -> int:
         return self.radio.max_delay_samples + 2 * _BUFFERED + self._queued()
 
-    def _slipped(self, expected: Array, raw: Array, near: int) -> Trouble:
+    def _slipped(self, expected: Array, raw: Array, near: int) -> BadCapture:
         first = max(near - _SLIP, 0)
         if found := search(expected, raw[first : max(near, 0) + expected.shape[-1] + _SLIP]):
             return lost_samples(first + found[0] - near)
         return lost_samples() if search(expected, raw) else absence(expected, raw)
 
-    def _absence(self, expected: Array, raw: Array, usual: Array | None) -> Trouble:
-        trouble = absence(expected, raw)
-        if usual is not None and "not ours" in str(trouble) and search(usual, raw[-(1 << 20) :]):
-            return Trouble(
+    def _absence(self, expected: Array, raw: Array, usual: Array | None) -> BadCapture:
+        failure, latest = absence(expected, raw), raw[-_LATEST:]
+        if usual is not None and isinstance(failure, ForeignSignal) and search(usual, latest):
+            return BadCapture(
                 "the receiver hears our signal, but later than it is waited for; raise radio.max_delay_s"
             )
-        return trouble
+        return failure
 
     def _take(self, meanwhile: Callable[[], None]) -> Captured:
         seen, idle = -1, 0
@@ -199,7 +193,7 @@ class AirFeedback(Feedback):
             before, seen = seen, self.receiver.samples_seen()
             idle = idle + 1 if seen == before else 0
             if idle == _STALLED_POLLS:
-                raise Trouble(
+                raise BadCapture(
                     "the receiver gives no samples; check radio.rx_channel and the device"
                 )
         return captured

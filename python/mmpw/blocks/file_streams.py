@@ -32,8 +32,8 @@ class read_source(gr.sync_block):
             return _WORK_DONE
         try:
             rows = self._read(start, count)
-        except Exception as fault:
-            self.failure = fault
+        except Exception as error:
+            self.failure = error
             return _WORK_DONE
         for output, part in zip(outputs, np.split(rows, self._ends)):
             output[:count] = part.T.reshape(output[:count].shape)
@@ -52,11 +52,10 @@ class write_sink(gr.sync_block):
     def work(self, inputs: list[Array], outputs: list[Array]) -> int:
         count = len(inputs[0])
         try:
-            self._write(
-                np.hstack([i.reshape(count, -1)[:, :n] for i, n in zip(inputs, self._kept)])
-            )
-        except Exception as fault:
-            self.failure = fault
+            ports = zip(inputs, self._kept)
+            self._write(np.hstack([items.reshape(count, -1)[:, :n] for items, n in ports]))
+        except Exception as error:
+            self.failure = error
             return _WORK_DONE
         self.written += count
         return count

@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
+from ..capture.failures import BadCapture
+from ..datapath.coefficients import CoefficientSet
 from ..errors import check_whole
-from ..model.coefficients import CoefficientSet
+from ..fitting.least_squares import MARGIN
 from ..model.terms import Terms
-from ..train.aligning.reception import Trouble
-from ..train.least_squares import MARGIN
 from .worker import Captured, Tap
 
 _RESEND_SECONDS = 1.0
@@ -64,7 +64,7 @@ class Line:
                 sent_at = time.monotonic()
                 if self.running_number() != number:
                     if sendings >= _MOST_SENDINGS and self._ignored(seen):
-                        raise Trouble(
+                        raise BadCapture(
                             "the transmitter does not take the sets; wire the port coefficients "
                             "to each of its blocks, and make those for this array"
                         )

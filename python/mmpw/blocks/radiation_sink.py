@@ -1,5 +1,6 @@
 """The live radiation pattern: a block that measures frames, for a window that shows the latest."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,11 +10,11 @@ from ..errors import check_range, check_whole, optional_module
 from ..measure.radiation import Pattern, Radiation
 from ..model import bursts
 from ..model.antennas import AntennaArray
-from ..model.settings import NetworkSettings
 from ..model.units import Array
+from ..settings import NetworkSettings
 from .ports import complex_ports, vector_ports
-from .status_text import StatusText
-from .worker import Tap, worker_sink
+from .status_text import status_line
+from .worker import Tap, connect_worker
 
 FRAME_SAMPLES = 16384
 _SETTLE_SAMPLES = 256
@@ -87,12 +88,10 @@ class radiation_sink(gr.hier_block2):
         check_range("frame_rate", frame_rate, 0.1, 60)
         self._meter, self._title = _Meter(array, network or NetworkSettings(), frame_rate), title
         self.set_subarray(subarray)
-        sink = worker_sink(widths, self._meter.run)
-        for port in range(len(widths)):
-            self.connect((self, port), (sink, port))
+        sink = connect_worker(self, widths, self._meter.run)
         self.message_port_register_hier_in("status")
         self.msg_connect(self, "status", sink, "told")
-        self.status = StatusText(sink)
+        self.status = partial(status_line, sink)
 
     def frame(self) -> Frame | None:
         """The latest measurement."""
@@ -115,9 +114,8 @@ class radiation_sink(gr.hier_block2):
         from .radiation_window import RadiationWindow
 
         maps = self.maps if self._meter.array.has_height else None
-        return RadiationWindow(
-            self._title, self.frame, self._before_on_these_beams, maps, self.status
-        )
+        before = self._before_on_these_beams
+        return RadiationWindow(self._title, self.frame, before, maps, self.status)
 
     def set_subarray(self, subarray: int) -> None:
         check_whole("subarray", subarray, 0, self._meter.array.subarrays - 1)

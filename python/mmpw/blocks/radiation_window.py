@@ -11,6 +11,8 @@ from ..model.antennas import VISIBLE_DEG
 from ..model.units import decibels
 from .labels import REDRAW_MS, LiveLabels
 
+_SECTOR = 86, 180, 233, 35
+
 
 class _Maps(pyqtgraph.GraphicsLayoutWidget):
     """The whole array's radiation, against its strongest beam."""
@@ -66,9 +68,7 @@ class RadiationWindow(QtWidgets.QWidget):
         plot.setRange(xRange=(-90, 90), yRange=(-110, 18), padding=0)
         plot.showGrid(x=True, y=True, alpha=0.2)
         plot.addLegend(offset=(10, 1), colCount=3, labelTextColor="k")
-        self._sector = pyqtgraph.LinearRegionItem(
-            movable=False, brush=(86, 180, 233, 35), pen=(0, 0, 0, 0)
-        )
+        self._sector = pyqtgraph.LinearRegionItem(movable=False, brush=_SECTOR, pen=(0, 0, 0, 0))
         plot.addItem(self._sector)
         self._wanted, self._earlier, self._distortion = (
             plot.plot(name=name, antialias=True, pen=pyqtgraph.mkPen(colour, width=2, style=style))

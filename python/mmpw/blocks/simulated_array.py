@@ -6,10 +6,10 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from .. import _native
+from ..datapath.coefficients import CoefficientSet
 from ..errors import InputError, check_kinds, check_range
 from ..model.amplifiers import AmplifierBank, CoupledArray
 from ..model.antennas import AntennaArray
-from ..model.coefficients import CoefficientSet
 from ..model.ofdm import Ofdm
 from ..model.terms import LINEAR
 from ..model.units import amplitude, complex_noise, mean_power
@@ -29,11 +29,8 @@ def receiver_noise_power(
     streams = Ofdm(backoff_db=backoff_db).streams(array.subarrays, 1, seed=0)[:, :2048]
     drives = CoefficientSet.untrained(array, [LINEAR]).drives(streams)
     outputs = CoupledArray(amplifiers, array.paths).amplify(drives)
-    fields = (
-        array.beams(outputs)
-        if angle_deg is None
-        else array.steering([angle_deg], elevation_deg) @ outputs
-    )
+    toward = None if angle_deg is None else array.steering([angle_deg], elevation_deg)
+    fields = array.beams(outputs) if toward is None else toward @ outputs
     level = amplitude(-backoff_db) ** 2 / mean_power(streams).mean()
     return float(mean_power(fields).mean() * level) * amplitude(-snr_db) ** 2
 
@@ -78,9 +75,7 @@ class simulated_array(gr.hier_block2):
         drift_samples: float = 2e7,
     ) -> None:
         check_kinds(
-            "simulated_array",
-            array=(array, AntennaArray, "an AntennaArray"),
-            amplifiers=(amplifiers, AmplifierBank, "an AmplifierBank"),
+            "simulated_array", array=(array, AntennaArray), amplifiers=(amplifiers, AmplifierBank)
         )
         beams = array.subarrays
         outputs = vector_ports([1] * beams + [array.size])
@@ -89,17 +84,9 @@ class simulated_array(gr.hier_block2):
             raise InputError(f"the array needs {array.size} amplifiers, not {len(amplifiers)}")
         noise = receiver_noise_power(array, amplifiers, snr_db, backoff_db)
         self.amplifiers = _native.pa_array(amplifiers, array.paths)
-        self._receivers = _native.beam_combiner(
-            beams,
-            array.elements,
-            array.spacing,
-            array.beams_deg,
-            "beams",
-            0 if noise_period else noise,
-            seed,
-            array.elevations_deg,
-            array,
-        )
+        line = beams, array.elements, array.spacing, array.beams_deg, "beams"
+        added = 0 if noise_period else noise
+        self._receivers = _native.beam_combiner(*line, added, seed, array.elevations_deg, array)
         self.connect(self, self.amplifiers, self._receivers)
         observed = [(self._receivers, k) for k in range(beams)]
         if noise_period:

@@ -6,8 +6,8 @@ from gnuradio import analog, blocks, gr
 from .. import _native
 from ..errors import check_range, check_whole
 from ..model.amplifiers import AmplifierBank
-from ..model.couplers import DELAY_SPREAD, coupler_paths
 from ..model.terms import Term
+from ..simulator.instruments import DELAY_SPREAD, coupler_paths
 from .ports import complex_ports
 
 _HALF_FILTER = 12

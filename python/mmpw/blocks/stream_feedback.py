@@ -3,13 +3,14 @@
 import numpy as np
 import pmt
 
+from ..capture import paths
+from ..capture.aligner import MIN_COHERENCE
+from ..datapath.coefficients import CoefficientSet
+from ..fitting.least_squares import MARGIN
 from ..model import bursts
-from ..model.coefficients import CoefficientSet
 from ..model.units import Array
-from ..train.aligning import paths
-from ..train.aligning.channels import MIN_COHERENCE
-from ..train.least_squares import MARGIN
-from ..train.loop.feedback import Capture, Expect, Feedback
+from ..plants.feedback import Capture, Expect, Feedback
+from ..settings import BEAMS, COUPLERS, FeedbackKind
 from .line import Line
 from .traffic import Traffic
 from .worker import Captured
@@ -23,7 +24,7 @@ _NEAR = 64
 class StreamFeedback(Feedback):
     """The line's inputs are `streams` streams, and then all that is heard: `width` channels in all."""
 
-    def __init__(self, line: Line, kind: str, streams: int, width: int) -> None:
+    def __init__(self, line: Line, kind: FeedbackKind, streams: int, width: int) -> None:
         super().__init__()
         self.kind, self._line, self._streams = kind, line, streams
         self._traffic = Traffic(line.length, streams, width)
@@ -81,7 +82,7 @@ def _first_signal(stream: Array, count: int) -> slice:
 class PlainFeedback(Feedback):
     """Beams that need no care. With a `period`, every capture is turned to start with one."""
 
-    kind = "beams"
+    kind = BEAMS
 
     def __init__(self, line: Line, streams: int, period: int | None) -> None:
         super().__init__()
@@ -100,7 +101,7 @@ class SwitchFeedback(StreamFeedback):
     """One receiver for all couplers, behind a switch that port "switch" turns."""
 
     def __init__(self, line: Line, streams: int, couplers: int, settle: int) -> None:
-        super().__init__(line, "couplers", streams, streams + 1)
+        super().__init__(line, COUPLERS, streams, streams + 1)
         self._couplers, self._settle = couplers, settle
 
     def hear(self, coefficients: CoefficientSet | None, expect: Expect | None) -> list[Capture]:

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..capture.failures import Silence
+from ..fitting.least_squares import MARGIN
 from ..model import bursts
 from ..model.units import Array
-from ..train.aligning.reception import Silence
-from ..train.least_squares import MARGIN
 from .worker import Captured
 
 #: Samples in one capture, and values in all its channels together.
@@ -37,9 +37,8 @@ class Traffic:
             on = bursts.active(streams, self._levels)
             count, wanted = int(on.sum(axis=1).min()), self._wanted
             growth = 1 if count == length else 1.1 if count else 0
-            self._length = min(
-                round(growth * wanted * length / (count or 1)) or 4 * length, self.longest
-            )
+            needed = round(growth * wanted * length / (count or 1))
+            self._length = min(needed or 4 * length, self.longest)
             if count < 0.7 * wanted and length < self.longest:
                 continue
             if count < min(_FEWEST, 0.7 * wanted):
@@ -59,9 +58,8 @@ def _cropped(captured: Captured, streams: Array, on: Array, wanted: int) -> Capt
     middle = counts[:, np.abs(streams).max(axis=0).argmax()]
     starts = np.clip(middle - wanted // 2, 0, np.maximum(counts[:, -1] - wanted, 0))
     first = min(np.searchsorted(own, start + 1) for own, start in zip(counts, starts))
-    last = max(
-        np.searchsorted(own, min(start + wanted, own[-1])) for own, start in zip(counts, starts)
-    )
+    ends = np.minimum(starts + wanted, counts[:, -1])
+    last = max(np.searchsorted(own, end) for own, end in zip(counts, ends))
     first = max(int(first) - MARGIN, 0)
     inputs = [rows[:, first : last + MARGIN] for rows in captured.inputs]
     return Captured(captured.start + first, inputs, captured.coefficients)

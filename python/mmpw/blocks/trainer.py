@@ -6,28 +6,28 @@ from dataclasses import replace
 
 from gnuradio import gr
 
+from ..datapath.coefficients import CoefficientSet
 from ..errors import InputError, check_kinds, check_whole
 from ..formats.coefficients import save_coefficients
 from ..formats.scenario_keys import ScenarioKeys
+from ..learn.brief import Brief
+from ..learn.learner import Learner
+from ..learn.schemes import check_needs, check_schemes
+from ..learn.status import Status
 from ..model.antennas import AntennaArray
-from ..model.coefficients import CoefficientSet
 from ..model.ofdm import SYMBOL
 from ..model.probes import Probes
-from ..model.settings import NetworkSettings, RadioSettings
 from ..model.terms import Term
-from ..train.loop.beams import check_probes
-from ..train.loop.brief import Brief
-from ..train.loop.status import Progress
-from ..train.modelling.one_receiver import MAX_AMPLIFIERS
-from ..train.output_training import OutputTraining
-from ..train.schemes import check_needs, check_schemes
-from ..train.training import Training
+from ..modelling.one_receiver import MAX_AMPLIFIERS
+from ..plants.beams import check_probes
+from ..settings import BEAMS, COUPLERS, NetworkSettings, RadioSettings
 from .air_feedback import AirFeedback
 from .line import Line
 from .ports import complex_ports, vector_ports
+from .status_text import Progress
 from .stream_feedback import PlainFeedback, StreamFeedback, SwitchFeedback
 from .training_loop import Orders, Routine, TrainingLoop
-from .worker import worker_sink
+from .worker import connect_worker
 
 
 class _controls(gr.hier_block2):
@@ -37,12 +37,8 @@ class _controls(gr.hier_block2):
         self, orders: Orders, routine: Routine, widths: Sequence[int], ports: Sequence[str] = ()
     ) -> None:
         self._loop, self._kind = TrainingLoop(orders, routine), routine.feedback.kind
-        self._sink = sink = worker_sink(widths, self._loop.run)
-        for port in range(len(widths)):
-            self.connect((self, port), (sink, port))
-        for name in ("coefficients", *ports, "status"):
-            self.message_port_register_hier_out(name)
-            self.msg_connect(sink, name, self, name)
+        ports = "coefficients", *ports, "status"
+        self._sink = connect_worker(self, widths, self._loop.run, ports)
 
     def wait(self, timeout: float | None = None) -> dict[str, CoefficientSet]:
         """Each scheme's set, once training has ended. Raises what a fit raised."""
@@ -63,16 +59,20 @@ class _controls(gr.hier_block2):
         if file and self._loop.outcome:
             self.save(file)
 
-    def training(self) -> Training | OutputTraining | None:
-        """The fits' own state after the last training, to go on from in a notebook."""
+    def training(self) -> Learner | None:
+        """The learner of the last training, to go on from in a notebook."""
         return self._loop.outcome.training if self._loop.outcome else None
+
+    def set_listener(self, on_status: Callable[[Status], None] | None) -> None:
+        """As `on_progress`, but it is given each status as a value, and not in words."""
+        self._loop.on_status = on_status
 
     def retrain(self) -> None:
         self._loop.amend(retrain=True)
 
     def set_scheme(self, schemes: str | Sequence[str]) -> None:
         names = _names(schemes)
-        if self._kind == "beams":
+        if self._kind.needs_probes:
             check_probes(self._loop.orders.brief, names)
         self._loop.amend(retrain=True, schemes=names)
 
@@ -140,7 +140,7 @@ class trainer(_controls):
         feedback = (
             PlainFeedback(line, array.subarrays, capture_length if periodic else None)
             if periodic or trusting
-            else StreamFeedback(line, "beams", array.subarrays, inputs)
+            else StreamFeedback(line, BEAMS, array.subarrays, inputs)
         )
         self._attach(orders, Routine(line, feedback, track, on_progress), [1] * inputs)
 
@@ -174,12 +174,12 @@ class coupler_trainer(_controls):
         check_whole("switch_settle", switch_settle, 0)
         brief = Brief(array, tuple(terms), network or NetworkSettings(), equalise=bool(equalise))
         orders = Orders(brief, _names(schemes), bool(bypass), bool(frozen))
-        check_needs(orders.schemes, array, brief.terms, brief.network, "couplers")
+        check_needs(orders.schemes, array, brief.terms, brief.network, with_model=False)
         line = Line(brief.terms, capture_length)
         feedback = (
             SwitchFeedback(line, array.subarrays, array.size, switch_settle)
             if switched
-            else StreamFeedback(line, "couplers", array.subarrays, sum(widths))
+            else StreamFeedback(line, COUPLERS, array.subarrays, sum(widths))
         )
         self._attach(orders, Routine(line, feedback, track, on_progress), widths, ["switch"])
 
@@ -211,26 +211,22 @@ class radio_trainer(_controls):
     ) -> None:
         _check_start("radio_trainer", array, terms)
         widths, heard = [1] * array.subarrays + [array.size], array.size if couplers else 1
-        gr.hier_block2.__init__(
-            self, "radio_trainer", vector_ports([*widths, heard]), complex_ports(0)
-        )
+        inputs = vector_ports([*widths, heard])
+        gr.hier_block2.__init__(self, "radio_trainer", inputs, complex_ports(0))
         check_whole("the number of amplifiers on a radio", array.size, 1, MAX_AMPLIFIERS)
-        brief = Brief(
-            array, tuple(terms), network or NetworkSettings(), None, radio, bool(equalise)
-        )
+        network = network or NetworkSettings()
+        brief = Brief(array, tuple(terms), network, radio=radio, equalise=bool(equalise))
         line = Line(brief.terms, capture_length)
         feedback = AirFeedback(line, brief, bool(couplers))
         orders = Orders(brief, _names(schemes), bool(bypass), bool(frozen))
-        check_needs(orders.schemes, array, brief.terms, brief.network, feedback.kind)
+        check_needs(orders.schemes, array, brief.terms, brief.network, not couplers)
         routine = Routine(line, feedback, track, on_progress, patience)
         self._attach(orders, routine, widths, ["probes"])
         self.connect((self, len(widths)), feedback.receiver)
 
 
 def _check_start(block: str, array: object, terms: object) -> None:
-    check_kinds(
-        block, array=(array, AntennaArray, "an AntennaArray"), terms=(terms, Iterable, "some Terms")
-    )
+    check_kinds(block, array=(array, AntennaArray), terms=(terms, Iterable, "some Terms"))
 
 
 def _names(schemes: str | Sequence[str]) -> tuple[str, ...]:

@@ -11,18 +11,20 @@ from typing import NamedTuple
 import pmt
 from gnuradio import gr
 
+from ..capture.failures import BadCapture, Frozen
+from ..datapath.coefficients import CoefficientSet
 from ..errors import RunError
 from ..formats.coefficients import save_coefficients
 from ..formats.scenario_keys import ScenarioKeys
-from ..model.coefficients import CoefficientSet
+from ..learn import status as news
+from ..learn.brief import Brief
+from ..learn.session import Advice, Outcome, Session
+from ..learn.status import Entered, FellBack, Phase, RolledBack, Status, Waiting, Warned
 from ..model.terms import LINEAR
-from ..train.aligning.reception import Trouble
-from ..train.loop.brief import Brief
-from ..train.loop.feedback import Feedback
-from ..train.loop.session import Outcome, Session
-from ..train.loop.status import Listener, Progress
-from ..train.loop.verdict import Frozen
+from ..plants import plant_on
+from ..plants.feedback import Feedback
 from .line import Line
+from .status_text import Progress, progress_of
 from .worker import POLL_SECONDS, Stopped, Tap
 
 WATCH_SECONDS = 0.25
@@ -50,7 +52,7 @@ class Routine(NamedTuple):
     feedback: Feedback
     track: bool
     on_progress: Callable[[Progress], None] | None
-    #: How many trainings may end in trouble before it fails. With None it tries for ever.
+    #: How many trainings may end in a bad capture before it fails. With None it tries for ever.
     patience: int | None = None
 
 
@@ -65,15 +67,17 @@ class TrainingLoop:
         self._finished_round = -1
         self._stopped = self._doubted = False
         self._failure: Exception | None = None
-        self._trouble, self._state, self._saved_at = "", "", 0.0
+        self._saved_at = 0.0
+        self._last: Status | None = None
+        self.on_status: Callable[[Status], None] | None = None
         #: The round in which the feedback was of no use, and why.
-        self._stuck: tuple[int, Trouble] | None = None
-        #: How the last training ended, after any warning, for as long as its set is watched.
-        self._result, self._warned = "", False
+        self._stuck: tuple[int, BadCapture] | None = None
+        #: Of the last training, for as long as its set is watched.
+        self._warnings, self._verdict = list[str](), ""
         self._logged: Progress | None = None
         self._log = gr.logger("mmpw trainer")
         self._session: Session | None = None
-        self._trained_on: Brief | None = None
+        self._trained_for: tuple[Brief, str] | None = None
         self.outcome: Outcome | None = None
         self.save_to = ""
         self.origin: ScenarioKeys | None = None
@@ -116,12 +120,12 @@ class TrainingLoop:
                     continue
                 except Stopped:
                     raise
-                except Exception as fault:
-                    # Publishing fails once the flowgraph is gone, which is no fault of training.
+                except Exception as error:
+                    # Publishing fails once the flowgraph is gone, which training is not to blame for.
                     tap.pause()
-                    self._log.error(f"training failed: {type(fault).__name__}: {fault}")
-                    self._finish(orders, fault)
-                    self._report(Progress("failed", message=str(fault)))
+                    self._log.error(f"training failed: {type(error).__name__}: {error}")
+                    self._finish(orders, error)
+                    self._report(news.Failed(error))
                     # If going back to the last good set failed too, only new orders can help.
                     while failed_under is self.orders:
                         tap.pause(POLL_SECONDS)
@@ -136,9 +140,7 @@ class TrainingLoop:
             self._train(orders)
         number = self._publish(orders)
         if paused or not self._failure:
-            self._report(
-                Progress("frozen" if paused else "watching", self.best.scheme, (), self._result)
-            )
+            self._report(Entered(Phase.FROZEN if paused else Phase.WATCHING, self.best.scheme))
         moving = False
         while True:
             self._check(orders, 0 if moving else WATCH_SECONDS if track else POLL_SECONDS)
@@ -147,30 +149,30 @@ class TrainingLoop:
                 moving = number != before
 
     def _train(self, orders: Orders) -> None:
-        listener = Listener(self._report, lambda: self._line.check())
+        listener = news.Listener(self._report, lambda: self._line.check())
         # A set of another scheme, or for another brief, is no fair rival.
-        same = self._trained_on is orders.brief and self.best.scheme == orders.schemes[-1]
+        same = self._trained_for == (orders.brief, orders.schemes[-1])
         for tries in itertools.count(1):
             self._publish(orders)
-            session = Session(orders.brief, self._routine.feedback, listener)
+            session = Session(plant_on(orders.brief, self._routine.feedback, listener))
             try:
                 outcome = session.train(orders.schemes, self.best if same else None)
                 break
-            except Trouble as trouble:
+            except BadCapture as failure:
                 if tries == self._routine.patience:
                     raise
                 self._publish(orders)
-                self._report(Progress("waiting", self.best.scheme, message=str(trouble)))
+                self._report(Waiting(self.best.scheme, failure))
                 # A radio's feedback may well come later. A flowgraph's is wired wrong.
                 if not self._routine.feedback.own_receivers:
                     with self._changed:
-                        self._stuck = orders.round, trouble
+                        self._stuck = orders.round, failure
                         self._changed.notify_all()
                 # Only a trial set shows whether frozen feedback has thawed, and that must stay rare.
-                pause = _LONGEST_RETRY_SECONDS if isinstance(trouble, Frozen) else _RETRY_SECONDS
+                pause = _LONGEST_RETRY_SECONDS if isinstance(failure, Frozen) else _RETRY_SECONDS
             for _ in range(round(pause / POLL_SECONDS)):
                 self._check(orders, POLL_SECONDS)
-        self._session, self._trained_on = session, orders.brief
+        self._session, self._trained_for = session, (orders.brief, orders.schemes[-1])
         self.outcome, self.best = outcome, outcome.best
         self._save()
         self._finish(orders, None)
@@ -184,18 +186,18 @@ class TrainingLoop:
         assert self._session
         try:
             advice = self._session.watch(self.best, number, self._line.running_number)
-        except Trouble as trouble:
-            self._report(Progress("waiting", self.best.scheme, message=str(trouble)))
+        except BadCapture as failure:
+            self._report(Waiting(self.best.scheme, failure))
             return number
-        self._trouble = ""
+        self._last = None
         if isinstance(advice, CoefficientSet):
             self.best = advice
             if time.monotonic() > self._saved_at + _SAVE_SECONDS:
                 self._save()
             return self._publish(orders)
-        if advice == "restore":
+        if advice is Advice.RESTORE:
             self._publish(orders, number)
-        elif advice == "retrain":
+        elif advice is Advice.RETRAIN:
             self.amend(retrain=True)
         return number
 
@@ -214,28 +216,33 @@ class TrainingLoop:
         if self.orders is not orders:
             raise _Superseded
 
-    def _report(self, progress: Progress) -> None:
-        if progress.state == "waiting":
-            # Each kind of trouble once, until it has passed. Its mend tells the kind.
-            kind, before = progress.message.split(";")[-1], self._trouble
-            self._trouble = kind
-            if kind == before and self._state == "waiting":
-                return
-            progress = progress._replace(message=f"holding the last good set: {progress.message}")
-        elif progress.state in ("trained", "heard", "adapted"):
-            self._trouble = ""
-        if progress.state in ("identifying", "trained", "rolled back", "warning"):
-            earlier = self._result if progress.state != "identifying" and self._warned else ""
-            self._result = "; ".join(filter(None, [earlier, progress.message]))
-            self._warned = progress.state == "warning"
-        self._state = progress.state
+    def _report(self, status: Status) -> None:
+        last, self._last = self._last, status
+        # Each kind of bad capture once, for as long as it lasts.
+        kinds = [one.cause.kind for one in (last, status) if isinstance(one, Waiting)]
+        if len(kinds) == 2 and kinds[0] == kinds[1]:
+            return
+        progress = progress_of(status)
+        match status:
+            case Entered(Phase.IDENTIFYING):
+                self._warnings, self._verdict = [], ""
+            case Entered(Phase.WATCHING | Phase.FROZEN):
+                said = "; ".join(filter(None, [*self._warnings, self._verdict]))
+                progress = progress._replace(message=said)
+            case Warned() | FellBack():
+                self._warnings.append(progress.message)
+            case news.Trained() | RolledBack():
+                self._verdict = progress.message
         fields = {**progress._asdict(), "levels_db": list(progress.levels_db)}
         self._line.tap.sink.publish("status", pmt.to_pmt(fields))
+        if self.on_status:
+            self.on_status(status)
         if self._routine.on_progress:
             self._routine.on_progress(progress)
-        elif progress.state in ("waiting", "rolled back", "warning") and progress != self._logged:
+        elif isinstance(status, Waiting | RolledBack | Warned | FellBack) and not self.on_status:
+            if progress != self._logged:
+                self._log.warn(progress.message)
             self._logged = progress
-            self._log.warn(progress.message)
 
     def _finish(self, orders: Orders, failure: Exception | None) -> None:
         with self._changed:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from .. import _native
-from ..model.coefficients import CoefficientSet
+from ..datapath.coefficients import CoefficientSet
 from ..model.units import Array
 
 POLL_SECONDS = 0.05
@@ -102,3 +102,16 @@ def worker_sink(widths: Sequence[int], work: Callable[[Tap], None]) -> Any:
         last = weakref.ref(worker)
 
     return _native.capture_sink(list(widths), on_start)
+
+
+def connect_worker(
+    block: Any, widths: Sequence[int], work: Callable[[Tap], None], sends: Sequence[str] = ()
+) -> Any:
+    """Gives a hierarchical block's first inputs to a worker, and its messages ports of the block."""
+    sink = worker_sink(widths, work)
+    for port in range(len(widths)):
+        block.connect((block, port), (sink, port))
+    for name in sends:
+        block.message_port_register_hier_out(name)
+        block.msg_connect(sink, name, block, name)
+    return sink

@@ -5,13 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError, about, caution
-from ..model.antennas import (
-    AntennaArray,
-    check_array_size,
-    distance_coupling,
-    panel_places,
-    spread_beams,
-)
+from ..model import antennas
+from ..model.antennas import AntennaArray, check_array_size, panel_places, spread_beams
 from ..model.band_coupling import MATTERS_DB, MAX_AMPLIFIERS, CouplingCurve
 from ..model.dipoles import dipole_coupling
 from ..model.patterns import element_pattern, embedded
@@ -85,9 +80,8 @@ def build_array(keys: ScenarioKeys, with_coupling: bool = True) -> AntennaArray:
 def _check_together(keys: ScenarioKeys) -> None:
     array, coupling = keys.array, keys.coupling
     listed = coupling.file or array.positions or array.patterns is not None
-    if not listed and (
-        coupling.ports or (coupling.frequency_hz is not None and coupling.model != "dipoles")
-    ):
+    carrier_unused = coupling.frequency_hz is not None and coupling.model != "dipoles"
+    if not listed and (coupling.ports or carrier_unused):
         raise InputError("coupling.ports and coupling.frequency_hz need coupling.file")
     if array.patterns is not None and array.element != "isotropic":
         raise InputError("array.patterns take the place of array.element; leave one of them out")
@@ -105,10 +99,10 @@ def _check_together(keys: ScenarioKeys) -> None:
 def _modelled(array: AntennaArray, keys: ScenarioKeys) -> AntennaArray:
     coupling, signal, places = keys.coupling, keys.signal, array.positions
     if coupling.model == "distance":
-        matrix = distance_coupling(
-            array.size, array.spacing, coupling.adjacent_db, coupling.decay, places
+        law = coupling.adjacent_db, coupling.decay
+        return replace(
+            array, coupling=antennas.distance_coupling(array.size, array.spacing, *law, places)
         )
-        return replace(array, coupling=matrix)
     flat = replace(array, coupling=next(dipole_coupling(places)))
     if not coupling.frequency_hz or not (coupling.wideband or _may_warn(array, keys)):
         return flat
@@ -118,9 +112,8 @@ def _modelled(array: AntennaArray, keys: ScenarioKeys) -> AntennaArray:
     count = 2 * int(np.clip(8 * span * (np.ptp(places, axis=0).sum() + 6), 4, 48)) + 1
     shares = 1 + np.linspace(-span, span, count)
     matrices = np.array(list(dipole_coupling(places, shares)))
-    return _measured(
-        array, Measured(flat.coupling, shares * coupling.frequency_hz, matrices, 0), keys
-    )
+    network = Measured(flat.coupling, shares * coupling.frequency_hz, matrices, 0)
+    return _measured(array, network, keys)
 
 
 def _may_warn(array: AntennaArray, keys: ScenarioKeys) -> bool:

@@ -13,18 +13,8 @@ from ..errors import InputError, about, check_kinds
 from ..model.amplifiers import AmplifierBank
 from ..model.signal_path import Bench, SignalPath
 from ..model.terms import OWN, Term, in_order
-from .documents import (
-    MAX_DOCUMENT_BYTES,
-    Finite,
-    Index,
-    Pair,
-    Schema,
-    document,
-    from_pairs,
-    read_document,
-    to_pairs,
-    write_json,
-)
+from . import documents
+from .documents import Finite, Index, Pair, Schema, document, from_pairs, to_pairs, write_json
 from .files import check_file, user_path
 
 #: Version 2 adds the band.
@@ -78,7 +68,7 @@ def load_with_bench(file: str | os.PathLike[str]) -> tuple[AmplifierBank, Bench]
     path = user_path(file)
     if path.suffix.lower() == ".mat":
         return _read_lund(path), Bench()
-    stored = read_document(path, "amplifiers", VERSION, _Bank)
+    stored = documents.read_document(path, "amplifiers", VERSION, _Bank)
     with about(path):
         terms = tuple(map(Term.parse, stored.terms))
         if len(set(terms)) < len(terms):
@@ -105,14 +95,10 @@ def save_amplifiers(
     bank: AmplifierBank, file: str | os.PathLike[str], bench: Bench | None = None
 ) -> None:
     check_kinds(
-        "save_amplifiers",
-        bank=(bank, AmplifierBank, "an AmplifierBank"),
-        file=(file, str | os.PathLike, "a path"),
+        "save_amplifiers", bank=(bank, AmplifierBank), file=(file, str | os.PathLike, "a path")
     )
-    amplifiers = [
-        {"max_input": float(limit), "coefficients": to_pairs(row)}
-        for limit, row in zip(bank.max_input, bank.coefficients)
-    ]
+    pairs = zip(map(float, bank.max_input), map(to_pairs, bank.coefficients))
+    amplifiers = [{"max_input": limit, "coefficients": row} for limit, row in pairs]
     fields = {
         "description": bank.description,
         "sample_rate_hz": bank.sample_rate_hz,
@@ -130,29 +116,22 @@ def _with_pairs(fields: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _read_lund(path: Path) -> AmplifierBank:
-    check_file(path, MAX_DOCUMENT_BYTES)
+    check_file(path, documents.MAX_DOCUMENT_BYTES)
     try:
         entries = loadmat(path, simplify_cells=True)["parameters"]
         models = [_lund_model(entry["pa"]) for entry in np.ravel(entries)]
         terms = in_order(term for model in models for term in model)
-        return AmplifierBank(
-            terms,
-            np.array([[model.get(term, 0) for term in terms] for model in models], complex),
-            np.full(len(models), LUND_MAX_INPUT),
-            path.name,
-        )
+        rows = np.array([[model.get(term, 0) for term in terms] for model in models], complex)
+        return AmplifierBank(terms, rows, np.full(len(models), LUND_MAX_INPUT), path.name)
     # SciPy raises many kinds of error on a damaged file.
-    except Exception as fault:
+    except Exception as error:
         raise InputError(
             f"{path}: expected a MATLAB file with parameters(i).pa.Lpa and .coeff, "
-            f"as Lund's has ({type(fault).__name__}: {fault})"
+            f"as Lund's has ({type(error).__name__}: {error})"
         ) from None
 
 
 def _lund_model(model: dict[str, Any]) -> dict[Term, complex]:
-    terms = [
-        Term(OWN, 2 * power + 1, delay)
-        for power, taps in enumerate(np.ravel(model["Lpa"]))
-        for delay in range(int(taps))
-    ]
+    depths = enumerate(map(int, np.ravel(model["Lpa"])))
+    terms = [Term(OWN, 2 * power + 1, delay) for power, taps in depths for delay in range(taps)]
     return dict(zip(terms, np.ravel(model["coeff"]), strict=True))

@@ -5,22 +5,13 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from ..datapath.codebook import MAX_ENTRIES, Codebook
+from ..datapath.coefficients import CoefficientSet, SubarrayCoefficients
+from ..datapath.fixed_point import GROUPS
 from ..errors import InputError, about, check_kinds
-from ..model.codebook import MAX_ENTRIES, Codebook
-from ..model.coefficients import CoefficientSet
 from ..model.terms import CONJUGATE, Term, lead_of
-from .documents import (
-    Finite,
-    Index,
-    Pair,
-    Schema,
-    checked_document,
-    document,
-    from_pairs,
-    read_json,
-    to_pairs,
-    write_json,
-)
+from . import documents
+from .documents import Finite, Index, Pair, Schema, checked_document, read_json, to_pairs
 from .files import user_path
 from .scenario_file import keys_from_text, to_toml
 from .scenario_keys import ScenarioKeys
@@ -28,17 +19,15 @@ from .scenario_keys import ScenarioKeys
 #: Version 2 adds a first stage, a limit on the input, more terms, panels, corrections for a
 #: radio's channels, the mark of a bench, and the scale of the user's own units.
 VERSION = 2
-_COMPLEX = ("crosstalk", "dpd", "weights", "first_dpd")
-_Inputs = Annotated[
-    list[Annotated[list[Index], Field(min_length=2, max_length=2)]], Field(min_length=1)
-]
+_NEWER = ["first_terms", "max_input", "places", "phase_bits", "channels"]
+_Input = Annotated[list[Index], Field(min_length=2, max_length=2)]
 
 
 class _Subarray(Schema):
     beam_deg: Finite
     crosstalk: list[list[Pair]]
     dpd: list[Pair]
-    nodes: list[_Inputs]
+    nodes: list[Annotated[list[_Input], Field(min_length=1)]]
     weights: list[Pair]
     chain_signals: list[Index]
     chain_of_element: list[Index]
@@ -69,26 +58,16 @@ class _Set(Schema):
         for stored in self.subarrays:
             if any(len(row) != len(self.subarrays) for row in stored.crosstalk):
                 raise InputError("each row of crosstalk must have a value for each subarray")
-            part = dict(stored)
-            part.update({key: from_pairs(part[key]) for key in _COMPLEX})
-            subarrays.append(part)
-        return CoefficientSet.from_fields(
-            {
-                "scheme": self.scheme,
-                "bypass": self.bypass,
-                "spacing": self.spacing,
-                "terms": map(Term.parse, self.terms),
-                "first_terms": map(Term.parse, self.first_terms),
-                "max_input": self.max_input,
-                "places": self.places,
-                "phase_bits": self.phase_bits,
-                "channels": [
-                    (c.delay, complex(*c.image), complex(*c.offset)) for c in self.channels
-                ],
-                "subarrays": subarrays,
-                "chain_ports": len(self.subarrays[0].chain_of_element),
-            }
-        )
+            subarrays.append(
+                dict(stored) | {k: documents.from_pairs(getattr(stored, k)) for k in GROUPS}
+            )
+        fields = {key: getattr(self, key) for key in _Set.model_fields}
+        fields |= {key: map(Term.parse, fields[key]) for key in ("terms", "first_terms")}
+        fields["channels"] = [
+            (c.delay, complex(*c.image), complex(*c.offset)) for c in self.channels
+        ]
+        ports = len(self.subarrays[0].chain_of_element)
+        return CoefficientSet.from_fields({**fields, "subarrays": subarrays, "chain_ports": ports})
 
 
 class _SetFile(_Set):
@@ -106,55 +85,28 @@ class _CodebookFile(Schema):
 
 
 def needs_version_2(coefficients: CoefficientSet) -> bool:
-    return bool(
-        coefficients.first_terms
-        or coefficients.max_input
-        or coefficients.places
-        or coefficients.phase_bits
-        or coefficients.channels
-        or any(part.elevation_deg for part in coefficients.subarrays)
-        or lead_of(coefficients.terms)
-        or any(term.family > CONJUGATE for term in coefficients.terms)
-    )
+    newer = [getattr(coefficients, key) for key in _NEWER]
+    newer += [part.elevation_deg for part in coefficients.subarrays] + [lead_of(coefficients.terms)]
+    return any(newer) or any(term.family > CONJUGATE for term in coefficients.terms)
 
 
 def _fields(coefficients: CoefficientSet, version: int) -> dict[str, Any]:
-    newer = {
-        "first_terms": [str(term) for term in coefficients.first_terms],
-        "max_input": coefficients.max_input,
-        "places": coefficients.places,
-        "phase_bits": coefficients.phase_bits,
-        "channels": [
+    keys = ["scheme", "bypass", "spacing", "terms", *_NEWER * (version > 1)]
+    fields = {key: getattr(coefficients, key) for key in keys}
+    fields |= {key: list(map(str, fields[key])) for key in ("terms", "first_terms") if key in keys}
+    if version > 1:
+        fields["channels"] = [
             {"delay": delay, "image": to_pairs(image), "offset": to_pairs(offset)}
             for delay, image, offset in coefficients.channels
-        ],
-    }
-    return {
-        "scheme": coefficients.scheme,
-        "bypass": coefficients.bypass,
-        "spacing": coefficients.spacing,
-        "terms": [str(term) for term in coefficients.terms],
-        **(newer if version > 1 else {}),
-        "subarrays": [
-            {
-                "beam_deg": part.beam_deg,
-                "crosstalk": to_pairs(part.crosstalk),
-                "dpd": to_pairs(part.dpd),
-                "nodes": [
-                    [[i.source, int(i.weighted)] for i in node] for node in part.wiring.nodes
-                ],
-                "weights": to_pairs(part.weights),
-                "chain_signals": part.wiring.chain_signals,
-                "chain_of_element": part.wiring.chain_of_element,
-                **(
-                    {"first_dpd": to_pairs(part.first_dpd), "elevation_deg": part.elevation_deg}
-                    if version > 1
-                    else {}
-                ),
-            }
-            for part in coefficients.subarrays
-        ],
-    }
+        ]
+    return fields | {"subarrays": [_part_fields(part, version) for part in coefficients.subarrays]}
+
+
+def _part_fields(part: SubarrayCoefficients, version: int) -> dict[str, Any]:
+    fields = vars(part) | vars(part.wiring) | {key: to_pairs(getattr(part, key)) for key in GROUPS}
+    fields["nodes"] = [[[i.source, int(i.weighted)] for i in node] for node in part.wiring.nodes]
+    keys = (key for key, f in _Subarray.model_fields.items() if version > 1 or f.is_required())
+    return {key: fields[key] for key in keys}
 
 
 def save_coefficients(
@@ -170,7 +122,7 @@ def save_coefficients(
     """
     check_kinds(
         "save_coefficients",
-        coefficients=(coefficients, CoefficientSet, "a CoefficientSet"),
+        coefficients=(coefficients, CoefficientSet),
         file=(file, str | os.PathLike, "a path"),
     )
     entries = coefficients.entries if isinstance(coefficients, Codebook) else (coefficients,)
@@ -182,7 +134,7 @@ def save_coefficients(
         marks = {"on_bench": on_bench, "input_scale": input_scale}
         fields |= {key: value for key, value in marks.items() if value}
     fields["scenario"] = origin and to_toml(origin, folder=user_path(file).parent)
-    write_json(user_path(file), document(kind, version, fields))
+    documents.write_json(user_path(file), documents.document(kind, version, fields))
 
 
 def load_coefficients(file: str | os.PathLike[str]) -> CoefficientSet:

@@ -46,10 +46,8 @@ def load_network(
         if not np.isfinite(matrix).all():
             raise InputError("it holds numbers that are not finite")
     if (gain := np.linalg.norm(matrix, 2)) > 1.001:
-        caution(
-            f"{path} is not passive: some waves leave {20 * math.log10(gain):.2f} dB stronger "
-            "than they came"
-        )
+        gain_db = 20 * math.log10(gain)
+        caution(f"{path} is not passive: some waves leave {gain_db:.2f} dB stronger than they came")
     usable = np.isfinite(matrices).all(axis=(1, 2)) & (np.diff(frequencies, prepend=-1) > 0)
     return Measured(matrix.astype(complex), frequencies[usable], matrices[usable], count)
 

@@ -29,17 +29,17 @@ SchemaT = TypeVar("SchemaT", bound=Schema)
 def validate(schema: type[SchemaT], values: Any) -> SchemaT:
     try:
         return schema.model_validate(values)
-    except ValidationError as faults:
+    except ValidationError as invalid:
         # A mistyped key explains more than the absence of the right one.
-        fault = min(faults.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    key = _key_at(fault["loc"], values, fault["type"] == "missing")
-    if fault["type"] == "extra_forbidden":
+        error = min(invalid.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    key = _key_at(error["loc"], values, error["type"] == "missing")
+    if error["type"] == "extra_forbidden":
         raise InputError(f"unknown key {key}; did you mean {_nearest_key(key, schema)}?")
-    if fault["type"] == "missing":
+    if error["type"] == "missing":
         raise InputError(f"{key} is missing")
-    cause = re.sub(r"^(Input|Value error,|List|String) ", "", fault["msg"])
+    cause = re.sub(r"^(Input|Value error,|List|String) ", "", error["msg"])
     cause = re.sub(r" or instance of \w+| after validation, not \d+", "", cause)
-    shown = repr(fault["input"])
+    shown = repr(error["input"])
     raise InputError(f"{key} {cause}, not {shown if len(shown) < 60 else shown[:56] + ' ...'}")
 
 
@@ -75,8 +75,8 @@ def _nearest_key(key: str, schema: type[Schema]) -> str:
 def read_json(path: Path) -> dict[str, Any]:
     try:
         values = json.loads(read_text(path, MAX_DOCUMENT_BYTES))
-    except (json.JSONDecodeError, RecursionError) as fault:
-        raise InputError(f"{path}: not valid JSON, or cut off: {fault}") from None
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON, or cut off: {error}") from None
     if not isinstance(values, dict):
         raise InputError(f"{path}: expected a JSON object")
     return values
@@ -84,6 +84,8 @@ def read_json(path: Path) -> dict[str, Any]:
 
 def check_version(found: object, version: int, kind: str) -> None:
     """`version` is the newest. Each older one is a part of it."""
+    if isinstance(found, str):
+        raise InputError(f"its version is the text {found!r}; write a number, with no quotes")
     if found not in range(1, version + 1) or isinstance(found, bool):
         raise InputError(
             f"this is version {found!r} of the {kind} format, and this gr-mmpw reads "

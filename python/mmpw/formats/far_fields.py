@@ -51,8 +51,8 @@ def _numbers(text: str) -> Array:
     words = text.replace(",", " ").replace(";", " ").replace('"', " ").replace("−", "-").split()
     try:
         values = np.array(words, float)
-    except ValueError as fault:
-        raise InputError(f"it is damaged: {fault}") from None
+    except ValueError as error:
+        raise InputError(f"it is damaged: {error}") from None
     if not np.isfinite(values).all():
         raise InputError("it holds numbers that are not finite")
     return values
@@ -100,9 +100,8 @@ def _from_ffd(text: str, frequency_hz: float | None) -> FarField:
             f"it is cut off: it promises {promised[1]} frequencies, and has {len(blocks) // 3}"
         )
     if blocks:
-        listed = [
-            _numbers(n)[0] * _HERTZ[unit.lower()] for n, unit in zip(blocks[::3], blocks[1::3])
-        ]
+        pairs = zip(blocks[::3], blocks[1::3])
+        listed = [_numbers(number)[0] * _HERTZ[unit.lower()] for number, unit in pairs]
         index = _nearest(listed, frequency_hz)
         values, frequency = _numbers(blocks[3 * index + 2]), listed[index]
     fields = _rows(values, sweeps[:, 2], 4).view(complex).T
@@ -127,11 +126,8 @@ def _from_ffs(text: str, frequency_hz: float | None) -> FarField:
     powers, blocks = values[9:start].reshape(-1, 4), []
     for block in range(int(count)):
         counts = np.resize(values[start : start + 2], 2)
-        end = (
-            start + 2 + 6 * int(np.clip(counts, 0, 1e6).prod())
-            if block < count - 1
-            else len(values)
-        )
+        size = 2 + 6 * int(np.clip(counts, 0, 1e6).prod())
+        end = start + size if block < count - 1 else len(values)
         blocks.append(_rows(values[start + 2 : end], counts, 6))
         start = end
     index = _nearest(list(powers[:, 3]), frequency_hz)
@@ -139,9 +135,8 @@ def _from_ffs(text: str, frequency_hz: float | None) -> FarField:
     stimulated = powers[index, 2] if powers[index, 2] > 0 else 1
     fields = blocks[index][:, 2:].copy().view(complex).T / np.sqrt(stimulated)
     own_place = np.array([x, np.cross(z, x), z]) @ place
-    return FarField(
-        on_grid(theta, phi, *fields), powers[index, 3], own_place, (*z.round(4), *x.round(4))
-    )
+    axes = *z.round(4), *x.round(4)
+    return FarField(on_grid(theta, phi, *fields), powers[index, 3], own_place, axes)
 
 
 def _from_table(path: Path, frequency_hz: float | None) -> list[FarField]:
@@ -162,14 +157,10 @@ def _from_table(path: Path, frequency_hz: float | None) -> list[FarField]:
         listed = list(np.unique(found["frequency", ""]))
         frequency = listed[_nearest(listed, frequency_hz)]
         rows = found["frequency", ""] == frequency
-    ports, samples = (
-        found.get(("port", ""), 0 * rows),
-        (found["theta", ""], found["phi", ""], *fields),
-    )
-    return [
-        FarField(on_grid(*(values[rows & (ports == port)] for values in samples)), frequency)
-        for port in np.unique(ports)
-    ]
+    ports = found.get(("port", ""), 0 * rows)
+    samples = (found["theta", ""], found["phi", ""], *fields)
+    each = (rows & (ports == port) for port in np.unique(ports))
+    return [FarField(on_grid(*(values[own] for values in samples)), frequency) for own in each]
 
 
 def _meaning(name: str, column: Array) -> tuple[tuple[str, str], Array]:
@@ -179,9 +170,8 @@ def _meaning(name: str, column: Array) -> tuple[tuple[str, str], Array]:
         return ("frequency", ""), column * _HERTZ[unit[1] if unit else ""]
     if re.match(r"port|element|antenna|source", name):
         return ("port", ""), column
-    component = (
-        "theta" if re.search("theta|θ", name) else "phi" if re.search("phi|φ", name) else name
-    )
+    component = "phi" if re.search("phi|φ", name) else name
+    component = "theta" if re.search("theta|θ", name) else component
     part = next((part for part, words in _PARTS.items() if re.search(words, name)), "")
     if part == "phase" and not re.search(r"phase|\br?e ?(theta|phi|θ|φ)|\(", name):
         part = ""

@@ -38,8 +38,8 @@ def check_file(path: Path, limit: int | None = None) -> int:
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
-    except OSError as fault:
-        raise InputError(f"{path}: {fault.strerror}; check the path") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the path") from None
     if limit is not None and size > limit:
         raise InputError(f"{path}: {size} bytes is past the limit of {limit} for such a file")
     return size
@@ -85,8 +85,8 @@ def prepare_folder(folder: Path) -> None:
     """Finds out before a long run that its results could not be written."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-    except OSError as fault:
-        raise InputError(f"{folder}: cannot make this folder: {fault.strerror}") from None
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
     if not os.access(folder, os.W_OK):
         raise InputError(f"{folder}: cannot write to this folder; name another")
 
@@ -118,8 +118,8 @@ def replacing(path: Path) -> Iterator[Path]:
         with scratch.open("rb") as file:
             os.fsync(file.fileno())
         scratch.replace(path)
-    except OSError as fault:
-        raise RunError(f"{path}: could not be written: {fault.strerror or fault}") from None
+    except OSError as error:
+        raise RunError(f"{path}: could not be written: {error.strerror or error}") from None
     finally:
         scratch.unlink(missing_ok=True)
 

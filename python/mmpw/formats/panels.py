@@ -77,10 +77,8 @@ def load_patterns(named: str | Sequence[str], frequency_hz: float | None) -> Sol
             found += read_far_fields(file, frequency_hz)
             first = found[0]
             for field in found:
-                pairs = (
-                    (field.pattern.theta_deg, first.pattern.theta_deg),
-                    (field.pattern.phi_deg, first.pattern.phi_deg),
-                )
+                own, usual = field.pattern, first.pattern
+                pairs = (own.theta_deg, usual.theta_deg), (own.phi_deg, usual.phi_deg)
                 if not all(np.array_equal(*pair) for pair in pairs):
                     raise InputError(
                         f"its grid is not that of {files[0].name}; one of them may be cut off"
@@ -107,11 +105,7 @@ def load_positions(file: str, frequency_hz: float | None) -> Array:
     with about(path := user_path(file)):
         names, columns = read_columns(path, "a row of x and y for each element")
         named = [(_AXIS.fullmatch(name), column) for name, column in zip(names, columns)]
-        axes = {
-            match[1].lower(): column * _scale(match[2], frequency_hz)
-            for match, column in named
-            if match
-        }
+        axes = {m[1].lower(): column * _scale(m[2], frequency_hz) for m, column in named if m}
         if not any(names) and len(columns) in (2, 3):
             axes = dict(zip("xyz", columns))
         if "x" not in axes or "y" not in axes:

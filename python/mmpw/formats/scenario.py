@@ -12,13 +12,14 @@ import numpy as np
 from ..errors import InputError, about, caution, keeping_cautions
 from ..model.amplifiers import AmplifierBank, CoupledArray
 from ..model.antennas import AntennaArray
-from ..model.channels import Channels, simulated_faults
+from ..model.channels import Channels
 from ..model.ofdm import OCCUPANCY, Ofdm
-from ..model.probes import Probes, simulate_probes
-from ..model.settings import NetworkSettings
-from ..model.synthetic import synthetic_bank
+from ..model.probes import Probes
 from ..model.terms import CROSSTALK, Terms
-from ..model.units import amplitude, complex_noise, rates_differ
+from ..model.units import rates_differ
+from ..settings import NetworkSettings
+from ..simulator.instruments import simulate_probes, simulated_impairments
+from ..simulator.synthetic import synthetic_bank
 from .banks import load_amplifiers
 from .scenario_keys import ScenarioKeys
 from .setup import Setup, build_setup, load_with
@@ -42,29 +43,19 @@ class Scenario(Setup):
         return self.amplifiers.description
 
     @property
-    def faults(self) -> Channels:
+    def impairments(self) -> Channels:
         """Of the simulated transmit channels. They too are the simulator's truth."""
         keys = self.keys.observation
         levels = (-np.inf if level is None else level for level in (keys.tx_image_db, keys.leak_db))
-        return simulated_faults(self.array.size, keys.skew_samples or [0], *levels)
+        return simulated_impairments(self.array.size, keys.skew_samples or [0], *levels)
+
+    faults = impairments
 
     def probes(self) -> Probes:
         keys = self.keys.training
         snr_db = self.keys.observation.snr_db if keys.probe_snr_db is None else keys.probe_snr_db
         error_db = -np.inf if keys.probe_error_db is None else keys.probe_error_db
         return simulate_probes(self.amplifiers, snr_db, self.network.bandwidth, keys.seed, error_db)
-
-    def believed_array(self) -> AntennaArray:
-        """The array as the trainer is told it: each coupling path off by a random fraction."""
-        keys, coupling = self.keys.training, self.array.coupling
-        if keys.coupling_error_db is None:
-            return self.array
-        errors = complex_noise(np.random.default_rng([keys.seed, 0xC0]), *coupling.shape)
-        # A path is measured once for both directions.
-        errors = np.triu(errors) + np.triu(errors, 1).T
-        off, band = 1 + amplitude(keys.coupling_error_db) * errors, self.array.band
-        band = band and replace(band, taps=band.taps * off)
-        return replace(self.array, coupling=coupling * off, band=band)
 
 
 def load_scenario(
@@ -75,8 +66,7 @@ def load_scenario(
 
 
 def build_scenario(keys: ScenarioKeys) -> Scenario:
-    said: list[str] = []
-    with keeping_cautions(said):
+    with keeping_cautions() as said:
         scenario = _scenario(keys)
     return replace(scenario, cautions=tuple(said))
 
@@ -86,7 +76,7 @@ def _scenario(keys: ScenarioKeys) -> Scenario:
     array = setup.array
     with about("amplifiers.file" if keys.amplifiers.file else "[amplifiers]"):
         amplifiers = _amplifiers(keys, array.size)
-    if eased := _eased_keys(keys, array, amplifiers):
+    if eased := _eased(keys, array, amplifiers):
         keys, amplifiers = eased, _amplifiers(eased, array.size)
     with about("[coupling] with amplifiers.reverse_gain_db"):
         CoupledArray(amplifiers, array.paths)
@@ -107,28 +97,18 @@ def _amplifiers(keys: ScenarioKeys, count: int) -> AmplifierBank:
         bank = load_amplifiers(chosen.file)
         for doubt in _doubts(bank, keys):
             caution(f"{Path(chosen.file).name} {doubt}")
-    return bank.in_array(
-        count,
-        chosen.first,
-        chosen.memory or chosen.long_memory,
-        chosen.reverse_gain_db,
-        chosen.max_input,
-    )
+    memory = chosen.memory or chosen.long_memory
+    return bank.in_array(count, chosen.first, memory, chosen.reverse_gain_db, chosen.max_input)
 
 
-def _eased_keys(
-    keys: ScenarioKeys, array: AntennaArray, bank: AmplifierBank
-) -> ScenarioKeys | None:
+def _eased(keys: ScenarioKeys, array: AntennaArray, bank: AmplifierBank) -> ScenarioKeys | None:
     """The default coupling adds up along a line, until near 200 elements the loop is unstable.
 
     If the user has chosen nothing of that loop, the synthetic amplifiers get more isolation.
     """
     chosen = keys.coupling.model_fields_set | keys.amplifiers.model_fields_set
-    if (
-        array.size < 128
-        or keys.coupling.model != "distance"
-        or chosen & {"adjacent_db", "decay", "file", "reverse_gain_db"}
-    ):
+    own = {"adjacent_db", "decay", "file", "reverse_gain_db"}
+    if array.size < 128 or keys.coupling.model != "distance" or chosen & own:
         return None
     bound = np.abs(array.coupling * bank.small_signal_gain(CROSSTALK)).sum(axis=1).max()
     level_db = math.floor(keys.amplifiers.reverse_gain_db + 20 * math.log10(0.7 / bound))

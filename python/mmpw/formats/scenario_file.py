@@ -15,15 +15,10 @@ from .panels import pattern_files
 from .samples import split_name, split_pair
 from .scenario_keys import ScenarioKeys, Since
 
-VERSION = 2
+VERSION = 3
 MAX_SCENARIO_BYTES = 1 << 22
-_PATH_KEYS = (
-    ("amplifiers", "file"),
-    ("coupling", "file"),
-    ("signal", "files"),
-    ("array", "positions"),
-    ("array", "patterns"),
-)
+_PATH_KEYS = [("amplifiers", "file"), ("coupling", "file"), ("signal", "files")]
+_PATH_KEYS += [("array", "positions"), ("array", "patterns")]
 _MEANT_IF_SET = (("coupling", "wideband"), ("array", "spacing"), ("array", "rows"))
 _PATH_SETTING = re.compile(r"""\b(?:files?|positions|patterns)\s*=\s*(?:"[^"\n]*"|\[[^\]]*\])""")
 
@@ -39,18 +34,17 @@ def read_keys(
         text = read_text(path, MAX_SCENARIO_BYTES)
     try:
         return keys_from_text(text, path.parent, overrides)
-    except InputError as fault:
-        own = _fault_of(text, path.parent) == str(fault)
-        raise InputError(
-            f"{path}{'' if own else ' with the keys that were set'}: {fault}"
-        ) from None
+    except InputError as error:
+        own = _error_of(text, path.parent) == str(error)
+        where = path if own else f"{path} with the keys that were set"
+        raise InputError(f"{where}: {error}") from None
 
 
-def _fault_of(text: str, folder: Path) -> str | None:
+def _error_of(text: str, folder: Path) -> str | None:
     try:
         keys_from_text(text, folder)
-    except InputError as fault:
-        return str(fault)
+    except InputError as error:
+        return str(error)
     return None
 
 
@@ -59,8 +53,8 @@ def keys_from_text(
 ) -> ScenarioKeys:
     try:
         tables = tomllib.loads(_with_forward_slashes(text))
-    except (tomllib.TOMLDecodeError, RecursionError) as fault:
-        raise InputError(f"not valid TOML: {fault}") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}") from None
     check_version(tables.pop("version", VERSION), VERSION, "scenario")
     _resolve_paths(tables, folder)
     for key, value in (overrides or {}).items():
@@ -110,9 +104,8 @@ def to_toml(keys: ScenarioKeys, exclude_defaults: bool = False, folder: Path | N
     since, version = {}, 1
     for name, table in keys:
         for key, field in type(table).model_fields.items():
-            since[name, key] = max(
-                (m.version for m in field.metadata if isinstance(m, Since)), default=1
-            )
+            marks = (mark.version for mark in field.metadata if isinstance(mark, Since))
+            since[name, key] = max(marks, default=1)
             if getattr(table, key) != field.default:
                 version = max(version, since[name, key])
     tables = keys.model_dump(exclude_none=True, exclude_defaults=exclude_defaults)
@@ -122,14 +115,12 @@ def to_toml(keys: ScenarioKeys, exclude_defaults: bool = False, folder: Path | N
     for name, key in _MEANT_IF_SET if keys.array.patterns else _MEANT_IF_SET[:1]:
         if key not in getattr(keys, name).model_fields_set:
             tables.get(name, {}).pop(key, None)
-    return f"version = {version}\n\n" + "\n".join(
-        f"[{name}]\n"
-        + "".join(
-            f"{key} = {toml_value(v)}\n" for key, v in table.items() if since[name, key] <= version
-        )
-        for name, table in tables.items()
-        if name != "limits" or (version > 1 and table)
-    )
+    sections = [f"version = {version}\n"]
+    for name, values in tables.items():
+        lines = [f"{k} = {toml_value(v)}\n" for k, v in values.items() if since[name, k] <= version]
+        if version >= {"limits": 2, "tuning": 3}.get(name, 1):
+            sections.append("".join([f"[{name}]\n", *lines]))
+    return "\n".join(sections)
 
 
 def toml_value(value: Any) -> str:
@@ -137,11 +128,9 @@ def toml_value(value: Any) -> str:
         return "{" + ", ".join(f"{key} = {toml_value(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(toml_value, value)) + "]"
-    return (
-        repr(value)
-        if isinstance(value, float)
-        else json.dumps(value, ensure_ascii=False, default=str)
-    )
+    if isinstance(value, float):
+        return repr(value)
+    return json.dumps(value, ensure_ascii=False, default=str)
 
 
 def _with_forward_slashes(text: str) -> str:

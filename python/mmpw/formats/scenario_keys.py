@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import Field, model_validator
 
 from .. import _native
-from ..model.settings import MAX_DELAY_SAMPLES, MAX_SEARCH
+from ..settings import AIR, BEAMS, COUPLERS, MAX_DELAY_SAMPLES, MAX_SEARCH, FeedbackKind, Tuning
 from .documents import Finite, Index, Schema
 
 Angle = Annotated[float, Field(ge=-90, le=90)]
@@ -14,6 +14,8 @@ Weak = Annotated[float, Field(le=0)]
 Seed = Annotated[int, Field(ge=0, lt=1 << 63)]
 Skew = Annotated[float, Field(ge=0, le=_native.MAX_CHANNEL_DELAY)]
 Snr = Annotated[float, Field(ge=0)]
+Span = Annotated[list[Angle], Field(min_length=2, max_length=2)]
+Triple = Annotated[list[Finite], Field(min_length=3, max_length=3)]
 
 
 class Since(NamedTuple):
@@ -22,7 +24,7 @@ class Since(NamedTuple):
     version: int
 
 
-NEW = Since(2)
+NEW, TUNED = Since(2), Since(3)
 
 
 class ArrayKeys(Schema):
@@ -103,21 +105,15 @@ class ObservationKeys(Schema):
         return self
 
     @property
-    def feedback(self) -> str:
-        return "air" if self.one_receiver else self.kind
+    def feedback(self) -> FeedbackKind:
+        kinds = {"beams": BEAMS, "couplers": COUPLERS, "air": AIR}
+        return AIR if self.one_receiver else kinds[self.kind]
 
     @property
     def impairments(self) -> dict[str, Any]:
         """Those of a real radio that are set."""
-        names = (
-            "skew_samples",
-            "tx_image_db",
-            "leak_db",
-            "ripple_db",
-            "notch_hz",
-            "phase_noise_deg",
-        )
-        return {name: value for name in names if (value := getattr(self, name)) is not None}
+        names = "skew_samples tx_image_db leak_db ripple_db notch_hz phase_noise_deg"
+        return {name: value for name in names.split() if (value := getattr(self, name)) is not None}
 
 
 class RadioKeys(Schema):
@@ -162,18 +158,14 @@ class WiringKeys(Schema):
 
 
 class PostWeightingKeys(Schema):
-    sector_deg: list[Angle] = Field(default=[-60, 60], min_length=2, max_length=2)
-    sector_elevation_deg: Annotated[list[Angle] | None, NEW] = Field(
-        default=None, min_length=2, max_length=2
-    )
+    sector_deg: Span = Field(default=[-60, 60])
+    sector_elevation_deg: Annotated[Span | None, NEW] = None
     ratio: float = 0.5
     nu: int = 1
     rf_chains: int | None = None
     multipliers: int | None = None
     wiring: WiringKeys | None = None
-    angle_weights: list[Annotated[list[Finite], Field(min_length=3, max_length=3)]] = Field(
-        default=[]
-    )
+    angle_weights: list[Triple] = Field(default=[])
     adjacent_weight_db: float = 0
     objective: Annotated[Literal["sector", "trp"], NEW] = "sector"
 
@@ -193,6 +185,16 @@ class LimitKeys(Schema):
     evm_percent: Annotated[float | None, NEW] = Field(default=None, gt=0, le=100)
 
 
+class TuningKeys(Schema):
+    step_size: Annotated[float, TUNED] = Tuning.step_size
+    max_steps: Annotated[int, TUNED] = Tuning.max_steps
+    peak_room_db: Annotated[float, TUNED] = Tuning.peak_room_db
+    max_worsening_db: Annotated[float, TUNED] = Tuning.max_worsening_db
+    max_power_change_db: Annotated[float, TUNED] = Tuning.max_power_change_db
+    drift_power_db: Annotated[float, TUNED] = Tuning.drift_power_db
+    drift_error_db: Annotated[float, TUNED] = Tuning.drift_error_db
+
+
 class ScenarioKeys(Schema):
     array: ArrayKeys = ArrayKeys()
     coupling: CouplingKeys = CouplingKeys()
@@ -204,3 +206,4 @@ class ScenarioKeys(Schema):
     post_weighting: PostWeightingKeys = PostWeightingKeys()
     training: TrainingKeys = TrainingKeys()
     limits: LimitKeys = LimitKeys()
+    tuning: TuningKeys = TuningKeys()

@@ -5,17 +5,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+import numpy as np
+
+from ..datapath.candidates import array_terms, room_for_search
+from ..datapath.coefficients import CoefficientSet
+from ..datapath.networks import GivenWiring
 from ..errors import InputError, about, keeping_cautions
 from ..model import bursts
 from ..model.antennas import AntennaArray, sector_angles
-from ..model.candidates import room_for_search
-from ..model.coefficients import CoefficientSet
-from ..model.networks import GivenWiring
 from ..model.ofdm import MAX_BANDWIDTH, MIN_BANDWIDTH, Ofdm
-from ..model.predistorter import array_terms
-from ..model.settings import MAX_DELAY_SAMPLES, NetworkSettings, RadioSettings
 from ..model.terms import Term, Terms, crosstalk_inputs, named_terms
-from ..model.units import Array
+from ..model.units import Array, amplitude, complex_noise
+from ..settings import MAX_DELAY_SAMPLES, NetworkSettings, RadioSettings, Tuning
 from .array_keys import build_array
 from .scenario_file import read_keys
 from .scenario_keys import ScenarioKeys
@@ -56,6 +57,10 @@ class Setup:
 
     def __str__(self) -> str:
         return f"{self.array}, {self.amplifier_description}"
+
+    def believed_array(self) -> AntennaArray:
+        """The array as the trainer is told it: each coupling path off by a random fraction."""
+        return _believed(self.keys, self.array)
 
     def training_streams(self, symbols: int | None = None) -> Array:
         return self._streams(symbols or self.keys.training.symbols or TRAINING_SYMBOLS, purpose=0)
@@ -112,20 +117,19 @@ def load_with(
 ) -> Built:
     try:
         return build(read_keys(file, overrides))
-    except InputError as fault:
-        if file is None or os.fspath(file) in str(fault):
+    except InputError as error:
+        if file is None or os.fspath(file) in str(error):
             raise
-        raise InputError(f"{os.fspath(file)}: {fault}") from None
+        raise InputError(f"{os.fspath(file)}: {error}") from None
 
 
 def build_bench_setup(keys: ScenarioKeys) -> BenchSetup:
     """It reads no file of amplifiers, and with couplers none of the coupling."""
-    return build_setup(keys, with_coupling=keys.observation.feedback != "couplers")
+    return build_setup(keys, with_coupling=not keys.observation.feedback.each_output)
 
 
 def build_setup(keys: ScenarioKeys, with_coupling: bool = True) -> BenchSetup:
-    said: list[str] = []
-    with keeping_cautions(said):
+    with keeping_cautions() as said:
         setup = _setup(keys, with_coupling)
     return replace(setup, cautions=tuple(said))
 
@@ -137,23 +141,35 @@ def _setup(keys: ScenarioKeys, with_coupling: bool) -> BenchSetup:
         recorded = load_waveforms(keys, array.subarrays) if keys.signal.files else None
     with about("[dpd]"):
         # With couplers the trainer knows only which subarrays stand near each other.
-        told = keys.observation.feedback != "couplers"
-        terms = _terms(
-            keys, array if told else AntennaArray.uniform(array.subarrays, array.elements)
-        )
+        blind = AntennaArray.uniform(array.subarrays, array.elements)
+        known = blind if keys.observation.feedback.each_output else _believed(keys, array)
+        terms = _terms(keys, known)
         CoefficientSet.untrained(array, terms)
+    with about("[tuning]"):
+        tuning = Tuning(**dict(keys.tuning))
     with about("[post_weighting]"):
-        network = _network(keys, ofdm.bandwidth)
+        network = replace(_network(keys, ofdm.bandwidth), tuning=tuning)
         if network.wiring:
             network.wiring.wiring(terms, array.elements)
         heights = sector_angles(array.sector_heights(network.sector_elevation_deg))
         for elevation in heights if keys.array.patterns else ():
             array.check_reach("the sector", sector_angles(network.sector_deg), elevation)
     _check_radio(keys, array.size)
-    if keys.observation.feedback == "air":
+    if keys.observation.feedback.one_receiver:
         radio = radio_of(keys, array.beams_deg[0], array.elevations_deg[0])
         array.check_reach("the receiver", [radio.angle_deg], radio.elevation_deg)
     return BenchSetup(keys, array, terms, network, None if recorded else ofdm, recorded)
+
+
+def _believed(keys: ScenarioKeys, array: AntennaArray) -> AntennaArray:
+    if (error_db := keys.training.coupling_error_db) is None:
+        return array
+    rng = np.random.default_rng([keys.training.seed, 0xC0])
+    errors = complex_noise(rng, array.size, array.size)
+    # A path is measured once for both directions.
+    off = 1 + amplitude(error_db) * (np.triu(errors) + np.triu(errors, 1).T)
+    band = array.band and replace(array.band, taps=array.band.taps * off)
+    return replace(array, coupling=array.coupling * off, band=band)
 
 
 def _signal(keys: ScenarioKeys) -> Ofdm:
@@ -194,9 +210,8 @@ def _network(keys: ScenarioKeys, bandwidth: float) -> NetworkSettings:
             tuple((tuple(map(Term.parse, m.terms)), tuple(m.chains)) for m in given.multipliers),
         )
     max_terms = keys.dpd.terms if isinstance(keys.dpd.terms, int) else None
-    return NetworkSettings(
-        **fields, bandwidth=bandwidth, max_terms=max_terms, search=keys.dpd.search
-    )
+    fields |= {"bandwidth": bandwidth, "search": keys.dpd.search}
+    return NetworkSettings(**fields, max_terms=max_terms)
 
 
 def _check_radio(keys: ScenarioKeys, size: int) -> None:

@@ -37,13 +37,11 @@ class SweepFolder:
     @contextmanager
     def claimed(self, plan: Plan) -> Iterator[None]:
         """For this sweep and this process alone."""
-        manifest = self.path / "sweep.json"
+        manifest, results = self.path / "sweep.json", ("points", "results.csv", "report.html")
         with claimed_folder(self.path, "sweep"):
             if manifest.exists():
                 self._check_same(read_document(manifest, "sweep", VERSION, Plan), plan)
-            elif any(
-                (self.path / name).exists() for name in ("points", "results.csv", "report.html")
-            ):
+            elif any((self.path / name).exists() for name in results):
                 raise InputError(f"{self.path}: it holds other results; name a new folder")
             else:
                 write_json(manifest, document("sweep", VERSION, plan.model_dump()))

@@ -19,8 +19,7 @@ def write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
 def _cell(value: Any) -> Any:
     if isinstance(value, list | dict | bool):
         return json.dumps(value, ensure_ascii=False)
-    if isinstance(value, str) and (
-        value[:1] in ("\t", "\r") or value.lstrip().startswith(tuple("=+-@"))
-    ):
+    marks = tuple("=+-@")
+    if isinstance(value, str) and (value[:1] in ("\t", "\r") or value.lstrip().startswith(marks)):
         return f"'{value}"
     return value

@@ -111,14 +111,10 @@ def _find_layout(lines: list[str], expected: str) -> Layout:
         run = [line for _, line in filled[place : place + 4]]
         first = _numbers(run[0], delimiter)
         worded = len(first) < sum(map(bool, _cells(run[0], delimiter)))
-        enough = len(first) >= (2 if delimiter else 1) or (
-            worded and np.imag([*first.values()]).any()
-        )
-        if (
-            not enough
-            or worded > with_words
-            or any(_numbers(r, delimiter).keys() != first.keys() for r in run)
-        ):
+        imaginary = worded and np.imag([*first.values()]).any()
+        enough = len(first) >= (2 if delimiter else 1) or imaginary
+        unlike = (_numbers(line, delimiter).keys() != first.keys() for line in run)
+        if not enough or worded > with_words or any(unlike):
             continue
         # A row of the table above the run means that the line after it is a damaged one.
         rows = [(n, _numbers(line, delimiter)) for n, line in filled[0 if delimiter else place :]]

@@ -43,9 +43,8 @@ def read_touchstone(path: Path) -> tuple[Array, Array]:
     line = re.search(r"^[ \t]*#(.*)", text, re.M)
     options = _options(line[1]) if line else _Options()
     first, *rest = _KEYWORD.split(re.sub(r"^[ \t]*#.*", "", text, flags=re.M))
-    keywords = {
-        " ".join(key.lower().replace("_", " ").split()): v for key, v in zip(rest[::2], rest[1::2])
-    }
+    names = (" ".join(key.lower().replace("_", " ").split()) for key in rest[::2])
+    keywords = dict(zip(names, rest[1::2]))
     if unread := keywords.keys() & _UNREAD.keys():
         raise InputError(_UNREAD[unread.pop()])
     second = "version" in keywords
@@ -54,15 +53,10 @@ def read_touchstone(path: Path) -> tuple[Array, Array]:
     if shape not in ("full", "lower", "upper"):
         raise _damaged(f"[Matrix Format] is {shape[:20]!r}")
     size = 1 + (2 * ports**2 if shape == "full" else ports * (ports + 1))
-    rows = _rows(
-        _numbers(keywords.get("network data", "") if second else first),
-        size,
-        ports == 2 and not second,
-    )
-    if (
-        "number of frequencies" in keywords
-        and [len(rows)] != _numbers(keywords["number of frequencies"]).tolist()
-    ):
+    numbers = _numbers(keywords.get("network data", "") if second else first)
+    rows = _rows(numbers, size, ports == 2 and not second)
+    promised = keywords.get("number of frequencies")
+    if promised is not None and [len(rows)] != _numbers(promised).tolist():
         raise _damaged(f"it has {len(rows)} frequencies, and not its [Number of Frequencies]")
     by_column = ports == 2 and keywords.get("two-port data order", "21_12").strip() != "12_21"
     matrices = _matrices(_complex(rows[:, 1:], options.form), ports, shape, by_column)
@@ -112,8 +106,8 @@ def _ports(path: Path, keywords: dict[str, str]) -> int:
 def _numbers(text: str) -> Array:
     try:
         return np.fromiter(map(float, _words(text)), float)
-    except ValueError as fault:
-        raise _damaged(str(fault)[:80]) from None
+    except ValueError as error:
+        raise _damaged(str(error)[:80]) from None
 
 
 def _words(text: str) -> Iterator[str]:

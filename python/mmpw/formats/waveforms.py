@@ -38,10 +38,8 @@ def load_waveforms(keys: ScenarioKeys, streams: int) -> Waveforms:
         )
     symbols = keys.training.symbols or _MOST_SYMBOLS
     half = length // 64 * 32
-    parts = [
-        _first_with_signal(files, start, half, min(half, most * SYMBOL))
-        for start, most in ((0, symbols), (half, _MOST_SYMBOLS))
-    ]
+    halves = (0, symbols), (half, _MOST_SYMBOLS)
+    parts = [_first_with_signal(files, at, half, min(half, most * SYMBOL)) for at, most in halves]
     if not all(mean_power(part).all() for part in parts):
         raise InputError("a recording is silent in one of its halves")
     scale = amplitude(-keys.signal.backoff_db) / np.sqrt(mean_power(np.hstack(parts)))

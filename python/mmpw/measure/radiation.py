@@ -77,9 +77,8 @@ class Radiation:
         """The whole array's power in the channel, and in an adjacent one: by elevation and azimuth."""
         rows = []
         for elevations in np.array_split(MAP_DEG, 7):
-            toward = self.array.fields(
-                np.tile(MAP_DEG, len(elevations)), elevations.repeat(len(MAP_DEG))
-            )
+            azimuths = np.tile(MAP_DEG, len(elevations))
+            toward = self.array.fields(azimuths, elevations.repeat(len(MAP_DEG)))
             rows.append([_power_toward(toward, self.channel), self._adjacent_toward(toward)])
         return np.hstack(rows).reshape(2, len(MAP_DEG), -1)
 
@@ -92,10 +91,8 @@ class Radiation:
         sector_deg: Sequence[float],
         elevation_deg: Sequence[float] | None = None,
     ) -> dict[str, float]:
-        beam, own = (
-            self.pattern(subarray, [self.array.beams_deg[subarray]]),
-            self.array.members(subarray),
-        )
+        beam = self.pattern(subarray, [self.array.beams_deg[subarray]])
+        own = self.array.members(subarray)
         sector = self.array.sector_response(sector_deg, elevation_deg)[own, own]
         adjacent = self._less_noise(lambda of: _mean_power(sector, of.adjacent[own, own]))
         distorted = self._less_noise(lambda of: _mean_power(sector, of.distortion[subarray]))

@@ -67,9 +67,8 @@ def occupied_band(signal: Array) -> tuple[float, float]:
     """The frequencies that hold 99 % of the power, as fractions of the sample rate."""
     padded = np.pad(signal, (0, max(POINTS - len(signal), 0)))
     power = np.cumsum(fft.fftshift(power_spectrum(padded)))
-    low, high = fft.fftshift(FREQUENCIES)[
-        np.searchsorted(power, np.array([0.005, 0.995]) * power[-1])
-    ]
+    edges = np.searchsorted(power, np.array([0.005, 0.995]) * power[-1])
+    low, high = fft.fftshift(FREQUENCIES)[edges]
     return float(low), float(high)
 
 
@@ -94,9 +93,8 @@ def band_covariances(signals: Array, bandwidth: float) -> Array:
     bands, totals = band_bins(bandwidth), np.zeros((3, len(signals), len(signals)), complex)
     hop, batch, count = POINTS // 2, 8, 0
     for start in range(0, signals.shape[1] - POINTS + 1, batch * hop):
-        spectra = segment_spectra(
-            np.ascontiguousarray(signals[:, start : start + (batch + 1) * hop])
-        )
+        piece = signals[:, start : start + (batch + 1) * hop]
+        spectra = segment_spectra(np.ascontiguousarray(piece))
         count += spectra.shape[1]
         for total, bins in zip(totals, bands):
             # In single precision the channel's covariance would drown the pattern's nulls.

@@ -1,1 +1,5 @@
-"""Values: terms, geometry, amplifiers, wirings and coefficient sets."""
+"""Values that a simulation and a learner share: signals, terms, antennas and amplifiers."""
+
+from ..moved import old_members
+
+__getattr__ = old_members(__name__)

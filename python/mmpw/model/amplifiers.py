@@ -11,6 +11,8 @@ from ..errors import InputError, check_kinds, check_range, check_whole
 from .terms import CONJUGATE, CROSSTALK, OWN, Term, Terms, in_order, term_values
 from .units import Array, amplitude, limited
 
+#: The usual largest drive, 8.8 dB above a back-off of 0 dB.
+MAX_INPUT = 2.75
 _PIECE = 1 << 14
 
 
@@ -59,13 +61,11 @@ class AmplifierBank:
         margin = 0.1 * (self.band[1] - self.band[0]) + 0.002
         if self.band[0] - margin <= low and high <= self.band[1] + margin:
             return ""
-        rate, unit = (
-            (self.sample_rate_hz / 1e6, "MHz") if self.sample_rate_hz else (1, "of the sample rate")
-        )
-        edges = [f"{edge * rate:.3g}" for edge in (*self.band, low, high)]
+        unit = "MHz" if self.sample_rate_hz else "of the sample rate"
+        edges = [edge * (self.sample_rate_hz or 1e6) / 1e6 for edge in (*self.band, low, high)]
         return (
-            "was measured in a band from {} to {} {unit}, but the signal lies from {} to {}; outside "
-            "its band the model is only a guess".format(*edges, unit=unit)
+            "was measured in a band from {:.3g} to {:.3g} {unit}, but the signal lies from {:.3g} to "
+            "{:.3g}; outside its band the model is only a guess".format(*edges, unit=unit)
         )
 
     def select(self, first: int, count: int) -> "AmplifierBank":
@@ -76,12 +76,9 @@ class AmplifierBank:
                 f"but the bank has only {len(self)}; gr-mmpw bank --spread makes more"
             )
         chosen = slice(first, first + count)
-        return replace(
-            self,
-            coefficients=self.coefficients[chosen],
-            max_input=self.max_input[chosen],
-            drive_errors=None if self.drive_errors is None else self.drive_errors[chosen],
-        )
+        errors = None if self.drive_errors is None else self.drive_errors[chosen]
+        rows, limits = self.coefficients[chosen], self.max_input[chosen]
+        return replace(self, coefficients=rows, max_input=limits, drive_errors=errors)
 
     def with_drive_errors(self, gain_db: float, phase_deg: float, seed: int) -> "AmplifierBank":
         """Behind phase shifters whose gains and phases are off by normal errors of these deviations."""
@@ -93,10 +90,8 @@ class AmplifierBank:
 
     def saturating(self, sizes: Array) -> "AmplifierBank":
         """Each whole curve and its valid range scaled, at the same small-signal gain."""
-        growth = sizes[:, None] ** np.array([1 - term.order for term in self.terms])
-        return replace(
-            self, coefficients=self.coefficients * growth, max_input=self.max_input * sizes
-        )
+        rows = self.coefficients * sizes[:, None] ** np.array([1 - t.order for t in self.terms])
+        return replace(self, coefficients=rows, max_input=self.max_input * sizes)
 
     def as_driven(self) -> "AmplifierBank":
         """With `drive_errors` in its coefficients."""
@@ -144,9 +139,8 @@ class AmplifierBank:
         for term, a in curve.columns().items():
             columns.append((term._replace(family=CROSSTALK), leak * (term.order + 1) / 2 * a))
             if term.order > 1:
-                columns.append(
-                    (term._replace(family=CONJUGATE), np.conj(leak) * (term.order - 1) / 2 * a)
-                )
+                mirrored = np.conj(leak) * (term.order - 1) / 2 * a
+                columns.append((term._replace(family=CONJUGATE), mirrored))
         return self._of(columns)
 
     def columns(self) -> Mapping[Term, Array]:
@@ -182,14 +176,8 @@ class AmplifierBank:
 
     def rescaled(self, input_scale: float) -> "AmplifierBank":
         """The same amplifiers at the same gain, for drives in units of `input_scale`."""
-        ratio = input_scale / self.input_scale
-        growth = ratio ** np.array([term.order - 1 for term in self.terms])
-        return replace(
-            self,
-            coefficients=self.coefficients * growth,
-            max_input=self.max_input / ratio,
-            input_scale=input_scale,
-        )
+        sizes = np.full(len(self), self.input_scale / input_scale)
+        return replace(self.saturating(sizes), input_scale=input_scale)
 
     def _of(self, columns: Iterable[tuple[Term, Array]]) -> "AmplifierBank":
         summed: dict[Term, Array] = defaultdict(lambda: np.zeros(len(self), complex))
@@ -208,7 +196,7 @@ class CoupledArray:
     def __init__(self, amplifiers: AmplifierBank, coupling: Array) -> None:
         check_kinds(
             "CoupledArray",
-            amplifiers=(amplifiers, AmplifierBank, "an AmplifierBank"),
+            amplifiers=(amplifiers, AmplifierBank),
             coupling=(coupling, np.ndarray | Sequence, "a matrix"),
         )
         self.amplifiers = amplifiers
@@ -217,8 +205,8 @@ class CoupledArray:
         self.coupling = self.paths.sum(axis=0) if self.paths.ndim == 3 else self.paths
         try:
             self._plan = _native.ArrayPlan(amplifiers, coupling)
-        except ValueError as fault:
-            raise InputError(str(fault)) from None
+        except ValueError as error:
+            raise InputError(str(error)) from None
 
     @property
     def loop_gain(self) -> float:

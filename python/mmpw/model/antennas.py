@@ -88,15 +88,12 @@ class AntennaArray:
     def __post_init__(self) -> None:
         check_array_size(self.subarrays, self.elements)
         check_range("spacing", self.spacing, 0.01, 100)
-        object.__setattr__(
-            self, "elevations_deg", tuple(self.elevations_deg) or (0.0,) * self.subarrays
-        )
+        elevations = tuple(self.elevations_deg) or (0.0,) * self.subarrays
+        object.__setattr__(self, "elevations_deg", elevations)
         for name in ("beams_deg", "elevations_deg"):
             if len(angles := getattr(self, name)) != self.subarrays:
-                raise InputError(
-                    f"{name} needs an angle for each of {self.subarrays} subarrays, "
-                    f"but has {len(angles)}"
-                )
+                needs = f"an angle for each of {self.subarrays} subarrays"
+                raise InputError(f"{name} needs {needs}, but has {len(angles)}")
             for angle in angles:
                 check_range(f"an angle in {name}", angle, -90, 90)
         if np.shape(self.coupling) != (self.size,) * 2 or not np.isfinite(self.coupling).all():
@@ -207,13 +204,11 @@ class AntennaArray:
         return self._far_fields(angles_deg, elevations_deg, self.patterns is not None)
 
     def _far_fields(self, angles_deg: Iterable[float], elevations_deg: Any, both: bool) -> Array:
-        azimuths, elevations = np.broadcast_arrays(
-            np.array(list(angles_deg), float), elevations_deg
-        )
+        azimuths, elevations = np.broadcast_arrays(np.fromiter(angles_deg, float), elevations_deg)
         try:
             found = _native.far_fields(self, azimuths.tolist(), elevations.tolist(), both)
-        except ValueError as fault:
-            raise InputError(str(fault)) from None
+        except ValueError as error:
+            raise InputError(str(error)) from None
         return np.moveaxis(found, -1, 0)
 
     def sector_heights(self, elevation_deg: Sequence[float] | None) -> tuple[float, float]:
@@ -228,9 +223,7 @@ class AntennaArray:
         total = np.zeros((self.size, self.size), complex)
         roots = np.sqrt(np.broadcast_to(weights, (len(elevations), len(azimuths))))
         for rows in np.array_split(np.arange(len(elevations)), -(-len(elevations) // 16)):
-            fields = self.fields(
-                np.tile(azimuths, len(rows)), elevations[rows].repeat(len(azimuths))
-            )
+            fields = self.fields(*map(np.ravel, np.meshgrid(azimuths, elevations[rows])))
             toward = (np.nan_to_num(fields) * roots[rows].reshape(-1, 1)).reshape(-1, self.size)
             total += toward.conj().T @ toward
         return total / roots.size
@@ -263,9 +256,8 @@ class AntennaArray:
     def phase_shifters(self) -> Array:
         """For each element. They follow the geometry alone, in whole steps if they have bits."""
         beams = zip(np.split(self.positions, self.subarrays), self.beams_deg, self.elevations_deg)
-        return np.hstack(
-            [_native.phase_shifters(p.tolist(), a, e, self.phase_bits) for p, a, e in beams]
-        )
+        each = [_native.phase_shifters(p.tolist(), a, e, self.phase_bits) for p, a, e in beams]
+        return np.hstack(each)
 
     @cached_property
     def beam_shares(self) -> Array:

@@ -73,19 +73,15 @@ class CouplingCurve:
         channel, beyond = _band(0, bandwidth), np.arange(-0.5, 0.5, 1 / 192)
         beside = np.hstack([_band(-1, bandwidth), _band(1, bandwidth)])
         offsets = np.hstack([channel, beside, beyond])
-        wanted, delays = (
-            self._at(offsets),
-            np.exp(-2j * np.pi * np.outer(offsets, range(_TAPS[-1]))),
-        )
+        wanted = self._at(offsets)
+        delays = np.exp(-2j * np.pi * np.outer(offsets, range(_TAPS[-1])))
         part = np.repeat([0, 1, 2], [len(channel), len(beside), len(beyond)])
         # Where the file ends before the adjacent channels do, there is nothing to miss.
         known = (part == 1) & (offsets >= self.span[0]) & (offsets <= self.span[1])
         most = _MOST_OVERSHOOT * np.linalg.norm(wanted, axis=1).max()
 
         def weighted(beyond_db: float) -> Array:
-            levels = (
-                amplitude(_BESIDE_DB) * known + (part == 0) + amplitude(beyond_db) * (part == 2)
-            )
+            levels = np.choose(part, [1, amplitude(_BESIDE_DB) * known, amplitude(beyond_db)])
             return (levels / np.sqrt(np.bincount(part)[part]))[:, None]
 
         def tame_fit(count: int) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _native
-from .units import Array, amplitude, decibels
+from .units import Array, decibels
 
 MAX_DELAY = _native.MAX_CHANNEL_DELAY
 
@@ -20,9 +20,7 @@ class Channel(NamedTuple):
 
     def figures(self) -> dict[str, float | None]:
         sizes = {"image_db": self.image, "offset_db": self.offset}
-        levels = {
-            key: float(decibels(abs(size) ** 2)) if size else None for key, size in sizes.items()
-        }
+        levels = {key: float(decibels(abs(v) ** 2)) if v else None for key, v in sizes.items()}
         return {"delay_samples": self.delay, **levels}
 
     def __str__(self) -> str:
@@ -55,28 +53,16 @@ def changed(channels: Channels, drives: Array, periodic: bool = False) -> Array:
     return _native.change_channels(channels, wrapped.T).T[:, past:]
 
 
-def simulated_faults(
-    count: int, skews: Sequence[float], image_db: float, leak_db: float
-) -> Channels:
-    """Those of the simulated radio, which gives each channel's image and leak a phase of its own."""
-    n = np.arange(count)
-    images, leaks = (
-        amplitude(image_db) * np.exp(1j + 2.4j * n),
-        amplitude(leak_db) * np.exp(2j + 3.9j * n),
-    )
-    return channels_of(zip(np.resize(skews, count), images, leaks))
-
-
-def corrections_for(faults: Channels) -> Channels:
+def corrections_for(impairments: Channels) -> Channels:
     """They hold every channel back until the latest has caught up."""
-    latest = max((fault.delay for fault in faults), default=0)
+    latest = max((impairment.delay for impairment in impairments), default=0)
     return channels_of(
         (latest - delay, -image, (image * np.conj(offset) - offset) / (1 - abs(image) ** 2))
-        for delay, image, offset in faults
+        for delay, image, offset in impairments
     )
 
 
-def common_delay(corrections: Channels, faults: Channels) -> float:
+def common_delay(corrections: Channels, impairments: Channels) -> float:
     """By how much a drive is late after both, on the mean."""
-    both = (channels for channels in (corrections, faults) if channels)
+    both = (channels for channels in (corrections, impairments) if channels)
     return float(sum(np.mean([c.delay for c in each]) + filter_delay(each) for each in both))

@@ -27,10 +27,8 @@ def dipole_coupling(places: Array, frequencies: Iterable[float] = (1,)) -> Itera
     half = min(LENGTH, 0.95 * gaps.min(initial=1)) / 2
 
     def impedances(frequency: float) -> Array:
-        direct, image = (
-            _mutual(np.hypot(across, depth), along, half, 2 * np.pi * frequency)
-            for depth in (0, 2 * HEIGHT)
-        )
+        distances = (np.hypot(across, depth) for depth in (0, 2 * HEIGHT))
+        direct, image = (_mutual(d, along, half, 2 * np.pi * frequency) for d in distances)
         return direct - image
 
     alone, unit = impedances(1)[0], np.eye(len(places))

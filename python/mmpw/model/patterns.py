@@ -74,10 +74,8 @@ def on_grid(theta_deg: Array, phi_deg: Array, e_theta: Array, e_phi: Array) -> E
     grid[0] = values[kept][~off_pole].mean(axis=0)
     front = np.searchsorted(thetas, 90) + 1
     if len(holes := np.argwhere(np.isnan(grid[:front, :, 0]))):
-        raise InputError(
-            f"its grid is cut off: it has no field at θ = {thetas[holes[0, 0]]:g}°, "
-            f"φ = {phis[holes[0, 1]]:g}°"
-        )
+        theta, phi = thetas[holes[0, 0]], phis[holes[0, 1]]
+        raise InputError(f"its grid is cut off: it has no field at θ = {theta:g}°, φ = {phi:g}°")
     phis, order = _round_the_axis(phis)
     return ElementPatterns(thetas[:front], phis, grid[:front, order, None], "")
 

@@ -27,10 +27,8 @@ def reader(samples: Array, periodic: bool = False) -> Read:
             first = start % len(samples)
             whole, rest = divmod(max(count - len(samples) + first, 0), len(samples))
             return np.concatenate([samples[first:][:count], *[samples] * whole, samples[:rest]])
-        values, inside = (
-            np.zeros(count, samples.dtype),
-            samples[max(start, 0) : max(start + count, 0)],
-        )
+        values = np.zeros(count, samples.dtype)
+        inside = samples[max(start, 0) : max(start + count, 0)]
         values[max(-start, 0) :][: len(inside)] = inside
         return values
 

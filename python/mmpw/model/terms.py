@@ -54,11 +54,17 @@ class Term(NamedTuple):
 
     @property
     def reads_crosstalk(self) -> bool:
-        return "c" in _FAMILIES[self.family % ON_FIRST_STAGE].spelling
+        return "c" in self.factor[0]
+
+    @property
+    def factor(self) -> tuple[str, int]:
+        """Its family's spelling, and the exponent of the envelope that multiplies that."""
+        spelling, degree, _ = _FAMILIES[self.family % ON_FIRST_STAGE]
+        return spelling, self.order - degree
 
     def __str__(self) -> str:
-        spelling, degree, _ = _FAMILIES[self.family % ON_FIRST_STAGE]
-        if power := self.order - degree:
+        spelling, power = self.factor
+        if power:
             spelling += "|v|" if "~" in spelling else "|v~|"
             spelling += f"^{power}" if power != 1 else ""
         letters = {
@@ -107,14 +113,13 @@ LINEAR = Term()
 Terms = tuple[Term, ...]
 
 
+def _place(t: Term) -> tuple[int, ...]:
+    return t.order, abs(t.delay), t.delay, abs(t.lag), t.lag, t.input, t.family
+
+
 def in_order(terms: Iterable[Term]) -> Terms:
     """Each once, with the linear term first and the others by rising order."""
-    return tuple(
-        sorted(
-            {LINEAR, *terms},
-            key=lambda t: (t.order, abs(t.delay), t.delay, abs(t.lag), t.lag, t.input, t.family),
-        )
-    )
+    return tuple(sorted({LINEAR, *terms}, key=_place))
 
 
 def polynomial_terms(

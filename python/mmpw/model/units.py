@@ -50,9 +50,8 @@ def complex_noise(rng: np.random.Generator, *shape: int) -> Array:
 def linear_gain(signals: Array, reference: Array) -> Any:
     """The least-squares multiple of `reference` in each signal."""
     if signals.dtype == reference.dtype == np.complex64 and signals.ndim == 2 and len(signals):
-        return _native.correlate(list(signals), [reference])[:, 0] / max(
-            _native.energy(reference), 1e-300
-        )
+        along = _native.correlate(list(signals), [reference])[:, 0]
+        return along / max(_native.energy(reference), 1e-300)
     precise = reference.astype(complex)
     return signals @ precise.conj() / max(np.vdot(precise, precise).real, 1e-300)
 

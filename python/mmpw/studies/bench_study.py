@@ -3,55 +3,57 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ..datapath.coefficients import CoefficientSet
 from ..errors import InputError, check_kinds, check_whole
+from ..fitting.least_squares import MARGIN, STEADY
 from ..formats.setup import TRAINING_SYMBOLS, Setup, build_bench_setup, load_with
+from ..learn.brief import Brief
+from ..learn.drive_fit import beam_weight
+from ..learn.schemes import check_needs, check_schemes, default_schemes, scheme_names
+from ..learn.session import Session
+from ..learn.status import Listener, Status
+from ..learn.target_drives import update_of
 from ..measure.radiation import Radiation
 from ..model.amplifiers import CoupledArray
-from ..model.coefficients import CoefficientSet
 from ..model.terms import LINEAR
 from ..model.units import Array, decibels
-from ..train.least_squares import MARGIN, STEADY
-from ..train.loop.bench import BenchFeedback, BenchFunction, seamless
-from ..train.loop.brief import Brief
-from ..train.loop.couplers import Couplers
-from ..train.loop.session import Session
-from ..train.loop.status import Listener, Progress
-from ..train.modelling.one_receiver import MAX_AMPLIFIERS
-from ..train.schemes import check_needs, check_schemes, default_schemes, scheme_names
-from .study import Study
+from ..modelling.one_receiver import MAX_AMPLIFIERS
+from ..plants import plant_on
+from ..plants.bench import BenchFeedback, BenchFunction, seamless
+from ..plants.couplers import Couplers
+from ..settings import AIR, COUPLERS
+from .report.writing import ReportedStudy
 
 #: Two captures of one set agree in level to within this, on a bench whose gain can be trusted.
 _STEADY_GAIN_DB = 0.05
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
-class BenchStudy(Study):
+class BenchStudy(ReportedStudy):
     """Its figures are of what the couplers heard, or of the model that one receiver led to."""
 
     bench: BenchFunction
-    #: Given each set that is the best of its scheme so far.
-    keep: Callable[[CoefficientSet], None] = lambda better: None
-    on_progress: Callable[[Progress], None] = lambda progress: None
+    #: Given each set that is the best so far, and the scheme that it is for.
+    keep: Callable[[CoefficientSet, str], None] = lambda better, scheme: None
+    on_status: Callable[[Status], None] = lambda status: None
 
     def __post_init__(self) -> None:
         setup = self.scenario
         observation = setup.keys.observation
-        self._in_the_air = observation.feedback == "air"
+        self._in_the_air = observation.feedback.one_receiver
         self._model: CoupledArray | None = None
-        self._brief = Brief(
-            setup.array, setup.terms, setup.network, None, setup.radio, observation.equalise
-        )
-        kind = "air" if self._in_the_air else "couplers"
-        self._training, self._test = (
-            BenchFeedback(
-                self.bench, seamless(streams) if setup.recorded else streams, setup.radio, kind
-            )
-            for streams in (setup.training_streams(), setup.test_streams(TRAINING_SYMBOLS))
-        )
+        known = setup.array, setup.terms, setup.network
+        self._brief = Brief(*known, radio=setup.radio, equalise=observation.equalise)
+        kind = AIR if self._in_the_air else COUPLERS
+        both: tuple[Array, ...] = setup.training_streams(), setup.test_streams(TRAINING_SYMBOLS)
+        feedback = partial(BenchFeedback, self.bench, radio=setup.radio, kind=kind)
+        both = tuple(map(seamless, both)) if setup.recorded else both
+        self._trained_on, self._test = map(feedback, both)
         self._untreated_gains: Array | None = None
         self._describe(self._test.streams)
 
@@ -60,41 +62,40 @@ class BenchStudy(Study):
         setup = self.scenario
         untrained = CoefficientSet.untrained(setup.array, [LINEAR])
 
-        def report(progress: Progress) -> None:
-            self._follow(progress)
-            self.on_progress(progress)
+        def report(status: Status) -> None:
+            self._follow(status)
+            self.on_status(status)
 
-        session = Session(self._brief, self._training, Listener(report, keep=self.keep))
+        listener = Listener(report, keep=lambda better: self.keep(better, better.scheme))
+        session = Session(plant_on(self._brief, self._trained_on, listener))
         if self._in_the_air:
             self.caution(
                 "the figures are a model's predictions, since one receiver cannot measure them"
             )
             outcome = session.train(["none"])
-            untrained, self._model = outcome.best, outcome.training.model  # type: ignore[union-attr]
+            untrained, self._model = outcome.best, outcome.training.model
         self.add(untrained)
         for name in (name for name in schemes if name != "none"):
-            outcome = session.train([name])
-            if outcome.rolled_back:
-                self.caution(f"{name} was not seen to help, so its set predistorts nothing")
-            self.keep(trained := replace(outcome.best, scheme=name))
-            self.add(trained)
+            self.keep(best := session.train([name]).best, name)
+            self.add(best, name)
 
     def _radiated(self, coefficients: CoefficientSet) -> tuple[Radiation, Array]:
         """Two captures differ by the receiver's noise alone, which is taken off the figures."""
+        setup = self.scenario
         if self._model:
-            setup, wrapped = self.scenario, np.pad(self.streams, ((0, 0), (MARGIN, MARGIN)), "wrap")
+            wrapped = np.pad(self.streams, ((0, 0), (MARGIN, MARGIN)), "wrap")
             outputs = self._model.amplify(coefficients.drives(wrapped))[:, STEADY]
-            return Radiation.measure(
-                setup.array, self.streams, outputs, setup.network.bandwidth
-            ), outputs
-        observer = Couplers(self._brief, self._test, Listener())
-        array, heard, measured, modelled = observer.brief.array, [], [], []
+            bandwidth = setup.network.bandwidth
+            return Radiation.measure(setup.array, self.streams, outputs, bandwidth), outputs
+        plant = Couplers(self._brief, self._test)
+        array, heard, measured, modelled = plant.brief.array, [], [], []
         for _ in range(2):
-            (capture,) = observer.hear(coefficients)
-            lessons, _, _, rows, _ = zip(*observer.heard(capture))
-            heard.append(np.array([one.samples for followed in rows for one in followed]))
-            measured.append([abs(one.path.gain) for followed in rows for one in followed])
-            modelled.append(np.abs(np.hstack([lesson.gains for lesson in lessons])))
+            (capture,) = plant.hear(coefficients)
+            aligned, rows, _ = zip(*plant.aligned(capture))
+            updates = [update_of(array, beam_weight(self._brief.network), one) for one in aligned]
+            heard.append(np.array([one.samples for channels in rows for one in channels]))
+            measured.append([abs(one.path.gain) for channels in rows for one in channels])
+            modelled.append(np.abs(np.hstack([update.gains for update in updates])))
         gains = np.mean(measured, axis=0)
         if self._untreated_gains is None:
             self._untreated_gains = gains
@@ -103,11 +104,8 @@ class BenchStudy(Study):
         gains = gains / self._untreated_gains if steady else np.mean(modelled, axis=0)
         scale = (gains * array.phase_shifters / 2).astype(np.complex64)[:, None]
         outputs, noise = scale * (heard[0] + heard[1]), scale * (heard[0] - heard[1])
-        signal, hiss = (
-            Radiation.measure(array, self.streams, rows, self.scenario.network.bandwidth)
-            for rows in (outputs, noise)
-        )
-        return replace(signal, noise=hiss), outputs
+        measure = partial(Radiation.measure, array, self.streams, bandwidth=setup.network.bandwidth)
+        return replace(measure(outputs), noise=measure(noise)), outputs
 
     @property
     def method(self) -> str:
@@ -126,18 +124,16 @@ def bench_schemes(setup: Setup, schemes: Sequence[str] | None) -> tuple[str, ...
     """Refuses what a bench cannot train, before anything is sent."""
     kind = setup.keys.observation.feedback
     # The beam of a single amplifier is its output.
-    if kind == "beams" and setup.array.elements > 1:
+    if kind.needs_probes and setup.array.elements > 1:
         raise InputError(
             "a bench needs a coupler on each amplifier, or one receiver; "
             'set observation.kind to "couplers" or "air"'
         )
-    kind = "air" if kind == "air" else "couplers"
-    check_whole(
-        "the number of amplifiers", setup.array.size, 1, MAX_AMPLIFIERS if kind == "air" else np.inf
-    )
-    usual = ("bo",) if setup.array.elements == 1 else default_schemes(setup.network, "couplers")
+    most = MAX_AMPLIFIERS if kind.one_receiver else np.inf
+    check_whole("the number of amplifiers", setup.array.size, 1, most)
+    usual = ("bo",) if setup.array.elements == 1 else default_schemes(setup.network, False)
     chosen = usual if schemes is None else check_schemes(schemes)
-    check_needs(chosen, setup.array, setup.terms, setup.network, kind)
+    check_needs(chosen, setup.array, setup.terms, setup.network, kind.one_receiver)
     return chosen
 
 
@@ -157,11 +153,10 @@ def train_on_bench(
         bench=(bench, Callable, "a function from drives to a capture"),
         schemes=(schemes, str | list | tuple | None, "a scheme's name, or several"),
     )
-    setup = (
-        scenario if isinstance(scenario, Setup) else load_with(build_bench_setup, scenario, None)
-    )
-    chosen = bench_schemes(setup, scheme_names(schemes))
-    study = BenchStudy(setup, bench=bench)
+    if not isinstance(scenario, Setup):
+        scenario = load_with(build_bench_setup, scenario, None)
+    chosen = bench_schemes(scenario, scheme_names(schemes))
+    study = BenchStudy(scenario, bench=bench)
     with threadpool_limits(1):
         study.run(chosen)
     return study

@@ -12,13 +12,13 @@ from .. import _native
 from ..blocks.ports import vector_sources
 from ..blocks.simulated_array import simulated_array
 from ..blocks.trainer import trainer
-from ..blocks.training_loop import Progress
 from ..blocks.worker import take
+from ..datapath.coefficients import CoefficientSet
 from ..errors import RunError, caution
+from ..fitting.least_squares import MARGIN
 from ..formats.scenario import Scenario
-from ..model.coefficients import CoefficientSet
+from ..learn.status import Status
 from ..model.units import Array
-from ..train.least_squares import MARGIN
 
 
 class Chain(NamedTuple):
@@ -77,7 +77,7 @@ def run_to_end(graph: Any) -> None:
 def train_in_flowgraph(
     scenario: Scenario,
     schemes: Sequence[str],
-    on_progress: Callable[[Progress], None] | None,
+    on_status: Callable[[Status], None] | None,
     hold: bool = False,
 ) -> trainer:
     """Streams the training signal round and round until the trainer has done every scheme."""
@@ -85,26 +85,11 @@ def train_in_flowgraph(
     graph = gr.top_block("mmpw training", catch_exceptions=True)
     sources = vector_sources(streams, repeat=True)
     chain = connect_transmitter(graph, sources, scenario.untrained)
-    receivers = simulated_array(
-        array,
-        scenario.amplifiers,
-        keys.observation.snr_db,
-        keys.signal.backoff_db,
-        keys.signal.seed,
-        noise_period=streams.shape[1],
-    )
-    block = trainer(
-        scenario.believed_array(),
-        scenario.terms,
-        scenario.probes(),
-        scenario.network,
-        schemes,
-        capture_length=streams.shape[1],
-        periodic=True,
-        trusting=True,
-        track=False,
-        on_progress=on_progress,
-    )
+    levels, period = (keys.observation.snr_db, keys.signal.backoff_db), streams.shape[1]
+    receivers = simulated_array(array, scenario.amplifiers, *levels, keys.signal.seed, period)
+    known = scenario.believed_array(), scenario.terms, scenario.probes(), scenario.network
+    block = trainer(*known, schemes, period, track=False, periodic=True, trusting=True)
+    block.set_listener(on_status)
     if hold:
         block.hold_stream()
     graph.connect(chain.beamformer, receivers)

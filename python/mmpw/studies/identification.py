@@ -4,6 +4,7 @@ import cmath
 import math
 import os
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,9 @@ from ..model.amplifiers import AmplifierBank
 from ..model.ofdm import MAX_BANDWIDTH, MIN_BANDWIDTH
 from ..model.signal_path import Bench, SignalPath
 from ..model.units import decibels
-from ..train.modelling.from_captures import Captures, Identified, identify_captures
-from ..train.modelling.from_sweeps import SweepModel, model_from_sweep
-from ..train.modelling.model_choice import ModelShape
+from ..modelling.from_captures import Captures, Identified, identify_captures
+from ..modelling.from_sweeps import SweepModel, model_from_sweep
+from ..modelling.model_choice import ModelShape
 from .report.findings import Findings, frequency_text
 from .report.page import save_plot
 from .report.plots.captures import measured_and_modelled, swept_and_modelled
@@ -112,8 +113,7 @@ def identify(
     """
     optional = SIGNAL_KIND[0] | None, SIGNAL_KIND[1]
     check_kinds("identify", input=(input, *SIGNAL_KIND), output=(output, *optional))
-    said: list[str] = []
-    with keeping_cautions(said), threadpool_limits(1):
+    with keeping_cautions() as said, threadpool_limits(1):
         if output is None:
             if not (name := name_of(input, "")) or test or incident is not None:
                 raise InputError("captures need an output as well as an input")
@@ -122,9 +122,8 @@ def identify(
             )
             swept = model_from_sweep(*sweep, mean_dbm)
             model = replace(swept.model, description=f"from the power sweep {Path(name).name}")
-            return FromSweep(
-                model, Bench(SignalPath(gain=swept.gain * model.input_scale)), said, sweep, swept
-            )
+            bench = Bench(SignalPath(gain=swept.gain * model.input_scale))
+            return FromSweep(model, bench, said, sweep, swept)
         if phase_table or mean_dbm is not None:
             raise InputError(
                 "a table of phases and a mean power go with a power sweep, not with captures"
@@ -133,9 +132,8 @@ def identify(
             raise InputError(
                 "--test-incident is needed with both --test and --incident, and only then"
             )
-        rows, rate = at_one_rate(
-            [input, output, incident, *(test or (None, None)), test_incident], sample_rate_hz
-        )
+        signals = [input, output, incident, *(test or (None, None)), test_incident]
+        rows, rate = at_one_rate(signals, sample_rate_hz)
         if bandwidth_hz is not None:
             if not rate:
                 raise InputError("--bandwidth needs the sample rate; add --sample-rate")
@@ -143,11 +141,10 @@ def identify(
         fitted, tested = Captures(*rows[:3]), Captures(*rows[3:]) if test else None  # type: ignore[arg-type]
         with about(f"{name_of(input, 'the input')} and {name_of(output, 'the output')}"):
             found = identify_captures(fitted, tested, shape, rate)
-    described = f"identified from {split_name(name_of(output, 'captures'))[0].name}"
+    source = split_name(name_of(output, "captures"))[0].name
+    model = replace(found.model, description=f"identified from {source}")
     bandwidth = bandwidth_hz / rate if rate and bandwidth_hz else None
-    return FromCaptures(
-        replace(found.model, description=described), found.fitted_on.bench, said, found, bandwidth
-    )
+    return FromCaptures(model, found.fitted_on.bench, said, found, bandwidth)
 
 
 def _figures(found: Identified, bandwidth: float | None) -> dict[str, Any]:
@@ -158,7 +155,7 @@ def _figures(found: Identified, bandwidth: float | None) -> dict[str, Any]:
     if len(drive) >= POINTS:
         bandwidth = bandwidth or max(occupied_bandwidth(drive), MIN_BANDWIDTH)
         acpr = [acpr_db(output, bandwidth) if bandwidth < 0.5 else None for output in outputs]
-    damage = aligned.damage.faults if aligned.damage else []
+    damage = aligned.damage.glitches if aligned.damage else []
     return {
         "test_nmse_db": found.test_nmse_db,
         "test_samples": int((found.unseen & found.tested_on.usable).sum()),
@@ -172,7 +169,7 @@ def _figures(found: Identified, bandwidth: float | None) -> dict[str, Any]:
         "input_scale": model.input_scale,
         "sample_rate_hz": rate,
         "band_over_rate": model.band,
-        "damage": [{"sample": fault.sample, "what": fault.what} for fault in damage],
+        "damage": [{"sample": glitch.sample, "what": glitch.what} for glitch in damage],
         "alignment": {
             "delay_samples": path.delay,
             "periodic": aligned.periodic,
@@ -192,8 +189,7 @@ def _figures(found: Identified, bandwidth: float | None) -> dict[str, Any]:
 def _lines(results: dict[str, Any]) -> dict[str, str]:
     found, rate = results["alignment"], results["sample_rate_hz"]
 
-    def frequency(over_rate: float) -> str:
-        return frequency_text(over_rate, rate)
+    frequency = partial(frequency_text, rate_hz=rate)
 
     def level(decibel: float | None) -> str:
         return "none" if decibel is None else f"{decibel:.1f} dB against the signal"

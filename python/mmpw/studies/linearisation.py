@@ -8,27 +8,28 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ..blocks.status_text import caveat
+from ..datapath.coefficients import CoefficientSet
 from ..errors import InputError, caution, check_kinds, check_range, check_whole, keeping_cautions
+from ..fitting.least_squares import MARGIN, STEADY
 from ..formats.coefficients import save_coefficients
 from ..formats.documents import document
 from ..formats.files import user_path
 from ..formats.samples.writing import SampleFile
 from ..formats.scenario_keys import ArrayKeys, RadioKeys, ScenarioKeys, SignalKeys
+from ..learn.brief import Brief
+from ..learn.session import Session
 from ..measure.limits import equalised_error_percent
 from ..measure.spectra import POINTS, aclr_db, centred, occupied_band, occupied_bandwidth
 from ..model import bursts
-from ..model.amplifiers import AmplifierBank
+from ..model.amplifiers import AmplifierBank, CoupledArray
 from ..model.antennas import AntennaArray
-from ..model.coefficients import CoefficientSet
 from ..model.ofdm import MIN_BANDWIDTH
-from ..model.settings import MAX_SEARCH, NetworkSettings
 from ..model.terms import LINEAR
 from ..model.units import Array, amplitude, decibels, limited, mean_power
-from ..train.fitting.drive_fit import beam_weight
-from ..train.fitting.lessons import Outputs, exact_lessons
-from ..train.least_squares import MARGIN, STEADY
-from ..train.modelling.from_captures import on_all_samples
-from ..train.output_training import OutputTraining
+from ..modelling.from_captures import on_all_samples
+from ..plants.model import ModelPlant
+from ..settings import MAX_SEARCH, NetworkSettings
 from .identification import FromCaptures, identify
 from .report.findings import Findings, frequency_text
 from .report.page import save_plot
@@ -37,9 +38,7 @@ from .report.plots.style import Plot
 from .signals import SIGNAL_KIND, Signal, at_one_rate
 
 DEFAULT_TERMS = 48
-NOTE = (
-    "These are the model's predictions. gr-mmpw train measures the amplifier, and closes the loop."
-)
+NOTE = "These are the model's predictions. gr-mmpw train learns on the amplifier itself."
 _MOST_SAMPLES, _TRAINING_SHARE = 49152, 0.75
 _LINEAR_PERCENT, _WIDEST, _CLEAN_DB = 0.01, 0.9, 75
 _FEWEST_SAMPLES = 4 * (POINTS + 2 * MARGIN)
@@ -67,14 +66,10 @@ class Linearisation(Findings):
 
     def results(self) -> dict[str, Any]:
         (sent, *outputs), centre = centred(self.tested)
-        model, chosen = self.identification.model, self.coefficients
-        before, after = (
-            {
-                "aclr_db": aclr_db(output, self.bandwidth) if self.bandwidth < 0.45 else None,
-                "evm_percent": equalised_error_percent(output, sent, self.bandwidth),
-            }
-            for output in outputs
-        )
+        model, chosen, width = self.identification.model, self.coefficients, self.bandwidth
+        evms = [equalised_error_percent(output, sent, width) for output in outputs]
+        aclrs = [aclr_db(output, width) if width < _WIDEST / 2 else None for output in outputs]
+        before, after = ({"aclr_db": aclr, "evm_percent": evm} for aclr, evm in zip(aclrs, evms))
         fields = {
             "before": before,
             "after": after,
@@ -102,9 +97,8 @@ class Linearisation(Findings):
             "ACLR": "not measured: the adjacent channels lie outside the sampled band"
             if aclr[0] is None
             else "{:.1f} dB before, {:.1f} dB after".format(*aclr),
-            "EVM": "{:.2f} % before, {:.2f} % after, against the waveform and after an equaliser".format(
-                *evm
-            ),
+            "EVM": f"{evm[0]:.2f} % before, {evm[1]:.2f} % after, against the waveform and after an "
+            "equaliser",
             "Note": NOTE,
         }
 
@@ -118,21 +112,14 @@ class Linearisation(Findings):
     def save(self, file: str | os.PathLike[str] | SampleFile) -> None:
         """The waveform in the format of the file's suffix, with the model and the set beside it."""
         out = file if isinstance(file, SampleFile) else SampleFile(user_path(file))
-        model, (model_path, _, set_path, picture) = (
-            self.identification.model,
-            files_beside(out.path),
-        )
+        model = self.identification.model
+        (model_path, _, set_path, picture) = files_beside(out.path)
         self.identification.save(model_path)
         rate = model.sample_rate_hz or SignalKeys().sample_rate_hz
-        origin = ScenarioKeys(
-            array=ArrayKeys(subarrays=1, elements=1),
-            signal=SignalKeys(
-                sample_rate_hz=rate,
-                bandwidth_hz=rate * self.bandwidth,
-                backoff_db=round(-self.level_db, 3),
-            ),
-            radio=RadioKeys(full_scale=float(model.max_input[0])),
-        )
+        width_hz, backoff_db = rate * self.bandwidth, round(-self.level_db, 3)
+        signal = SignalKeys(sample_rate_hz=rate, bandwidth_hz=width_hz, backoff_db=backoff_db)
+        radio = RadioKeys(full_scale=float(model.max_input[0]))
+        origin = ScenarioKeys(array=ArrayKeys(subarrays=1, elements=1), signal=signal, radio=radio)
         save_coefficients(self.coefficients, set_path, origin, True, float(model.input_scale))
         save_plot(before_and_after(self.tested, model.sample_rate_hz), picture)
         with out.writing(1, model.sample_rate_hz, "a predistorted waveform") as data:
@@ -157,8 +144,7 @@ def linearise(
     check_kinds("linearise", input=(input, *SIGNAL_KIND), output=(output, *SIGNAL_KIND))
     check_whole("the number of terms", terms, 2, MAX_SEARCH)
     check_range("the back-off", backoff_db, 0, 60)
-    said: list[str] = []
-    with keeping_cautions(said), threadpool_limits(1):
+    with keeping_cautions() as said, threadpool_limits(1):
         found = identify(input, output, sample_rate_hz=sample_rate_hz, bandwidth_hz=bandwidth_hz)
         assert isinstance(found, FromCaptures)
         found = replace(found, model=on_all_samples(found.model, found.found.fitted_on))
@@ -171,9 +157,8 @@ def linearise(
         (around_zero,), centre = centred(_long(carried)[None])
         bandwidth = min(found.bandwidth or _channel_for(around_zero), _WIDEST)
         # Training knows only channels around zero, and takes one that holds the whole signal.
-        settings = NetworkSettings(
-            bandwidth=min(bandwidth + 2 * abs(centre), _WIDEST), search=terms
-        )
+        around_all = min(bandwidth + 2 * abs(centre), _WIDEST)
+        settings = NetworkSettings(bandwidth=around_all, search=terms)
         training, test = _split(carried)
         chosen = _predistorter(model, training, settings)
         peak = float(model.max_input[0])
@@ -181,17 +166,15 @@ def linearise(
         tested = np.array([test, *(model.respond(drive)[0] for drive in drives)])[:, STEADY]
         _check_gain(centred(tested)[0], bandwidth)
         # Generators repeat a waveform, so its end is its start's past.
-        result = limited(chosen.periodic_drives(stream[None])[0], 0.99999 * peak) * np.float32(
-            model.input_scale
-        )
+        result = limited(chosen.periodic_drives(stream[None])[0], 0.99999 * peak)
+        result *= np.float32(model.input_scale)
         if (held := np.mean(np.abs(result) > 0.9999 * peak * model.input_scale)) > 1e-3:
             caution(
                 f"{held:.1%} of the samples are held at the peak that the capture saw, which limits the "
                 "result; raise --backoff-db, or capture at more power"
             )
-    return Linearisation(
-        result, chosen, found, tested, bandwidth, float(decibels(mean_power(stream))), said
-    )
+    level_db = float(decibels(mean_power(stream)))
+    return Linearisation(result, chosen, found, tested, bandwidth, level_db, said)
 
 
 def _check_waveform(stream: Array, model: AmplifierBank) -> None:
@@ -199,11 +182,8 @@ def _check_waveform(stream: Array, model: AmplifierBank) -> None:
         raise InputError("the waveform is silent, or holds samples that are not finite")
     over_db = float(decibels((np.abs(stream).max() / model.max_input[0]) ** 2))
     if not -50 < over_db < 1:
-        mend = (
-            f"add --backoff-db {over_db + 1:.1f}"
-            if over_db > 0
-            else "it must be in the input's units"
-        )
+        louder = f"add --backoff-db {over_db + 1:.1f}"
+        mend = louder if over_db > 0 else "it must be in the input's units"
         raise InputError(
             f"the waveform's peak lies {over_db:+.1f} dB from the one that the capture saw; {mend}"
         )
@@ -243,29 +223,20 @@ def _split(stream: Array) -> tuple[Array, Array]:
             "the waveform is short, so the figures are of the samples that trained the predistorter"
         )
         return _long(stream), _long(stream)
-    count, peak = (
-        min(int(_TRAINING_SHARE * len(stream)), _MOST_SAMPLES),
-        int(np.abs(stream).argmax()),
-    )
+    count = min(int(_TRAINING_SHARE * len(stream)), _MOST_SAMPLES)
+    peak = int(np.abs(stream).argmax())
     first = 0 if peak < count - MARGIN else min(peak - count // 4, len(stream) - count)
     rest = max(stream[:first], stream[first + count :], key=len)
-    rest = (
-        rest
-        if len(rest) > POINTS + 2 * MARGIN
-        else np.hstack([stream[first + count :], stream[:first]])
-    )
+    if len(rest) <= POINTS + 2 * MARGIN:
+        rest = np.hstack([stream[first + count :], stream[:first]])
     return stream[first : first + count], rest[: 4 * _MOST_SAMPLES]
 
 
 def _predistorter(model: AmplifierBank, stream: Array, settings: NetworkSettings) -> CoefficientSet:
-    array, streams, peak = AntennaArray.uniform(1, 1), stream[None], float(model.max_input[0])
-
-    def observe(coefficients: CoefficientSet) -> Outputs:
-        drives = limited(coefficients.drives(streams), peak)
-        lessons = exact_lessons(
-            array, beam_weight(settings), streams, drives, model.respond(drives[0])
-        )
-        return Outputs(coefficients, lessons)
-
-    found = OutputTraining(array, (LINEAR,), settings, observe, peak).predistorter()
-    return replace(found, scheme="bo", bypass=True)
+    brief = Brief(AntennaArray.uniform(1, 1), (LINEAR,), settings)
+    plant = ModelPlant(brief, CoupledArray(model, np.zeros((1, 1))), stream[None])
+    plant.full_scale = float(model.max_input[0])
+    outcome = Session(plant).train(["bo"])
+    for setback in outcome.setbacks["bo"]:
+        caution(f"on the model, {caveat(setback)}")
+    return outcome.results["bo"]

@@ -26,7 +26,7 @@ def max_power(study: Simulation, scheme: str) -> dict[str, float | None]:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
                     trial = Simulation(build_scenario(keys.model_copy(update={"signal": signal})))
-                    found[tenths] = trial.measure(trial.train([scheme], hold=True)[scheme]).figures
+                    found[tenths] = trial.trained_figures([scheme])[scheme]
             except (InputError, RunError):
                 found[tenths] = None
         if (figures := found[tenths]) is None:
@@ -34,9 +34,8 @@ def max_power(study: Simulation, scheme: str) -> dict[str, float | None]:
         evm_db = decibels((study.limits.evm_percent / figures["evm_3gpp_percent"]) ** 2)
         return float(min(figures["aclr_margin_db"], evm_db))
 
-    tenths = hardest_passing(
-        margin, min(max(round(10 * keys.signal.backoff_db), _HARDEST), _SOFTEST)
-    )
+    start = min(max(round(10 * keys.signal.backoff_db), _HARDEST), _SOFTEST)
+    tenths = hardest_passing(margin, start)
     if tenths is None or (figures := found[tenths]) is None:
         return {"max_power_db": None, "max_power_backoff_db": None}
     power_db = min(subarray["beam_power_db"] for subarray in figures["subarrays"])
@@ -61,6 +60,5 @@ def hardest_passing(margin: Callable[[int], float], start: int) -> int | None:
         middle = min(max(middle, failing + 1), passing - 1)
         passing, failing = (middle, failing) if margin(middle) >= 0 else (passing, middle)
     beyond = passing - 2
-    return (
-        hardest_passing(margin, beyond) if beyond >= _HARDEST and margin(beyond) >= 0 else passing
-    )
+    goes_on = beyond >= _HARDEST and margin(beyond) >= 0
+    return hardest_passing(margin, beyond) if goes_on else passing

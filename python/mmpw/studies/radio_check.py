@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 
 from ..blocks.radio_probe import radio_probe
+from ..capture.aligner import Aligner
+from ..capture.reception import search
+from ..capture.survey import survey
 from ..errors import RunError
 from ..formats.documents import document
 from ..formats.scenario import Scenario
+from ..learn.brief import Brief
 from ..model.units import Array, amplitude, decibels, mean_power
-from ..train.aligning.reception import Reception, search
-from ..train.aligning.survey import survey
-from ..train.loop.brief import Brief
-from ..train.loop.feedback import Capture
-from ..train.loop.probing import PROBE_DB
+from ..plants.feedback import Capture
+from ..plants.probing import PROBE_DB
 from .radio_flowgraph import OnRadio
 from .report import table
 
@@ -33,7 +34,7 @@ _FIGURES = {
 def check_radio(scenario: Scenario, device: str) -> dict[str, Any]:
     array, radio, keys = scenario.array, scenario.radio, scenario.keys
     toward = None
-    if keys.observation.feedback != "couplers":
+    if not keys.observation.feedback.each_output:
         toward = array.steering([radio.angle_deg], radio.elevation_deg)[0].astype(np.complex64)
     brief = Brief(array, scenario.terms, scenario.network, radio=radio)
     probe = radio_probe(brief, toward, amplitude(-keys.signal.backoff_db - BACKOFF_DB) ** 2)
@@ -60,26 +61,23 @@ def check_radio(scenario: Scenario, device: str) -> dict[str, Any]:
         for there, *values in zip(heard, *figures, decibels(np.abs(images) ** 2))
     ]
     advice = _advice(scenario, channels, receiver, toward is not None)
-    return document(
-        "radio check", 1, {"channels": channels, "receiver": receiver, "advice": advice}
-    )
+    fields = {"channels": channels, "receiver": receiver, "advice": advice}
+    return document("radio check", 1, fields)
 
 
 def _channels(capture: Capture, toward: Array | None) -> list[Array]:
     """Whether each is heard, and its delay, gain and image."""
     assert capture.drives is not None and capture.path
     if toward is not None:
-        heard, delays, gains, images, *_ = survey(
-            capture.drives, Reception(capture.heard[0], capture.path)
-        )
-        return [heard, delays, gains / toward, images]
+        one = survey(capture.drives, Aligner(capture.heard[0], capture.path))
+        return [one.heard, one.delays, one.gains / toward, one.images]
     rows = []
     for drive, raw in zip(capture.drives, capture.heard):
         if (found := search(drive, raw)) is None:
             rows.append((False, 0.0, 0j, 0j))
             continue
         one = survey(drive[None], found[1])
-        path, delay = one.reception.path, found[0] - found[1].path.delay + one.delays[0]
+        path, delay = one.aligner.path, found[0] - found[1].path.delay + one.delays[0]
         rows.append((True, delay + path.delay, one.gains[0] * path.gain, one.images[0]))
     return [np.array(column) for column in zip(*rows)]
 
@@ -99,9 +97,8 @@ def _advice(
             advice.append(f"Change channel {number}'s radio.tx_gain_db by {-off_db:+.0f} dB.")
     if in_the_air and max(abs(channel["phase_deg"]) for channel in heard) > _PHASE_SPREAD_DEG:
         now = scenario.radio.phases_deg or [0] * len(channels)
-        phases = [
-            round((was - (c["phase_deg"] or 0) + 180) % 360 - 180) for was, c in zip(now, channels)
-        ]
+        wanted = np.subtract(now, [channel["phase_deg"] or 0 for channel in channels])
+        phases = [round((phase + 180) % 360 - 180) for phase in wanted]
         advice.append(f"Set radio.tx_phases_deg = {phases}, if observation.angle_deg is right.")
     least, most = _HEADROOM_DB
     if not least <= (headroom := receiver["headroom_db"]) <= most:
@@ -120,13 +117,11 @@ def as_text(found: dict[str, Any]) -> str:
         for n, c in enumerate(found["channels"])
     ]
     headings = ["Channel", "Heard", *(title for title, _ in _FIGURES.values())]
-    return "\n".join(
-        [
-            table.aligned([headings, *rows]),
-            "\nDelays, in samples, and images are corrected by run. An image includes the receiver's own,",
-            "if the two share an oscillator. Levels and phases are against the first channel heard.",
-            "At the streams' level the receiver will have {headroom_db:.0f} dB of headroom and an SNR of "
-            "{snr_db:.0f} dB; its noise is {noise_dbfs:.0f} dBFS.\n".format(**found["receiver"]),
-            *(found["advice"] or ["Nothing needs turning."]),
-        ]
+    notes = (
+        "Delays, in samples, and images are corrected by run. An image includes the receiver's own,\n"
+        "if the two share an oscillator. Levels and phases are against the first channel heard.\n"
+        "At the streams' level the receiver will have {headroom_db:.0f} dB of headroom and an SNR of "
+        "{snr_db:.0f} dB; its noise is {noise_dbfs:.0f} dBFS.".format(**found["receiver"])
     )
+    advice = "\n".join(found["advice"] or ["Nothing needs turning."])
+    return f"{table.aligned([headings, *rows])}\n\n{notes}\n\n{advice}"

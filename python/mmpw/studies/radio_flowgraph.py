@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 from gnuradio import blocks, gr
@@ -12,13 +11,14 @@ from .. import _native
 from ..blocks.ports import vector_sources
 from ..blocks.radios.device import Plan
 from ..blocks.radios.opening import open_radio
-from ..blocks.simulated_radio import DRIVER
+from ..blocks.radios.simulated import DRIVER
+from ..blocks.status_text import Progress
 from ..blocks.trainer import radio_trainer
-from ..blocks.training_loop import Progress
 from ..errors import RunError
 from ..formats.scenario import Scenario
-from ..model.limits import check_within_limits
+from ..learn.status import Status
 from ..model.units import Array
+from ..plants.limits import check_within_limits
 from .flowgraphs import running
 
 #: The name of a thread that waits for a flowgraph to start, and may do so for ever.
@@ -47,9 +47,8 @@ class OnRadio:
         self.sink, self.source = self.device.tx.block, self.device.rx.block
         channels, heard, sent = list(plan.tx.gains_db), list(plan.rx.gains_db), plan.counts[0]
         self.transmitter = _native.transmitter(scenario.untrained)
-        self.limiter: Any = _native.drive_limiter(
-            array.size, radio.full_scale, radio.max_power_db, channels, radio.phases_deg
-        )
+        limits = radio.full_scale, radio.max_power_db
+        self.limiter: Any = _native.drive_limiter(array.size, *limits, channels, radio.phases_deg)
         self.graph = graph = gr.top_block("mmpw radio", catch_exceptions=True)
         for k, source in enumerate(vector_sources(streams, repeat=True)):
             head = blocks.head(gr.sizeof_gr_complex, samples or 1 << 63)
@@ -58,17 +57,14 @@ class OnRadio:
         graph.connect(self.transmitter, self.limiter)
         for channel in range(self.device.tx.channels):
             silence = blocks.null_source(gr.sizeof_gr_complex)
-            graph.connect(
-                (self.limiter, channel) if channel < sent else silence, (self.sink, channel)
-            )
+            drive = (self.limiter, channel) if channel < sent else silence
+            graph.connect(drive, (self.sink, channel))
         graph.connect((self.limiter, sent), (listener, array.subarrays))
         joined = blocks.streams_to_vector(gr.sizeof_gr_complex, len(heard))
         for channel in range(self.device.rx.channels):
             unused = blocks.null_sink(gr.sizeof_gr_complex)
-            graph.connect(
-                (self.source, channel),
-                (joined, heard.index(channel)) if channel in heard else unused,
-            )
+            taker = (joined, heard.index(channel)) if channel in heard else unused
+            graph.connect((self.source, channel), taker)
         graph.connect(joined, (listener, array.subarrays + 1))
         graph.msg_connect(listener, "coefficients", self.transmitter, "coefficients")
         graph.msg_connect(listener, "probes", self.limiter, "probes")
@@ -110,31 +106,21 @@ class RadioFlowgraph(OnRadio):
         samples: int | None = None,
         **trainer_options: Any,
     ) -> None:
-        streams, observation = scenario.training_streams(_PERIOD_SYMBOLS), scenario.keys.observation
+        streams, heard = scenario.training_streams(_PERIOD_SYMBOLS), scenario.keys.observation
         check_within_limits(streams, scenario.radio)
-        self.trainer = radio_trainer(
-            scenario.believed_array(),
-            scenario.terms,
-            scenario.radio,
-            scenario.network,
-            schemes,
-            on_progress=on_progress,
-            couplers=observation.feedback == "couplers",
-            equalise=observation.equalise,
-            **trainer_options,
-        )
+        known = scenario.believed_array(), scenario.terms, scenario.radio, scenario.network
+        trainer_options.update(couplers=heard.feedback.each_output, equalise=heard.equalise)
+        self.trainer = radio_trainer(*known, schemes, on_progress=on_progress, **trainer_options)
         super().__init__(scenario, device, streams, self.trainer, samples)
 
 
 def train_on_simulated_radio(
-    scenario: Scenario, schemes: Sequence[str], on_progress: Callable[[Progress], None] | None
+    scenario: Scenario, schemes: Sequence[str], on_status: Callable[[Status], None] | None
 ) -> Any:
-    """As `train_in_flowgraph`, but through a radio. Perfect channels are not calibrated."""
-    keys, device = scenario.keys, f"driver={DRIVER},paced=0"
-    if not keys.observation.impairments:
-        radio = keys.radio.model_copy(update={"calibrate": False})
-        scenario = replace(scenario, keys=keys.model_copy(update={"radio": radio}))
-    flowgraph = RadioFlowgraph(scenario, device, schemes, on_progress, track=False, patience=2)
+    """As `train_in_flowgraph`, but through a radio."""
+    device = f"driver={DRIVER},paced=0"
+    flowgraph = RadioFlowgraph(scenario, device, schemes, None, track=False, patience=2)
+    flowgraph.trainer.set_listener(on_status)
     with running(flowgraph.graph):
         flowgraph.trainer.wait()
     return flowgraph.trainer

@@ -30,13 +30,8 @@ def at_one_rate(
     rows = []
     for signal, (samples, rate) in zip(signals, read):
         # Looser than elsewhere, since a time column may be printed with few digits.
-        if (
-            signal is not None
-            and samples is not None
-            and rate
-            and common
-            and rates_differ(rate, common, tolerance=2e-4)
-        ):
+        differs = rates_differ(rate, common, tolerance=2e-4)
+        if signal is not None and samples is not None and rate and common and differs:
             lost = ", but cannot show what lay outside its own band" * (rate < common)
             caution(f"{name_of(signal, '')} is resampled from {rate:g} to {common:g} Hz{lost}")
             samples = resampled(samples, rate, common)

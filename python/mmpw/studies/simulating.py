@@ -2,15 +2,16 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from ..datapath.coefficients import CoefficientSet
 from ..errors import InputError, check_kinds
 from ..formats.coefficients import load_coefficients
 from ..formats.scenario import Scenario, load_scenario
-from ..model.coefficients import CoefficientSet
-from ..train.schemes import SCHEMES, check_needs, default_schemes, scheme_names
+from ..learn.schemes import SCHEMES, check_needs, default_schemes, scheme_names
 from . import cost_front as front
 from . import max_power as search
 from .flowgraphs import Signals
@@ -21,13 +22,14 @@ from .study import as_loaded
 def schemes_for(scenario: Scenario, chosen: Sequence[str] | None) -> tuple[str, ...]:
     """The chosen ones, or else the usual. It refuses any that this scenario cannot train."""
     kind, impairments = scenario.keys.observation.feedback, scenario.keys.observation.impairments
-    if impairments and kind == "beams" and chosen != ():
+    if impairments and kind.needs_probes and chosen != ():
         raise InputError(
             f"observation.{next(iter(impairments))} needs a radio; "
             'set observation.kind to "air" or "couplers"'
         )
-    schemes = default_schemes(scenario.network, kind) if chosen is None else tuple(chosen)
-    check_needs(schemes, scenario.array, scenario.terms, scenario.network, kind)
+    usual = default_schemes(scenario.network, not kind.each_output)
+    schemes = usual if chosen is None else tuple(chosen)
+    check_needs(schemes, scenario.array, scenario.terms, scenario.network, not kind.each_output)
     return schemes
 
 
@@ -41,12 +43,14 @@ def simulate(
     cost_front: bool = False,
     on_signals: Callable[[CoefficientSet, Signals], None] = lambda coefficients, signals: None,
     on_progress: Callable[[str, int, int], None] = lambda doing, done, total: None,
+    on_scheme: Callable[[str, CoefficientSet, Signals], None] = lambda *measured: None,
 ) -> Simulation:
     """Trains each scheme on a simulated array, and measures it on a signal that training never saw.
 
     `overrides`, as {"dpd.order": 9}, go with a scenario's path or with none. `coefficients` is a
-    stored set to measure. `on_signals` is given each set with its test signals, and `on_progress`
-    what is being done, how many steps that has just ended, and how many there are in all.
+    stored set to measure. `on_signals` is given each set with its test signals, and `on_scheme`
+    first the name that it was asked for by. `on_progress` is given what is being done, how many
+    steps that has just ended, and how many there are in all.
     """
     check_kinds(
         "simulate",
@@ -61,23 +65,27 @@ def simulate(
         scenario = load_scenario(scenario, overrides)
     elif overrides:
         raise InputError("overrides go with a scenario's path; give them to load_scenario")
-    sets, names = [], scheme_names(schemes)
+    sets, names = {}, scheme_names(schemes)
     if isinstance(coefficients, CoefficientSet):
-        sets = [as_loaded(coefficients, scenario, "the set")]
+        sets = {"loaded": as_loaded(coefficients, scenario, "the set")}
     elif coefficients is not None:
-        sets = [as_loaded(load_coefficients(coefficients), scenario, str(coefficients))]
+        sets = {"loaded": as_loaded(load_coefficients(coefficients), scenario, str(coefficients))}
     names = schemes_for(scenario, () if sets and names is None else names)
     if cost_front:
         names = tuple(dict.fromkeys([*names, *front.marked_schemes(scenario)]))
         schemes_for(scenario, [*names, "designed"])
     total = (2 + 6 * max_power) * len(names) + len(sets) + cost_front * len(front.budgets(scenario))
+
+    def measured(name: str, chosen: CoefficientSet, signals: Signals) -> None:
+        on_signals(chosen, signals)
+        on_scheme(name, chosen, signals)
+
     # The flowgraph's threads want the cores, and BLAS's would spin on them while idle.
     with threadpool_limits(1):
-        study = Simulation(
-            scenario, lambda doing, done: on_progress(doing, done, total), on_signals=on_signals
-        )
-        for one in [*(study.train(names).values() if names else ()), *sets]:
-            study.add(one)
+        study = Simulation(scenario, lambda doing, done: on_progress(doing, done, total))
+        for name, one in [*(study.train(names).items() if names else ()), *sets.items()]:
+            study.on_signals = partial(measured, name)
+            study.add(one, name)
         study.on_signals = lambda coefficients, signals: None
         if cost_front:
             study.cost_front = front.measure_front(study)

@@ -2,33 +2,37 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ..datapath.coefficients import CoefficientSet
+from ..fitting.least_squares import MARGIN, STEADY
 from ..formats.scenario import Scenario
+from ..learn.brief import Brief
+from ..learn.learner import Learner
+from ..learn.session import Session
+from ..learn.status import Listener
 from ..measure.radiation import Radiation
 from ..model.amplifiers import CoupledArray
 from ..model.channels import changed, common_delay
-from ..model.coefficients import CoefficientSet
-from ..model.couplers import SimulatedBench
 from ..model.signal_path import interpolate, reader
 from ..model.units import Array
-from ..train.least_squares import MARGIN, STEADY
-from ..train.loop.bench import BenchFeedback, seamless
-from ..train.loop.brief import Brief
-from ..train.loop.session import Session
-from ..train.loop.status import Listener
+from ..plants.bench import BenchFeedback, seamless
+from ..plants.couplers import Couplers
+from ..simulator.instruments import SimulatedBench
 from .flowgraphs import Signals, measure_in_flowgraph, train_in_flowgraph
 from .radio_flowgraph import train_on_simulated_radio
-from .study import Study
+from .report.writing import ReportedStudy
 
 #: The share of samples that may pass a measured model's peak unremarked.
 _NOTABLE = 1e-4
 
 
 @dataclass(eq=False, repr=False)
-class Simulation(Study):
+class Simulation(ReportedStudy):
     scenario: Scenario
+    training: Learner | None = None
     #: Given each scheme's test signals, which are too large to keep.
     on_signals: Callable[[CoefficientSet, Signals], None] = lambda coefficients, signals: None
 
@@ -38,20 +42,25 @@ class Simulation(Study):
     def train(self, schemes: Sequence[str], hold: bool = False) -> dict[str, CoefficientSet]:
         """With `hold`, the stream waits while a fit runs. The results are the same."""
         scenario, kind = self.scenario, self.scenario.keys.observation.feedback
-        if kind == "couplers" and not scenario.keys.observation.impairments:
-            outcome = coupler_session(scenario, Listener(self._follow)).train(schemes)
+        if kind.each_output and not scenario.keys.observation.impairments:
+            outcome = Session(coupler_plant(scenario, Listener(self._follow))).train(schemes)
             self.training = outcome.training
             return outcome.results
-        if kind != "beams":
-            trainer = train_on_simulated_radio(scenario, schemes, self._follow)
-        else:
+        if kind.needs_probes:
             trainer = train_in_flowgraph(scenario, schemes, self._follow, hold)
+        else:
+            trainer = train_on_simulated_radio(scenario, schemes, self._follow)
         self.training = trainer.training()
         return trainer.wait()
 
+    def trained_figures(self, schemes: Sequence[str]) -> dict[str, dict[str, Any]]:
+        """For one of many simulations that share their cores."""
+        trained = self.train(schemes, hold=True)
+        return {name: self.measure(chosen, name).figures for name, chosen in trained.items()}
+
     def _radiated(self, coefficients: CoefficientSet) -> tuple[Radiation, Array]:
         scenario = self.scenario
-        if scenario.faults:
+        if scenario.impairments:
             signals = _through_channels(scenario, coefficients, self.streams)
         else:
             signals = measure_in_flowgraph(scenario, coefficients, self.streams)
@@ -62,32 +71,27 @@ class Simulation(Study):
                 f"under {coefficients.scheme} the drives pass the peak that the amplifiers' model saw, "
                 "and are taken to saturate there; raise signal.backoff_db, or capture at more power"
             )
-        bandwidth = scenario.network.bandwidth
-        return Radiation.measure(
-            scenario.array, self.streams, signals.outputs, bandwidth
-        ), signals.outputs
+        outputs, bandwidth = signals.outputs, scenario.network.bandwidth
+        return Radiation.measure(scenario.array, self.streams, outputs, bandwidth), outputs
 
 
 def _through_channels(scenario: Scenario, coefficients: CoefficientSet, streams: Array) -> Signals:
     """With the delay that all channels share taken out."""
-    corrections, faults = coefficients.channels, scenario.faults
+    corrections, impairments = coefficients.channels, scenario.impairments
     sent = changed(corrections, coefficients.periodic_drives(streams), periodic=True)
-    late, length = common_delay(corrections, faults), streams.shape[1]
-    rows = (reader(row, True) for row in changed(faults, sent, periodic=True))
+    late, length = common_delay(corrections, impairments), streams.shape[1]
+    rows = (reader(row, True) for row in changed(impairments, sent, periodic=True))
     drives = np.array([interpolate(read, late - MARGIN, 1, length + 2 * MARGIN) for read in rows])
     outputs = CoupledArray(scenario.amplifiers, scenario.array.paths).amplify(drives)
     return Signals(streams, drives[:, STEADY], outputs[:, STEADY])
 
 
-def coupler_session(scenario: Scenario, listener: Listener | None = None) -> Session:
+def coupler_plant(scenario: Scenario, listener: Listener | None = None) -> Couplers:
     """The simulated array is a bench like any other, which keeps its truth from the trainer."""
     keys, streams = scenario.keys, scenario.training_streams()
     truth = CoupledArray(scenario.amplifiers, scenario.array.paths)
-    bench = SimulatedBench(
-        truth, keys.observation.snr_db, keys.observation.switched, keys.training.seed
-    )
+    observation = keys.observation
+    bench = SimulatedBench(truth, observation.snr_db, observation.switched, keys.training.seed)
     feedback = BenchFeedback(bench, seamless(streams) if scenario.recorded else streams, None)
-    brief = Brief(
-        scenario.array, scenario.terms, scenario.network, equalise=keys.observation.equalise
-    )
-    return Session(brief, feedback, listener)
+    brief = Brief(scenario.array, scenario.terms, scenario.network, equalise=observation.equalise)
+    return Couplers(brief, feedback, listener)

@@ -1,7 +1,5 @@
 """One scenario's schemes, each measured on a signal that training never saw."""
 
-import importlib
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -9,28 +7,25 @@ from typing import Any
 
 import numpy as np
 
+from ..blocks.status_text import progress_of
+from ..datapath.codebook import Codebook, pointing_text
+from ..datapath.coefficients import CoefficientSet
 from ..errors import InputError, about, caution, keeping_cautions
-from ..formats.documents import document, write_json
-from ..formats.files import user_path
+from ..formats.documents import document
 from ..formats.setup import Setup
-from ..measure.limits import (
-    ACLR_DB,
-    EVM_PERCENT,
-    Limits,
-    equalised_error_percent,
-    equalised_evm_percent,
-)
+from ..learn import status as news
+from ..learn.status import FellBack, Observed, Refined, RolledBack, Status
+from ..measure import limits
+from ..measure.limits import Limits, equalised_error_percent, equalised_evm_percent
 from ..measure.radiation import Radiation, evm_percent
 from ..measure.spectra import acpr_db, occupied_bandwidth
 from ..model.antennas import VISIBLE_DEG
-from ..model.codebook import Codebook, pointing_text
-from ..model.coefficients import CoefficientSet
 from ..model.units import Array, decibels, mean_power
-from ..train.loop.status import Progress
-from .report.plots.style import Plot
 
 VERSION = 1
 CLEAN_SIGNAL_ACPR_DB = 90
+#: A cost front is drawn beside these.
+MARKED_SCHEMES = ("bo", "intra", "lc", "ff", "ff-refined")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +46,9 @@ class Study(ABC):
     advance: Callable[[str, int], None] = lambda doing, done: None
     schemes: dict[str, Measured] = field(default_factory=dict)
     #: Every observation and refinement of the training, in order.
-    history: list[Progress] = field(default_factory=list)
+    history: list[Observed | Refined] = field(default_factory=list)
+    #: For each scheme, what went otherwise than it was asked.
+    setbacks: dict[str, list[FellBack | RolledBack]] = field(default_factory=dict)
     cost_front: list[dict[str, Any]] = field(default_factory=list)
     more_results: dict[str, Any] = field(default_factory=dict)
     #: What the user was warned of, after the scenario was loaded.
@@ -71,20 +68,6 @@ class Study(ABC):
         return ""
 
     @property
-    def told(self) -> str:
-        """What the trainer knew of the transmitter."""
-        keys = self.scenario.keys
-        error_db = keys.training.coupling_error_db
-        coupling = "the antennas' coupling" + (
-            ", exactly" if error_db is None else f", to {error_db:g} dB"
-        )
-        return {
-            "beams": f"a bench measurement of each amplifier, {coupling}, and each subarray's beam",
-            "couplers": "only each amplifier's output, through a coupler, and nothing of the coupling",
-            "air": f"{coupling}, and what one receiver in the air heard",
-        }[keys.observation.feedback]
-
-    @property
     def sets(self) -> dict[str, CoefficientSet]:
         return {name: measured.coefficients for name, measured in self.schemes.items()}
 
@@ -96,10 +79,8 @@ class Study(ABC):
             "papr_db": float(decibels(peaks.max())),
             "samples": streams.shape[1],
         }
-        widest, rate = (
-            max(map(occupied_bandwidth, streams)),
-            self.scenario.keys.signal.sample_rate_hz,
-        )
+        widest = max(map(occupied_bandwidth, streams))
+        rate = self.scenario.keys.signal.sample_rate_hz
         if self.scenario.recorded and widest > 1.08 * bandwidth + 0.004:
             self.caution(
                 f"signal.files are about {widest * rate:.3g} Hz wide, wider than signal.bandwidth_hz, "
@@ -115,21 +96,31 @@ class Study(ABC):
                 "and no scheme's can be better" + mend * (self.scenario.network.bandwidth < 0.1)
             )
 
-    def _follow(self, progress: Progress) -> None:
-        if progress.state in ("observed", "refined"):
-            self.history.append(progress)
-        elif progress.state in ("training", "trained", "rolled back"):
-            self.advance(f"training {progress.scheme}", progress.state != "training")
-        elif progress.state == "warning":
-            self.caution(progress.message)
+    def _follow(self, status: Status) -> None:
+        match status:
+            case Observed() | Refined():
+                self.history.append(status)
+            case news.Entered(news.Phase.TRAINING, scheme):
+                self._training = scheme
+                self.advance(f"training {scheme}", 0)
+            case news.Warned(text):
+                self.caution(text)
+        if isinstance(status, FellBack | RolledBack):
+            self.setbacks.setdefault(self._training, []).append(status)
+            self.caution(_remark(self._training, status))
+        if isinstance(status, news.Trained | RolledBack):
+            self.advance(f"training {self._training}", 1)
 
-    def add(self, coefficients: CoefficientSet) -> None:
-        """Measures a set as one of the study's schemes."""
-        self.advance(f"measuring {coefficients.scheme}", 0)
-        self.schemes[coefficients.scheme] = self.measure(coefficients)
-        self.advance(f"measuring {coefficients.scheme}", 1)
+    def add(self, coefficients: CoefficientSet, name: str = "") -> None:
+        """Measures a set as one of the study's schemes: by default, the one that it names."""
+        name = name or coefficients.scheme
+        self.advance(f"measuring {name}", 0)
+        self.schemes[name] = self.measure(coefficients, name)
+        self.advance(f"measuring {name}", 1)
 
-    def measure(self, coefficients: CoefficientSet) -> Measured:
+    def measure(self, coefficients: CoefficientSet, name: str = "") -> Measured:
+        """With the `name` that it was trained as, the figures say how that went."""
+        setbacks = self.setbacks.get(name, [])
         scenario, array, network = self.scenario, self.scenario.array, self.scenario.network
         with keeping_cautions(self.cautions):
             radiation, outputs = self._radiated(coefficients)
@@ -142,19 +133,20 @@ class Study(ABC):
             for k, beam in enumerate(array.beams(outputs))
         ]
         aclr_db, evm = radiation.trp_aclr_db(), max(each["evm_3gpp_percent"] for each in subarrays)
+        channels = [channel.figures() for channel in coefficients.channels]
         figures = {
             **self.limits.verdict(aclr_db, evm),
             "evm_3gpp_percent": evm,
+            "fell_back": any(isinstance(setback, FellBack) for setback in setbacks),
+            "rolled_back": any(isinstance(setback, RolledBack) for setback in setbacks),
+            "remarks": [_remark(name, setback) for setback in setbacks],
+            **coefficients.datapath.cost._asdict(),
             **coefficients.cost._asdict(),
             "predistorter_multipliers": coefficients.predistorter_multipliers,
             "terms": [str(term) for term in (*coefficients.first_terms, *coefficients.terms[1:])],
             "first_stage_terms": len(coefficients.first_terms),
-            "latency_samples": coefficients.latency,
-            **(
-                {"channels": [c.figures() for c in coefficients.channels]}
-                if coefficients.channels
-                else {}
-            ),
+            "latency_samples": coefficients.datapath.latency,
+            **({"channels": channels} if channels else {}),
             "array_acpr_db": radiation.array_acpr_db(),
             "trp_aclr_db": aclr_db,
             "subarrays": subarrays,
@@ -175,8 +167,8 @@ class Study(ABC):
     @property
     def limits(self) -> Limits:
         keys = self.scenario.keys.limits
-        aclr_db = ACLR_DB[keys.preset] if keys.aclr_db is None else keys.aclr_db
-        return Limits(aclr_db, keys.evm_percent or EVM_PERCENT[keys.modulation])
+        aclr_db = limits.ACLR_DB[keys.preset] if keys.aclr_db is None else keys.aclr_db
+        return Limits(aclr_db, keys.evm_percent or limits.EVM_PERCENT[keys.modulation])
 
     @property
     def side_angle_deg(self) -> float:
@@ -188,51 +180,21 @@ class Study(ABC):
         return float(angles[np.abs(np.nan_to_num(factor)).round(6).argmax()])
 
     def results(self) -> dict[str, Any]:
-        return document(
-            "results",
-            VERSION,
-            {
-                "amplifiers": self.scenario.amplifier_description,
-                "signal": self.signal,
-                "limits": self.limits._asdict(),
-                "schemes": {name: measured.figures for name, measured in self.schemes.items()},
-                **({"coupling_fit": fit} if (fit := _coupling_fit(self.scenario)) else {}),
-                "warnings": [*self.scenario.cautions, *self.cautions],
-                **({"cost_front": self.cost_front} if self.cost_front else {}),
-                **self.more_results,
-            },
-        )
-
-    def plots(self) -> dict[str, Plot]:
-        """By name. Each shows itself in a notebook, and has its matplotlib `figure`."""
-        return {plot.name: plot for plot in _report().plots_of(self)}
-
-    def save(self, folder: str | os.PathLike[str], title: str | None = None) -> None:
-        """results.json, and report.html with its plots."""
-        write_json(user_path(folder) / "results.json", self.results())
-        _report().write_report(self, user_path(folder), title)
-
-    def __repr__(self) -> str:
-        return str(_report().as_text(self))
-
-    def _repr_html_(self) -> str:
-        return str(_report().as_html(self))
+        fields: dict[str, Any] = {
+            "amplifiers": self.scenario.amplifier_description,
+            "signal": self.signal,
+            "limits": self.limits._asdict(),
+            "schemes": {name: measured.figures for name, measured in self.schemes.items()},
+            "warnings": [*self.scenario.cautions, *self.cautions],
+            **({"cost_front": self.cost_front} if self.cost_front else {}),
+        }
+        if band := self.scenario.array.band:
+            fields["coupling_fit"] = {**vars(band), "taps": len(band.taps)}
+        return document("results", VERSION, fields | self.more_results)
 
 
-def _report() -> Any:
-    # The report reads a study, so it cannot be imported first.
-    return importlib.import_module(".report.writing", __package__)
-
-
-def _coupling_fit(scenario: Setup) -> dict[str, float] | None:
-    band = scenario.array.band
-    if band is None:
-        return None
-    return {
-        "taps": len(band.taps),
-        "channel_error_db": band.channel_error_db,
-        "adjacent_error_db": band.adjacent_error_db,
-    }
+def _remark(name: str, setback: FellBack | RolledBack) -> str:
+    return f"{name}: " * isinstance(setback, RolledBack) + progress_of(setback).message
 
 
 def check_fits(stored: CoefficientSet, scenario: Setup, source: str) -> None:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..datapath.coefficients import CoefficientSet
+from ..datapath.fixed_point import MIN_BITS, rounded
+from ..fitting.least_squares import MARGIN
 from ..formats.scenario import Scenario
 from ..measure.radiation import Radiation
 from ..model.amplifiers import CoupledArray
-from ..model.coefficients import CoefficientSet
-from ..model.fixed_point import MIN_BITS, rounded
 from ..model.units import Array
-from ..train.least_squares import MARGIN
 
 #: With the sign that makes a rise a loss.
 FIGURES = {"sector_distortion_db": 1, "sector_acpr_db": -1, "beam_acpr_db": -1, "beam_nmse_db": 1}
@@ -32,20 +32,16 @@ class Losses(NamedTuple):
 
 def measure_losses(scenario: Scenario, entries: Sequence[CoefficientSet], bits: int) -> Losses:
     """Of a codebook, a few entries that are spread over it."""
-    truth, streams = (
-        CoupledArray(scenario.amplifiers, scenario.array.paths),
-        scenario.test_streams()[:, :_SAMPLES],
-    )
+    truth = CoupledArray(scenario.amplifiers, scenario.array.paths)
+    streams = scenario.test_streams()[:, :_SAMPLES]
     tried = np.unique(np.linspace(0, len(entries) - 1, _MOST_ENTRIES).round().astype(int))
 
     def figures(entry: CoefficientSet) -> Array:
         array, network = scenario.array.pointed(entry.pointing), scenario.network
         outputs = truth.amplify(entry.drives(streams))[:, MARGIN:]
         radiation = Radiation.measure(array, streams[:, MARGIN:], outputs, network.bandwidth)
-        each = (
-            radiation.figures(k, network.sector_deg, network.sector_elevation_deg)
-            for k in range(array.subarrays)
-        )
+        sector = network.sector_deg, network.sector_elevation_deg
+        each = (radiation.figures(k, *sector) for k in range(array.subarrays))
         return np.array([[sign * found[name] for name, sign in FIGURES.items()] for found in each])
 
     exact = np.array([figures(entries[index]) for index in tried])
@@ -63,6 +59,5 @@ def measure_losses(scenario: Scenario, entries: Sequence[CoefficientSet], bits: 
     while shortest > MIN_BITS and good(shortest - 1):
         shortest -= 1
     lengths = sorted({bits, *range(max(shortest - 5, MIN_BITS), _LONGEST + 1)})
-    return Losses(
-        {n: losses(n) for n in lengths}, shortest if shortest <= _LONGEST else None, len(tried)
-    )
+    enough = shortest if shortest <= _LONGEST else None
+    return Losses({n: losses(n) for n in lengths}, enough, len(tried))

@@ -21,23 +21,17 @@ class Plan(NamedTuple):
     @classmethod
     def of(cls, setup: Setup) -> "Plan":
         keys, signal, size = setup.keys.radio, setup.keys.signal, setup.array.size
-        shared = (
-            signal.sample_rate_hz,
-            signal.bandwidth_hz,
-            keys.carrier_hz,
-            keys.analogue_bandwidth_hz,
-        )
+        rates = signal.sample_rate_hz, signal.bandwidth_hz
+        shared = *rates, keys.carrier_hz, keys.analogue_bandwidth_hz
         gains = np.broadcast_to(keys.tx_gain_db or 0, size).tolist()
         heard = [keys.rx_channel]
-        if setup.keys.observation.feedback == "couplers":
+        if setup.keys.observation.feedback.each_output:
             heard = keys.rx_channels or list(range(keys.rx_channel, keys.rx_channel + size))
-        return cls(
-            keys,
-            Wishes(
-                "tx", *shared, keys.tx_antenna, dict(zip(keys.tx_channels or range(size), gains))
-            ),
-            Wishes("rx", *shared, keys.rx_antenna, dict.fromkeys(heard, keys.rx_gain_db)),
+        tx = Wishes(
+            "tx", *shared, keys.tx_antenna, dict(zip(keys.tx_channels or range(size), gains))
         )
+        rx = Wishes("rx", *shared, keys.rx_antenna, dict.fromkeys(heard, keys.rx_gain_db))
+        return cls(keys, tx, rx)
 
     @property
     def counts(self) -> tuple[int, int]:
@@ -65,15 +59,15 @@ def device_arguments(text: str) -> dict[str, str]:
     return {key.strip(): value.strip() for key, _, value in pairs if key.strip()}
 
 
-def cause_of(fault: Exception) -> str:
+def cause_of(error: Exception) -> str:
     """Drivers' messages may run to pages."""
-    text = " ".join(str(fault).split())
+    text = " ".join(str(error).split())
     return text if len(text) <= _LONGEST_CAUSE else f"{text[:_LONGEST_CAUSE]} ..."
 
 
-def lacks_channels(direction: str, count: int, fault: Exception) -> InputError:
+def lacks_channels(direction: str, count: int, error: Exception) -> InputError:
     return InputError(
-        f"it lacks {direction} channel {count - 1} ({cause_of(fault)}); "
+        f"it lacks {direction} channel {count - 1} ({cause_of(error)}); "
         f"use fewer amplifiers, or change radio.{direction}_channel{'s' * (direction == 'tx')}"
     )
 

@@ -2,8 +2,8 @@
 
 from ...errors import InputError, RunError
 from ...formats.scenario import Scenario
-from ..simulated_radio import DRIVER, simulated_radio
 from .device import Device, Plan, cause_of, device_arguments
+from .simulated import DRIVER, simulated_radio
 from .through_soapy import open_soapy
 from .through_uhd import open_usrp
 
@@ -22,6 +22,6 @@ def open_radio(scenario: Scenario, device: str, plan: Plan) -> Device:
         return open_soapy(simulated_radio(scenario, device) if driver == DRIVER else device, plan)
     except RunError:
         raise
-    except (RuntimeError, ValueError, LookupError) as fault:
-        cause = str(fault) if isinstance(fault, InputError) else cause_of(fault)
+    except (RuntimeError, ValueError, LookupError) as error:
+        cause = str(error) if isinstance(error, InputError) else cause_of(error)
         raise InputError(f"--device {device}: {cause}") from None

@@ -75,14 +75,11 @@ def _tuned(arguments: str, plan: Plan, counts: tuple[int, int], clock_hz: float 
     streams = (soapy.sink, keys.tx_stream_args, "tx"), (soapy.source, keys.rx_stream_args, "rx")
     for (make, stream_args, direction), count in zip(streams, counts):
         try:
-            sides.append(
-                _Side(
-                    make(arguments, "fc32", count, "", stream_args, [keys.tune_args], [""]), count
-                )
-            )
-        except ValueError as fault:
-            if "number of channels" in str(fault):
-                raise lacks_channels(direction, count, fault) from None
+            made = make(arguments, "fc32", count, "", stream_args, [keys.tune_args], [""])
+            sides.append(_Side(made, count))
+        except ValueError as error:
+            if "number of channels" in str(error):
+                raise lacks_channels(direction, count, error) from None
             raise
     block = sides[0].block
     if clock_hz:
@@ -109,8 +106,8 @@ def _rehearsal(device: Device) -> str:
     try:
         device.rx.block.start()
         device.tx.block.start()
-    except (RuntimeError, ValueError) as fault:
-        return cause_of(fault)
+    except (RuntimeError, ValueError) as error:
+        return cause_of(error)
     finally:
         for side in (device.tx, device.rx):
             with suppress(RuntimeError, ValueError):

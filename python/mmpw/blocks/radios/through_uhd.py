@@ -66,23 +66,22 @@ class _Usrp(Device):
 def open_usrp(arguments: str, plan: Plan) -> Device:
     try:
         uhd = importlib.import_module("gnuradio.uhd")
-    except ImportError as fault:
-        raise RunError(f"USRPs need GNU Radio's gr-uhd, which is not installed ({fault})") from None
+    except ImportError as error:
+        raise RunError(f"USRPs need GNU Radio's gr-uhd, which is not installed ({error})") from None
     given, keys = device_arguments(arguments), plan.keys
     address = ",".join(f"{key}={value}" for key, value in given.items() if key != "driver")
     # A B210 refuses two channels one way and one the other.
     counts, sides = (2, 2) if sorted(plan.counts) == [1, 2] else plan.counts, []
-    streams = (
-        (uhd.usrp_sink, keys.tx_stream_args, "tx"),
-        (uhd.usrp_source, keys.rx_stream_args, "rx"),
+    streams = zip(
+        (uhd.usrp_sink, uhd.usrp_source), (keys.tx_stream_args, keys.rx_stream_args), counts
     )
-    for (make, more, direction), count in zip(streams, counts):
+    for direction, (make, more, count) in zip(("tx", "rx"), streams):
         stream = uhd.stream_args(cpu_format="fc32", args=more, channels=list(range(count)))
         block = make(address, stream)
         try:
             block.get_antennas(count - 1)
-        except (RuntimeError, IndexError) as fault:
-            raise lacks_channels(direction, count, fault) from None
+        except (RuntimeError, IndexError) as error:
+            raise lacks_channels(direction, count, error) from None
         sides.append(_Side(uhd, block, count, keys.tune_args, direction == "rx"))
     block = sides[0].block
     boards = range(block.get_num_mboards())

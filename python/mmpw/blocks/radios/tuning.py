@@ -72,9 +72,8 @@ def silence(side: Side, channels: Sequence[int]) -> None:
 
 def _nearest(ranges: Ranges, value: float) -> list[float]:
     """What is allowed, nearest first."""
-    return sorted(
-        {min(max(value, low), high) for low, high in ranges}, key=lambda v: abs(v - value)
-    )
+    allowed = {min(max(value, low), high) for low, high in ranges}
+    return sorted(allowed, key=lambda one: abs(one - value))
 
 
 def _rate(side: Side, channel: int, rate_hz: float) -> None:
@@ -129,10 +128,8 @@ def _filter(side: Side, channel: int, wishes: Wishes) -> None:
 def _antenna(side: Side, channel: int, wishes: Wishes) -> None:
     name, known = wishes.antenna, side.antennas(channel)
     if name and (name not in known or side.put("antenna", channel, name) != name):
-        raise InputError(
-            f"it has no antenna {name!r}; radio.{wishes.direction}_antenna must be one of "
-            + ", ".join(known)
-        )
+        remedy = f"radio.{wishes.direction}_antenna must be one of {', '.join(known)}"
+        raise InputError(f"it has no antenna {name!r}; {remedy}")
 
 
 def _gain(side: Side, channel: int, gain_db: float | None, key: str) -> None:

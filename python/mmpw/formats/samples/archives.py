@@ -13,14 +13,14 @@ from .binary import ReadBytes, bytes_of
 
 #: A compressed member can only be read whole.
 MAX_UNPACKED_BYTES = 1 << 30
-_FAULTS = (tarfile.TarError, zipfile.BadZipFile, EOFError, OSError, lzma.LZMAError, zlib.error)
+_ERRORS = (tarfile.TarError, zipfile.BadZipFile, EOFError, OSError, lzma.LZMAError, zlib.error)
 
 
 def members_of(path: Path, kind: str) -> dict[str, tuple[ReadBytes, int]]:
     """Each one's reader and size, by name."""
 
-    def damaged(fault: object) -> InputError:
-        return InputError(f"this {kind} is damaged or cut off: {str(fault).splitlines()[0]}")
+    def damaged(error: object) -> InputError:
+        return InputError(f"this {kind} is damaged or cut off: {str(error).splitlines()[0]}")
 
     def whole(unpack: Callable[[str], bytes], name: str, size: int) -> ReadBytes:
         @cache
@@ -31,8 +31,8 @@ def members_of(path: Path, kind: str) -> dict[str, tuple[ReadBytes, int]]:
                 )
             try:
                 return unpack(name)
-            except _FAULTS as fault:
-                raise damaged(fault) from None
+            except _ERRORS as error:
+                raise damaged(error) from None
 
         return lambda start, count: contents()[start : start + count]
 
@@ -50,22 +50,17 @@ def members_of(path: Path, kind: str) -> dict[str, tuple[ReadBytes, int]]:
         if head.startswith(b"PK"):
             with zipfile.ZipFile(path) as zipped:
                 for entry in zipped.infolist():
-                    found[entry.filename] = (
-                        whole(from_zip, entry.filename, entry.file_size),
-                        entry.file_size,
-                    )
+                    name, size = entry.filename, entry.file_size
+                    found[name] = whole(from_zip, name, size), size
         else:
             with tarfile.open(path) as archive:
                 for member in filter(tarfile.TarInfo.isfile, archive):
                     in_place = head[257:] == b"ustar" and not member.issparse()
-                    read = (
-                        bytes_of(path, member.offset_data)
-                        if in_place
-                        else whole(from_tar, member.name, member.size)
-                    )
-                    found[member.name] = read, member.size
-    except _FAULTS as fault:
-        raise damaged(fault) from None
+                    name, size, start = member.name, member.size, member.offset_data
+                    read = bytes_of(path, start) if in_place else whole(from_tar, name, size)
+                    found[name] = read, size
+    except _ERRORS as error:
+        raise damaged(error) from None
     # macOS adds a shadow of each file, whose name begins with "._".
     named = {PurePosixPath(name): member for name, member in found.items()}
     return {str(name): member for name, member in named.items() if not name.name.startswith("._")}

@@ -93,29 +93,19 @@ def tdms_variables(path: Path) -> Variables:
         file, values = nptdms.TdmsFile.read(path), {}
         for group in file.groups():
             for channel in group.channels():
-                data, notes = (
-                    channel[:],
-                    {**file.properties, **group.properties, **channel.properties},
-                )
+                data = channel[:]
+                notes = {**file.properties, **group.properties, **channel.properties}
                 # NI's RF drivers write I and Q by turns into one channel.
-                by_turns = (
-                    "NI_RF_IQRate" in notes or "interleaved" in f"{notes}{channel.name}".lower()
-                )
-                if (
-                    by_turns
-                    and data.dtype.kind in "iuf"
-                    and len(data) % 2 == 0
-                    and len(group.channels()) == 1
-                ):
+                said = f"{notes}{channel.name}".lower()
+                by_turns = "NI_RF_IQRate" in notes or "interleaved" in said
+                in_pairs = data.dtype.kind in "iuf" and len(data) % 2 == 0
+                if by_turns and in_pairs and len(group.channels()) == 1:
                     data = data.reshape(-1, 2)
                 name = f"{group.name}/" * (len(file.groups()) > 1) + channel.name
                 values[name] = data
                 # A wf_increment of 1 is LabVIEW's default, and no rate.
-                values |= {
-                    key: np.array(v)
-                    for key, v in notes.items()
-                    if rate_named(key, v) not in (None, 1)
-                }
+                rates = [key for key, v in notes.items() if rate_named(key, v) not in (None, 1)]
+                values |= {key: np.array(notes[key]) for key in rates}
         return Variables(values)
 
 
@@ -133,8 +123,8 @@ def _reading(kind: str) -> Iterator[None]:
     except (InputError, RunError, MemoryError):
         raise
     # The libraries raise many kinds of error on a damaged file.
-    except Exception as fault:
-        raise InputError(f"this {kind} file is damaged or cut off: {fault}") from None
+    except Exception as error:
+        raise InputError(f"this {kind} file is damaged or cut off: {error}") from None
 
 
 def _flattened(
@@ -179,11 +169,8 @@ def _named(path: Path, variables: Variables, choices: list[str], matrix: bool) -
         names = [text] if text in kinds else [name.strip() for name in text.split(",", 1)]
         for name in names:
             if name not in numeric:
-                what = (
-                    f"{name} is {kinds[name]}, and no samples"
-                    if name in kinds
-                    else f"it has no numbers named {name!r}"
-                )
+                absent = f"it has no numbers named {name!r}"
+                what = f"{name} is {kinds[name]}, and no samples" if name in kinds else absent
                 raise InputError(f"{what}; it has {', '.join(numeric) or 'none'}")
         return names
     lower = {name.lower(): name for name in arrays}
@@ -249,11 +236,8 @@ def _samples(name: str, array: Any, rate: float | None, matrix: bool, chosen: st
     rows_are_time = matrix or len(shape) == 1 or shape[0] >= shape[1]
     length, columns = (*shape, 1)[:2] if rows_are_time else shape[::-1]
     pairs, numbers = kind.kind in "iuf" and not (matrix and length == columns), chosen.split(",")
-    if chosen and not (
-        pairs
-        and len(numbers) == 2
-        and all(n.strip().isdecimal() and 0 < int(n) <= columns for n in numbers)
-    ):
+    known = all(n.strip().isdecimal() and 0 < int(n) <= columns for n in numbers)
+    if chosen and not (pairs and len(numbers) == 2 and known):
         raise InputError(f"I and Q must be two real columns, from 1 to {columns}, not {chosen}")
     if pairs and columns != 2 and not chosen:
         raise InputError(

@@ -80,9 +80,7 @@ def sign_bit(name: str, values: Array) -> float:
 
     A signal then gathers at both ends of the range. In offset binary it gathers in the middle.
     """
-    if values.imag.any() or not np.all(
-        (values.real >= 0) & (values.real % 1 == 0) & (values.real < 2.0**53)
-    ):
+    if not np.all((values == values.real.round()) & (values.real >= 0) & (values.real < 2.0**53)):
         return 0
     half = 2.0 ** ((_width(name) or int(values.real.max()).bit_length()) - 1)
     at_the_ends = np.abs(values.real - half) > half / 2

@@ -31,9 +31,9 @@ def open_iq_tar(path: Path) -> Samples:
         part, channels = np.dtype(_TYPES[tags["DataType"]]), int(tags.get("NumberOfChannels") or 1)
         length, rate = int(tags["Samples"]), _rate(tags["Clock"])
         factor, form = float(tags.get("ScalingFactor") or 1), tags["Format"].lower()
-    except (LookupError, ValueError, ElementTree.ParseError) as fault:
+    except (LookupError, ValueError, ElementTree.ParseError) as error:
         raise InputError(
-            f"this iq.tar file lacks a sound description or its data: {fault}"
+            f"this iq.tar file lacks a sound description or its data: {error}"
         ) from None
     if form not in ("complex", "polar"):
         raise InputError(f"its samples are {form}, and must be complex")
@@ -71,8 +71,8 @@ def open_wv(path: Path) -> Samples:
         raise InputError("this .wv file is cut off, or has no WAVEFORM tag")
     try:
         rate = _rate(texts["CLOCK"]) if "CLOCK" in texts else None
-    except ValueError as fault:
-        raise InputError(f"its CLOCK tag is wrong: {fault}") from None
+    except ValueError as error:
+        raise InputError(f"its CLOCK tag is wrong: {error}") from None
     return interleaved(str(path), bytes_of(path, data[0]), data[1], "<i2", 1, rate)
 
 

@@ -49,8 +49,8 @@ def open_sigmf(path: Path, choices: list[str]) -> Samples:
         ValueError,
         tarfile.TarError,
         zipfile.BadZipFile,
-    ) as fault:
-        cause = f"it lacks {fault}" if isinstance(fault, KeyError) else fault
+    ) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"this SigMF recording is damaged or cut off: {cause}") from None
 
 
@@ -104,10 +104,8 @@ def _recording(name: str, stem: str, metadata: dict[str, Any], beside: Beside) -
         ((s - offset) * item, _count(c, "core:header_bytes")) for s, c in zip(starts, captures)
     ]
     size -= _count(fields, "core:trailing_bytes") + sum(length for _, length in headers)
-    marked = (
-        _count(note, "core:sample_start") + _count(note, "core:sample_count")
-        for note in metadata.get("annotations") or []
-    )
+    notes = metadata.get("annotations") or []
+    marked = (_count(n, "core:sample_start") + _count(n, "core:sample_count") for n in notes)
     if size < (max([*starts, *marked], default=offset) - offset) * item or size % item:
         raise ValueError(f"{data} ends before its captures, its annotations or its last sample do")
     _warn_of_gaps(name, captures, offset)
@@ -126,11 +124,8 @@ def _past_headers(read: ReadBytes, headers: list[tuple[int, int]]) -> ReadBytes:
     headers = [header for header in headers if header[1]]
 
     def samples(start: int, count: int) -> bytes:
-        cuts = [
-            start,
-            *(place for place, _ in headers if start < place < start + count),
-            start + count,
-        ]
+        end = start + count
+        cuts = [start, *(place for place, _ in headers if start < place < end), end]
         return b"".join(
             read(first + sum(length for place, length in headers if place <= first), last - first)
             for first, last in pairwise(cuts)
@@ -143,20 +138,13 @@ def _warn_of_gaps(name: str, captures: list[dict[str, Any]], offset: int) -> Non
     for before, after in pairwise(captures):
         starts = [_count(capture, "core:sample_start") for capture in (before, after)]
         first = _count(before, "core:global_index", starts[0])
-        gap = (
-            _count(after, "core:global_index", first + starts[1] - starts[0])
-            - first
-            - starts[1]
-            + starts[0]
-        )
+        expected = first + starts[1] - starts[0]
+        gap = _count(after, "core:global_index", expected) - expected
         retuned = after.get("core:frequency", before.get("core:frequency")) != before.get(
             "core:frequency"
         )
         if gap or retuned:
-            what = (
-                f"a gap of {gap} samples (core:global_index jumps)"
-                if gap
-                else "a new core:frequency"
-            )
+            jump = f"a gap of {gap} samples (core:global_index jumps)"
+            what = jump if gap else "a new core:frequency"
             caution(f"{name} has {what} at sample {starts[1] - offset}, and is joined there")
             return

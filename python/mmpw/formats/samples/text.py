@@ -69,10 +69,8 @@ def text_part(path: Path) -> tuple[Array, float | None]:
     columns = [n for n, column in enumerate(layout.head.T) if not _counts_up(column)]
     if len(columns) != 1 or values.imag.any():
         raise InputError("as I or Q, it must have one column of real numbers")
-    half, part = (
-        sign_bit(layout.names[columns[0]], layout.head[:, columns[0]]),
-        values[columns[0]].real,
-    )
+    half = sign_bit(layout.names[columns[0]], layout.head[:, columns[0]])
+    part = values[columns[0]].real
     return part - 2 * half * (part >= half), rate_in_notes(layout.notes)
 
 
@@ -100,11 +98,7 @@ def _channel_mix(layout: Layout, clocks: list[int], choices: list[str], matrix: 
             "are I and Q? Add their names or their numbers from 1, as in FILE:I,Q or FILE:2,3. "
             "Decimal commas need semicolons or tabs between the columns"
         )
-    if (
-        not chosen
-        and IMAGINARY.search(names[columns[0]])
-        and not IMAGINARY.search(names[columns[1]])
-    ):
+    if not chosen and [bool(IMAGINARY.search(names[n])) for n in columns[:2]] == [True, False]:
         columns.reverse()
     return unit[:, columns[0::2]] + 1j * unit[:, columns[1::2]]
 

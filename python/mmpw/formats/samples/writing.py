@@ -61,7 +61,7 @@ class SampleFile:
             yield spool
             self._measure(spool, channels, rate_hz)
             with scratch.open("wb") as file:
-                self._convert(spool, file, channels, rate_hz)
+                self._pack(spool, file, channels, rate_hz)
 
     def _measure(self, spool: IO[bytes], channels: int, rate_hz: float | None) -> None:
         peak, energy, self._length = 0.0, 0.0, 0
@@ -72,16 +72,15 @@ class SampleFile:
         if not np.isfinite(energy):
             raise RunError(f"{self.path}: the result has samples that are not finite")
         self._peak, self._rms = peak, np.sqrt(energy / max(self._length * channels, 1))
+        rate = f" at {rate_hz:.9g} Hz" if rate_hz else ""
+        crest_db = decibels(peak**2) - decibels(self._rms**2)
         self.report = (
-            f"{self._length} samples"
-            + f" at {rate_hz or 0:.9g} Hz" * bool(rate_hz)
-            + f", peak {peak:.4g}, "
-            f"{decibels(peak**2) - decibels(self._rms**2):.1f} dB above the mean"
+            f"{self._length} samples{rate}, peak {peak:.4g}, {crest_db:.1f} dB above the mean"
         )
         if self._part.kind == "f":
             self.report += "; nothing is clipped"
 
-    def _convert(
+    def _pack(
         self, spool: IO[bytes], file: IO[bytes], channels: int, rate_hz: float | None
     ) -> None:
         if self._suffix in (".csv", ".txt"):
@@ -116,11 +115,8 @@ class SampleFile:
         if self._suffix == ".wv":
             tags = "{{TYPE: SMU-WV,0}}{{CLOCK:{:.12g}}}{{LEVEL OFFS:{:.6f},{:.6f}}}"
             tags += "{{SAMPLES:{}}}{{WAVEFORM-{}:#"
-            file.write(
-                tags.format(
-                    rate_hz, *levels_db.clip(0), self._length, 4 * self._length + 1
-                ).encode()
-            )
+            sizes = self._length, 4 * self._length + 1
+            file.write(tags.format(rate_hz, *levels_db.clip(0), *sizes).encode())
         for items in _pieces(spool, channels):
             parts = np.round(items.view("<f4").astype(float) * (half / full_scale))
             clipped += int(np.any(np.abs(parts.reshape(-1, 2)) > half, axis=1).sum())

@@ -1,9 +1,9 @@
 """A report as one HTML file that needs nothing else, with its plots beside it as well."""
 
-import base64
-from collections.abc import Iterable, Mapping, Sequence
+from base64 import b64encode
+from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import jinja2
 
@@ -11,17 +11,6 @@ from ...formats.files import replacing, write_text
 from .plots.style import Plot
 
 _TEMPLATE = Path(__file__).with_name("page.html")
-
-
-class Answer(NamedTuple):
-    """What a page leads with."""
-
-    sentence: str
-    steps: Sequence[str]
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    #: Of the tables' names and columns.
-    meanings: Mapping[str, str]
 
 
 def save_plot(plot: Plot, path: Path) -> bytes:
@@ -32,32 +21,10 @@ def save_plot(plot: Plot, path: Path) -> bytes:
 
 
 def write_page(
-    folder: Path,
-    title: str,
-    summary: Sequence[str],
-    headings: Sequence[str],
-    rows: Iterable[Sequence[str]],
-    notes: Sequence[str],
-    plots: Iterable[Plot],
-    scenario_toml: str,
-    cautions: Sequence[str] = (),
-    answer: Answer | None = None,
+    folder: Path, title: str, plots: Iterable[Plot], scenario: str, cells: Any, **texts: Any
 ) -> None:
-    """All text is escaped, whoever wrote it."""
-    pictures = [
-        (plot, base64.b64encode(save_plot(plot, folder / f"{plot.name}.png")).decode())
-        for plot in plots
-    ]
+    """`cells` are a table's headings and rows. page.html names the texts, and escapes them all."""
+    pictures = [(p, b64encode(save_plot(p, folder / f"{p.name}.png")).decode()) for p in plots]
     template = jinja2.Environment(autoescape=True).from_string(_TEMPLATE.read_text("utf-8"))
-    page = template.render(
-        title=title,
-        summary=summary,
-        headings=headings,
-        rows=rows,
-        notes=notes,
-        cautions=cautions,
-        answer=answer,
-        pictures=pictures,
-        scenario=scenario_toml,
-    )
+    page = template.render(texts, title=title, scenario=scenario, cells=cells, pictures=pictures)
     write_text(folder / "report.html", page)

@@ -19,6 +19,10 @@ class Column(NamedTuple):
         return re.sub(r" (dB|%)$", r" (\1)", joined)
 
 
+TOTALS = (
+    Column("total_multipliers", "Total", "mult.", "d"),
+    Column("converters", "Con-", "verters", "d"),
+)
 COSTS = (
     Column("predistorter_multipliers", "DPD", "mult.", "d"),
     Column("multipliers", "Multi-", "pliers", "d"),
@@ -37,7 +41,7 @@ ARRAY = (
     Column("array_acpr_db", "Array", "ACPR dB", ".1f"),
     Column("trp_aclr_db", "TRP", "ACLR dB", ".1f"),
 )
-COLUMNS = (Column("subarray", "Sub-", "array", "d"), *FIGURES, *ARRAY, *COSTS)
+COLUMNS = (Column("subarray", "Sub-", "array", "d"), *FIGURES, *ARRAY, *TOTALS, *COSTS)
 
 
 def rows(results: dict[str, Any]) -> Iterator[list[str]]:
@@ -58,40 +62,20 @@ VERDICT = (
     Column("max_power_db", "Highest", "power dB", ".2f"),
     Column("max_power_backoff_db", "Back-", "off dB", ".1f"),
     Column("sector_distortion_db", "Sector", "dist. dB", ".1f"),
-    Column("predistorter_multipliers", "DPD", "mult.", "d"),
-    Column("multipliers", "Network", "mult.", "d"),
+    *TOTALS,
     Column("rf_chains", "RF", "chains", "d"),
+    Column("setback", "", "Training", "s"),
 )
-MEANINGS = {
-    "Passes": "Whether the scheme meets both limits.",
-    "TRP ACLR": "Of the total radiated power: that in the channel, over that in the worse adjacent "
-    "channel. More is better. The margin is what it has beyond its limit.",
-    "EVM": "The error of the received symbols against the ideal ones after a receiver's equaliser, as "
-    "3GPP defines it, on the worst beam. It includes what the signal's own peak reduction costs. "
-    "With your own recordings, it is the equalised error against the recording.",
-    "Beam power": "Toward the beam, against one amplifier of unit gain that is driven with a power of 1.",
-    "Highest power, back-off": "The highest beam power at which the scheme still passes, trained anew "
-    "there, and the signal.backoff_db that gives it.",
-    "Sector distortion": "The mean, over the sector's angles, of all that is radiated besides the "
-    "wanted signal, against the beam's power. Less is better.",
-    "DPD mult., network mult., adders, RF chains": "The hardware of one subarray: complex multipliers "
-    "in its predistorter, multipliers and adders in the network after it, and paths from baseband to "
-    "radio frequency.",
-    "Beam, sector and array ACPR": "Power in the channel over the mean of the two adjacent ones: toward "
-    "the beam, over the sector, and of the whole array over all angles.",
-    "Beam NMSE, beam EVM": "The beam's error against the signal that was sent, after one gain and no "
-    "equaliser: over the whole band in dB, and on the subcarriers in percent.",
-}
 
 
 def verdict_table(results: dict[str, Any]) -> tuple[list[Column], list[list[str]]]:
     entries = {}
     for name, scheme in results["schemes"].items():
-        worst = {
-            key: pick(subarray[key] for subarray in scheme["subarrays"])
-            for key, pick in (("beam_power_db", min), ("sector_distortion_db", max))
-        }
+        picks = ("beam_power_db", min), ("sector_distortion_db", max)
+        worst = {key: pick(one[key] for one in scheme["subarrays"]) for key, pick in picks}
         entries[name] = {**scheme, **worst, "passes": "yes" if scheme["passes"] else "NO"}
+        for key in filter(scheme.get, ("fell_back", "rolled_back")):
+            entries[name]["setback"] = key.replace("_", " ")
     columns = [c for c in VERDICT if any(c.key in entry for entry in entries.values())]
     # A terminal has no room for both powers.
     if any(c.key == "max_power_db" for c in columns):
@@ -106,10 +90,8 @@ def _cells(values: dict[str, Any], columns: Sequence[Column]) -> list[str]:
 def aligned(lines: list[list[str]], heading_lines: int = 1) -> str:
     """Text to the left in the first column, and numbers to the right in the others."""
     widths = [max(map(len, column)) for column in zip(*lines)]
-    text = [
-        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip()
-        for line in lines
-    ]
+    padded = ([x[0].ljust(widths[0]), *map(str.rjust, x[1:], widths[1:])] for x in lines)
+    text = ["  ".join(cells).rstrip() for cells in padded]
     text.insert(heading_lines, "  ".join("-" * width for width in widths))
     return "\n".join(text)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-from ...train.schemes import budget_of
+from ...learn.networks import budget_of
 from ..study import Study
 
 #: More hardware counts as a step only if it gains this much.
@@ -12,7 +12,7 @@ _WORTH_DB = 0.5
 
 
 def cost_of(figures: dict[str, Any]) -> tuple[int, int]:
-    return figures["multipliers"] + figures["predistorter_multipliers"], figures["rf_chains"]
+    return figures["total_multipliers"], figures["converters"]
 
 
 def _by_cost(study: Study) -> dict[str, dict[str, Any]]:
@@ -31,9 +31,8 @@ def _listed(schemes: Sequence[str]) -> str:
 
 
 def _hardware(figures: dict[str, Any]) -> str:
-    own, network = figures["predistorter_multipliers"], figures["multipliers"]
-    multipliers, chains = f"{own} + {network}" if network else own, figures["rf_chains"]
-    return f"{multipliers} multipliers and {chains} RF chain{'s' * (chains > 1)}"
+    multipliers, converters = cost_of(figures)
+    return f"{multipliers} multipliers and {converters} converter{'s' * (converters > 1)}"
 
 
 def answer(study: Study) -> str:
@@ -64,18 +63,20 @@ def worthwhile(study: Study) -> list[str]:
     return names
 
 
+def setbacks(study: Study) -> list[str]:
+    return [f"{text}." for one in study.schemes.values() for text in one.figures["remarks"]]
+
+
 def steps(study: Study) -> list[str]:
     names, lines = worthwhile(study), []
     for before, after in pairwise(names):
         old, new = study.schemes[before].figures, study.schemes[after].figures
         gains = [f"{new['trp_aclr_db'] - old['trp_aclr_db']:.1f} dB of TRP ACLR"]
         if None not in (old.get("max_power_db"), new.get("max_power_db")):
-            gains.append(
-                f"{new['max_power_db'] - old['max_power_db']:.1f} dB of power within the limits"
-            )
-        lines.append(
-            f"Going from {before} to {after}, with {_hardware(new)}, gains {' and '.join(gains)}."
-        )
+            more_db = new["max_power_db"] - old["max_power_db"]
+            gains.append(f"{more_db:.1f} dB of power within the limits")
+        step = f"Going from {before} to {after}, with {_hardware(new)}"
+        lines.append(f"{step}, gains {' and '.join(gains)}.")
     return lines
 
 
@@ -85,7 +86,6 @@ def budget(study: Study) -> list[str]:
         return []
     chosen = study.schemes["designed"].coefficients
     chains, multipliers = budget_of(study.scenario.network, chosen.terms, chosen.elements)
-    return [
-        f"designed had a budget of post_weighting.rf_chains = {chains} and .multipliers = "
-        f"{multipliers}, and used {chosen.cost.rf_chains} and {chosen.cost.multipliers}."
-    ]
+    had = f"post_weighting.rf_chains = {chains} and .multipliers = {multipliers}"
+    used = f"{chosen.cost.rf_chains} and {chosen.cost.multipliers}"
+    return [f"designed had a budget of {had}, and used {used}."]

@@ -1,16 +1,18 @@
 """The report of `simulate`: the answer first, then the pictures."""
 
+import os
 import textwrap
-from collections.abc import Iterator
 from pathlib import Path
 
-from ...formats.documents import to_json
+from ...formats.documents import to_json, write_json
+from ...formats.files import user_path
 from ...formats.scenario_file import to_toml
 from ...formats.setup import Setup
-from ...train.schemes import SCHEMES
+from ...learn.schemes import SCHEMES
+from ...settings import AIR, BEAMS, COUPLERS
 from ..study import Study
 from . import table, verdict
-from .page import Answer, write_page
+from .page import write_page
 from .plots import hardware, linearity, margins, patterns
 from .plots.style import Plot
 
@@ -33,6 +35,39 @@ _PLOTS = (
 )
 
 
+class ReportedStudy(Study):
+    """A study that shows itself in a terminal, in a notebook and on a page."""
+
+    def plots(self) -> dict[str, Plot]:
+        """By name. Each shows itself in a notebook, and has its matplotlib `figure`."""
+        return {plot.name: plot for draw in _PLOTS if (plot := draw(self))}
+
+    def save(self, folder: str | os.PathLike[str], title: str | None = None) -> None:
+        """results.json, and report.html with its plots."""
+        write_json(user_path(folder) / "results.json", self.results())
+        write_report(self, user_path(folder), title)
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        columns, lines = table.verdict_table(results := self.results())
+        notes = [verdict.answer(self), *(f"Warning: {text}." for text in results["warnings"])]
+        return table.as_html(["Scheme", *(column.title for column in columns)], lines, notes)
+
+
+def _known(scenario: Setup) -> str:
+    """What the trainer knew of the transmitter."""
+    error_db = scenario.keys.training.coupling_error_db
+    how_well = "exactly" if error_db is None else f"to {error_db:g} dB"
+    coupling = f"the antennas' coupling, {how_well}"
+    return {
+        BEAMS: f"a bench measurement of each amplifier, {coupling}, and each subarray's beam",
+        COUPLERS: "only each amplifier's output, through a coupler, and nothing of the coupling",
+        AIR: f"{coupling}, and what one receiver in the air heard",
+    }[scenario.keys.observation.feedback]
+
+
 def describe(scenario: Setup) -> str:
     array, (first, last) = scenario.array, scenario.network.sector_deg
     beams, sector = ", ".join(f"{angle:g}" for angle in array.beams_deg), f"{first:g} to {last:g}"
@@ -50,9 +85,8 @@ def describe(scenario: Setup) -> str:
 
 def as_text(study: Study) -> str:
     def wrapped(*sentences: object) -> str:
-        return "\n".join(
-            textwrap.fill(str(s), _WIDTH, break_on_hyphens=False) for s in sentences if s
-        )
+        filled = (textwrap.fill(str(s), _WIDTH, break_on_hyphens=False) for s in sentences if s)
+        return "\n".join(filled)
 
     below = wrapped(
         f"{describe(study.scenario)}.",
@@ -62,50 +96,36 @@ def as_text(study: Study) -> str:
         "amplifier of unit gain at no back-off. The EVM includes the signal's own peak reduction. "
         f"--help explains the schemes. {_CAVEAT}",
     )
-    above = wrapped(verdict.answer(study), *verdict.steps(study))
+    above = wrapped(verdict.answer(study), *verdict.setbacks(study), *verdict.steps(study))
     return f"{above}\n\n{table.as_text(study.results())}\n\n{below}"
 
 
-def as_html(study: Study) -> str:
-    columns, lines = table.verdict_table(results := study.results())
-    notes = [verdict.answer(study), *(f"Warning: {text}." for text in results["warnings"])]
-    return table.as_html(["Scheme", *(column.title for column in columns)], lines, notes)
-
-
 def print_results(study: Study, folder: Path, as_json: bool) -> None:
-    print(
-        to_json(study.results()) if as_json else f"{study}\nThe report is {folder / 'report.html'}"
-    )
-
-
-def plots_of(study: Study) -> Iterator[Plot]:
-    return filter(None, (draw(study) for draw in _PLOTS))
+    as_words = f"{study}\nThe report is {folder / 'report.html'}"
+    print(to_json(study.results()) if as_json else as_words)
 
 
 def write_report(study: Study, folder: Path, source: str | None) -> None:
     results = study.results()
     columns, lines = table.verdict_table(results)
     schemes = {name: f"{SCHEMES[name].summary}." for name in study.schemes if name in SCHEMES}
-    told = f"The trainer was given {study.told}." if schemes else "The set was trained earlier."
+    known = f"The trainer was given {_known(study.scenario)}."
+    known = known if schemes else "The set was trained earlier."
+    method = (
+        f"The figures are measured on {study.signal['samples']} samples that training never saw, "
+        f"whose own ACPR is {study.signal['acpr_db']:.0f} dB. {study.method}"
+    )
     write_page(
         folder,
-        f"gr-mmpw: {Path(source).name if source else 'the default scenario'}",
-        [f"The array has {describe(study.scenario)}.", f"{told} {_CAVEAT}"],
-        ["Scheme", *(column.title for column in table.COLUMNS)],
-        table.rows(results),
-        [
-            f"The figures are measured on {study.signal['samples']} samples that training never saw, "
-            f"whose own ACPR is {study.signal['acpr_db']:.0f} dB. {study.method}",
-            *([str(band)] if (band := study.scenario.array.band) else []),
-        ],
-        plots_of(study),
+        Path(source).name if source else "the default scenario",
+        filter(None, (draw(study) for draw in _PLOTS)),
         to_toml(study.scenario.keys, folder=folder),
-        results["warnings"],
-        Answer(
-            verdict.answer(study),
-            [*verdict.steps(study), *verdict.budget(study)],
-            ["Scheme", *(column.title for column in columns)],
-            lines,
-            {**schemes, **table.MEANINGS},
-        ),
+        (["Scheme", *(column.title for column in table.COLUMNS)], table.rows(results)),
+        verdicts=(["Scheme", *(column.title for column in columns)], lines),
+        answer=verdict.answer(study),
+        steps=[*verdict.setbacks(study), *verdict.steps(study), *verdict.budget(study)],
+        summary=[f"The array has {describe(study.scenario)}.", f"{known} {_CAVEAT}"],
+        notes=filter(None, [method, study.scenario.array.band]),
+        cautions=results["warnings"],
+        schemes=schemes,
     )

@@ -1,34 +1,39 @@
 """A measured amplifier against its model."""
 
+from typing import Any
+
 import numpy as np
 
 from ....formats.power_sweeps import PowerSweep
 from ....measure.spectra import POINTS, power_spectrum
 from ....model.units import Array, decibels
-from ....train.modelling.from_captures import Identified
-from ....train.modelling.from_sweeps import SweepModel
+from ....modelling.from_captures import Identified
+from ....modelling.from_sweeps import SweepModel
 from .linearity import scatter_gain_and_phase
 from .style import PALETTE, Plot, frequency_axis, legend_beside, panels
 
 
 def measured_and_modelled(found: Identified) -> Plot:
     drive, measured, modelled = found.test_signals()
+    outputs = {"measured": measured, "modelled": modelled, "difference": modelled - measured}
+    figure = _curves_and_spectra(drive, outputs, found.model.sample_rate_hz)
+    return Plot("model", "Measured and modelled", "On samples that the fit never saw.", figure)
+
+
+def _curves_and_spectra(drive: Array, outputs: dict[str, Array], rate_hz: float | None) -> Any:
+    """The gain and phase of the first two outputs, and the spectra of all."""
     figure, axes = panels(3, height=3.6)
     figure.set_figwidth(12)
-    frequencies, label = frequency_axis(found.model.sample_rate_hz)
-    signals = np.array([measured, modelled, modelled - measured])
-    padded = np.pad(signals, ((0, 0), (0, max(POINTS - len(drive), 0))))
-    spectra = np.fft.fftshift(power_spectrum(padded), axes=1)
-    names, shades = ("measured", "modelled", "difference"), ("#777777", PALETTE[0], PALETTE[1])
-    for spectrum, name, shade in zip(spectra, names, shades):
-        axes[2].plot(
-            frequencies, decibels(spectrum / spectra[0].max()), color=shade, lw=0.8, label=name
-        )
-    for output, name, shade in zip((measured, modelled), names, shades):
-        scatter_gain_and_phase(axes, drive, output, shade, name)
+    frequencies, label = frequency_axis(rate_hz)
+    padded = np.pad(list(outputs.values()), ((0, 0), (0, max(POINTS - len(drive), 0))))
+    spectra, shades = np.fft.fftshift(power_spectrum(padded), axes=1), ("#777777", *PALETTE)
+    for level_db, name, shade in zip(decibels(spectra / spectra[0].max()), outputs, shades):
+        axes[2].plot(frequencies, level_db, color=shade, lw=0.8, label=name)
+    for name, shade in zip(outputs, shades[:2]):
+        scatter_gain_and_phase(axes, drive, outputs[name], shade, name)
     axes[2].set(xlabel=label, ylabel="Power density (dB)", xlim=frequencies[[0, -1]])
     legend_beside(axes[2])
-    return Plot("model", "Measured and modelled", "On samples that the fit never saw.", figure)
+    return figure
 
 
 def swept_and_modelled(sweep: PowerSweep, found: SweepModel) -> Plot:
@@ -52,18 +57,7 @@ def swept_and_modelled(sweep: PowerSweep, found: SweepModel) -> Plot:
 
 def before_and_after(signals: Array, sample_rate_hz: float | None) -> Plot:
     """The rows are a waveform, and the model's output without and with predistortion."""
-    figure, axes = panels(3, height=3.6)
-    figure.set_figwidth(12)
-    frequencies, label = frequency_axis(sample_rate_hz)
-    spectra = np.fft.fftshift(power_spectrum(signals[1:]), axes=1)
-    for output, spectrum, name, shade in zip(
-        signals[1:], spectra, ("without", "predistorted"), ("#777777", PALETTE[0])
-    ):
-        scatter_gain_and_phase(axes, signals[0], output, shade, name)
-        axes[2].plot(
-            frequencies, decibels(spectrum / spectra[0].max()), color=shade, lw=0.8, label=name
-        )
-    axes[2].set(xlabel=label, ylabel="Power density (dB)", xlim=frequencies[[0, -1]])
-    legend_beside(axes[2])
+    outputs = {"without": signals[1], "predistorted": signals[2]}
+    figure = _curves_and_spectra(signals[0], outputs, sample_rate_hz)
     figure.suptitle("As the model predicts it", fontsize=10)
     return Plot("prediction", "Without and with predistortion", "As the model predicts it.", figure)

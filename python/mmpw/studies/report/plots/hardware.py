@@ -1,16 +1,18 @@
 """What the networks cost, and how they are wired."""
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
-from ....model import networks
-from ....model.coefficients import CoefficientSet
-from ...cost_front import marked_schemes
-from ...study import Study
+from ....datapath.coefficients import CoefficientSet
+from ....learn.networks import Layout, fully_featured, low_complexity, per_element
+from ....model.units import complex_noise
+from ...study import MARKED_SCHEMES, Study
 from ...word_length import TOLERATED_DB, Losses
-from ..table import FIGURES
-from .style import PALETTE, Plot, colour, legend_beside, line, panels
+from ..table import COSTS, FIGURES, TOTALS
+from .style import DOTTED, LIMIT, PALETTE, Plot, colour, legend_beside, line, panels
 
 _SIZES = (2, 4, 8, 16, 32, 64, 128)
 _MOST_ROWS, _MOST_COLUMNS = 72, 100
@@ -18,37 +20,32 @@ _MARKERS = "osD^v<>ph*"
 
 
 def cost_against_size(study: Study) -> Plot:
-    settings, scheme = (
-        study.scenario.network,
-        study.schemes.get("ff") or study.schemes.get("ff-refined") or study.schemes.get("bo"),
-    )
-    terms = len(scheme.coefficients.terms if scheme else study.scenario.terms)
-    costs = {
-        "ff": [networks.fully_featured(terms, size).cost for size in _SIZES],
-        "lc": [networks.low_complexity(terms, s, settings.ratio, settings.nu).cost for s in _SIZES],
-        "intra": [networks.one_per_element(terms, size).cost for size in _SIZES],
-    }
+    """The paper's networks behind a predistorter that was trained here."""
+    settings, sets = study.scenario.network, study.sets
+    chosen = sets.get("bo") or max(sets.values(), key=lambda one: len(one.terms))
+    layouts = {"ff": fully_featured, "lc": low_complexity, "intra": per_element}
+
+    def counts(layout: Layout, elements: int) -> tuple[int, int, int]:
+        wiring = layout(settings, chosen.terms, elements)
+        weights = complex_noise(np.random.default_rng(0), wiring.cost.multipliers)
+        part = replace(chosen.subarrays[0], wiring=wiring, weights=weights)
+        return (*chosen.subarray_graph(0, part).cost[:2], wiring.cost.rf_chains)
+
     figure, axes = panels(3, height=3.2)
-    for index, (panel, label) in enumerate(zip(axes, ("Multipliers", "Adders", "RF chains"))):
-        for size, (name, series) in zip((9, 4, 4), costs.items()):
-            counts = [max(cost[index], 0.5) for cost in series]
-            panel.loglog(_SIZES, counts, marker="o", markersize=size, base=2, **line(name))
-        for name in study.schemes.keys() & {"designed", "wired", "loaded"}:
-            point = (
-                study.scenario.array.elements,
-                max(study.schemes[name].coefficients.cost[index], 0.5),
-            )
+    curves = {name: [counts(layout, size) for size in _SIZES] for name, layout in layouts.items()}
+    for index, (panel, column) in enumerate(zip(axes, (*TOTALS, COSTS[-1]))):
+        for size, (name, curve) in zip((9, 6, 3), curves.items()):
+            values = [max(cost[index], 0.5) for cost in curve]
+            panel.loglog(_SIZES, values, marker="o", markersize=size, base=2, **line(name))
+        for name in sorted(sets.keys() & {"designed", "wired", "loaded"}):
+            point = sets[name].elements, max(study.schemes[name].figures[column.key], 0.5)
             panel.plot(*point, "*", markersize=12, color=colour(name), label=name)
-        panel.set(xlabel="Elements in a subarray", ylabel=label, xticks=_SIZES)
+        panel.set(xlabel="Elements in a subarray", ylabel=column.title, xticks=_SIZES)
         for axis in (panel.xaxis, panel.yaxis):
             axis.set_major_formatter("{x:g}")
     legend_beside(axes[-1])
-    return Plot(
-        "cost",
-        "Cost against array size",
-        f"One subarray's network, for {terms - 1} terms besides the linear one.",
-        figure,
-    )
+    caption = f"All that one subarray runs, with a predistorter of {len(chosen.terms)} terms."
+    return Plot("cost", "Cost against array size", caption, figure)
 
 
 def cost_front(study: Study) -> Plot | None:
@@ -56,25 +53,22 @@ def cost_front(study: Study) -> Plot | None:
         return None
 
     def point(figures: dict[str, Any]) -> tuple[int, float]:
-        return figures["multipliers"], max(s["sector_distortion_db"] for s in figures["subarrays"])
+        worst = max(subarray["sector_distortion_db"] for subarray in figures["subarrays"])
+        return figures["total_multipliers"], worst
 
     figure, (panel,) = panels(height=4.5)
     counts = list(dict.fromkeys(p["budget_rf_chains"] for p in study.cost_front))
     for chains, marker in zip(counts, _MARKERS * 2):
         curve = [point(p) for p in study.cost_front if p["budget_rf_chains"] == chains]
-        style = {**line("designed"), "label": f"designed, {chains} chains"}
+        style = {**line("designed"), "label": f"designed, up to {chains} chains"}
         panel.plot(*zip(*curve), marker=marker, markerfacecolor="white", **style)
-    for name in marked_schemes(study.scenario):
+    for name in (name for name in MARKED_SCHEMES if name in study.schemes):
         figures = study.schemes[name].figures
-        label = f"{name}, {figures['rf_chains']} chain{'s' * (figures['rf_chains'] > 1)}"
+        label = f"{name}, {figures['converters']} converter{'s' * (figures['converters'] > 1)}"
         panel.plot(*point(figures), "*", markersize=13, color=colour(name), label=label)
-    panel.set_xscale("symlog", linthresh=2, base=2)
+    panel.set_xscale("log", base=2)
     panel.xaxis.set_major_formatter("{x:g}")
-    panel.set(
-        xlabel="Multipliers in a subarray's network",
-        ylabel="Sector distortion (dB)",
-        xlim=(-0.2, None),
-    )
+    panel.set(xlabel="Total multipliers in a subarray", ylabel="Sector distortion (dB)")
     legend_beside(panel)
     caption = "The worst subarray under the best network found for each budget."
     return Plot("cost_front", "The cost front", caption, figure)
@@ -134,20 +128,14 @@ def _crossbar(coefficients: CoefficientSet) -> Figure:
 
 def word_length(losses: Losses, bits: int) -> Plot:
     figure, (panel,) = panels(height=3.6)
-    for column, shade, marker in zip(
-        (c for c in FIGURES if c.key in losses.by_bits[bits]), PALETTE, _MARKERS
-    ):
+    shown = (column for column in FIGURES if column.key in losses.by_bits[bits])
+    for column, shade, marker in zip(shown, PALETTE, _MARKERS):
         curve = [loss[column.key] for loss in losses.by_bits.values()]
         label = column.title.removesuffix(" (dB)")
         panel.plot(list(losses.by_bits), curve, marker=marker, color=shade, label=label)
-    panel.axhline(
-        TOLERATED_DB, color="black", linestyle="--", linewidth=0.8, label=f"{TOLERATED_DB:g} dB"
-    )
-    panel.axvline(bits, color="black", linestyle=":", linewidth=0.8, label="exported")
-    panel.set(
-        xlabel="Word length of the coefficients (bits)",
-        ylabel="Loss (dB)",
-        xticks=list(losses.by_bits),
-    )
+    panel.axhline(TOLERATED_DB, label=f"{TOLERATED_DB:g} dB", **LIMIT)
+    panel.axvline(bits, label="exported", **DOTTED)
+    panel.set(xlabel="Word length of the coefficients (bits)", ylabel="Loss (dB)")
+    panel.set_xticks(list(losses.by_bits))
     legend_beside(panel)
     return Plot("word_length", "What rounding costs", "The data path is not rounded.", figure)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from ....learn.status import Observed, Refined
 from ....model.units import Array, decibels, linear_gain, mean_power
-from ....train.loop.status import Progress
 from ...study import Study
 from .style import Plot, colour, legend_beside, line, panels
 
@@ -65,13 +65,13 @@ def constellation(study: Study) -> Plot | None:
 def convergence(study: Study) -> Plot | None:
     if not study.history:
         return None
-    refined = [step for step in study.history if step.state == "refined"]
-    observed = [step for step in study.history if step.state == "observed"]
+    refined = [step for step in study.history if isinstance(step, Refined)]
+    observed = [step for step in study.history if isinstance(step, Observed)]
     figure, axes = panels(bool(observed) + bool(refined))
     if observed:
         _observed_errors(axes[0], observed)
     # A scheme that builds on another's refinement reports that one first.
-    for name, levels in {step.scheme: step.levels_db for step in refined}.items():
+    for name, levels in {step.scheme: step.objectives_db for step in refined}.items():
         axes[-1].plot(levels, marker=".", **line(name))
         axes[-1].set(xlabel="Gauss-Newton step", ylabel="Sector distortion on the model (dB)")
         axes[-1].legend(frameon=False, fontsize=9)
@@ -81,9 +81,9 @@ def convergence(study: Study) -> Plot | None:
     return Plot("convergence", "Training", caption, figure)
 
 
-def _observed_errors(panel: Any, observed: list[Progress]) -> None:
+def _observed_errors(panel: Any, observed: list[Observed]) -> None:
     for name in dict.fromkeys(step.scheme for step in observed):
-        points = [(n, max(s.levels_db)) for n, s in enumerate(observed) if s.scheme == name]
+        points = [(n, s.figures.error_db) for n, s in enumerate(observed) if s.scheme == name]
         face = "white" if name.endswith("-noctp") else colour(name)
         panel.plot(*zip(*points), "o-", lw=1, color=colour(name), markerfacecolor=face, label=name)
     panel.set(xlabel="Capture", ylabel="Observed error of the worst subarray (dB)")

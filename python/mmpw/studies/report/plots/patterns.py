@@ -1,17 +1,13 @@
 """The paper's pictures: radiation and ACPR against angle, and spectra."""
 
-from collections.abc import Callable, Iterable
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 
 from ....measure.spectra import power_spectrum
 from ....model.antennas import MAP_DEG, VISIBLE_DEG
-from ....model.units import Array, decibels
-from ...study import Measured, Study
-from .style import LIMIT, SECTOR, Plot, frequency_axis, legend_beside, line, panels
+from ....model.units import decibels
+from ...study import Study
+from .style import DOTTED, LIMIT, SECTOR, Plot, frequency_axis, legend_beside, line, panels
 
 _SUBARRAYS_SHOWN = 2
 
@@ -28,32 +24,25 @@ def maps(study: Study) -> Plot | None:
     shown = [("Wanted signal", levels[best][0], "viridis", (-40, 0))]
     shown += [(f"Adjacent channels, {n}", levels[n][1], "inferno", (top - 60, top)) for n in names]
     figure, axes = panels(2, (len(shown) + 1) // 2)
-    (left, right), (low, high) = (
-        network.sector_deg,
-        array.sector_heights(network.sector_elevation_deg),
-    )
-    for panel, (title, level, colours, (least, most)) in zip(axes, shown):
-        picture = panel.pcolormesh(
-            MAP_DEG, MAP_DEG, level - peak, cmap=colours, vmin=least, vmax=most
-        )
+    (left, right) = network.sector_deg
+    (low, high) = array.sector_heights(network.sector_elevation_deg)
+    for panel, (title, level, colours, span) in zip(axes, shown):
+        picture = panel.pcolormesh(MAP_DEG, MAP_DEG, level - peak, cmap=colours, clim=span)
         figure.colorbar(picture, label="dB, strongest beam = 0")
-        panel.add_patch(
-            Rectangle((left, low), right - left, high - low, fill=False, color="w", ls="--")
-        )
+        panel.plot([left, right, right, left, left], [low, low, high, high, low], "w--", lw=1)
         panel.plot(array.beams_deg, array.elevations_deg, "+", color="#56B4E9", markersize=9)
         panel.set(title=title, xlabel="Azimuth (degrees)", ylabel="Elevation (degrees)")
         panel.set(xticks=range(-90, 91, 30), yticks=range(-90, 91, 30))
         panel.grid(False)
     for unused in axes[len(shown) :]:
         unused.set_visible(False)
-    caption = (
-        "What the whole array radiates. Crosses mark the beams, and the dashed box the sector."
-    )
+    caption = "What the whole array radiates. Crosses mark the beams, the dashed box the sector."
     return Plot("maps", "Radiation over azimuth and elevation", caption, figure)
 
 
 def radiation(study: Study) -> Plot:
-    figure = _against_angle(study, _headline(study), _distortion_db, "Distortion (dB, beam = 0)")
+    names = [name for name in study.schemes if not name.endswith("-noctp")]
+    figure = _against_angle(study, names or list(study.schemes))
     caption = "The distortion that each subarray radiates. The sector is shaded, the beam dotted."
     return Plot("radiation", "Radiated distortion", caption, figure)
 
@@ -62,7 +51,7 @@ def radiation_with_and_without_ctp(study: Study) -> Plot | None:
     names = [n for n in study.schemes if n.endswith("-noctp") or f"{n}-noctp" in study.schemes]
     if not names:
         return None
-    figure = _against_angle(study, names, _distortion_db, "Distortion (dB, beam = 0)")
+    figure = _against_angle(study, names)
     caption = "Dashed: without crosstalk preprocessing (CTP), the other streams' leak stays."
     return Plot("radiation_ctp", "With and without crosstalk terms", caption, figure)
 
@@ -73,11 +62,10 @@ def acpr(study: Study) -> Plot:
     for panel, name in zip(axes, names):
         pattern = study.schemes[name].radiation.pattern(0)
         panel.axvspan(*study.scenario.network.sector_deg, **SECTOR)
-        panel.axvline(array.beams_deg[0], color="black", linestyle=":", linewidth=0.8)
+        panel.axvline(array.beams_deg[0], **DOTTED)
         panel.axhline(study.limits.aclr_db, **LIMIT)
-        panel.plot(
-            VISIBLE_DEG, decibels(pattern.channel) - decibels(pattern.adjacent), **line(name)
-        )
+        level_db = decibels(pattern.channel) - decibels(pattern.adjacent)
+        panel.plot(VISIBLE_DEG, level_db, **line(name))
         panel.set(title=name, xlabel="Azimuth (degrees)", xlim=(-90, 90), xticks=range(-60, 61, 60))
     axes[0].set_ylabel("ACPR (dB)")
     caption = (
@@ -92,9 +80,7 @@ def spectra(study: Study) -> Plot:
     frequencies, label = frequency_axis(study.scenario.keys.signal.sample_rate_hz)
     for name in _few(study):
         measured = study.schemes[name]
-        beam, side = np.fft.fftshift(
-            power_spectrum(np.array([measured.beam, measured.side])), axes=1
-        )
+        beam, side = np.fft.fftshift(power_spectrum(np.array([measured.beam, measured.side])), 1)
         top = np.median(beam[beam > beam.max() / 10]) if beam.any() else 1
         on.plot(frequencies, decibels(beam / top), **{**line(name), "linewidth": 1})
         off.plot(frequencies, decibels(side / top), **{**line(name), "linewidth": 1})
@@ -107,42 +93,31 @@ def spectra(study: Study) -> Plot:
     return Plot("spectra", "Spectra", "Subarray 0, on its beam and on a side lobe.", figure)
 
 
-def _headline(study: Study) -> list[str]:
-    return [name for name in study.schemes if not name.endswith("-noctp")] or list(study.schemes)
-
-
 def _few(study: Study) -> list[str]:
     """The baselines, the paper's network, and the best."""
     best = max(study.schemes, key=lambda name: study.schemes[name].figures["trp_aclr_db"])
     return [n for n in study.schemes if len(study.schemes) <= 4 or n in ("none", "bo", "ff", best)]
 
 
-def _distortion_db(measured: Measured, k: int) -> Array:
-    power_db = measured.figures["subarrays"][k]["beam_power_db"]
-    return decibels(measured.radiation.pattern(k).distortion) - power_db
-
-
-def _against_angle(
-    study: Study, names: Iterable[str], level: Callable[[Measured, int], Any], label: str
-) -> Figure:
+def _against_angle(study: Study, names: list[str]) -> Figure:
     array = study.scenario.array
     figure, axes = panels(min(array.subarrays, _SUBARRAYS_SHOWN), sharey=True)
     for k, panel in enumerate(axes):
         panel.axvspan(*study.scenario.network.sector_deg, **SECTOR)
-        panel.axvline(array.beams_deg[k], color="black", linestyle=":", linewidth=0.8)
+        panel.axvline(array.beams_deg[k], **DOTTED)
         for first, last, weight_db in study.scenario.network.angle_weights:
-            panel.axvspan(
-                first, last, color="black", alpha=0.1, label=f"weighted {weight_db:+g} dB"
-            )
+            panel.axvspan(first, last, color="k", alpha=0.1, label=f"weighted {weight_db:+g} dB")
         for name in names:
             # The small networks lie almost on the baseline, which shows as a broad band beneath them.
             broad = {"linewidth": 5, "alpha": 0.55} if name == "bo" else {}
-            panel.plot(VISIBLE_DEG, level(study.schemes[name], k), **{**line(name), **broad})
-        height = f", at elevation {array.elevations_deg[k]:g}°" * (
-            array.has_height or any(array.elevations_deg)
-        )
+            measured = study.schemes[name]
+            power_db = measured.figures["subarrays"][k]["beam_power_db"]
+            level_db = decibels(measured.radiation.pattern(k).distortion) - power_db
+            panel.plot(VISIBLE_DEG, level_db, **{**line(name), **broad})
+        tilted = array.has_height or any(array.elevations_deg)
+        height = f", at elevation {array.elevations_deg[k]:g}°" * tilted
         panel.set(title=f"Subarray {k}{height}", xlabel="Azimuth (degrees)", xlim=(-90, 90))
         panel.set_xticks(range(-90, 91, 30))
-    axes[0].set_ylabel(label)
+    axes[0].set_ylabel("Distortion (dB, beam = 0)")
     legend_beside(axes[-1])
     return figure

@@ -24,6 +24,7 @@ _COLOURS = {
     "wired": "#882255",
 }
 LIMIT: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
+DOTTED: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 0.8}
 SECTOR = {"color": "#56B4E9", "alpha": 0.1, "linewidth": 0}
 
 
@@ -67,9 +68,8 @@ def frequency_axis(sample_rate_hz: float | None) -> tuple[Array, str]:
     if sample_rate_hz is None:
         return np.fft.fftshift(FREQUENCIES), "Frequency (sample rate = 1)"
     scale, unit = (1e6, "MHz") if sample_rate_hz >= 1e7 else (1e3, "kHz")
-    return np.fft.fftshift(
-        FREQUENCIES
-    ) * sample_rate_hz / scale, f"Frequency from the carrier ({unit})"
+    frequencies = np.fft.fftshift(FREQUENCIES) * sample_rate_hz / scale
+    return frequencies, f"Frequency from the carrier ({unit})"
 
 
 def legend_beside(panel: Any) -> None:

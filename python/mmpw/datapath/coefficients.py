@@ -1,0 +1,255 @@
+"""A coefficient set: a data path in the flat form that the transmitter's blocks run on."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import starmap
+from typing import Any
+
+import numpy as np
+
+from .. import _native
+from ..errors import InputError, check_kinds
+from ..model.antennas import AntennaArray
+from ..model.channels import Channels, channels_of
+from ..model.terms import ON_FIRST_STAGE, Term, Terms, crosstalk_inputs, term_values
+from ..model.units import Array, limited
+from .graph import DataPath, Subarray
+from .monomial import Monomial
+from .networks import single_chain
+from .nodes import SILENCE, Limit, Node, Stream, Sum
+from .wiring import Cost, Wiring
+
+
+@dataclass(frozen=True, eq=False)
+class SubarrayCoefficients:
+    beam_deg: float
+    #: μ: a row for each crosstalk input, a column for each stream.
+    crosstalk: Array
+    #: φ: one for each term.
+    dpd: Array
+    wiring: Wiring
+    #: One for each multiplier of the wiring.
+    weights: Array
+    #: One for each term of the first stage.
+    first_dpd: Array = field(default_factory=lambda: np.zeros(0, complex))
+    #: `beam_deg` is the azimuth.
+    elevation_deg: float = 0
+
+    def gains(self) -> Array:
+        """γφ: how much of each unweighted term (column) reaches each element (row)."""
+        return self.wiring.transfer(self.weights) * self.dpd
+
+    def rewired(self, wiring: Wiring) -> "SubarrayCoefficients":
+        """On another network, with every multiplier at one."""
+        return replace(self, wiring=wiring, weights=np.ones(wiring.cost.multipliers, complex))
+
+
+@dataclass(frozen=True, eq=False)
+class CoefficientSet:
+    terms: Terms
+    spacing: float
+    subarrays: tuple[SubarrayCoefficients, ...]
+    #: The width of the stream between post-weighting and beamformer. Spare ports are silent.
+    chain_ports: int
+    scheme: str = "none"
+    #: Switch S0 closed: every chain carries the plain sum of the terms.
+    bypass: bool = False
+    number: int = 0
+    #: The first stage makes x, which is s plus these terms, weighted. `terms` may then read x.
+    first_terms: Terms = field(default=(), kw_only=True)
+    #: The amplitude that each stream is limited to before its predistorter, or 0 for none.
+    max_input: float = field(default=0, kw_only=True)
+    #: As AntennaArray has them, but empty for a line.
+    places: tuple[tuple[float, float], ...] = field(default=(), kw_only=True)
+    phase_bits: int = field(default=0, kw_only=True)
+    #: The corrections for a radio's channels, which the drive limiter makes.
+    channels: Channels = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        try:
+            _native.check_set(self)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+    @classmethod
+    def untrained(cls, array: AntennaArray, terms: Sequence[Term]) -> "CoefficientSet":
+        """No predistortion, in the shape that every set for this array and these terms has."""
+        check_kinds("untrained", array=(array, AntennaArray), terms=(terms, Sequence, "some Terms"))
+        subarrays = tuple(
+            SubarrayCoefficients(
+                float(beam_deg),
+                np.zeros((crosstalk_inputs(terms), array.subarrays), complex),
+                np.eye(len(terms), dtype=complex)[0],
+                single_chain(len(terms), array.elements),
+                np.zeros(0, complex),
+                elevation_deg=float(elevation_deg),
+            )
+            for beam_deg, elevation_deg in zip(array.beams_deg, array.elevations_deg)
+        )
+        return cls(tuple(terms), array.spacing, subarrays, array.elements, **_panel_of(array))
+
+    @classmethod
+    def from_fields(cls, fields: Mapping[str, Any]) -> "CoefficientSet":
+        """From the plain values that the bindings and the stored files hold."""
+        terms, first_terms = (
+            tuple(Term(*term) for term in fields.get(key, ())) for key in ("terms", "first_terms")
+        )
+        subarrays = tuple(
+            SubarrayCoefficients(
+                part["beam_deg"],
+                np.reshape(part["crosstalk"], (-1, len(fields["subarrays"]))).astype(complex),
+                np.asarray(part["dpd"], complex),
+                Wiring.of(
+                    len(terms), part["nodes"], part["chain_signals"], part["chain_of_element"]
+                ),
+                np.asarray(part["weights"], complex),
+                np.asarray(part.get("first_dpd", ()), complex),
+                part.get("elevation_deg", 0),
+            )
+            for part in fields["subarrays"]
+        )
+        made: dict[str, Any] = {"terms": terms, "first_terms": first_terms, "subarrays": subarrays}
+        made["channels"] = channels_of(fields.get("channels", ()))
+        return cls(**{**fields, **made, "places": _pairs(fields.get("places", ()))})
+
+    @classmethod
+    def from_message(cls, message: Any) -> "CoefficientSet":
+        return cls.from_fields(_native.from_message(message))
+
+    def __str__(self) -> str:
+        return f"{self.scheme}, {len(self.first_terms) + len(self.terms)} terms"
+
+    def to_message(self) -> Any:
+        return _native.to_message(self)
+
+    @property
+    def elements(self) -> int:
+        return len(self.subarrays[0].wiring.chain_of_element)
+
+    @property
+    def beams_deg(self) -> tuple[float, ...]:
+        return tuple(subarray.beam_deg for subarray in self.subarrays)
+
+    @property
+    def pointing(self) -> tuple[float, ...]:
+        """Each beam's azimuth, and then each one's elevation."""
+        return (*self.beams_deg, *(subarray.elevation_deg for subarray in self.subarrays))
+
+    @property
+    def shifter_layout(self) -> tuple[object, ...]:
+        """Besides the beams, all that the phase shifters follow from."""
+        return self.places or self.spacing, self.phase_bits
+
+    @cached_property
+    def datapath(self) -> DataPath:
+        """The same transmitter as a graph, which `plan_of` lays out flat again."""
+        parts = self.as_it_runs().subarrays
+        beams = tuple((part.beam_deg, part.elevation_deg) for part in parts)
+        return DataPath(len(parts), tuple(starmap(self.subarray_graph, enumerate(parts))), beams)
+
+    def as_it_runs(self) -> "CoefficientSet":
+        """A network that is bypassed is none."""
+        plain = single_chain(len(self.terms), self.elements)
+        parts = (part.rewired(plain) for part in self.subarrays)
+        return self.with_subarrays(parts) if self.bypass else self
+
+    def subarray_graph(self, k: int, part: SubarrayCoefficients) -> Subarray:
+        """Of these coefficients, in the place of subarray k."""
+        streams = [Stream(number=n) for n in range(len(self.subarrays))]
+        s = Limit((streams[k],), self.max_input) if self.max_input else streams[k]
+        mixes = [Sum.of(streams, row) for row in part.crosstalk]
+
+        def stage(terms: Terms, gains: Array, x: Node) -> list[Node]:
+            own = (x if term.family >= ON_FIRST_STAGE else s for term in terms)
+            read = ((v, mixes[t.input]) if t.reads_crosstalk else (v,) for v, t in zip(own, terms))
+            each = zip(read, terms, gains.tolist())
+            return [Monomial(v, term, gain) if gain else SILENCE for v, term, gain in each]
+
+        x = Sum.of([s, *stage(self.first_terms, part.first_dpd, s)])
+        signals = stage(self.terms, part.dpd, x)
+        for _, sources, gains in part.wiring.sums(part.weights):
+            signals.append(Sum.of([signals[source] for source in sources], gains))
+        chains = tuple(signals[signal] for signal in part.wiring.chain_signals)
+        return Subarray(chains, np.eye(len(chains))[list(part.wiring.chain_of_element)], k)
+
+    @property
+    def cost(self) -> Cost:
+        """Of one subarray's network: where they differ, the most that any needs."""
+        return Cost(*map(max, zip(*(subarray.wiring.cost for subarray in self.subarrays))))
+
+    @property
+    def predistorter_multipliers(self) -> int:
+        """Of one subarray, in both stages and the crosstalk mix. A factor of 0 or 1 needs none."""
+        each = (np.hstack([p.first_dpd, p.dpd, p.crosstalk.ravel()]) for p in self.subarrays)
+        return max(int(np.sum((factors != 0) & (factors != 1))) for factors in each)
+
+    @property
+    def is_untrained(self) -> bool:
+        return all(part.dpd[0] == 1 and not part.dpd[1:].any() for part in self.subarrays)
+
+    @property
+    def latency(self) -> int:
+        """How long the blocks wait: the data path's latency, or longer for a term that is idle."""
+        return _native.reach(self)[1]
+
+    def with_subarrays(self, subarrays: Iterable[SubarrayCoefficients]) -> "CoefficientSet":
+        return replace(self, subarrays=tuple(subarrays))
+
+    def with_beams(self, beams_deg: Iterable[float]) -> "CoefficientSet":
+        pairs = zip(self.subarrays, beams_deg, strict=True)
+        return self.with_subarrays(replace(part, beam_deg=float(angle)) for part, angle in pairs)
+
+    def on_array(self, array: AntennaArray) -> "CoefficientSet":
+        """With that array's beams and phase shifters."""
+        beams = zip(self.subarrays, array.beams_deg, array.elevations_deg, strict=True)
+        parts = tuple(replace(p, beam_deg=float(a), elevation_deg=float(e)) for p, a, e in beams)
+        return replace(self, subarrays=parts, spacing=array.spacing, **_panel_of(array))
+
+    def widened(self, terms: Sequence[Term]) -> "CoefficientSet":
+        """The same transmitter, for blocks that were made with more terms."""
+        if missing := [str(term) for term in self.terms if term not in terms]:
+            raise InputError(f"the blocks lack the set's terms {', '.join(missing)}")
+        places = [terms.index(term) for term in self.terms]
+        subarrays = []
+        for part in self.subarrays:
+            old = part.wiring
+            moved = [*places, *range(len(terms), len(terms) + len(old.nodes))]
+            nodes = ([(moved[i.source], i.weighted) for i in node] for node in old.nodes)
+            chains = (moved[signal] for signal in old.chain_signals)
+            wiring = Wiring.of(len(terms), nodes, chains, old.chain_of_element)
+            dpd = np.zeros(len(terms), complex)
+            dpd[places] = part.dpd
+            inputs = crosstalk_inputs([*terms, *self.first_terms])
+            crosstalk = np.zeros((inputs, len(self.subarrays)), complex)
+            crosstalk[: len(part.crosstalk)] = part.crosstalk
+            subarrays.append(replace(part, crosstalk=crosstalk, dpd=dpd, wiring=wiring))
+        return replace(self, terms=tuple(terms), subarrays=tuple(subarrays))
+
+    def term_values(self, subarray: int, streams: Array) -> Array:
+        """A row for each of `terms`, unweighted, from rest."""
+        part, margin = self.subarrays[subarray], max(_native.reach(self))
+        padded = np.pad(streams, ((0, 0), (margin, margin)))
+        s, c = padded[subarray], part.crosstalk @ padded
+        s = limited(s, self.max_input) if self.max_input else s
+        x = s + part.first_dpd @ term_values(self.first_terms, s, c) if self.first_terms else s
+        return term_values(self.terms, s, c, x)[:, margin:][:, : streams.shape[1]]
+
+    def periodic_drives(self, streams: Array) -> Array:
+        """As `drives`, of streams that repeat."""
+        back, ahead = _native.reach(self)
+        wrapped = np.pad(streams, ((0, 0), (back, ahead)), "wrap")
+        return self.drives(wrapped)[:, back:][:, : streams.shape[1]]
+
+    def drives(self, streams: Array) -> Array:
+        """u, from rest, on the transmitter's own kernel: a row for each element."""
+        return _native.TransmitPlan(self).transmit(streams).T
+
+
+def _pairs(places: Any) -> tuple[tuple[float, float], ...]:
+    return tuple((x, y) for x, y in np.reshape(places, (-1, 2)).tolist())
+
+
+def _panel_of(array: AntennaArray) -> dict[str, Any]:
+    places = () if array.places is None else _pairs(array.positions)
+    return {"places": places, "phase_bits": array.phase_bits}

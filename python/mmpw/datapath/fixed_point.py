@@ -1,0 +1,66 @@
+"""Coefficients rounded to whole numbers, each with a binary point that all entries share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, check_whole
+from ..model.units import Array
+from .coefficients import CoefficientSet
+
+GROUPS = ("crosstalk", "dpd", "weights", "first_dpd")
+MIN_BITS, MAX_BITS = 2, 32
+_MOST_SHIFT = 120
+
+
+class Words(NamedTuple):
+    """A value is (integers[..., 0] + j integers[..., 1]) / 2 ** shifts."""
+
+    integers: Array
+    shifts: Array
+
+    @classmethod
+    def of(cls, values: Array, bits: int, axis: int | None = 0) -> "Words":
+        """With the most fractional bits that leave every value along `axis` in range."""
+        check_whole("bits", bits, MIN_BITS, MAX_BITS)
+        parts = np.stack([values.real, values.imag], axis=-1).astype(float)
+        largest = np.abs(parts).max(axis=-1).max(axis=axis)
+        room = (2.0 ** (bits - 1) - 1) / np.maximum(largest, 1e-200)
+        shifts = np.where(largest > 0, np.floor(np.log2(room)).clip(max=_MOST_SHIFT), 0).astype(int)
+        return cls(np.rint(parts * 2.0 ** shifts[..., None]).astype(np.int64), shifts)
+
+    def values(self) -> Array:
+        return self.integers @ np.array([1, 1j]) / 2.0**self.shifts
+
+
+@dataclass(frozen=True, eq=False)
+class FixedPoint:
+    bits: int
+    #: For each of GROUPS, a row for each entry, with all subarrays' values one after the other.
+    words: dict[str, Words]
+    exact: Sequence[CoefficientSet]
+
+    def entry(self, index: int) -> CoefficientSet:
+        """As it was rounded."""
+        parts = list(self.exact[index].subarrays)
+        for group, words in self.words.items():
+            values = Words(words.integers[index], words.shifts).values()
+            for k, part in enumerate(parts):
+                old = getattr(part, group)
+                change: dict[str, Any] = {group: values[: old.size].reshape(old.shape)}
+                parts[k], values = replace(part, **change), values[old.size :]
+        return self.exact[index].with_subarrays(parts)
+
+
+def rounded(entries: Sequence[CoefficientSet], bits: int) -> FixedPoint:
+    entries = [entry.as_it_runs() for entry in entries]
+    circuits = {(one.first_terms, *(part.wiring for part in one.subarrays)) for one in entries}
+    if len(circuits) > 1:
+        raise InputError("the entries have different networks, so no one circuit runs them all")
+    words = {}
+    for group in GROUPS:
+        rows = [np.concatenate([np.ravel(getattr(p, group)) for p in e.subarrays]) for e in entries]
+        words[group] = Words.of(np.array(rows), bits)
+    return FixedPoint(bits, words, entries)

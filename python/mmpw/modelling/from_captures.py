@@ -1,0 +1,150 @@
+"""From an amplifier's raw captures to its model, tested on samples that the fit never saw."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..capture.paths import MIN_OVERLAP, rail_samples
+from ..capture.recordings import AlignedCaptures, active_samples
+from ..errors import InputError, about, caution
+from ..measure.spectra import occupied_band
+from ..model.amplifiers import AmplifierBank
+from ..model.terms import Terms, in_order
+from ..model.units import Array, decibels, mean_power
+from .doubts import doubts
+from .model_choice import ModelShape, choose_model
+
+HELD_OUT = 0.2
+#: Peaks as high as the fit's, with so many samples around them, are fitted while they are this few.
+_HIGH, _AROUND_A_PEAK, _FEW = 0.999, 17, 0.1
+#: Of so many blocks, every fourth chooses the model's size. An envelope this steady is constant.
+_BLOCKS, _CONSTANT = 40, 0.02
+#: A model that tests worse than the first is doubted, and one worse than the second refused.
+POOR_NMSE_DB, USELESS_NMSE_DB = -15, -3
+
+
+class Captures(NamedTuple):
+    input: Array
+    output: Array
+    #: The wave that enters the output, in the output's units.
+    incident: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Identified:
+    model: AmplifierBank
+    fitted_on: AlignedCaptures
+    tested_on: AlignedCaptures
+    #: Which samples of `tested_on` the fit never saw, and the model's response on all of them.
+    unseen: Array
+    response: Array
+
+    @property
+    def test_nmse_db(self) -> float:
+        chosen = self.unseen & self.tested_on.usable
+        measured = self.tested_on.output[chosen]
+        return float(decibels(mean_power(self.response[chosen] - measured) / mean_power(measured)))
+
+    def test_signals(self) -> Array:
+        """The drive, the measured output and the modelled one, on the longest unbroken stretch."""
+        tested = self.tested_on
+        unseen = ndimage.binary_closing(self.unseen, np.ones(128)) | self.unseen
+        edges = np.flatnonzero(np.diff(np.pad(unseen & tested.covered, 1))).reshape(-1, 2)
+        stretch = slice(*edges[np.diff(edges).argmax()])
+        return np.array([tested.drive[stretch], tested.output[stretch], self.response[stretch]])
+
+
+def identify_captures(
+    captures: Captures,
+    test: Captures | None = None,
+    shape: ModelShape | None = None,
+    sample_rate_hz: float | None = None,
+) -> Identified:
+    """In the model, a drive of power 1 is the input's mean power, and the mean gain there is 1."""
+    _check(captures)
+    scale = float(mean_power(captures.input[active_samples(captures.input)].astype(complex))) ** 0.5
+    aligned = _align(captures, scale)
+    if aligned.tonal:
+        caution(
+            "the input is a few tones or a short loop, so the model holds only for such a signal, "
+            "and spurs are not looked for; a modulated one tells more"
+        )
+    # By place in the input's file, so that no other period of a held-out sample is fitted.
+    phases = aligned.phases
+    cut = np.quantile(phases[aligned.usable], 1 - HELD_OUT) if test is None else np.inf
+    # A model holds only up to the peak that it saw, so any higher ones are not held out.
+    sizes = np.abs(aligned.drive) * aligned.usable
+    peaks = ndimage.maximum_filter1d(sizes > _HIGH * sizes[phases < cut].max(), _AROUND_A_PEAK)
+    held_out = phases >= cut
+    if test is None and peaks[held_out].mean() < _FEW:
+        held_out &= ~peaks
+    used = aligned.usable & ~held_out
+    model = AmplifierBank(
+        *_fitted(shape or ModelShape(), aligned, used),
+        np.array([float(np.abs(aligned.drive[used]).max())]),
+        "identified from captures",
+        sample_rate_hz,
+        scale,
+        band=occupied_band(aligned.drive[used][: 1 << 20]),
+    )
+    tested = aligned
+    if test is not None:
+        with about("the test captures"):
+            _check(test)
+            tested = _align(test, scale, model)
+    unseen = held_out if test is None else np.ones(len(tested.drive), bool)
+    response = model.respond(tested.drive, tested.incident)[0]
+    found = Identified(model, aligned, tested, unseen, response)
+    verdict = f"the model misses unseen samples by {found.test_nmse_db:.1f} dB"
+    if not found.test_nmse_db < USELESS_NMSE_DB:
+        raise InputError(f"{verdict}, so the output is mostly noise or some other signal")
+    if found.test_nmse_db > POOR_NMSE_DB:
+        caution(f"{verdict}; look for noise or lost samples in the output")
+    drive, measured, modelled = found.test_signals()
+    for doubt in doubts(drive, measured, modelled, found.test_nmse_db):
+        caution(doubt)
+    return found
+
+
+def on_all_samples(model: AmplifierBank, aligned: AlignedCaptures) -> AmplifierBank:
+    """Fitted again with the samples that tested it. A predistorter gains from each further peak."""
+    terms, coefficients = _fitted(ModelShape(), aligned, aligned.usable)
+    return replace(model, terms=terms, coefficients=coefficients)
+
+
+def _fitted(shape: ModelShape, aligned: AlignedCaptures, used: Array) -> tuple[Terms, Array]:
+    block = max(np.ptp(aligned.phases[used]) // _BLOCKS, 1)
+    check = aligned.phases // block % 4 == 3
+    fitted = choose_model(shape, aligned.drive, aligned.incident, aligned.output, used, check)
+    terms = in_order(fitted)
+    return terms, np.array([[fitted[term] for term in terms]])
+
+
+def _align(captures: Captures, scale: float, model: AmplifierBank | None = None) -> AlignedCaptures:
+    drive = (captures.input / scale).astype(np.complex64)
+    output = captures.output.astype(np.complex64)
+    return AlignedCaptures(drive, output, captures.incident, model)
+
+
+def _check(captures: Captures) -> None:
+    for name, samples in captures._asdict().items():
+        if samples is None:
+            continue
+        if len(samples) < MIN_OVERLAP:
+            raise InputError(
+                f"the {name} has {len(samples)} samples, and needs {MIN_OVERLAP} or more"
+            )
+        if not np.isfinite(samples).all():
+            raise InputError(f"the {name} holds samples that are not finite")
+        if np.all(samples == samples[0]):
+            raise InputError(f"the {name} is silent or constant")
+    envelope = np.abs(captures.input[active_samples(captures.input)])
+    if envelope.std() < _CONSTANT * envelope.mean():
+        raise InputError(
+            "the input's envelope is constant, so it shows one point of the amplifier's curve"
+        )
+    # A waveform may well be limited in magnitude on purpose, but not in I or Q.
+    if rail_samples(captures.input, magnitude=False).any():
+        caution("the input is clipped; unless it was sent so, capture it again")

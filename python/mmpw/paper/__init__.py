@@ -1,0 +1,1 @@
+"""The paper's steps: crosstalk preprocessing, the predistorter, and post-weighting in closed form."""

@@ -1,0 +1,134 @@
+"""Feedback of each amplifier's output, through a coupler of unknown gain, phase and delay."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..capture.aligner import Aligned
+from ..capture.response import without_notches
+from ..datapath.coefficients import CoefficientSet
+from ..learn.brief import Brief
+from ..learn.measurement import Measurement, of_outputs
+from ..learn.plant import Play
+from ..learn.status import Listener
+from ..learn.target_drives import AlignedCapture
+from ..model import bursts
+from ..model.channels import Channel, Channels, corrections_for
+from ..model.terms import LINEAR
+from ..model.units import Array
+from ..modelling.converters import converter_impairments, without_small_skews
+from .feedback import Capture, Feedback, FeedbackPlant
+from .receivers import Receivers
+
+#: Crosstalk carries a channel's impairments to its neighbours' couplers, so calibrating takes turns.
+_CALIBRATING_TURNS = 2
+
+
+class SubarrayCapture(NamedTuple):
+    #: Where the streams carry signal.
+    capture: AlignedCapture
+    #: As they were aligned, silence and all.
+    channels: list[Aligned]
+    kept: Array | slice
+
+
+class Couplers(FeedbackPlant):
+    noun = "coupler"
+
+    def __init__(self, brief: Brief, feedback: Feedback, listener: Listener | None = None) -> None:
+        super().__init__(brief.without_coupling(), feedback, listener)
+        self._receivers = Receivers(self.noun, brief.network.bandwidth, self.warn)
+        taps = any(t._replace(delay=0) == LINEAR and t.delay for t in brief.terms)
+        # A response that no term can undo would only be noise to the fit.
+        self._equalise = brief.equalise or not (taps or brief.network.search)
+        self.full_scale = brief.radio.full_scale if brief.radio else None
+        self._calibrating = bool(brief.radio and brief.radio.calibrate)
+        #: The last captures, which are large, and so are kept only to calibrate on.
+        self._latest: list[SubarrayCapture] = []
+
+    def play(self, coefficients: CoefficientSet | None) -> Measurement:
+        captures = self.hear(coefficients)
+        each = (one for capture in captures for one in self.aligned(capture))
+        self._latest = list(each) if self._calibrating else []
+        assert captures[0].made_by
+        aligned = (one.capture for one in self._latest or each)
+        return of_outputs(self.brief, captures[0].made_by, aligned)
+
+    def calibrate(self, before: Measurement, play: Play) -> None:
+        """From the user's own signal. Only a radio's own receivers can show the channels' delays."""
+        if self._calibrating and before.made_by and before.made_by.is_untrained:
+            found = self._impairments()
+            for _ in range(_CALIBRATING_TURNS if len(found) > 1 else 0):
+                if not (made := corrections_for(without_small_skews(found))):
+                    break
+                play(replace(before.made_by, channels=made))
+                radio, left = self.feedback.own_receivers, self._impairments()
+                found = tuple(
+                    Channel(b.delay - own.delay * radio, a.image + b.image, a.offset + b.offset)
+                    for a, own, b in zip(found, made, left)
+                )
+            self.correct(corrections_for(without_small_skews(found)))
+        self._calibrating, self._latest = False, []
+
+    def _impairments(self) -> Channels:
+        array, radio, found = self.brief.array, self.feedback.own_receivers, []
+        for (k, places, streams, sent, heard, _), channels, kept in self._latest:
+            others = streams[array.nearest_subarrays()[k, :2]]
+            numbers = k * array.elements + places
+            for number, drive, output, one in zip(numbers, sent, heard, channels):
+                self.listener.checkpoint()
+                path, length, images = one.path, len(one.samples), self._receivers.images
+                times = (np.arange(length) + path.delay)[kept]
+                turns = np.exp(-2j * (np.angle(path.gain) + 2 * np.pi * path.frequency * times))
+                turns = turns if radio else None
+                image, leak, own = converter_impairments(drive, others, output, turns)
+                late = path.position(length / 2) - length / 2
+                shifter = complex(array.phase_shifters[number])
+                found.append(Channel(radio * late, image * shifter**2, leak * shifter))
+                images[number] = images.get(number, 0) + own
+        return tuple(found)
+
+    def aligned(self, capture: Capture) -> Iterator[SubarrayCapture]:
+        """For each subarray that the capture has couplers of."""
+        array, drives = self.brief.array, capture.drives
+        assert capture.made_by
+        drives = capture.made_by.drives(capture.streams) if drives is None else drives
+        kept = slice(None) if capture.periodic else bursts.carrying(capture.streams)
+        streams = capture.streams[:, kept]
+        for k, numbers, driven, places in self._channels(capture):
+            channels, rows = [], []
+            for number in map(int, numbers):
+                self.listener.checkpoint()
+                channels.append(one := self._receivers.aligned(capture, number, k))
+                rows.append(self._cleaned(one, number, capture.streams[k])[kept])
+            heard, covered = np.array(rows), np.array([one.covered[kept] for one in channels])
+            back = array.phase_shifters[driven, None].conj().astype(np.complex64)
+            signals = streams, drives[driven][:, kept] * back, heard, covered
+            yield SubarrayCapture(AlignedCapture(k, places, *signals), channels, kept)
+
+    def _channels(self, capture: Capture) -> Iterator[tuple[int, Array, Array, Array]]:
+        """A subarray, its channels of feedback, the drive of each, and the elements that they stand for."""
+        elements, numbers = self.brief.array.elements, capture.first + np.arange(len(capture.heard))
+        for k in np.unique(numbers // elements):
+            own = numbers[numbers // elements == k]
+            yield int(k), own, own, own % elements
+
+    def _cleaned(self, aligned: Aligned, number: int, stream: Array) -> Array:
+        centres = (0, -aligned.path.frequency)
+        samples = without_notches(aligned.samples, stream, self.brief.network.bandwidth, centres)
+        if self._equalise:
+            samples = self._receivers.equalisers[number].toward_stream(stream, samples)
+        return samples
+
+
+class BeamsAlone(Couplers):
+    """With no model, a subarray's beam is all that can be made linear, as if it were one amplifier."""
+
+    noun, resolves_elements = "observation", False
+
+    def _channels(self, capture: Capture) -> Iterator[tuple[int, Array, Array, Array]]:
+        elements = self.brief.array.elements
+        for k in range(len(capture.heard)):
+            yield k, np.array([k]), np.array([k * elements]), np.arange(elements)

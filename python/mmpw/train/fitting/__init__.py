@@ -1,1 +1,0 @@
-"""Fitting predistorters and post-weighting networks."""

@@ -1,1 +1,0 @@
-"""The one training loop, and the kinds of feedback that it learns from."""
