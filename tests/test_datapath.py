@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from gnuradio import mmpw
 from gnuradio.mmpw.datapath import networks
+from gnuradio.mmpw.datapath.fixed_point import rounded
 from gnuradio.mmpw.datapath.graph import DataPath, Subarray
 from gnuradio.mmpw.datapath.monomial import Monomial
 from gnuradio.mmpw.datapath.nodes import Compound, Envelope, Limit, Stream, Sum, Table
 from gnuradio.mmpw.datapath.plan import plan_of
+from gnuradio.mmpw.formats.exports import export_tables
 from reference import error_db
 from support import STORED_2, noise, random_set, two_stage_set
 
@@ -192,3 +194,11 @@ def test_a_path_that_means_nothing_is_refused(make, said):
 def test_what_the_kernels_cannot_run_is_refused(path, said):
     with pytest.raises(mmpw.InputError, match=said):
         plan_of(path, mmpw.AntennaArray.uniform(1, 1))
+
+
+def test_an_exports_latency_covers_a_term_that_the_first_entry_leaves_idle():
+    terms = [mmpw.Term(), mmpw.Term(delay=-3)]
+    blank = mmpw.CoefficientSet.untrained(mmpw.AntennaArray.uniform(1, 2), terms)
+    ahead = blank.with_subarrays([replace(blank.subarrays[0], dpd=np.array([1, 0.1j]))])
+    tables = export_tables(rounded([blank, ahead], 8), None)
+    assert tables["latency"] == -tables["terms"][:, 2].min() == 3

@@ -53,7 +53,8 @@ def export_tables(fixed: FixedPoint, test_streams: Array | None) -> dict[str, An
     if version > 1:
         tables["first_terms"] = np.array(first.first_terms, int).reshape(-1, 5)
         tables["max_input"] = np.array([entry.max_input for entry in fixed.exact], float)
-        tables["latency"] = first.datapath.latency
+        # Not the graph's, which leaves out idle terms. Another entry, or a later set, may use them.
+        tables["latency"] = first.latency
         line = [(first.spacing * n, 0) for n in range(len(first.subarrays) * first.elements)]
         tables["places"] = np.array(first.places or line, float)
         heights = [[part.elevation_deg for part in entry.subarrays] for entry in fixed.exact]
