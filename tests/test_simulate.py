@@ -129,6 +129,14 @@ def test_the_cost_front_and_users_text_in_the_report(tmp_path):
     )
 
 
+def test_a_narrow_cost_front_has_a_scale_to_read():
+    keys = {"array.elements": 2, "dpd.order": 5, "dpd.crosstalk_order": 1}
+    study = mmpw.simulate(overrides=keys, schemes=["bo"], cost_front=True)
+    (panel,) = study.plots()["cost_front"].figure.axes
+    low, high = panel.get_xlim()
+    assert sum(low <= tick <= high for tick in panel.get_xticks()) >= 2
+
+
 def test_the_blocks_logs_stay_out_of_the_json(tmp_path):
     terms = tuple(map(mmpw.Term.parse, ("s", "c|s|^2")))
     mmpw.save_amplifiers(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from ....datapath.coefficients import CoefficientSet
 from ....learn.networks import Layout, fully_featured, low_complexity, per_element
@@ -67,6 +68,7 @@ def cost_front(study: Study) -> Plot | None:
         label = f"{name}, {figures['converters']} converter{'s' * (figures['converters'] > 1)}"
         panel.plot(*point(figures), "*", markersize=13, color=colour(name), label=label)
     panel.set_xscale("log", base=2)
+    panel.xaxis.set_major_locator(LogLocator(base=2, subs=(1, 1.5), numticks=99))
     panel.xaxis.set_major_formatter("{x:g}")
     panel.set(xlabel="Total multipliers in a subarray", ylabel="Sector distortion (dB)")
     legend_beside(panel)
