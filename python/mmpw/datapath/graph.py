@@ -57,7 +57,7 @@ class Subarray:
         return HardwareCost(math.ceil(products), self._rank(), envelopes, lookups, memory)
 
     def _rank(self) -> int:
-        summed = upstream(self.antennas, lambda node: node.inputs * isinstance(node, Sum))
+        summed = upstream(self.antennas, lambda node: node.inputs if isinstance(node, Sum) else ())
         sources = [node for node in summed if not isinstance(node, Sum)]
         shares = dict(zip(sources, np.eye(len(sources))))
         for node in summed:

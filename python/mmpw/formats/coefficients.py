@@ -91,7 +91,7 @@ def needs_version_2(coefficients: CoefficientSet) -> bool:
 
 
 def _fields(coefficients: CoefficientSet, version: int) -> dict[str, Any]:
-    keys = ["scheme", "bypass", "spacing", "terms", *_NEWER * (version > 1)]
+    keys = ["scheme", "bypass", "spacing", "terms", *(_NEWER if version > 1 else ())]
     fields = {key: getattr(coefficients, key) for key in keys}
     fields |= {key: list(map(str, fields[key])) for key in ("terms", "first_terms") if key in keys}
     if version > 1:

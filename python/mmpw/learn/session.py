@@ -109,7 +109,7 @@ class Session:
 
     def _track(self, ours: CoefficientSet, now: Measurement) -> CoefficientSet | Advice | None:
         if self._tracker is None:
-            self._drifted = (self._drifted + 1) * self.plant.drifted(now, self._reference)
+            self._drifted = self._drifted + 1 if self.plant.drifted(now, self._reference) else 0
             return Advice.RETRAIN if self._drifted >= _DRIFTED_CAPTURES else None
         if better := self._tracker.after(ours, now):
             self._report(status.Observed(self._scheme, now.figures, adapted=True))
@@ -124,8 +124,12 @@ class Session:
         before = self._play(rival)
         plant.corrections = plant.corrections or rival.channels
         plant.calibrate(before, self._play)
-        learner = Learner(plant, lambda step: self._play(replace(step, channels=plant.corrections)))
-        learner = Learner(stand_in) if (stand_in := plant.stand_in(before)) else learner
+
+        def corrected(step: CoefficientSet) -> Measurement:
+            return self._play(replace(step, channels=plant.corrections))
+
+        stand_in = plant.stand_in(before)
+        learner = Learner(stand_in) if stand_in else Learner(plant, corrected)
         learner.like = self._like
         return rival, before, learner
 

@@ -194,7 +194,8 @@ class Study(ABC):
 
 
 def _remark(name: str, setback: FellBack | RolledBack) -> str:
-    return f"{name}: " * isinstance(setback, RolledBack) + progress_of(setback).message
+    message = progress_of(setback).message
+    return f"{name}: {message}" if isinstance(setback, RolledBack) else message
 
 
 def check_fits(stored: CoefficientSet, scenario: Setup, source: str) -> None:
