@@ -33,6 +33,9 @@ add_library(gnuradio-mmpw SHARED
     kernel/predistorter.cc
     kernel/product.cc
     kernel/response.cc
+    kernel/table_plan.cc
+    kernel/table_slopes.cc
+    kernel/table_sums.cc
     kernel/term_sums.cc
     kernel/terms.cc
     kernel/transmit.cc

@@ -70,6 +70,7 @@ public:
             }
             d_set = tag.value;
             take_corrections();
+            d_limiter.turn_down_together(elements_on_few_converters(d_set));
             if (!probing)
                 mark(tag.offset, d_set);
         }

@@ -10,6 +10,7 @@ namespace
 
 using kernel::refuse;
 constexpr int fields_of_term = 5, fields_of_connection = 3, fields_of_channel = 5;
+constexpr int fields_of_branch = 7;
 
 pmt::pmt_t dictionary(std::initializer_list<std::pair<const char*, pmt::pmt_t>> entries)
 {
@@ -46,6 +47,23 @@ pmt::pmt_t pack(const std::vector<channel_change>& channels)
     return pmt::init_f64vector(flat.size(), flat);
 }
 
+pmt::pmt_t pack(const subarray_tables& tables)
+{
+    std::vector<int> shapes;
+    std::vector<sample> values;
+    for (const table_branch& b : tables.branches) {
+        shapes.insert(shapes.end(), {b.sum, b.signal, b.delay, b.envelope, b.envelope_delay,
+                                     b.conjugate, b.turns});
+        values.insert(values.end(), b.values.begin(), b.values.end());
+    }
+    return dictionary({{"first_stages", pmt::from_long(tables.first_stages)},
+                       {"converters", pmt::from_long(tables.converters)},
+                       {"branches", pack(shapes)},
+                       {"values", pack(values)},
+                       {"spans", pmt::init_f32vector(tables.spans.size(), tables.spans)},
+                       {"weights", pack(tables.weights)}});
+}
+
 bool has(const pmt::pmt_t& from, const char* key)
 {
     return pmt::dict_has_key(from, pmt::mp(key));
@@ -58,6 +76,11 @@ pmt::pmt_t field(const pmt::pmt_t& from, const char* key, bool (*is_right)(pmt::
     if (!value || !is_right(value))
         refuse("the message needs '", key, "' as ", type);
     return value;
+}
+
+bool is_dictionary(pmt::pmt_t value)
+{
+    return pmt::is_dict(value);
 }
 
 std::vector<int> integers(const pmt::pmt_t& from, const char* key, std::size_t group = 1)
@@ -96,6 +119,17 @@ std::uint64_t whole(const pmt::pmt_t& from, const char* key)
     return pmt::to_uint64(field(from, key, is_whole, "a whole number"));
 }
 
+subarray_tables unpack_tables(const pmt::pmt_t& from)
+{
+    const auto count = [&](const char* key) {
+        return int(std::min<std::uint64_t>(whole(from, key), INT32_MAX));
+    };
+    return {count("first_stages"), count("converters"),
+            kernel::branches_of(integers(from, "branches", fields_of_branch), samples(from, "values")),
+            pmt::f32vector_elements(field(from, "spans", pmt::is_f32vector, "an f32vector")),
+            samples(from, "weights")};
+}
+
 subarray_coefficients unpack_subarray(const pmt::pmt_t& from)
 {
     subarray_coefficients subarray{real(from, "beam_deg"),
@@ -112,6 +146,8 @@ subarray_coefficients unpack_subarray(const pmt::pmt_t& from)
         subarray.first_dpd = samples(from, "first_dpd");
     if (has(from, "elevation_deg"))
         subarray.elevation_deg = real(from, "elevation_deg");
+    if (has(from, "tables"))
+        subarray.tables = unpack_tables(field(from, "tables", is_dictionary, "a dictionary"));
     return subarray;
 }
 
@@ -210,6 +246,28 @@ std::vector<channel_change> channels_in(const pmt::pmt_t& message)
     return found;
 }
 
+int elements_on_few_converters(const pmt::pmt_t& message)
+{
+    static const pmt::pmt_t list = pmt::mp("subarrays"), tables = pmt::mp("tables"),
+                            converters = pmt::mp("converters"), weights = pmt::mp("weights");
+    try {
+        const pmt::pmt_t all = pmt::dict_ref(message, list, pmt::PMT_NIL);
+        for (std::size_t k = 0; k < pmt::length(all); ++k) {
+            const auto part = pmt::is_tuple(all) ? pmt::tuple_ref(all, k) : pmt::vector_ref(all, k);
+            const pmt::pmt_t own = pmt::dict_ref(part, tables, pmt::PMT_NIL);
+            if (pmt::is_null(own))
+                return 0;
+            const long count = pmt::to_long(pmt::dict_ref(own, converters, pmt::PMT_NIL));
+            const long elements =
+                pmt::length(pmt::dict_ref(own, weights, pmt::PMT_NIL)) / std::max(count, 1L);
+            if (count < elements)
+                return elements;
+        }
+    } catch (const std::logic_error&) {
+    }
+    return 0;
+}
+
 pmt::pmt_t to_message(const coefficient_set& set)
 {
     const pmt::pmt_t subarrays = pmt::make_vector(set.subarrays.size(), pmt::PMT_NIL);
@@ -228,6 +286,10 @@ pmt::pmt_t to_message(const coefficient_set& set)
                                     {"weights", pack(subarray.weights)},
                                     {"chain_signals", pack(subarray.chain_signals)},
                                     {"chain_of_element", pack(subarray.chain_of_element)}}));
+        if (subarray.tables.converters != 0)
+            pmt::vector_set(subarrays, k,
+                            pmt::dict_add(pmt::vector_ref(subarrays, k), pmt::mp("tables"),
+                                          pack(subarray.tables)));
     }
     return dictionary({{"number", pmt::from_uint64(set.number)},
                        {"scheme", pmt::mp(set.scheme)},

@@ -22,6 +22,7 @@ switching_block::switching_block(const kernel::transmit_plan& initial, int predi
       d_current{to_message(initial.set), std::make_shared<kernel::transmit_plan>(initial)},
       d_in(initial.subarrays + 1), d_out(initial.subarrays)
 {
+    d_stages.check_ports(initial);
     size_buffers(*this);
     d_tags.reserve(usual_tags);
     set_tag_propagation_policy(TPP_DONT);
@@ -109,8 +110,7 @@ prepared switching_block::prepare(const pmt::pmt_t& message)
 {
     const auto plan = std::make_shared<kernel::transmit_plan>(from_message(message));
     d_current.plan->check_successor(*plan);
-    if (d_predistorted != kernel::transmit_stages::all_subarrays)
-        d_stages.check_ports(*plan);
+    d_stages.check_ports(*plan);
     d_stages.reserve(*plan);
     return {message, plan};
 }

@@ -101,11 +101,13 @@ public:
 class transmitter_impl final : public transmitter, public switching_block
 {
 public:
-    explicit transmitter_impl(const transmit_plan& plan)
+    transmitter_impl(const transmit_plan& plan, int converters)
         : sync_block("transmitter", vector_ports(plan.subarrays, 1),
-                     vector_ports(1, plan.subarrays * plan.elements)),
+                     vector_ports(1, plan.subarrays * (converters ? converters : plan.elements))),
           switching_block(plan, transmit_stages::all_subarrays)
     {
+        d_stages.stop_at_converters(converters);
+        d_stages.check_ports(plan);
     }
 
     void process(const transmit_plan& plan, const sample* const* in, sample* const* out,
@@ -139,7 +141,14 @@ beamformer::sptr beamformer::make(const coefficient_set& initial)
 
 transmitter::sptr transmitter::make(const coefficient_set& initial)
 {
-    return gnuradio::make_block_sptr<transmitter_impl>(transmit_plan(initial));
+    return make(initial, 0);
+}
+
+transmitter::sptr transmitter::make(const coefficient_set& initial, int converters)
+{
+    const transmit_plan plan(initial);
+    kernel::check_range("converters", converters, 0, plan.elements);
+    return gnuradio::make_block_sptr<transmitter_impl>(plan, converters);
 }
 
 } // namespace gr::mmpw

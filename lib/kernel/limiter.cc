@@ -99,22 +99,38 @@ bool limiter::can_afford(std::size_t count)
     return least == 0;
 }
 
+void limiter::turn_down_together(int count)
+{
+    d_together = count > 0 && d_saved.size() % count == 0 ? count : 1;
+}
+
 void limiter::turn_down(sample* drives, std::size_t count)
 {
-    const float* power = d_powers.data();
-    for (std::size_t t = 0; t < count; ++t)
-        for (double& saved : d_saved) {
-            double spent = *power++;
-            if (!(spent <= d_peak_power && saved + (d_income - spent) >= 0)) {
-                const std::complex<double> drive = *drives;
-                const double size = std::abs(drive);
-                spent = std::isfinite(size) ? std::min<double>(d_peak_power, saved + d_income) : 0;
-                *drives = spent > 0 ? sample(drive * (std::sqrt(spent) / size)) : sample();
+    const std::size_t width = d_saved.size();
+    for (std::size_t first = 0; first < count * width; first += d_together) {
+        double* const saved = &d_saved[first % width];
+        const float* const powers = &d_powers[first];
+        sample* const own = drives + first;
+        double share = 1;
+        bool within = true;
+        for (std::size_t n = 0; n < d_together; ++n)
+            if (!(powers[n] <= d_peak_power && saved[n] + (d_income - powers[n]) >= 0)) {
+                const double wanted = std::norm(std::complex<double>(own[n]));
+                const double most = std::min<double>(d_peak_power, saved[n] + d_income);
+                share = std::isfinite(wanted) ? std::min(share, most / wanted) : 0;
+                within = false;
+            }
+        for (std::size_t n = 0; n < d_together; ++n) {
+            double spent = powers[n];
+            if (!within) {
+                const auto held = share > 0 ? std::complex<double>(own[n]) * std::sqrt(share) : 0;
+                own[n] = sample(held);
+                spent = std::norm(held);
                 ++d_limited;
             }
-            saved = std::clamp(saved + (d_income - spent), 0.0, most_saved * d_income);
-            ++drives;
+            saved[n] = std::clamp(saved[n] + (d_income - spent), 0.0, most_saved * d_income);
         }
+    }
 }
 
 } // namespace gr::mmpw::kernel

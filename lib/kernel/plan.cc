@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <numeric>
 
 namespace gr::mmpw::kernel
 {
@@ -54,6 +55,29 @@ network plain_sum(int terms, std::size_t chains)
     return result;
 }
 
+//! A chain for each element. Bypassed, all take just the first converter, if that is common to them.
+network analogue_sums(const subarray_tables& tables, int elements, bool bypassed)
+{
+    const int width = tables.converters;
+    for (int n = 0; n < elements; ++n)
+        bypassed &= tables.weights[n * width] == sample(1);
+    network result{{}, {}, false, {}};
+    for (int n = 0; n < elements; ++n) {
+        network::node sum{width + int(result.nodes.size()), {}};
+        for (int source = 0; source < (bypassed ? 1 : width); ++source)
+            if (const sample weight = tables.weights[n * width + source]; weight != sample())
+                sum.inputs.push_back({source, weight != sample(1), weight});
+        if (sum.inputs.empty())
+            sum.inputs.push_back({0, true, 0});
+        const bool wire = sum.inputs.size() == 1 && !sum.inputs[0].weighted;
+        result.chain_signals.push_back(wire ? sum.inputs[0].source : sum.signal);
+        if (!wire)
+            result.nodes.push_back(sum);
+    }
+    result.make_bundles();
+    return result;
+}
+
 } // namespace
 
 transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
@@ -92,7 +116,21 @@ transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
         check_size("chain_of_element", subarray.chain_of_element.size(), elements);
         weighted.push_back(lay_out(subarray, terms, set.chain_ports));
         bypassed.push_back(plain_sum(terms, subarray.chain_signals.size()));
-        signals = std::max<int>(signals, terms + weighted.back().nodes.size());
+        chain_of_element.push_back(subarray.chain_of_element);
+        const int own = subarray.tables.converters;
+        if ((own != 0) != (set.subarrays[0].tables.converters != 0))
+            refuse("either every subarray has tables, or none");
+        if (own != 0) {
+            check_range("the number of converters", own, 1, elements);
+            check_values("the converters' weights", subarray.tables.weights, elements * own);
+            const reach of_tables = tables.emplace_back(subarray.tables, subarrays).span;
+            span = {std::max(span.back, of_tables.back), std::max(span.ahead, of_tables.ahead)};
+            weighted.back() = analogue_sums(subarray.tables, elements, false);
+            bypassed.back() = analogue_sums(subarray.tables, elements, true);
+            std::iota(chain_of_element.back().begin(), chain_of_element.back().end(), 0);
+        }
+        converters = std::max<int>(converters, own ? own : subarray.chain_signals.size());
+        signals = std::max<int>(signals, (own ? own : terms) + weighted.back().nodes.size());
         const direction beam(subarray.beam_deg, subarray.elevation_deg);
         for (int l = 0; l < elements; ++l)
             phase_shifters.emplace_back(
@@ -100,12 +138,11 @@ transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
     }
     fan_outs.resize(subarrays);
     for (int k = 0; k < subarrays && elements % fan_out::panel_width == 0; ++k) {
-        fan_out made(network_of(k, false), set.subarrays[k].chain_of_element,
-                     &phase_shifters[k * elements]);
+        fan_out made(network_of(k, false), chain_of_element[k], &phase_shifters[k * elements]);
         if (made.pays())
             fan_outs[k] = std::move(made);
     }
-    for (int k = 0; k < subarrays; ++k)
+    for (int k = 0; k < subarrays && tables.empty(); ++k)
         if (const std::optional<fan_out>& last = fan_outs[k])
             wide.emplace_back(last->inner(), terms, last->sources());
         else

@@ -44,12 +44,22 @@ void transmit_stages::reserve(const transmit_plan& plan)
         std::max({plan.signals, plan.set.chain_ports, d_term_ports, d_crosstalk_ports});
     if (rows > d_signals.rows())
         d_signals = planes(rows);
-    if (d_predistorted != no_subarray)
+    for (const table_plan& tables : plan.tables)
+        d_tables.reserve(tables);
+    if (d_predistorted != no_subarray && plan.tables.empty())
         structure_for(plan);
 }
 
 void transmit_stages::check_ports(const transmit_plan& plan) const
 {
+    if (d_predistorted == all_subarrays) {
+        if (d_converter_ports > 0 && plan.converters > d_converter_ports)
+            refuse("the set needs ", plan.converters, " converters, but the block has ports for ",
+                   d_converter_ports);
+        return;
+    }
+    if (!plan.tables.empty())
+        refuse("a set of tables runs in the whole transmitter, and not in the separate blocks");
     if (plan.terms > d_term_ports || plan.crosstalk_inputs > d_crosstalk_ports)
         refuse("the set has ", plan.terms, " terms and ", plan.crosstalk_inputs,
                " crosstalk inputs, but the separate blocks have ports for ", d_term_ports, " and ",
@@ -111,6 +121,12 @@ void transmit_stages::run_predistorters(const transmit_plan& plan, const sample*
         feed(ahead + start, end, length);
         use(start, length);
     });
+    remember(count);
+}
+
+//! Makes `count` of the items at hand the past.
+void transmit_stages::remember(std::size_t count)
+{
     for (auto& [past, width, used] : d_inputs) {
         const std::size_t fresh = std::min(count, longest_past) * width;
         std::copy(past.begin() + fresh, past.end(), past.begin());
@@ -130,7 +146,7 @@ void transmit_stages::write_drives(const transmit_plan& plan, int subarray,
 {
     const int first = subarray * plan.elements;
     for (int l = 0; l < plan.elements; ++l) {
-        const int chain = plan.set.subarrays[subarray].chain_of_element[l];
+        const int chain = plan.chain_of_element[subarray][l];
         const row signal = d_signals[chain_signals ? chain_signals[chain] : chain];
         d_columns[l] = {signal, plan.phase_shifters[first + l]};
     }
@@ -204,26 +220,88 @@ void transmit_stages::write_subarray(const transmit_plan& plan, int subarray, sa
 {
     predistorter& dpd = d_running->subarrays[subarray];
     const std::optional<fan_out>& last = plan.fan_outs[subarray];
-    const network& net = last ? last->inner() : plan.network_of(subarray, false);
+    const bool fanned = last && d_converter_ports == 0;
+    const network& net = fanned ? last->inner() : plan.network_of(subarray, false);
     if (net.plain) {
         dpd.sum(plan.set, subarray, d_signals[plan.terms], count);
-    } else if (const wide_sums& wide = plan.wide[subarray]; wide.pays()) {
+    } else if (const wide_sums& wide = plan.wide[subarray]; wide.pays() && d_converter_ports == 0) {
         dpd.evaluate(plan.set, subarray, wide, d_signals, count);
         run_network(wide.rest, d_signals, count);
     } else {
         dpd.evaluate(plan.set, subarray, d_signals, count);
         run_network(net, d_signals, count);
     }
-    if (last)
-        last->write(d_signals, drives + subarray * plan.elements, count,
-                    plan.phase_shifters.size());
+    write_items(plan, subarray, drives, count);
+}
+
+int transmit_stages::item_width(const transmit_plan& plan) const
+{
+    return plan.subarrays * (d_converter_ports > 0 ? d_converter_ports : plan.elements);
+}
+
+void transmit_stages::write_items(const transmit_plan& plan, int subarray, sample* items, int count)
+{
+    if (d_converter_ports > 0)
+        write_converters(plan, subarray, items, count);
+    else if (const std::optional<fan_out>& last = plan.fan_outs[subarray])
+        last->write(d_signals, items + subarray * plan.elements, count, item_width(plan));
     else
-        write_drives(plan, subarray, net.chain_signals.data(), drives, count);
+        write_drives(plan, subarray, plan.network_of(subarray, false).chain_signals.data(), items,
+                     count);
+}
+
+void transmit_stages::write_converters(const transmit_plan& plan, int subarray, sample* items,
+                                       int count)
+{
+    const std::vector<int>& chains = plan.network_of(subarray, false).chain_signals;
+    const bool tables = !plan.tables.empty();
+    const int used = tables ? plan.tables[subarray].converters.size() : chains.size();
+    for (int port = 0; port < d_converter_ports; ++port) {
+        const int carried = std::min(port, used - 1);
+        d_columns[port] = {d_signals[tables ? carried : chains[carried]], port < used ? 1.0f : 0.0f};
+    }
+    write_weighted(items + subarray * d_converter_ports, d_columns.data(), d_converter_ports, count,
+                   item_width(plan));
+}
+
+//! Tables keep no state: each stretch is made afresh from the streams around it.
+void transmit_stages::run_tables(const transmit_plan& plan, const sample* const* streams,
+                                 sample* items, std::size_t count, std::size_t available)
+{
+    const denormals_off guard;
+    const std::ptrdiff_t end = std::max(count, available);
+    for (std::size_t start = 0; start < count; start += table_sums::stretch) {
+        const int length = std::min<std::size_t>(table_sums::stretch, count - start);
+        for (int k = 0; k < plan.subarrays; ++k) {
+            const table_plan& tables = plan.tables[k];
+            for (const auto [stream, into] : tables.streams) {
+                const known_samples known{streams[stream], end, d_inputs[stream].past.data(),
+                                          longest_past};
+                d_tables.read(tables, into, known, start, length);
+            }
+            d_tables.prepare(tables, length);
+            const std::optional<fan_out>& last = plan.fan_outs[k];
+            for (int from = 0; from < length; from += tile) {
+                const int part = std::min(tile, length - from);
+                d_tables.add_up(tables, d_signals, from, part);
+                if (d_converter_ports == 0)
+                    run_network(last ? last->inner() : plan.network_of(k, false), d_signals, part);
+                write_items(plan, k, items + (start + from) * item_width(plan), part);
+            }
+        }
+    }
+    for (input& from : d_inputs)
+        from.items = *streams++;
+    remember(count);
+    d_running = nullptr;
+    d_running_plan = 0;
 }
 
 void transmit_stages::transmit(const transmit_plan& plan, const sample* const* streams,
                                sample* drives, std::size_t count, std::size_t available)
 {
+    if (!plan.tables.empty())
+        return run_tables(plan, streams, drives, count, available);
     const auto feed = [&](std::size_t start, std::size_t end, int length) {
         for (int k = 0; k < plan.subarrays && plan.crosstalk_inputs > 0; ++k)
             read_or_silence(d_streams, k, d_inputs[k].items, 1, start, end, length);
@@ -236,7 +314,7 @@ void transmit_stages::transmit(const transmit_plan& plan, const sample* const* s
     };
     run_predistorters(plan, streams, count, available, feed, [&](std::size_t start, int length) {
         for (int k = 0; k < plan.subarrays; ++k)
-            write_subarray(plan, k, drives + start * plan.phase_shifters.size(), length);
+            write_subarray(plan, k, drives + start * item_width(plan), length);
     });
 }
 

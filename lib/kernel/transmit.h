@@ -3,6 +3,7 @@
 
 #include "kernel/plan.h"
 #include "kernel/predistorter.h"
+#include "kernel/table_sums.h"
 
 #include <list>
 
@@ -24,7 +25,7 @@ public:
     explicit transmit_stages(const transmit_plan& plan, int predistorted = all_subarrays);
     //! Makes room for a later plan, so that running it allocates nothing.
     void reserve(const transmit_plan& plan);
-    //! Throws unless the stages can run `plan` one by one.
+    //! Throws unless the ports that it was made with can carry `plan`.
     void check_ports(const transmit_plan& plan) const;
 
     //! K streams to K items of crosstalk inputs. With no inputs, each item is one zero.
@@ -40,6 +41,8 @@ public:
     //! For all subarrays: the four in one, with the same result, and nothing leaving the cache.
     void transmit(const transmit_plan& plan, const sample* const* streams, sample* drives,
                   std::size_t count, std::size_t available = 0);
+    //! From now on `transmit` gives so many converters' signals for each subarray, and no drives.
+    void stop_at_converters(int ports) { d_converter_ports = ports; }
 
 private:
     //! The predistorters for one choice of terms, each with its own history.
@@ -58,12 +61,20 @@ private:
     template <class Feed, class Use>
     void run_predistorters(const transmit_plan& plan, const sample* const* items, std::size_t count,
                            std::size_t available, Feed feed, Use use);
+    void remember(std::size_t count);
+    void run_tables(const transmit_plan& plan, const sample* const* streams, sample* items,
+                    std::size_t count, std::size_t available);
     void mix_crosstalk(const transmit_plan& plan, int subarray, planes& into, int first, int count);
     void write_subarray(const transmit_plan& plan, int subarray, sample* drives, int count);
+    void write_items(const transmit_plan& plan, int subarray, sample* items, int count);
+    void write_converters(const transmit_plan& plan, int subarray, sample* items, int count);
+    int item_width(const transmit_plan& plan) const;
     void write_drives(const transmit_plan& plan, int subarray, const int* chain_signals,
                       sample* drives, int count);
 
     const int d_predistorted, d_term_ports, d_crosstalk_ports;
+    int d_converter_ports = 0;
+    table_sums d_tables;
     std::list<structure> d_structures; //!< the latest wanted first
     structure* d_running = nullptr;
     std::uint64_t d_running_plan = 0;

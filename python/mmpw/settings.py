@@ -55,6 +55,24 @@ class Tuning:
 
 
 @dataclass(frozen=True)
+class Hardware:
+    """The most that each subarray's tables may use. What is None is chosen."""
+
+    converters: int | None = None
+    #: Every complex product that a sample takes.
+    multipliers: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, count in vars(self).items():
+            if count is not None:
+                check_whole(name, count, 1)
+
+    def is_short_of(self, antennas: int) -> bool:
+        """Whether a subarray is known to have fewer converters than that."""
+        return self.converters is not None and self.converters < antennas
+
+
+@dataclass(frozen=True)
 class NetworkSettings:
     sector_deg: tuple[float, float] = (-60, 60)
     #: r and ν of the low-complexity network.
@@ -80,6 +98,7 @@ class NetworkSettings:
     #: The sector's range of elevation. By default that of the beams, and on a panel 15° more each way.
     sector_elevation_deg: tuple[float, float] | None = None
     tuning: Tuning = field(default_factory=Tuning)
+    hardware: Hardware = field(default_factory=Hardware)
 
     @property
     def emphasis_db(self) -> float:

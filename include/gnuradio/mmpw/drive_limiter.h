@@ -13,7 +13,8 @@ namespace gr::mmpw
  * over any limits::power_window samples or more passes the limit. One more output, which may be
  * left open, carries the drives as they were sent, in the units of the input.
  *
- * If the set that made the drives has corrections for the channels, it makes them first.
+ * If the set that made the drives has corrections for the channels, it makes them first. If it has
+ * tables and few converters, a subarray's drives are turned down together, which those can do.
  *
  * A pair (number, c32vector of whole items) on port "probes" is sent in place of the drives,
  * under the same limits. The last output tags it as a coefficient set of that number.

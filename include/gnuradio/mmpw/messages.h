@@ -24,5 +24,7 @@ MMPW_API bool read_beams(const pmt::pmt_t& message, std::vector<double>& beams_d
 MMPW_API bool read_elevations(const pmt::pmt_t& message, std::vector<double>& elevations_deg);
 //! The channels' corrections alone. Throws std::invalid_argument if they are malformed.
 MMPW_API std::vector<channel_change> channels_in(const pmt::pmt_t& message);
+//! A subarray's elements, if the set has tables and fewer converters than those. Otherwise 0.
+MMPW_API int elements_on_few_converters(const pmt::pmt_t& message);
 
 } // namespace gr::mmpw

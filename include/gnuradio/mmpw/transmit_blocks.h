@@ -14,7 +14,7 @@ namespace gr::mmpw
  * that sample with the tag "mmpw_set", which carries the set. A block that finds this tag on its
  * input follows: it switches at the tagged sample and at no other. A set must be for the array
  * that the block was made for; any other message is logged and refused. The whole transmitter takes
- * any terms, and the separate blocks as many terms and crosstalk inputs as they were made with.
+ * any terms or tables, and the separate blocks as many terms and crosstalk inputs as they were made with.
  *
  * Output sample n belongs to input sample n, so tags stay on their samples. Where the terms look
  * ahead, a predistorter therefore waits for later input. Silence follows the end of a stream.
@@ -81,6 +81,11 @@ class MMPW_API transmitter : virtual public transmit_block
 public:
     using sptr = std::shared_ptr<transmitter>;
     static sptr make(const coefficient_set& initial);
+    /*! With `converters` above 0, it stops before the antennas' weights and phase shifters: an item
+     * holds so many converters' signals for each subarray. Those that a set does not use are
+     * silent, and a set that needs more is refused. Without tables, each RF chain is a converter.
+     */
+    static sptr make(const coefficient_set& initial, int converters);
 };
 
 } // namespace gr::mmpw

@@ -1,6 +1,7 @@
 // The plain values that the blocks are made from. Nothing here depends on GNU Radio.
 #pragma once
 
+#include <array>
 #include <complex>
 #include <cstdint>
 #include <string>
@@ -18,6 +19,8 @@ constexpr int subarrays = 64;
 constexpr int order = 21;
 constexpr int delay = 128;
 constexpr int terms = 1024;
+constexpr int branches = 8192;
+constexpr int turns = 4;
 constexpr int angles = 4096;
 constexpr int phase_bits = 16;
 constexpr int coupling_taps = 64;
@@ -67,6 +70,33 @@ struct connection {
     bool weighted = false; //!< passes through a multiplier
 };
 
+//! A table is a cubic B-spline of this many values, on 8 even knots from 0 to its envelope's span.
+constexpr int table_values = 10;
+
+/*! A delayed signal, times a table of a delayed envelope. Past its span, a table's last gain holds.
+ *
+ * Signals are numbered with all the streams first, and then the subarray's first stages.
+ */
+struct table_branch {
+    int sum = 0; //!< that it adds to: the first stages are numbered first, and then the converters
+    int signal = 0;
+    int delay = 0;     //!< samples; negative to look ahead
+    int envelope = -1; //!< the signal whose magnitude the table follows, or -1 for a plain gain
+    int envelope_delay = 0;
+    bool conjugate = false; //!< of `signal`
+    int turns = 0;          //!< so many times the phase of the envelope's signal is added
+    std::array<sample, table_values> values = {}; //!< a plain gain is the first
+};
+
+//! A predistorter of look-up tables. First stages read only streams.
+struct subarray_tables {
+    int first_stages = 0;
+    int converters = 0; //!< 0 where the subarray has no tables
+    std::vector<table_branch> branches = {};
+    std::vector<float> spans = {};    //!< of each signal's tables
+    std::vector<sample> weights = {}; //!< elements x converters, row by row
+};
+
 struct subarray_coefficients {
     double beam_deg = 0;
     std::vector<sample> crosstalk;       //!< mu: crosstalk inputs x subarrays, row by row
@@ -77,6 +107,8 @@ struct subarray_coefficients {
     std::vector<int> chain_of_element;
     std::vector<sample> first_dpd = {}; //!< one for each term of the first stage
     double elevation_deg = 0;
+    //! Where there are any, they run in place of the terms and the network. All subarrays or none.
+    subarray_tables tables = {};
 };
 
 //! What is done to one channel of a radio: u becomes u + image u* + offset, and comes later.

@@ -17,12 +17,15 @@ using sample_array = py::array_t<sample, py::array::c_style | py::array::forceca
 void bind_values(py::module_& module);
 void bind_kernels(py::module_& module);
 void bind_learning(py::module_& module);
+void bind_tables(py::module_& module);
 void bind_blocks(py::module_& module);
 
 // Python's values are read by their attributes, so the same classes serve notebooks and blocks.
 std::vector<sample> to_samples(py::handle values);
 std::vector<term> to_terms(py::handle terms);
 std::vector<channel_change> to_changes(py::handle channels);
+subarray_tables to_tables(py::handle tables);
+py::dict fields_of(const subarray_tables& tables);
 coefficient_set to_set(py::handle set);
 antenna_panel to_panel(py::handle array);
 amplifier_bank to_bank(py::handle bank);

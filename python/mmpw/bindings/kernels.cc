@@ -41,10 +41,12 @@ sample_array evaluate_terms(py::handle shapes, const sample_array& stream,
     return rows;
 }
 
-sample_array limit_drives(const sample_array& drives, double full_scale, double max_power_db)
+sample_array limit_drives(const sample_array& drives, double full_scale, double max_power_db,
+                          int together)
 {
     check_axis("drives", drives, 0, drives.shape(0));
     kernel::limiter limiter(drives.shape(1), full_scale, max_power_db);
+    limiter.turn_down_together(together);
     sample_array limited({drives.shape(0), drives.shape(1)});
     limiter.run(drives.data(), limited.mutable_data(), drives.shape(0));
     return limited;
@@ -159,7 +161,8 @@ void bind_kernels(py::module_& module)
     module.def("phase_shifters", &phase_shifters);
     module.def("evaluate_terms", &evaluate_terms, "terms"_a, "stream"_a, "crosstalk"_a,
                "first_stage"_a = py::none());
-    module.def("limit_drives", &limit_drives);
+    module.def("limit_drives", &limit_drives, "drives"_a, "full_scale"_a, "max_power_db"_a,
+ "together"_a = 1);
     module.def("change_channels", &change_channels);
     module.def("reduce_peaks", &reduce_peaks);
     py::class_<kernel::transmit_plan>(module, "TransmitPlan")

@@ -9,5 +9,6 @@ PYBIND11_MODULE(_native, module)
     bind_values(module);
     bind_kernels(module);
     bind_learning(module);
+    bind_tables(module);
     bind_blocks(module);
 }

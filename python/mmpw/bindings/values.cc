@@ -47,6 +47,8 @@ subarray_coefficients to_subarray(py::handle from)
                                    wiring.attr("chain_of_element").cast<std::vector<int>>(),
                                    to_samples(from.attr("first_dpd")),
                                    from.attr("elevation_deg").cast<double>()};
+    if (const py::object tables = from.attr("tables"); !tables.is_none())
+        subarray.tables = to_tables(tables);
     int node = 0;
     for (const py::handle inputs : wiring.attr("nodes")) {
         for (const auto& [source, weighted] : inputs.cast<std::vector<std::pair<int, bool>>>())
@@ -136,6 +138,8 @@ py::dict fields_of(const coefficient_set& set)
             "first_dpd"_a = array_of(subarray.first_dpd), "nodes"_a = nodes,
             "elevation_deg"_a = subarray.elevation_deg, "chain_signals"_a = subarray.chain_signals,
             "chain_of_element"_a = subarray.chain_of_element));
+        if (subarray.tables.converters != 0)
+            subarrays[subarrays.size() - 1]["tables"] = fields_of(subarray.tables);
     }
     py::list channels;
     for (const channel_change& c : set.channels)
@@ -155,6 +159,7 @@ void bind_values(py::module_& module)
     module.attr("MAX_ORDER") = limits::order;
     module.attr("MAX_DELAY") = limits::delay;
     module.attr("MAX_TERMS") = limits::terms;
+    module.attr("MAX_BRANCHES") = limits::branches;
     module.attr("MAX_PHASE_BITS") = limits::phase_bits;
     module.attr("MAX_CHANNEL_DELAY") = limits::channel_delay;
     module.attr("INTERPOLATION_DELAY") = kernel::interpolation_delay;
@@ -163,7 +168,8 @@ void bind_values(py::module_& module)
     module.attr("BEAMS_TAG") = pmt::symbol_to_string(beams_tag_key());
     module.def("check_set", [](py::handle set) { kernel::transmit_plan{to_set(set)}; });
     module.def("reach", [](py::handle set) {
-        const kernel::reach span = kernel::reach_of(
+        const bool tables = !set.attr("subarrays")[py::int_(0)].attr("tables").is_none();
+        const kernel::reach span = tables ? kernel::transmit_plan(to_set(set)).span : kernel::reach_of(
             to_terms(set.attr("terms")), kernel::reach_of(to_terms(set.attr("first_terms"))));
         return std::pair(span.back, span.ahead);
     });

@@ -12,12 +12,13 @@ from .. import _native
 from ..errors import InputError, check_kinds
 from ..model.antennas import AntennaArray
 from ..model.channels import Channels, channels_of
-from ..model.terms import ON_FIRST_STAGE, Term, Terms, crosstalk_inputs, term_values
+from ..model.terms import LINEAR, ON_FIRST_STAGE, Term, Terms, crosstalk_inputs, term_values
 from ..model.units import Array, limited
 from .graph import DataPath, Subarray
 from .monomial import Monomial
 from .networks import single_chain
 from .nodes import SILENCE, Limit, Node, Stream, Sum
+from .tables import Tables
 from .wiring import Cost, Wiring
 
 
@@ -35,6 +36,8 @@ class SubarrayCoefficients:
     first_dpd: Array = field(default_factory=lambda: np.zeros(0, complex))
     #: `beam_deg` is the azimuth.
     elevation_deg: float = 0
+    #: Where there are any, they run in place of the terms and the network.
+    tables: Tables | None = None
 
     def gains(self) -> Array:
         """γφ: how much of each unweighted term (column) reaches each element (row)."""
@@ -90,6 +93,12 @@ class CoefficientSet:
         return cls(tuple(terms), array.spacing, subarrays, array.elements, **_panel_of(array))
 
     @classmethod
+    def of_tables(cls, array: AntennaArray, tables: Iterable[Tables]) -> "CoefficientSet":
+        blank = cls.untrained(array, [LINEAR])
+        pairs = zip(blank.subarrays, tables, strict=True)
+        return blank.with_subarrays(replace(part, tables=own) for part, own in pairs)
+
+    @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> "CoefficientSet":
         """From the plain values that the bindings and the stored files hold."""
         terms, first_terms = (
@@ -106,6 +115,7 @@ class CoefficientSet:
                 np.asarray(part["weights"], complex),
                 np.asarray(part.get("first_dpd", ()), complex),
                 part.get("elevation_deg", 0),
+                Tables.from_fields(part["tables"]) if part.get("tables") else None,
             )
             for part in fields["subarrays"]
         )
@@ -118,7 +128,35 @@ class CoefficientSet:
         return cls.from_fields(_native.from_message(message))
 
     def __str__(self) -> str:
+        if self.tables:
+            return f"{self.scheme}, {len(self.term_names)} branches"
         return f"{self.scheme}, {len(self.first_terms) + len(self.terms)} terms"
+
+    @property
+    def tables(self) -> tuple[Tables, ...]:
+        """Of each subarray, or empty for a set of polynomials."""
+        return tuple(part.tables for part in self.subarrays if part.tables)
+
+    @property
+    def term_names(self) -> list[str]:
+        """Of every stage, but for what is passed on as it is. Of tables, subarray 0's branches."""
+        if not self.tables:
+            return [str(term) for term in (*self.first_terms, *self.terms[1:])]
+        own = self.tables[0]
+        names = own.signal_names(0)
+        return [branch.name(names) for branch, wire in zip(own.branches, own.wires) if not wire]
+
+    @property
+    def first_stage_terms(self) -> int:
+        if not self.tables:
+            return len(self.first_terms)
+        own = self.tables[0]
+        return sum(b.sum < own.first_stages and not w for b, w in zip(own.branches, own.wires))
+
+    @property
+    def limited_together(self) -> int:
+        """How many drives a limiter must turn down by one factor, so that the converters can."""
+        return self.elements if any(one.converters < self.elements for one in self.tables) else 1
 
     def to_message(self) -> Any:
         return _native.to_message(self)
@@ -151,11 +189,16 @@ class CoefficientSet:
     def as_it_runs(self) -> "CoefficientSet":
         """A network that is bypassed is none."""
         plain = single_chain(len(self.terms), self.elements)
-        parts = (part.rewired(plain) for part in self.subarrays)
+        parts = (
+            replace(part.rewired(plain), tables=part.tables and part.tables.bypassed())
+            for part in self.subarrays
+        )
         return self.with_subarrays(parts) if self.bypass else self
 
     def subarray_graph(self, k: int, part: SubarrayCoefficients) -> Subarray:
         """Of these coefficients, in the place of subarray k."""
+        if part.tables:
+            return part.tables.graph(k)
         streams = [Stream(number=n) for n in range(len(self.subarrays))]
         s = Limit((streams[k],), self.max_input) if self.max_input else streams[k]
         mixes = [Sum.of(streams, row) for row in part.crosstalk]
@@ -176,16 +219,21 @@ class CoefficientSet:
     @property
     def cost(self) -> Cost:
         """Of one subarray's network: where they differ, the most that any needs."""
-        return Cost(*map(max, zip(*(subarray.wiring.cost for subarray in self.subarrays))))
+        each = [Cost.of_weights(one.weights) for one in self.tables]
+        return Cost(*map(max, zip(*(each or [part.wiring.cost for part in self.subarrays]))))
 
     @property
     def predistorter_multipliers(self) -> int:
         """Of one subarray, in both stages and the crosstalk mix. A factor of 0 or 1 needs none."""
+        if self.tables:
+            return max(int(np.sum(~one.wires)) for one in self.tables)
         each = (np.hstack([p.first_dpd, p.dpd, p.crosstalk.ravel()]) for p in self.subarrays)
         return max(int(np.sum((factors != 0) & (factors != 1))) for factors in each)
 
     @property
     def is_untrained(self) -> bool:
+        if self.tables:
+            return False
         return all(part.dpd[0] == 1 and not part.dpd[1:].any() for part in self.subarrays)
 
     @property

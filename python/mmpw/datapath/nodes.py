@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.units import Array, limited
+from . import splines
 
 
 class Operations(NamedTuple):
@@ -108,13 +109,13 @@ class Envelope(Node):
 
 @dataclass(frozen=True, eq=False)
 class Table(Node):
-    """A gain that follows an envelope. `values` lie evenly from 0 to `span`, and the last holds on."""
+    """A gain that follows an envelope. `values` are a spline's from 0 to `span`, whose end holds on."""
 
     values: tuple[complex, ...]
     span: float
 
     def run(self, *signals: Array) -> Array:
-        return np.interp(signals[0], np.linspace(0, self.span, len(self.values)), self.values)
+        return np.array(self.values) @ splines.shares(signals[0].real, self.span)
 
     def operations(self) -> Operations:
         return Operations(table_lookups=1)

@@ -23,6 +23,13 @@ class Cost(NamedTuple):
     adders: int
     rf_chains: int
 
+    @classmethod
+    def of_weights(cls, weights: Array) -> "Cost":
+        """Of antennas (rows) that each take a weighted sum of converters (columns)."""
+        taken = weights != 0
+        adders = np.maximum(taken.sum(axis=1) - 1, 0).sum()
+        return cls(int(np.sum(taken & (weights != 1))), int(adders), weights.shape[1])
+
 
 @dataclass(frozen=True)
 class Wiring:

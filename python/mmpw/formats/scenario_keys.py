@@ -24,7 +24,7 @@ class Since(NamedTuple):
     version: int
 
 
-NEW, TUNED = Since(2), Since(3)
+NEW, TUNED, BUILT = Since(2), Since(3), Since(3)
 
 
 class ArrayKeys(Schema):
@@ -170,6 +170,11 @@ class PostWeightingKeys(Schema):
     objective: Annotated[Literal["sector", "trp"], NEW] = "sector"
 
 
+class HardwareKeys(Schema):
+    converters: Annotated[int | None, BUILT] = Field(default=None, ge=1, le=_native.MAX_AMPLIFIERS)
+    multipliers: Annotated[int | None, BUILT] = Field(default=None, ge=1, le=1_000_000)
+
+
 class TrainingKeys(Schema):
     symbols: int | None = Field(default=None, ge=1, le=64)
     probe_snr_db: Snr | None = None
@@ -204,6 +209,7 @@ class ScenarioKeys(Schema):
     radio: RadioKeys = RadioKeys()
     dpd: DpdKeys = DpdKeys()
     post_weighting: PostWeightingKeys = PostWeightingKeys()
+    hardware: HardwareKeys = HardwareKeys()
     training: TrainingKeys = TrainingKeys()
     limits: LimitKeys = LimitKeys()
     tuning: TuningKeys = TuningKeys()

@@ -16,7 +16,7 @@ from ..model.antennas import AntennaArray, sector_angles
 from ..model.ofdm import MAX_BANDWIDTH, MIN_BANDWIDTH, Ofdm
 from ..model.terms import Term, Terms, crosstalk_inputs, named_terms
 from ..model.units import Array, amplitude, complex_noise
-from ..settings import MAX_DELAY_SAMPLES, NetworkSettings, RadioSettings, Tuning
+from ..settings import MAX_DELAY_SAMPLES, Hardware, NetworkSettings, RadioSettings, Tuning
 from .array_keys import build_array
 from .scenario_file import read_keys
 from .scenario_keys import ScenarioKeys
@@ -211,6 +211,7 @@ def _network(keys: ScenarioKeys, bandwidth: float) -> NetworkSettings:
         )
     max_terms = keys.dpd.terms if isinstance(keys.dpd.terms, int) else None
     fields |= {"bandwidth": bandwidth, "search": keys.dpd.search}
+    fields["hardware"] = Hardware(**dict(keys.hardware))
     return NetworkSettings(**fields, max_terms=max_terms)
 
 

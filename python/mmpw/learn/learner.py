@@ -30,6 +30,8 @@ from .plant import Plant, Play
 from .refine import Refinement
 from .search import ChooseTerms, same_terms, term_choices
 from .status import Fallback, Listener, Refined
+from .tables.budget import budget_of
+from .tables.training import TableLearner
 from .target_drives import DriveUpdates, modelled_updates
 
 #: How often a refinement is trimmed on the observed beams, and the steps that follow each trim.
@@ -139,6 +141,15 @@ class Learner:
             found = self.refinement.refine(list(map(Designer.network, designers, best)))
             yield self.refinement.coefficients(found), np.array([each.objective for each in best])
 
+    def tables(self, per_antenna: bool = False) -> CoefficientSet:
+        """Within the settings' hardware."""
+        return self.table_learner.trained(budget_of(self.settings, self.array.elements, per_antenna))
+
+    @cached_property
+    def table_learner(self) -> TableLearner:
+        most = self.plant.full_scale
+        return TableLearner(self.array, self.settings, self._updates, most, lambda: self.listener)
+
     def adapted(
         self, seen: DriveUpdates, size: float, loudest: float
     ) -> tuple[CoefficientSet, float, float]:
@@ -165,8 +176,9 @@ class Learner:
             return replace(found.updates, made_by=coefficients)
         assert self.model and found.beams
         drives, weight = coefficients.drives(found.streams), beam_weight(self.settings)
-        drives = limited(drives, most) if most else drives
-        each = modelled_updates(self.array, weight, self.model, drives, found.beams)
+        drives = limited(drives, most, coefficients.limited_together) if most else drives
+        known = self.array, weight, self.model
+        each = modelled_updates(*known, drives, found.beams, bool(coefficients.tables))
         return DriveUpdates(coefficients, each)
 
     def _learn(

@@ -42,6 +42,10 @@ class PaperScheme(Scheme):
     """The paper's closed form needs a model, and terms that are given."""
 
 
+class TableScheme(Scheme):
+    """It makes look-up tables within [hardware], and reads neither [dpd] nor a network's budget."""
+
+
 def _untreated(learner: Learner) -> CoefficientSet:
     return CoefficientSet.untrained(learner.array, learner.terms[:1])
 
@@ -97,6 +101,14 @@ SCHEMES = {
         "your own network, from [post_weighting.wiring]",
         partial(Learner.network, layout=given),
         by_default=False,
+    ),
+    "tables": TableScheme(
+        "look-up tables on a few converters, of which each antenna takes a weighted sum",
+        Learner.tables,
+    ),
+    "per-antenna": TableScheme(
+        "a converter and look-up tables for each antenna, with as many multipliers as tables",
+        partial(Learner.tables, per_antenna=True),
     ),
 }
 

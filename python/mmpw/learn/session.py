@@ -197,6 +197,8 @@ def _same(first: CoefficientSet, second: CoefficientSet) -> bool:
     """Whether they send the same drives, as far as that shows at a glance."""
     if first.channels != second.channels:
         return False
+    if first.tables or second.tables:
+        return first.subarrays is second.subarrays and first.bypass == second.bypass
     if first.is_untrained and second.is_untrained:
         return first.pointing == second.pointing
     alike = first.bypass == second.bypass or first.cost.multipliers == 0

@@ -17,7 +17,7 @@ from ..modelling.curve import CurveFitter
 from ..paper.dpd import Observation
 
 #: No drive is asked to pass the stream's own peak by more than this factor.
-_MOST_EXPANSION = 2.0
+MOST_EXPANSION = 2.0
 
 
 class AlignedCapture(NamedTuple):
@@ -48,6 +48,14 @@ class DriveUpdate(NamedTuple):
     #: For each, its gain against that with no predistortion, and how early its small signals come.
     gains: Array
     delays: Array
+    #: Tables learn from the outputs themselves, so for them the capture is kept.
+    capture: AlignedCapture | None = None
+    #: The numbers of the streams that may leak into it.
+    neighbours: tuple[int, ...] = ()
+
+    @property
+    def others(self) -> Array:
+        return self.streams[list(self.neighbours)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,26 +98,34 @@ class DriveUpdates:
         delays = update.delays[:, None] if in_step else self.mean("delays")[k]
         steps = update.steps - np.float32(delays) * slope_of(update.sent)
         steps += np.complex64(1 / self.gains[k] - 1) * update.sent
-        most = _MOST_EXPANSION * float(np.abs(update.streams[k]).max())
+        most = MOST_EXPANSION * float(np.abs(update.streams[k]).max())
         return limited(update.sent + np.float32(length) * steps, min(most, full_scale or most))
 
 
-def update_of(array: AntennaArray, weight: BandWeight, capture: AlignedCapture) -> DriveUpdate:
+def crosstalk_streams(array: AntennaArray, subarray: int) -> tuple[int, ...]:
+    return tuple(array.nearest_subarrays()[subarray, :2].tolist())
+
+
+def update_of(
+    array: AntennaArray, weight: BandWeight, capture: AlignedCapture, for_tables: bool = False
+) -> DriveUpdate:
     subarray, elements, streams, sent, heard, covered = capture
-    stream = streams[subarray]
-    fitter = CurveFitter(stream, streams[array.nearest_subarrays()[subarray, :2]])
+    stream, neighbours = streams[subarray], crosstalk_streams(array, subarray)
+    fitter = CurveFitter(stream, streams[list(neighbours)])
     curves = [fitter.fit(*signals) for signals in zip(sent, heard, covered)]
     gains = 1 / np.array([curve.untreated_gain for curve in curves])
     delays = np.clip([curve.delay for curve in curves], -0.5, 0.5)
     misses = stream - heard
-    steps = np.array([curve.steps(*signals) for curve, *signals in zip(curves, sent, misses)])
+    each = zip(() if for_tables else curves, sent, misses)
+    steps = np.array([curve.steps(*signals) for curve, *signals in each])
     errors = weight.power(misses[:, STEADY]) / covered[:, STEADY].mean(axis=1)
     errors /= mean_power(stream[STEADY])
-    return DriveUpdate(subarray, elements, streams, sent, steps, errors, gains, delays)
+    found = steps, errors, gains, delays, capture if for_tables else None, neighbours
+    return DriveUpdate(subarray, elements, streams, sent, *found)
 
 
 def modelled_updates(
-    array: AntennaArray, weight: BandWeight, model: CoupledArray, drives: Array, seen: Observation
+    array: AntennaArray, weight: BandWeight, model: CoupledArray, drives: Array, seen: Observation, for_tables: bool = False
 ) -> tuple[DriveUpdate, ...]:
     """Where only the beams are heard, the model's outputs stand in, corrected by those."""
     back, outputs = array.phase_shifters.conj()[:, None].astype(np.complex64), model.amplify(drives)
@@ -121,7 +137,7 @@ def modelled_updates(
         heard = back[own] * outputs[own] + missed[k]
         heard = heard / linear_gain(heard[:, STEADY], seen.streams[k, STEADY])[:, None]
         signals = back[own] * drives[own], heard.astype(np.complex64), np.ones(heard.shape, bool)
-        update = update_of(array, weight, AlignedCapture(k, places, seen.streams, *signals))
+        update = update_of(array, weight, AlignedCapture(k, places, seen.streams, *signals), for_tables)
         # A delay that is left shows as an error here, and needs no model to be found.
         updates.append(update._replace(delays=np.zeros(array.elements)))
     return tuple(updates)

@@ -121,5 +121,7 @@ def response(
 
 
 def _mean_chain(coefficients: CoefficientSet, k: int, streams: Array) -> Array:
+    if tables := coefficients.subarrays[k].tables:
+        return tables.weights.mean(axis=0).astype(np.complex64) @ tables.run(streams)
     gains = coefficients.subarrays[k].gains().mean(axis=0).astype(np.complex64)
     return gains @ coefficients.term_values(k, streams)

@@ -35,9 +35,11 @@ def mean_power(signals: Array) -> Any:
     return np.mean(signals.real**2 + signals.imag**2, axis=-1, dtype=float)
 
 
-def limited(signals: Array, most: float) -> Array:
-    """With each amplitude held to `most`, and its phase kept."""
+def limited(signals: Array, most: float, together: int = 1) -> Array:
+    """With each amplitude held to `most`, and its phase kept. So many rows share one factor."""
     excess = np.abs(signals) / most
+    if together > 1:
+        excess = excess.reshape(-1, together, excess.shape[-1]).max(axis=1).repeat(together, axis=0)
     return signals if np.all(excess <= 1) else signals / np.maximum(excess, 1)
 
 

@@ -41,8 +41,7 @@ class Couplers(FeedbackPlant):
         super().__init__(brief.without_coupling(), feedback, listener)
         self._receivers = Receivers(self.noun, brief.network.bandwidth, self.warn)
         taps = any(t._replace(delay=0) == LINEAR and t.delay for t in brief.terms)
-        # A response that no term can undo would only be noise to the fit.
-        self._equalise = brief.equalise or not (taps or brief.network.search)
+        self._has_taps = bool(taps or brief.network.search)
         self.full_scale = brief.radio.full_scale if brief.radio else None
         self._calibrating = bool(brief.radio and brief.radio.calibrate)
         #: The last captures, which are large, and so are kept only to calibrate on.
@@ -97,12 +96,14 @@ class Couplers(FeedbackPlant):
         drives = capture.made_by.drives(capture.streams) if drives is None else drives
         kept = slice(None) if capture.periodic else bursts.carrying(capture.streams)
         streams = capture.streams[:, kept]
+        # A response that no term can undo would only be noise to the fit.
+        equalise = self.brief.equalise or not (self._has_taps or capture.made_by.tables)
         for k, numbers, driven, places in self._channels(capture):
             channels, rows = [], []
             for number in map(int, numbers):
                 self.listener.checkpoint()
                 channels.append(one := self._receivers.aligned(capture, number, k))
-                rows.append(self._cleaned(one, number, capture.streams[k])[kept])
+                rows.append(self._cleaned(one, number, capture.streams[k], equalise)[kept])
             heard, covered = np.array(rows), np.array([one.covered[kept] for one in channels])
             back = array.phase_shifters[driven, None].conj().astype(np.complex64)
             signals = streams, drives[driven][:, kept] * back, heard, covered
@@ -115,10 +116,10 @@ class Couplers(FeedbackPlant):
             own = numbers[numbers // elements == k]
             yield int(k), own, own, own % elements
 
-    def _cleaned(self, aligned: Aligned, number: int, stream: Array) -> Array:
+    def _cleaned(self, aligned: Aligned, number: int, stream: Array, equalise: bool) -> Array:
         centres = (0, -aligned.path.frequency)
         samples = without_notches(aligned.samples, stream, self.brief.network.bandwidth, centres)
-        if self._equalise:
+        if equalise:
             samples = self._receivers.equalisers[number].toward_stream(stream, samples)
         return samples
 

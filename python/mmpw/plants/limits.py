@@ -13,9 +13,9 @@ POWER_WINDOW = _native.POWER_WINDOW
 _NOTABLE = 1e-3
 
 
-def for_converters(drives: Array, radio: RadioSettings) -> tuple[Array, Array]:
+def for_converters(drives: Array, radio: RadioSettings, together: int = 1) -> tuple[Array, Array]:
     """The drives within the limits; and the same with full scale as 1, and each channel's phase."""
-    held = _native.limit_drives(drives.T, radio.full_scale, radio.max_power_db).T
+    held = _native.limit_drives(drives.T, radio.full_scale, radio.max_power_db, together).T
     turns = np.exp(1j * np.radians(radio.phases_deg or [0]))[:, None]
     return held, held * (turns / radio.full_scale).astype(np.complex64)
 

@@ -1,0 +1,132 @@
+#include "kernel/table_plan.h"
+#include "kernel/checks.h"
+
+#include <algorithm>
+#include <map>
+#include <tuple>
+
+namespace gr::mmpw::kernel
+{
+namespace
+{
+
+table_plan::cubics cubics_of(const std::array<sample, table_values>& values)
+{
+    table_plan::cubics made{};
+    for (int piece = 0; piece < table_pieces; ++piece) {
+        const bool held = piece + 1 == table_pieces;
+        const std::complex<double> a = values[piece], b = values[piece + 1], c = values[piece + 2],
+                                   d = values[held ? piece : piece + 3];
+        const std::complex<double> factors[] = {(a + 4.0 * b + c) / 6.0, (c - a) / 2.0,
+                                                (a + c) / 2.0 - b, (d - a) / 6.0 + (b - c) / 2.0};
+        for (int power = 0; power < (held ? 1 : 4); ++power) {
+            made.factors[power][0][piece] = factors[power].real();
+            made.factors[power][1][piece] = factors[power].imag();
+        }
+    }
+    return made;
+}
+
+void check_branch(const table_branch& b, const subarray_tables& tables, int streams)
+{
+    check_range("a branch's sum", b.sum, 0, tables.first_stages + tables.converters - 1);
+    const int readable = streams + (b.sum < tables.first_stages ? 0 : tables.first_stages);
+    check_range("a branch's signal", b.signal, 0, readable - 1);
+    check_range("a branch's envelope", b.envelope, -1, readable - 1);
+    check_range("a branch's delay", b.delay, -limits::delay, limits::delay);
+    const bool has_table = b.envelope >= 0;
+    const int latest = has_table * limits::delay, most = has_table * limits::turns;
+    check_range("the delay of a branch's envelope", b.envelope_delay, -latest, latest);
+    check_range("a branch's turns", b.turns, -most, most);
+    check_values("a table", {b.values.begin(), b.values.end()}, table_values);
+}
+
+void widen(reach& span, int delay, reach further = {})
+{
+    span = {std::max(span.back, further.back + delay), std::max(span.ahead, further.ahead - delay)};
+}
+
+} // namespace
+
+std::vector<table_branch> branches_of(const std::vector<int>& shapes, const std::vector<sample>& values)
+{
+    constexpr int fields = 7;
+    std::vector<table_branch> branches(shapes.size() / fields);
+    check_size("the branches' fields", shapes.size(), branches.size() * fields);
+    check_size("the tables", values.size(), branches.size() * table_values);
+    for (std::size_t n = 0; n < branches.size(); ++n) {
+        const int* b = &shapes[n * fields];
+        branches[n] = {b[0], b[1], b[2], b[3], b[4], b[5] != 0, b[6]};
+        std::copy_n(&values[n * table_values], table_values, branches[n].values.begin());
+    }
+    return branches;
+}
+
+table_plan::table_plan(const subarray_tables& tables, int stream_count)
+{
+    check_range("the number of first stages", tables.first_stages, 0, limits::amplifiers);
+    check_range("the number of converters", tables.converters, 1, limits::amplifiers);
+    check_range("the number of branches", tables.branches.size(), 0, limits::branches);
+    check_size("spans", tables.spans.size(), stream_count + tables.first_stages);
+    for (const float each : tables.spans)
+        check_range("a span", each, 1e-18, 1e18);
+    for (int n = 0; n < tables.first_stages; ++n)
+        first_stages.push_back({rows++, {}});
+    converters.resize(tables.converters, {-1, {}});
+
+    std::map<int, int> stream_rows;
+    std::map<std::pair<int, int>, int> derived_rows;
+    const auto row_of = [&](int signal) {
+        if (signal >= stream_count)
+            return signal - stream_count;
+        if (stream_rows.emplace(signal, rows).second)
+            streams.push_back({signal, rows++});
+        return stream_rows[signal];
+    };
+    const auto derived_from = [&](int signal, int turns) {
+        const int from = row_of(signal);
+        if (derived_rows.emplace(std::pair(signal, turns), rows).second)
+            (signal < stream_count ? of_streams : of_first_stages)
+                .push_back({from, rows++, turns, (table_pieces - 1) / tables.spans[signal]});
+        return derived_rows[{signal, turns}];
+    };
+    reach of_first;
+    for (const table_branch& b : tables.branches) {
+        check_branch(b, tables, stream_count);
+        product made{int(&b - tables.branches.data()), row_of(b.signal), b.delay, b.conjugate};
+        made.gain = b.values[0];
+        if (b.envelope >= 0) {
+            made.envelope_row = row_of(b.envelope);
+            made.place_row = derived_from(b.envelope, 0);
+            made.turn_row = b.turns ? derived_from(b.envelope, b.turns) : -1;
+            made.envelope_delay = b.envelope_delay;
+            made.turns = b.turns;
+            made.table = cubics_of(b.values);
+        }
+        const bool first = b.sum < tables.first_stages;
+        (first ? first_stages[b.sum] : converters[b.sum - tables.first_stages])
+            .products.push_back(made);
+        if (first) {
+            widen(of_first, b.delay);
+            widen(of_first, b.envelope_delay);
+        }
+    }
+    span = of_first;
+    for (const table_branch& b : tables.branches)
+        for (const auto& [signal, delay] :
+             {std::pair(b.signal, b.delay), std::pair(b.envelope, b.envelope_delay)}) {
+            widen(span, delay, signal >= stream_count ? of_first : reach{});
+            if (signal >= stream_count)
+                widen(inner_span, delay);
+        }
+    // Alike products in a row are run with no choice between them.
+    for (std::vector<sum>* sums : {&first_stages, &converters})
+        for (sum& each : *sums)
+            std::stable_sort(each.products.begin(), each.products.end(),
+                             [](const product& a, const product& b) {
+                                 return std::tuple(a.turns != 0, a.place_row >= 0, a.conjugate) <
+                                        std::tuple(b.turns != 0, b.place_row >= 0, b.conjugate);
+                             });
+}
+
+} // namespace gr::mmpw::kernel

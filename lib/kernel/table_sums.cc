@@ -1,0 +1,204 @@
+#include "kernel/table_sums.h"
+#include "kernel/cpu.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernel/table_sums.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernel/table_lookup.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::mmpw::kernel::HWY_NAMESPACE
+{
+
+using product = table_plan::product;
+//! Vectors that share one load of a table. Their sums stay in registers.
+constexpr int together = HWY_TARGET <= HWY_AVX3 ? 8 : HWY_TARGET == HWY_AVX2 ? 4 : 1;
+static_assert(tile % (together * lanes) == 0);
+
+void split_samples(const sample* samples, row into, int count)
+{
+    int t = 0;
+    for (; t + lanes <= count; t += lanes) {
+        cvec value;
+        hn::LoadInterleaved2(floats(), reinterpret_cast<const float*>(samples + t), value.re,
+                             value.im);
+        store(value, into, t);
+    }
+    for (; t < count; ++t) {
+        into.re[t] = samples[t].real();
+        into.im[t] = samples[t].imag();
+    }
+}
+
+//! The first whole vector that holds `sample`, which is not above 0.
+HWY_INLINE int vector_of(int sample)
+{
+    return -((lanes - 1 - sample) / lanes * lanes);
+}
+
+HWY_INLINE void derive(const table_plan::derived& what, rows all, int from, int to)
+{
+    const row source = all[what.from], into = all[what.into];
+    const vec last = splat(table_pieces - 1.0f), pieces_per_unit = splat(what.pieces_per_unit);
+    for (int t = vector_of(from); t < to; t += lanes) {
+        const cvec value = load(source, t);
+        const vec size = hn::Sqrt(power(value));
+        if (what.turns == 0) {
+            // What is no number takes the last piece too, so that no look-up leaves the table.
+            const vec far = hn::Mul(size, pieces_per_unit);
+            const vec place = hn::IfThenElse(hn::Lt(far, last), far, last);
+            const auto piece = hn::ConvertTo(integers(), place);
+            store({hn::Sub(place, hn::ConvertTo(floats(), piece)), hn::BitCast(floats(), piece)},
+                  into, t);
+            continue;
+        }
+        cvec phase = over_amplitude(value, size);
+        phase.im = what.turns < 0 ? hn::Neg(phase.im) : phase.im;
+        cvec turned = phase;
+        for (int n = std::abs(what.turns); n > 1; --n)
+            turned = mul(turned, phase);
+        store(turned, into, t);
+    }
+}
+
+template <int Count, bool Conjugate, bool HasTable, bool Turned>
+HWY_INLINE void add_product(const product& p, rows all, int t, cvec (&sums)[Count])
+{
+    const row signal = all[p.row], places = all[p.place_row * HasTable],
+              turns = all[p.turn_row * Turned];
+    const std::ptrdiff_t own = t - p.delay, envelope = t - p.envelope_delay;
+    unrolled<Count>([&](int v) HWY_ATTR {
+        cvec gain = HasTable ? look_up(p.table, load_once(places, envelope + v * lanes))
+                             : splat(p.gain);
+        if (Turned)
+            gain = mul(gain, load_once(turns, envelope + v * lanes));
+        const cvec value = load_once(signal, own + v * lanes);
+        sums[v] = Conjugate ? mul_conj_add(gain, value, sums[v]) : mul_add(gain, value, sums[v]);
+    });
+}
+
+template <int Count>
+HWY_INLINE void add_products(const table_plan::sum& sum, rows all, int t, row into, int at)
+{
+    cvec sums[Count];
+    unrolled<Count>([&](int v) HWY_ATTR { sums[v] = zeros(); });
+    const product *p = sum.products.data(), *const end = p + sum.products.size();
+    for (; p != end && p->place_row < 0 && !p->conjugate; ++p)
+        add_product<Count, false, false, false>(*p, all, t, sums);
+    for (; p != end && p->place_row < 0; ++p)
+        add_product<Count, true, false, false>(*p, all, t, sums);
+    for (; p != end && !p->turns && !p->conjugate; ++p)
+        add_product<Count, false, true, false>(*p, all, t, sums);
+    for (; p != end && !p->turns; ++p)
+        add_product<Count, true, true, false>(*p, all, t, sums);
+    for (; p != end && !p->conjugate; ++p)
+        add_product<Count, false, true, true>(*p, all, t, sums);
+    for (; p != end; ++p)
+        add_product<Count, true, true, true>(*p, all, t, sums);
+    unrolled<Count>([&](int v) HWY_ATTR { store(sums[v], into, at + v * lanes); });
+}
+
+//! Samples [from, to) of a sum, which land `skipped` earlier in their row.
+HWY_NOINLINE void add_sum(const table_plan::sum& sum, rows all, int from, int to, row into,
+                          int skipped)
+{
+    int t = from;
+    for (; to - t > together * lanes / 2; t += together * lanes)
+        add_products<together>(sum, all, t, into, t - skipped);
+    for (; t < to; t += lanes)
+        add_products<1>(sum, all, t, into, t - skipped);
+}
+
+void prepare_rows(const table_plan& plan, const planes& signals, int length)
+{
+    const rows all(signals);
+    const int from = vector_of(-plan.inner_span.back), to = length + plan.inner_span.ahead;
+    for (const table_plan::derived& what : plan.of_streams)
+        derive(what, all, -plan.span.back, length + plan.span.ahead);
+    for (const table_plan::sum& sum : plan.first_stages)
+        add_sum(sum, all, from, to, all[sum.row], 0);
+    for (const table_plan::derived& what : plan.of_first_stages)
+        derive(what, all, from, to);
+}
+
+void add_converters(const table_plan& plan, const planes& signals, planes& out, int from, int count)
+{
+    int converter = 0;
+    for (const table_plan::sum& sum : plan.converters)
+        add_sum(sum, rows(signals), from, from + count, out[converter++], from);
+}
+
+} // namespace gr::mmpw::kernel::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::mmpw::kernel
+{
+
+HWY_EXPORT(split_samples);
+HWY_EXPORT(prepare_rows);
+HWY_EXPORT(add_converters);
+
+void read_known(known_samples known, std::ptrdiff_t start, row into, int from, int to)
+{
+    const auto within = [&](std::ptrdiff_t at) {
+        return int(std::clamp<std::ptrdiff_t>(at - start, from, to));
+    };
+    const int first = within(-known.past_count), now = within(0), last = within(known.count);
+    for (float* part : {into.re, into.im}) {
+        std::fill(part + from, part + first, 0.0f);
+        std::fill(part + last, part + to, 0.0f);
+    }
+    const auto split = HWY_DYNAMIC_DISPATCH(split_samples);
+    if (first < now)
+        split(known.past + (known.past_count + start + first), {into.re + first, into.im + first},
+              now - first);
+    if (now < last)
+        split(known.present + (start + now), {into.re + now, into.im + now}, last - now);
+}
+
+void table_sums::reserve(const table_plan& plan)
+{
+    if (plan.rows >= d_rows.rows())
+        d_rows = planes(plan.rows + 1, stretch + margin, margin);
+}
+
+void table_sums::read(const table_plan& plan, int row, known_samples known, std::ptrdiff_t start,
+                      int length)
+{
+    read_known(known, start, d_rows[row], -plan.span.back, length + plan.span.ahead);
+}
+
+void table_sums::prepare(const table_plan& plan, int length)
+{
+    HWY_DYNAMIC_DISPATCH(prepare_rows)(plan, d_rows, length);
+}
+
+void table_sums::add_up(const table_plan& plan, planes& out, int from, int count) const
+{
+    HWY_DYNAMIC_DISPATCH(add_converters)(plan, d_rows, out, from, count);
+}
+
+void sum_branches(const table_plan& plan, const sample* signals, sample* sums, std::ptrdiff_t count)
+{
+    const denormals_off guard;
+    table_sums work;
+    work.reserve(plan);
+    planes out(plan.converters.size());
+    for (std::ptrdiff_t start = 0; start < count; start += table_sums::stretch) {
+        const int length = std::min<std::ptrdiff_t>(table_sums::stretch, count - start);
+        for (const auto [stream, row] : plan.streams)
+            work.read(plan, row, {signals + stream * count, count}, start, length);
+        work.prepare(plan, length);
+        for (int from = 0; from < length; from += tile) {
+            const int part = std::min(tile, length - from);
+            work.add_up(plan, out, from, part);
+            for (int n = 0; n < out.rows(); ++n)
+                out.write(sums + n * count + start + from, n, 1, part, 1);
+        }
+    }
+}
+
+} // namespace gr::mmpw::kernel
+#endif

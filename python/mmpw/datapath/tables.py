@@ -1,0 +1,158 @@
+"""One subarray's predistorter of look-up tables: its branches, and its converters' weights."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _native
+from ..model.units import Array
+from . import splines
+from .graph import Subarray
+from .nodes import Conjugate, Envelope, Node, Operations, Stream, Sum, Table
+
+#: As a branch's envelope: it has a plain gain.
+NO_TABLE = -1
+
+
+class Branch(NamedTuple):
+    """A delayed signal, times a table of a delayed envelope.
+
+    Signals are numbered with all the streams first, and then the subarray's first stages.
+    """
+
+    #: That it adds to. The first stages are numbered first, and then the converters.
+    sum: int
+    signal: int
+    #: Negative to look ahead.
+    delay: int = 0
+    #: The signal whose magnitude the table follows.
+    envelope: int = NO_TABLE
+    envelope_delay: int = 0
+    conjugate: bool = False
+    #: So many times the phase of the envelope's signal is added.
+    turns: int = 0
+
+    @property
+    def has_table(self) -> bool:
+        return self.envelope != NO_TABLE
+
+    @property
+    def multipliers(self) -> int:
+        return 1 + abs(self.turns)
+
+    def name(self, signals: Sequence[str]) -> str:
+        """As `x*@2 p^2 T(|x@1|)`, in which p is the phase factor of what the table follows."""
+
+        def delayed(name: str, delay: int) -> str:
+            return name + (f"@{delay}" if delay else "")
+
+        parts = [delayed(signals[self.signal] + "*" * self.conjugate, self.delay)]
+        if self.turns:
+            parts.append("p" if self.turns == 1 else f"p^{self.turns}")
+        if self.has_table:
+            parts.append(f"T(|{delayed(signals[self.envelope], self.envelope_delay)}|)")
+        return " ".join(parts)
+
+
+@dataclass(frozen=True, eq=False)
+class Turn(Node):
+    """Its first input, with so many times the phase of the second added. That of 0 gives 0."""
+
+    turns: int
+
+    def run(self, *signals: Array) -> Array:
+        return signals[0] * np.exp(1j * self.turns * np.angle(signals[1])) * (signals[1] != 0)
+
+    def operations(self) -> Operations:
+        return Operations(abs(self.turns))
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    branches: tuple[Branch, ...]
+    #: A row of `splines.VALUES` for each branch. A plain gain fills its row.
+    values: Array
+    #: For each signal, the amplitude at its tables' last knot.
+    spans: Array
+    #: How much of each converter (column) each antenna (row) takes.
+    weights: Array
+    first_stages: int = 0
+
+    @classmethod
+    def from_fields(cls, fields: Mapping[str, Any]) -> "Tables":
+        return cls(
+            tuple(Branch(*branch) for branch in fields["branches"]),
+            np.asarray(fields["values"], complex).reshape(-1, splines.VALUES),
+            np.asarray(fields["spans"], float),
+            np.asarray(fields["weights"], complex),
+            fields["first_stages"],
+        )
+
+    @property
+    def converters(self) -> int:
+        return int(self.weights.shape[1])
+
+    @property
+    def streams(self) -> int:
+        return len(self.spans) - self.first_stages
+
+    @property
+    def has_common_signal(self) -> bool:
+        return bool(np.all(self.weights[:, 0] == 1))
+
+    @property
+    def wires(self) -> Array:
+        """Which branches pass a signal on as it is, and so cost nothing."""
+        plain = np.array([not branch.has_table for branch in self.branches], bool)
+        return plain & (self.values[:, 0] == 1)
+
+    def bypassed(self) -> "Tables":
+        """With the common signal alone, if there is one."""
+        if not self.has_common_signal:
+            return self
+        kept = [n for n, branch in enumerate(self.branches) if branch.sum <= self.first_stages]
+        branches = tuple(self.branches[n] for n in kept)
+        return replace(
+            self, branches=branches, values=self.values[kept], weights=self.weights[:, :1]
+        )
+
+    def run(self, streams: Array) -> Array:
+        """A row for each converter, on the kernel. The first stages are silent past the streams' ends."""
+        rows, signals = np.array(self.branches, np.int32).reshape(-1, len(Branch._fields)), streams
+        first = rows[:, 0] < self.first_stages
+        if self.first_stages:
+            known = rows[first], self.values[first], self.spans[: self.streams]
+            signals = np.vstack([streams, _native.branch_sums(*known, streams, self.first_stages)])
+        rows[:, 0] -= self.first_stages
+        known = rows[~first], self.values[~first], self.spans
+        return _native.branch_sums(*known, signals, self.converters)
+
+    def signal_names(self, own: int) -> list[str]:
+        """s is the subarray's own stream, c1 is stream 1 as crosstalk, and x a first stage."""
+        streams = ["s" if k == own else f"c{k}" for k in range(self.streams)]
+        several = self.first_stages > 1
+        return streams + [f"x{n}" if several else "x" for n in range(self.first_stages)]
+
+    def graph(self, beam: int) -> Subarray:
+        signals: list[Node] = [Stream(number=k) for k in range(self.streams)]
+
+        def product(branch: Branch, values: Array) -> Node:
+            signal = signals[branch.signal].delayed(branch.delay)
+            signal = Conjugate((signal,)) if branch.conjugate else signal
+            if not branch.has_table:
+                return Sum.of([signal], values[0])
+            followed, late = signals[branch.envelope], branch.envelope_delay
+            envelope = Envelope((followed,)).delayed(late)
+            table = Table((envelope,), tuple(values.tolist()), float(self.spans[branch.envelope]))
+            if branch.turns:
+                return Turn((signal * table, followed.delayed(late)), branch.turns)
+            return signal * table
+
+        own: list[list[int]] = [[] for _ in range(self.first_stages + self.converters)]
+        for n, branch in enumerate(self.branches):
+            own[branch.sum].append(n)
+        for numbers in own:
+            signals.append(Sum.of([product(self.branches[n], self.values[n]) for n in numbers]))
+        return Subarray(tuple(signals[len(self.spans) :]), self.weights, beam)

@@ -1,0 +1,1 @@
+"""The learner of look-up tables, which the schemes `tables` and `per-antenna` share."""

@@ -1,0 +1,168 @@
+"""Which branches a budget buys, in both stages and all of the converters' signals at once."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ...datapath import splines
+from ...datapath.tables import Branch
+from ...fitting.group_selection import GroupProblem, best_groups
+from ...model.units import Array
+from .core import COMMON, FIRST, Core
+from .curvature import Curvature, kind_of, signals_of
+from .objective import Objective, T
+from .stage import Stage, rows_of
+
+#: Against a unit diagonal, what single precision and a Gram matrix of fewer samples leave open.
+_RIDGE = T("CRIDGE", 1e-5)
+_ROUNDS = int(T("ROUNDS", 3))
+
+
+class Choice(NamedTuple):
+    core: Core
+    #: By how much it should lower the error, against a constant that a Chooser's choices share.
+    gain: float
+
+
+class Chooser:
+    """It takes the error as a quadratic around `core`, in the smoothest shapes of all candidates.
+
+    A branch is worth nothing if each of its shapes gains less than `least_gain`.
+    """
+
+    def __init__(
+        self,
+        core: Core,
+        objective: Objective,
+        curvature: Curvature,
+        stiffness: Array,
+        least_gain: float,
+        checkpoint: Callable[[], None],
+    ) -> None:
+        self._core, self._curvature, self._checkpoint = core, curvature, checkpoint
+        self._stiffness, self._least_gain = stiffness[: curvature.shapes], least_gain
+        self._kinds = list(curvature.starts)
+        self._columns = curvature.columns(self._kinds)
+        present = self._present()
+        each, beam = self._slopes(objective)
+        #: For each antenna, what the columns should add up to, as least squares has it.
+        self._wanted = present @ curvature.each[0].T + present.mean(axis=0) @ curvature.beam[0].T
+        self._wanted -= len(each) * each + beam
+
+    def in_lanes(self, budget: int) -> Choice:
+        """The same branches for each antenna, with gains of its own."""
+        mean = self._wanted.mean(axis=0, keepdims=True)
+        rest = (self._wanted - mean) / np.sqrt(len(self._wanted))
+        # The second column of these weights has no mean, as the antennas' differences have none.
+        problems = [self._problem(self._kinds, w, t) for w, t in (([[1]], mean), ([[1], [-1]], rest))]
+        chosen, (common, own), gain = self._chosen(self._kinds, problems, budget, _ROUNDS)
+        shapes = common + own * np.sqrt(len(self._wanted))
+        return Choice(self._with(chosen, shapes, self._core.weights), gain)
+
+    def with_shared(self, shared: int, budget: int, rounds: int = _ROUNDS) -> Choice:
+        """In one lane, with so many shared signals. Those that the core has keep their weights."""
+        weights = self._weights(shared)
+        offered = [
+            kind._replace(sum=kind.sum + r)
+            for r in range(shared + 1)
+            for kind in self._kinds
+            if kind.sum != FIRST or not r
+        ]
+        wanted = weights.conj().T @ self._wanted / len(weights)
+        problem = self._problem(offered, weights, wanted, by_signal=True)
+        chosen, (shapes,), gain = self._chosen(offered, [problem], budget, rounds)
+        return Choice(self._with(chosen, shapes, weights).tidied(), gain)
+
+    def _weights(self, shared: int) -> Array:
+        """Further signals follow the strongest patterns that the antennas' best fits have left."""
+        kept = self._core.weights[:, : shared + 1]
+        if kept.shape[1] > shared:
+            return kept
+        second = self._columns[[kind.sum != FIRST for kind in self._kinds]]
+        second = second[second >= 0]
+        gram = self._curvature.each[0][np.ix_(second, second)]
+        lower = linalg.cholesky(gram + T("WRIDGE", 1e-3) * np.diag(gram.diagonal() + 1e-30), lower=True)
+        fits = linalg.solve_triangular(lower, self._wanted[:, second].T, lower=True).T
+        others = linalg.null_space(kept.conj().T)
+        patterns = linalg.svd(others.conj().T @ fits, full_matrices=False)[0]
+        more = others @ patterns[:, : shared + 1 - kept.shape[1]]
+        return np.hstack([kept, more * np.sqrt(len(kept))])
+
+    def _problem(
+        self, offered: Sequence[Branch], weights: Array, wanted: Array, by_signal: bool = False
+    ) -> GroupProblem:
+        columns, weights = self._curvature.columns(offered), np.asarray(weights)
+        signals, exists = np.broadcast_to(signals_of(offered)[:, None], columns.shape), columns >= 0
+        cross = wanted[signals, columns][None] if by_signal else wanted[:, columns]
+        flat = columns.ravel(), signals.ravel(), exists.ravel()
+
+        def gram(these: Array, those: Array) -> Array:
+            first, second = ((flat[0][n], flat[1][n]) for n in (these, those))
+            return self._curvature.between(weights, first, second) * (flat[2][these] & flat[2][those])
+
+        every = np.arange(columns.size)
+        ridge = _RIDGE * gram(every, every).real.reshape(columns.shape)
+        now = np.zeros(cross.shape, complex)
+        for branch, shapes in zip(self._core.branches, self._core.shapes.swapaxes(0, 1)):
+            if branch in offered and by_signal:
+                now[:, offered.index(branch)] = shapes[:, : columns.shape[1]]
+        cross = cross + ridge * now
+        return GroupProblem(gram, np.where(exists, ridge + self._stiffness, 1), cross * exists)
+
+    def _chosen(
+        self, offered: list[Branch], problems: list[GroupProblem], budget: int, rounds: int
+    ) -> tuple[list[Branch], list[Array], float]:
+        costs = np.array([branch.multipliers for branch in offered])
+        least = self._least_gain * (self._curvature.columns(offered) >= 0).sum(axis=1)
+        places = {branch: n for n, branch in enumerate(offered)}
+        start = [places[branch] for branch in self._core.branches if branch in places]
+        found = best_groups(problems, costs, budget, start, least, rounds, self._checkpoint)
+        return [offered[n] for n in found.chosen], found.solutions, found.gain
+
+    def _with(self, branches: list[Branch], smooth: Array, weights: Array) -> Core:
+        """A branch that stays keeps its rougher shapes."""
+        core = self._core
+        shapes = np.zeros((core.lanes, len(branches), splines.VALUES), complex)
+        for n, branch in enumerate(branches):
+            if branch in core.branches:
+                shapes[:, n] = core.shapes[:, core.branches.index(branch)]
+        shapes[..., : self._curvature.shapes] = smooth
+        return replace(core, branches=tuple(branches), shapes=shapes, weights=weights)
+
+    def _present(self) -> Array:
+        """Antennas by columns: what each antenna has now."""
+        core, count = self._core, self._curvature.each.shape[1]
+        found = np.zeros((core.weights.shape[1], count + 1), complex)
+        places = zip(self._curvature.columns(core.branches), signals_of(core.branches))
+        for n, (columns, signal) in enumerate(places):
+            found[signal : signal + core.lanes, columns] += core.shapes[:, n, : len(columns)]
+        return core.weights @ found[:, :count]
+
+    def _slopes(self, objective: Objective) -> tuple[Array, Array]:
+        """Half of the pull on each column: from each antenna, and from the beam."""
+        core, exists = self._core, self._columns >= 0
+        found = np.zeros((len(core.weights) + 1, *exists.shape), complex)
+        first = np.array([kind.sum == FIRST for kind in self._kinds])
+        rows = rows_of(kind._replace(sum=0) for kind in self._kinds)
+
+        def pulled(own: Array, signals: Array, pulls: Array) -> Array:
+            stage = Stage(rows[own], np.zeros((own.sum(), splines.VALUES)), core.spans, 1)
+            return stage.pull_back(signals, pulls[None], further=False)[0][:, : exists.shape[1]]
+
+        for misses, (signals, pulls, on_x) in zip(objective.misses, objective.slopes(core).signals):
+            if core.lanes > 1:
+                for lane, pull in enumerate(objective.mix(core, misses).conj().T @ pulls):
+                    self._checkpoint()
+                    own = signals[[*range(core.x), core.x + lane]]
+                    found[lane, first] += pulled(first, own, on_x[lane])
+                    found[lane, ~first] += pulled(~first, own, pull)
+                continue
+            found[-1, first] += pulled(first, signals, on_x[0])
+            for place, pull in zip([*misses.places, -1], pulls if not first.all() else ()):
+                self._checkpoint()
+                found[place, ~first] += pulled(~first, signals, pull)
+        slopes = found[:, exists] / objective.energy
+        return slopes[:-1], slopes[-1]

@@ -1,0 +1,141 @@
+"""A subarray's tables in the form that is learnt."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...datapath import splines
+from ...datapath.tables import Branch, Tables
+from ...model.units import Array
+from .stage import ENVELOPE, SHAPES, SIGNAL, SUM, Stage, in_shapes, rows_of, side_by_side
+
+#: A branch's sum: the first stage, and the common signal. The shared signals follow.
+FIRST, COMMON = 0, 1
+
+
+@dataclass(frozen=True, eq=False)
+class Core:
+    """Two stages, in one *lane* for the whole subarray, or in one for each antenna.
+
+    Lanes have the same branches. Signal 0 is the subarray's stream, its neighbours' follow, and x is
+    the last. The stream passes to x, and x to the common signal, with no branch.
+    """
+
+    branches: tuple[Branch, ...]
+    #: Lanes by branches by SHAPES.
+    shapes: Array
+    spans: Array
+    #: How much of each lane's signals (columns) each antenna (row) takes.
+    weights: Array
+
+    @classmethod
+    def idle(cls, inputs: int, antennas: int, apart: bool) -> "Core":
+        """With no branch. With `apart`, each antenna has a lane."""
+        weights = np.eye(antennas) if apart else np.ones((antennas, 1))
+        shapes = np.zeros((weights.shape[1], 0, splines.VALUES), complex)
+        return cls((), shapes, np.ones(inputs + 1), weights.astype(complex))
+
+    @property
+    def lanes(self) -> int:
+        return len(self.shapes)
+
+    @property
+    def x(self) -> int:
+        return len(self.spans) - 1
+
+    @property
+    def shared(self) -> int:
+        return self.weights.shape[1] - self.lanes
+
+    @cached_property
+    def in_first(self) -> Array:
+        return np.array([branch.sum == FIRST for branch in self.branches], bool)
+
+    @cached_property
+    def free(self) -> Array:
+        """Branches by SHAPES: those that each can have."""
+        tables = np.array([branch.has_table for branch in self.branches], bool)
+        return tables[:, None] | (np.arange(splines.VALUES) == 0)
+
+    def stages(self) -> tuple[Stage, Stage]:
+        """Each ends with its lanes' wires. The second reads the inputs, and then each lane's x."""
+        rows, values, x = rows_of(self.branches), self.shapes @ SHAPES, self.x
+        spans = np.append(self.spans[:x], np.repeat(self.spans[x], self.lanes))
+        rows[:, SUM] -= ~self.in_first
+
+        def stage(own: Array, wire: int, readable: int, sums: int) -> Stage:
+            both = (side_by_side(r, self.lanes, x) for r in (rows[own], rows_of([Branch(0, wire)])))
+            gains = values[:, own].reshape(-1, splines.VALUES), np.ones((self.lanes, splines.VALUES))
+            return Stage(np.vstack(list(both)), np.vstack(gains), spans[:readable], sums)
+
+        first = stage(self.in_first, 0, x, self.lanes)
+        return first, stage(~self.in_first, x, len(spans), self.weights.shape[1])
+
+    def run(self, inputs: Array) -> tuple[Array, Array]:
+        """All that the second stage reads, and the converters' signals."""
+        first, second = self.stages()
+        signals = np.vstack([inputs, first.run(inputs)])
+        return signals, second.run(signals)
+
+    def pull_back(self, signals: Array, pulls: Array) -> tuple[Array, Array]:
+        """From pulls on the converters' signals, those on `shapes` and on each lane's x."""
+        (first, second), found, lanes = self.stages(), np.zeros_like(self.shapes), self.lanes
+        on_second, on_signals = second.pull_back(signals, pulls)
+        on_first, _ = first.pull_back(signals[: self.x], on_signals[self.x :], further=False)
+        for own, part in ((self.in_first, on_first), (~self.in_first, on_second)):
+            found[:, own] = part[:-lanes].reshape(lanes, -1, splines.VALUES)
+        return found * self.free, on_signals[self.x :]
+
+    def mean_lane(self) -> "Core":
+        """What the beam gets, as the core of one antenna."""
+        weights = self.weights.mean(axis=0, keepdims=True) if self.lanes == 1 else np.ones((1, 1))
+        return replace(self, shapes=self.shapes.mean(axis=0, keepdims=True), weights=weights)
+
+    def with_spans(self, spans: Array) -> "Core":
+        """With nearly the same tables."""
+        values = self.shapes @ SHAPES
+        for signal in np.flatnonzero(spans != self.spans):
+            own = [branch.envelope == signal for branch in self.branches]
+            values[:, own] = splines.respanned(values[:, own], spans[signal] / self.spans[signal])
+        return replace(self, shapes=in_shapes(values) * self.free, spans=spans)
+
+    def tidied(self) -> "Core":
+        """With no shared signal that is empty, and each one's weights at a mean power of 1."""
+        if not self.shared:
+            return self
+        sums = np.array([branch.sum for branch in self.branches], int)
+        used = sorted({FIRST, COMMON, *sums.tolist()})
+        sizes = np.append(1, np.sqrt(np.mean(np.abs(self.weights) ** 2, axis=0)))
+        branches = tuple(branch._replace(sum=used.index(branch.sum)) for branch in self.branches)
+        weights = (self.weights / sizes[1:])[:, np.array(used[1:]) - COMMON]
+        return Core(branches, self.shapes * sizes[sums, None], self.spans, weights)
+
+    def tables(self, inputs: Sequence[int], streams: int) -> Tables:
+        """As a set holds them. `inputs` are the streams' numbers."""
+        first, second = self.stages()
+        second.rows[:, SUM] += self.lanes
+        rows = np.vstack([first.rows, second.rows])
+        numbers = np.array([*inputs, *range(streams, streams + self.lanes), -1])
+        rows[:, [SIGNAL, ENVELOPE]] = numbers[rows[:, [SIGNAL, ENVELOPE]]]
+        spans = np.ones(streams + self.lanes)
+        spans[numbers[:-1]] = second.spans
+        branches = tuple(Branch(*row) for row in rows.tolist())
+        values = np.vstack([first.values, second.values])
+        return Tables(branches, values, spans, self.weights, self.lanes)
+
+    @classmethod
+    def of(cls, tables: Tables, inputs: Sequence[int]) -> "Core":
+        """Of what `tables` made."""
+        lanes, rows = tables.first_stages, rows_of(tables.branches)
+        numbers = np.full(len(tables.spans) + 1, -1)
+        numbers[[*inputs, tables.streams]] = range(len(inputs) + 1)
+        rows[:, [SIGNAL, ENVELOPE]] = numbers[rows[:, [SIGNAL, ENVELOPE]]]
+        first = rows[:, SUM] < lanes
+        own = np.hstack([np.flatnonzero(p)[:-lanes].reshape(lanes, -1) for p in (first, ~first)])
+        rows[~first, SUM] -= lanes - COMMON
+        branches = tuple(Branch(*row) for row in rows[own[0]].tolist())
+        spans = tables.spans[[*inputs, tables.streams]]
+        made = cls(branches, in_shapes(tables.values[own]), spans, tables.weights)
+        return replace(made, shapes=made.shapes * made.free)
