@@ -44,7 +44,7 @@ from .model.antennas import AntennaArray
 from .model.ofdm import Ofdm
 from .model.probes import Probes
 from .model.terms import Term, named_terms, polynomial_terms
-from .settings import NetworkSettings, RadioSettings, Tuning
+from .settings import Hardware, NetworkSettings, RadioSettings, Tuning
 from .simulator.instruments import simulate_probes
 from .simulator.synthetic import synthetic_bank
 from .studies.bench_study import train_on_bench

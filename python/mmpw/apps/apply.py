@@ -95,8 +95,8 @@ def run(options: argparse.Namespace) -> None:
             _to_converters(chosen, radio, channels, file)
     elif kind == "gr-mmpw coefficients":
         chosen = load_coefficients(path)
-        chains = [part.wiring.cost.rf_chains for part in chosen.subarrays]
-        each = f"of {' + '.join(map(str, chains))} RF chains, subarray by subarray,"
+        chains, noun = _chains(chosen), "converters" if chosen.tables else "RF chains"
+        each = f"of {' + '.join(map(str, chains))} {noun}, subarray by subarray,"
         what = f"the predistorted {'signal' if chains == [1] else f'signals {each}'} under {chosen.scheme}"
         with out.writing(sum(chains), rate, what) as file:
             _through_networks(chosen, channels, back, peak, file)
@@ -181,19 +181,32 @@ def _to_converters(
         )
 
 
+def _chains(chosen: CoefficientSet) -> list[int]:
+    return [one.converters for one in chosen.tables] or [
+        part.wiring.cost.rf_chains for part in chosen.subarrays
+    ]
+
+
 def _through_networks(
     chosen: CoefficientSet, streams: list[Samples], back: Array, peak: float | None, file: IO[bytes]
 ) -> None:
     """Each subarray's chains are held to `peak`, and then multiplied by its value in `back`."""
     (source, length), count = _source_for(chosen, streams), len(streams)
-    chosen = replace(chosen, chain_ports=chosen.cost.rf_chains)
-    chains = [part.wiring.cost.rf_chains for part in chosen.subarrays]
+    chains, most = _chains(chosen), chosen.cost.rf_chains
     graph, write = gr.top_block("mmpw apply"), _writer(file, peak, back.repeat(chains))
-    sink = write_sink(write, chosen.chain_ports, chains)
+    if chosen.tables:
+        used = np.flatnonzero(np.arange(most) < np.array(chains)[:, None])
+        sink = write_sink(lambda items: write(items[:, used]), count * most, [count * most])
+        transmitter = _native.transmitter(chosen, most)
+        for k in range(count):
+            graph.connect((source, k), (transmitter, k))
+        graph.connect(transmitter, sink)
+        return _stream(graph, source, sink, length)
+    chosen, sink = replace(chosen, chain_ports=most), write_sink(write, most, chains)
     networks = connect_networks(graph, [(source, k) for k in range(count)], chosen)[-count:]
     for k, network in enumerate(networks):
         graph.connect(network, (sink, k))
-    _stream(graph, source, sink, length)
+    return _stream(graph, source, sink, length)
 
 
 def _through_amplifiers(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .. import _native
 from ..datapath.coefficients import CoefficientSet
 from ..errors import InputError, caution
 from ..formats.samples import Samples
@@ -22,7 +23,7 @@ def check_rate(
 ) -> None:
     """A scenario that was left at the default rate may never have known its own."""
     trained_hz = origin.signal.sample_rate_hz if origin else None
-    memory = any(term.delay or term.lag for term in (*chosen.first_terms, *chosen.terms))
+    memory = any(_native.reach(chosen))
     if memory and trained_hz != SignalKeys().sample_rate_hz and rates_differ(rate_hz, trained_hz):
         caution(
             f"{name} was trained at a sample rate of {trained_hz:g} Hz, and the input's is "

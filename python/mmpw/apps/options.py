@@ -1,7 +1,6 @@
 """The options that several commands share, and the progress bar."""
 
 import argparse
-import os
 import re
 import signal
 import sys
@@ -20,6 +19,7 @@ from ..formats.samples.writing import SampleFile
 from ..formats.scenario import Scenario, load_scenario
 from ..formats.scenario_file import parse_overrides
 from ..learn.schemes import SCHEMES, scheme_names
+from ..processors import usable_cores as usable_cores
 
 #: In a usage, these stand for numbers.
 _NUMBERS: dict[str, Any] = {"N": int, "K": int, "X": float, "HZ": float, "P": float, "S": float}
@@ -101,10 +101,6 @@ def parse_range(text: str, most: int) -> list[float] | None:
         raise InputError(f"the range {text} has {count} values, past the limit of {most}")
     kind = int if re.fullmatch(r"[-+\d: ]+", text) else float
     return [kind(first + index * step) for index in range(count)]
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[str]) -> None:

@@ -53,7 +53,8 @@ class _Meter:
         caption, untreated = "", False
         if made_by:
             array = self.array = array.pointed(made_by.pointing)
-            untreated = not made_by.subarrays[k].dpd[1:].any()
+            part = made_by.subarrays[k]
+            untreated = part.tables.is_idle(k) if part.tables else not part.dpd[1:].any()
             caption = "no predistortion" if untreated else made_by.scheme
             caption += ", bypassed" if made_by.bypass and made_by.cost.multipliers else ""
         streams = np.concatenate(inputs[:-1])

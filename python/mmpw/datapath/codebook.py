@@ -61,5 +61,6 @@ def _number(entry: CoefficientSet) -> int:
     values = [np.ravel(value) for held in each for value in held]
     # A level beam adds nothing, so that older entries keep their numbers.
     values += [np.r_[k, p.elevation_deg] for k, p in enumerate(entry.subarrays) if p.elevation_deg]
+    values += [np.ravel(v) for one in entry.tables for v in (one.branches, one.values, one.weights)]
     digest = hashlib.sha256(np.concatenate(values).tobytes()).digest()
     return int.from_bytes(digest[:7], "little") | 1 << 62

@@ -233,7 +233,7 @@ class CoefficientSet:
     @property
     def is_untrained(self) -> bool:
         if self.tables:
-            return False
+            return all(one.is_idle(k) for k, one in enumerate(self.tables))
         return all(part.dpd[0] == 1 and not part.dpd[1:].any() for part in self.subarrays)
 
     @property

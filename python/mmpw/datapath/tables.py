@@ -108,6 +108,11 @@ class Tables:
         plain = np.array([not branch.has_table for branch in self.branches], bool)
         return plain & (self.values[:, 0] == 1)
 
+    def is_idle(self, own: int) -> bool:
+        """Whether its one first stage and its one converter just pass stream `own` on."""
+        passing = Branch(0, own), Branch(1, self.streams)
+        return self.branches == passing and bool(self.wires.all() and np.all(self.weights == 1))
+
     def bypassed(self) -> "Tables":
         """With the common signal alone, if there is one."""
         if not self.has_common_signal:

@@ -15,10 +15,11 @@ from .documents import Finite, Index, Pair, Schema, checked_document, read_json,
 from .files import user_path
 from .scenario_file import keys_from_text, to_toml
 from .scenario_keys import ScenarioKeys
+from .stored_tables import StoredTables, stored_tables
 
 #: Version 2 adds a first stage, a limit on the input, more terms, panels, corrections for a
-#: radio's channels, the mark of a bench, and the scale of the user's own units.
-VERSION = 2
+#: radio's channels, the mark of a bench, and the scale of the user's own units. Version 3 adds tables.
+VERSION = 3
 _NEWER = ["first_terms", "max_input", "places", "phase_bits", "channels"]
 _Input = Annotated[list[Index], Field(min_length=2, max_length=2)]
 
@@ -33,6 +34,7 @@ class _Subarray(Schema):
     chain_of_element: list[Index]
     first_dpd: list[Pair] = Field(default=[])
     elevation_deg: Finite = 0
+    tables: StoredTables | None = None
 
 
 class _Channel(Schema):
@@ -58,9 +60,9 @@ class _Set(Schema):
         for stored in self.subarrays:
             if any(len(row) != len(self.subarrays) for row in stored.crosstalk):
                 raise InputError("each row of crosstalk must have a value for each subarray")
-            subarrays.append(
-                dict(stored) | {k: documents.from_pairs(getattr(stored, k)) for k in GROUPS}
-            )
+            numbers = {k: documents.from_pairs(getattr(stored, k)) for k in GROUPS}
+            tables = stored.tables and stored.tables.fields()
+            subarrays.append(dict(stored) | numbers | {"tables": tables})
         fields = {key: getattr(self, key) for key in _Set.model_fields}
         fields |= {key: map(Term.parse, fields[key]) for key in ("terms", "first_terms")}
         fields["channels"] = [
@@ -106,7 +108,8 @@ def _part_fields(part: SubarrayCoefficients, version: int) -> dict[str, Any]:
     fields = vars(part) | vars(part.wiring) | {key: to_pairs(getattr(part, key)) for key in GROUPS}
     fields["nodes"] = [[[i.source, int(i.weighted)] for i in node] for node in part.wiring.nodes]
     keys = (key for key, f in _Subarray.model_fields.items() if version > 1 or f.is_required())
-    return {key: fields[key] for key in keys}
+    tables = {"tables": stored_tables(part.tables)} if part.tables else {}
+    return {key: fields[key] for key in keys if key != "tables"} | tables
 
 
 def save_coefficients(
@@ -127,6 +130,7 @@ def save_coefficients(
     )
     entries = coefficients.entries if isinstance(coefficients, Codebook) else (coefficients,)
     version = 2 if on_bench or input_scale or any(map(needs_version_2, entries)) else 1
+    version = 3 if any(entry.tables for entry in entries) else version
     kind, fields = "coefficients", _fields(coefficients, version)
     if isinstance(coefficients, Codebook):
         kind, fields = "codebook", {"entries": [_fields(entry, version) for entry in entries]}

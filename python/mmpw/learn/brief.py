@@ -40,6 +40,15 @@ class Brief:
                 f"the probes are of {len(self.probes.outputs)} amplifiers, not {self.array.size}"
             )
 
+    @property
+    def has_few_converters(self) -> bool:
+        return self.network.hardware.is_short_of(self.array.elements)
+
+    @property
+    def calibrates(self) -> bool:
+        """A correction for each antenna needs a converter for each."""
+        return bool(self.radio and self.radio.calibrate) and not self.has_few_converters
+
     def without_coupling(self) -> "Brief":
         blank = np.zeros_like(self.array.coupling)
         return replace(self, array=replace(self.array, coupling=blank, band=None))

@@ -30,7 +30,6 @@ from .plant import Plant, Play
 from .refine import Refinement
 from .search import ChooseTerms, same_terms, term_choices
 from .status import Fallback, Listener, Refined
-from .tables.budget import budget_of
 from .tables.training import TableLearner
 from .target_drives import DriveUpdates, modelled_updates
 
@@ -143,12 +142,15 @@ class Learner:
 
     def tables(self, per_antenna: bool = False) -> CoefficientSet:
         """Within the settings' hardware."""
-        return self.table_learner.trained(budget_of(self.settings, self.array.elements, per_antenna))
+        return self.table_learner.trained(per_antenna)
 
     @cached_property
     def table_learner(self) -> TableLearner:
-        most = self.plant.full_scale
-        return TableLearner(self.array, self.settings, self._updates, most, lambda: self.listener)
+        return TableLearner(self.plant, self.settings, self._updates, lambda: self.listener)
+
+    def errors_under(self, running: CoefficientSet, seen: DriveUpdates | None = None) -> Array:
+        """Of each subarray, as a set of that kind counts them. By default, with no predistortion."""
+        return self.table_learner.errors(seen) if running.tables else (seen or self.start).errors
 
     def adapted(
         self, seen: DriveUpdates, size: float, loudest: float
@@ -157,6 +159,8 @@ class Learner:
 
         Also by how much it changes the drives, and by how much noise alone would in a whole step.
         """
+        if seen.made_by.tables:
+            return self.table_learner.adapted(seen, size, loudest)
         last, room = seen.made_by, amplitude(self.settings.tuning.peak_room_db)
         build = self._builders.get(last.subarrays[0].wiring, networks.one_chain)
         trial, change = self._next(seen, size, None, build, loudest)

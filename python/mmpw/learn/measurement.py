@@ -49,7 +49,9 @@ def of_outputs(
         k, _, streams, _, heard, covered = capture
         residual, stream = (heard - streams[k])[:, STEADY], streams[k, STEADY]
         scale = 1 / (mean_power(stream) * covered[:, STEADY].mean())
-        errors[k] += scale * mean_power(residual).sum()
+        # Tables leave alone what differs between the antennas within the channel.
+        judged = residual.mean(axis=0, keepdims=True) if made_by.tables else residual
+        errors[k] += scale * len(residual) * mean_power(judged).mean()
         bands[k] += scale * band_powers(residual, bandwidth)
         radiated += len(heard) * band_powers(stream, bandwidth) / mean_power(stream)
         rows[k] += len(heard)

@@ -18,6 +18,7 @@ from .design import Designer
 from .learner import CannotFit, Learner
 from .networks import Layout, fully_featured, given, low_complexity, per_element
 from .status import Fallback
+from .tables.budget import budget_of
 
 #: Past these sizes a fit would take hours or many gigabytes.
 MAX_TERMS_IN_ALL, _MOST_WEIGHTS, _MOST_DESIGNED = 4096, 6144, 128
@@ -118,6 +119,17 @@ def designers(training: Learner) -> list[Designer]:
     return training.designers()
 
 
+def runs_on_beams_alone(name: str, array: AntennaArray) -> bool:
+    """Tables then have one converter, which is all that `per-antenna` needs for one antenna."""
+    on_one = isinstance(SCHEMES[name], TableScheme) and (name == "tables" or array.elements == 1)
+    return on_one or isinstance(SCHEMES[name], BeamScheme)
+
+
+def fits_converters(name: str, array: AntennaArray, settings: NetworkSettings) -> bool:
+    """Whether every drive of its training is sure to be one that `hardware.converters` can make."""
+    return runs_on_beams_alone(name, array) or not settings.hardware.is_short_of(array.elements)
+
+
 def possible_schemes(settings: NetworkSettings, with_model: bool) -> list[str]:
     papers = with_model and not settings.search
     return [name for name, one in SCHEMES.items() if papers or not isinstance(one, PaperScheme)]
@@ -129,6 +141,16 @@ def default_schemes(settings: NetworkSettings, with_model: bool = True) -> tuple
     if settings.search or not with_model:
         usual.remove("bo-noctp")
     return (*usual, "wired") if settings.wiring and not settings.search else tuple(usual)
+
+
+def usual_schemes(
+    array: AntennaArray, settings: NetworkSettings, with_model: bool, on_hardware: bool = False
+) -> tuple[str, ...]:
+    """The default ones, but for any that a budget rules out and that nobody has asked for."""
+    names = list(default_schemes(settings, with_model))
+    if not array.elements <= (settings.hardware.multipliers or array.elements) or array.elements == 1:
+        names.remove("per-antenna")
+    return tuple(name for name in names if not on_hardware or fits_converters(name, array, settings))
 
 
 def check_needs(
@@ -150,6 +172,9 @@ def check_needs(
             needs = "probes of the amplifiers and their beams; with couplers"
             needs = "given terms; with dpd.search" if with_model else needs
             raise InputError(f"{name} needs {needs}, choose from {', '.join(possible)}")
+        if isinstance(SCHEMES[name], TableScheme):
+            budget_of(settings, array.elements, per_antenna=name == "per-antenna")
+            continue
         weights, scheme = array.elements * (settings.search or count), SCHEMES[name]
         for what, size, most in (
             ("subarrays times terms", array.subarrays * len(terms) * on_model, MAX_TERMS_IN_ALL),
@@ -183,7 +208,7 @@ def scheme_names(schemes: str | Iterable[str] | None) -> tuple[str, ...] | None:
 
 def fit_scheme(learner: Learner, name: str) -> tuple[CoefficientSet, Fallback | None]:
     """Where the scheme cannot be fitted, `bo` under its own name, and the reason."""
-    if not learner.plant.resolves_elements and not isinstance(SCHEMES[name], BeamScheme):
+    if not learner.plant.resolves_elements and not runs_on_beams_alone(name, learner.array):
         plain = fit_scheme(learner, "bo-noctp" if name.endswith("-noctp") else "bo")[0]
         # One amplifier has no network, so that every scheme comes to the same.
         if learner.array.elements == 1:

@@ -12,7 +12,7 @@ from . import status, verdict
 from .learner import Learner
 from .measurement import Measurement
 from .plant import Plant
-from .schemes import check_needs, fit_scheme
+from .schemes import check_needs, fit_scheme, fits_converters
 from .status import Entered, FellBack, Listener, Phase, Refined, RolledBack, Status
 from .tracking import Tracker
 from .verdict import Objection, Reason
@@ -48,6 +48,8 @@ class Session:
         self._begun: tuple[CoefficientSet, Measurement, Learner] | None = None
         #: The set that was played last, and what it gave.
         self._last: tuple[CoefficientSet, Measurement] | None = None
+        #: With no predistortion, as it is measured for tables.
+        self._untreated: Measurement | None = None
         self._answers = plant.brief.trusting or plant.is_model
         self._tracker: Tracker | None = None
 
@@ -64,17 +66,22 @@ class Session:
         for asked in schemes:
             self._scheme = asked
             self._report(Entered(Phase.TRAINING, asked))
+            if self.plant.brief.radio and not fits_converters(asked, learner.array, learner.settings):
+                most = learner.settings.hardware.converters
+                self.plant.warn(f"{asked} sends drives that hardware.converters = {most} cannot make")
             best, fallback = self._fitted(learner)
             results[asked], self._scheme = best, best.scheme
             setbacks[asked] = [FellBack(asked, fallback)] if fallback else []
             self._reference = after = self._play(best)
-            if objection := self._objection(best, after, rival, before):
+            earlier = self._untreated if best.tables and rival.is_untrained else None
+            earlier = earlier or before
+            if objection := self._objection(best, after, rival, earlier):
                 setbacks[asked].append(RolledBack(rival.scheme, objection))
                 best, self._reference = rival, before
             for setback in setbacks[asked]:
                 self._report(setback)
             if not objection:
-                self._report(status.Trained(self._scheme, before.figures, after.figures))
+                self._report(status.Trained(self._scheme, earlier.figures, after.figures))
         tracks = self._reference.updates and not best.is_untrained
         self._tracker = Tracker(learner, best, self._reference) if tracks else None
         return Outcome(results, setbacks, best, learner, self.plant.doubts(self._reference))
@@ -166,6 +173,8 @@ class Session:
                 raise frozen()
             self._answers = shown is not None
         self._last = coefficients, now
+        if coefficients.tables and coefficients.is_untrained:
+            self._untreated = now
         return now
 
     def _patiently(self, attempt: Callable[[], Result], tries: int) -> Result:

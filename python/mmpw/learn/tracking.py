@@ -6,7 +6,7 @@ import numpy as np
 
 from ..datapath.coefficients import CoefficientSet
 from ..fitting.step_size import StepSize
-from ..model.units import amplitude
+from ..model.units import Array, amplitude
 from . import verdict
 from .learner import Learner
 from .measurement import Measurement
@@ -32,7 +32,7 @@ _MORE_ROOM = 1.02
 
 class Tracker:
     def __init__(self, learner: Learner, start: CoefficientSet, now: Measurement) -> None:
-        self._learner, self._untreated = learner, learner.start.errors.mean()
+        self._learner, self._untreated = learner, learner.errors_under(start).mean()
         self._asked, self._loudest = 0.0, float(np.abs(now.streams).max())
         #: The last set that the feedback was seen to answer to, and how far the steps since go.
         self._proven, self._unseen = start, 0.0
@@ -45,7 +45,7 @@ class Tracker:
     def after(self, running: CoefficientSet, now: Measurement) -> CoefficientSet | None:
         """The set to send next, or None to keep this one."""
         assert now.updates
-        error, peak = float(now.updates.errors.mean()), float(np.abs(now.streams).max())
+        error, peak = float(self._errors(running, now).mean()), float(np.abs(now.streams).max())
         if self.frozen_at is not None and 1 / _WORSE < error / self.frozen_at < _WORSE:
             return None
         last, self._before, self.frozen_at = self._before, None, None
@@ -65,6 +65,9 @@ class Tracker:
         self._before, self._unseen = (running, now), self._unseen + np.sqrt(change)
         return trial
 
+    def _errors(self, running: CoefficientSet, now: Measurement) -> Array:
+        return self._learner.errors_under(running, now.updates)
+
     def _judged(
         self, old: CoefficientSet, before: Measurement, new: CoefficientSet, after: Measurement
     ) -> CoefficientSet | None:
@@ -77,13 +80,13 @@ class Tracker:
         if shown is not None and shown > verdict.ALIVE:
             self._proven, self._unseen = old if testing else new, 0.0
         elif testing and shown is not None:
-            self.frozen_at, self._unseen = float(after.updates.errors.mean()), 0.0
+            self.frozen_at, self._unseen = float(self._errors(new, after).mean()), 0.0
             return self._proven
         elif not testing and self._unseen**2 > _MOST_UNSEEN * self._untreated:
             # Steady drift undoes each step as it is made. A step back shows even then.
             self._before, self._testing = (new, after), True
             return old
-        if not testing and not self._step.accepts(after.updates.errors, before.updates.errors):
+        if not testing and not self._step.accepts(self._errors(new, after), self._errors(old, before)):
             return old
         self._step.recover()
         return None

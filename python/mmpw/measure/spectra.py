@@ -13,6 +13,8 @@ POINTS = 2048
 FREQUENCIES = fft.fftfreq(POINTS)
 #: A band whose middle lies further from zero than this share of its width is off centre.
 _OFF_CENTRE = 0.05
+#: Between two carriers the density falls below this share of theirs. Each needs so many bins.
+_GAP, _FEWEST_BINS, _MOST_CARRIERS = 0.1, 32, 16
 _WINDOW = windows.blackmanharris(POINTS, sym=False)
 _WINDOW /= np.sqrt(POINTS * np.sum(_WINDOW**2))
 
@@ -70,6 +72,27 @@ def occupied_band(signal: Array) -> tuple[float, float]:
     edges = np.searchsorted(power, np.array([0.005, 0.995]) * power[-1])
     low, high = fft.fftshift(FREQUENCIES)[edges]
     return float(low), float(high)
+
+
+def carrier_width(signal: Array, bandwidth: float) -> float:
+    """Of carriers that share the channel evenly, with a gap between each two. Else `bandwidth`."""
+    spectrum = power_spectrum(np.resize(signal, max(len(signal), POINTS)))
+    for count in range(min(_MOST_CARRIERS, int(bandwidth * POINTS / _FEWEST_BINS)), 1, -1):
+        width = bandwidth / count
+        places = (np.arange(1, 2 * count) - count) * width / 2
+        levels = spectrum[np.round(places * POINTS).astype(int)]
+        apart = np.abs((FREQUENCIES[:, None] - places[::2]) / width) < 0.4
+        if levels[1::2].max() < _GAP * np.min(spectrum @ apart / apart.sum(axis=0)):
+            return width
+    return bandwidth
+
+
+def carrier_aclr_db(signals: Array, bandwidth: float, width: float) -> float:
+    """The strongest carrier's power over that in a channel as wide beside the outer ones."""
+    spectrum = sum(power_spectrum(row) for row in np.atleast_2d(signals))
+    places = np.arange(-1, round(bandwidth / width) + 1) * width + (width - bandwidth) / 2
+    powers = spectrum @ (np.abs(FREQUENCIES[:, None] - places) < width / 2)
+    return float(decibels(powers[1:-1].max()) - decibels(powers[[0, -1]].max()))
 
 
 def centred(signals: Array) -> tuple[Array, float]:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft
 
 from ..capture.aligner import Aligner
+from ..capture.joined import Joined
 from ..capture.paths import slope_of
 from ..capture.reception import check_whole_and_strong
 from ..capture.response import Equaliser
@@ -148,6 +149,7 @@ def identify_radio(
         trying = surveyed and (step in _TRIED_AT or equalised in (1, 2))
         tried = free | {"image", "offset"} if trying else free
         strays = _strays(reception, field) if tried else field[None][:0]
+        strays = reception.strays(field) if isinstance(reception, Joined) else strays
         earlier, before = before, _error_power(observed - field, strays)
         # Until the amplifiers are nonlinear, ρ only repeats their gains.
         steps = _step(guess, observed - field, step > 0, tried, free, strays)

@@ -9,6 +9,7 @@ from ..capture import reception
 from ..capture.aligner import Aligner
 from ..capture.damage import looks_whole
 from ..capture.failures import lost_samples
+from ..capture.joined import Joined
 from ..capture.survey import Survey, survey
 from ..datapath.coefficients import CoefficientSet
 from ..errors import InputError
@@ -39,6 +40,8 @@ _PLAIN_SKEW, _PLAIN_IMAGE_DB, _LONGER = 0.1, -48, 4
 #: Channels that are further apart in phase than this do not form their beams.
 MOST_PHASE_DEG = 45.0
 _MOST_PROBE_VALUES = 1 << 20
+#: With few converters, so many captures of probes for each antenna that shares one, and at most.
+_TURNS_A_GROUP, _MOST_TURNS = 2, 16
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,7 +71,8 @@ class Air(FeedbackPlant):
     def identified(self) -> "Air":
         brief = self.brief
         length = one_receiver.probe_length(brief.array.size)
-        drives, received, surveyed = self._probed(length)
+        probe = self._probed_in_turns if brief.has_few_converters else self._probed
+        drives, received, surveyed = probe(length)
         more = min(_MOST_PROBE_VALUES // drives.size, _LONGER)
         if surveyed and _is_impaired(surveyed) and self.feedback.own_receivers and more > 1:
             drives, received, surveyed = self._probed(more * length)
@@ -83,6 +87,14 @@ class Air(FeedbackPlant):
         drives, received = _received(probed)
         surveyed = self._surveyed(drives, received, probed.mend) if self._radio.calibrate else None
         return drives, received, surveyed
+
+    def _probed_in_turns(self, length: int) -> tuple[Array, Aligner, Survey | None]:
+        """Few converters cannot give each antenna a probe of its own, so several captures must."""
+        groups = -(-self.brief.array.elements // (self.brief.network.hardware.converters or 1))
+        turns = min(_TURNS_A_GROUP * groups, _MOST_TURNS)
+        known = max(length // turns, 2 * MARKER_SAMPLES), self._probes, partial(guesses, self._toward)
+        drives, received = zip(*(_received(self.feedback.probe(*known)) for _ in range(turns)))
+        return np.hstack(drives), Joined.of(received, [rows.shape[1] for rows in drives]), None
 
     def _surveyed(self, drives: Array, received: Aligner, mend: bool) -> Survey:
         found = survey(drives, received)

@@ -11,7 +11,7 @@ from ..fitting.least_squares import STEADY, correlate, project
 from ..learn.brief import Brief
 from ..learn.measurement import Measurement, of_beams
 from ..learn.plant import Plant
-from ..learn.schemes import SCHEMES, BeamScheme
+from ..learn.schemes import runs_on_beams_alone
 from ..model import bursts
 from ..model.amplifiers import CoupledArray
 from ..model.terms import LINEAR, polynomial_terms, term_values
@@ -37,10 +37,10 @@ _OWN_DISTORTION = polynomial_terms(7, 0)
 
 def check_probes(brief: Brief, schemes: tuple[str, ...]) -> None:
     for name in schemes if brief.probes is None and brief.array.elements > 1 else ():
-        if not isinstance(SCHEMES[name], BeamScheme):
+        if not runs_on_beams_alone(name, brief.array):
             raise InputError(
                 f"{name} needs probes of the amplifiers, or a coupler on each, since a beam does "
-                "not show how they differ; with beams alone, choose bo"
+                "not show how they differ; with beams alone, choose bo or tables"
             )
 
 

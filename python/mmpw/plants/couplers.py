@@ -43,7 +43,7 @@ class Couplers(FeedbackPlant):
         taps = any(t._replace(delay=0) == LINEAR and t.delay for t in brief.terms)
         self._has_taps = bool(taps or brief.network.search)
         self.full_scale = brief.radio.full_scale if brief.radio else None
-        self._calibrating = bool(brief.radio and brief.radio.calibrate)
+        self._calibrating = brief.calibrates
         #: The last captures, which are large, and so are kept only to calibrate on.
         self._latest: list[SubarrayCapture] = []
 

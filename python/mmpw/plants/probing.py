@@ -21,9 +21,14 @@ def probe_drives(rng: np.random.Generator, brief: Brief, length: int, streams: A
     if not 0 < wanted < np.inf:
         raise BadCapture("the streams are silent or not finite, so there is nothing to train on")
     power, peak = min(wanted, amplitude(brief.radio.max_power_db - 1) ** 2), brief.radio.full_scale
-    return chain_probes(
-        rng, brief.array.size, length, brief.network.bandwidth, power, PROBE_PEAK * peak
-    )
+    array, known = brief.array, (length, brief.network.bandwidth, power, PROBE_PEAK * peak)
+    if not brief.has_few_converters:
+        return chain_probes(rng, array.size, *known)
+    # Each antenna takes one converter's probe. Other choices and phases tell them apart next time.
+    count = brief.network.hardware.converters or array.elements
+    own = [k * count + rng.permutation(array.elements) % count for k in range(array.subarrays)]
+    phases = np.exp(2j * np.pi * rng.random((array.size, 1))).astype(np.complex64)
+    return phases * chain_probes(rng, array.subarrays * count, *known)[np.concatenate(own)]
 
 
 def guesses(toward: Array, drives: Array) -> Array:

@@ -14,7 +14,7 @@ from ..fitting.least_squares import MARGIN, STEADY
 from ..formats.setup import TRAINING_SYMBOLS, Setup, build_bench_setup, load_with
 from ..learn.brief import Brief
 from ..learn.drive_fit import beam_weight
-from ..learn.schemes import check_needs, check_schemes, default_schemes, scheme_names
+from ..learn.schemes import SCHEMES, TableScheme, check_needs, check_schemes, scheme_names, usual_schemes
 from ..learn.session import Session
 from ..learn.status import Listener, Status
 from ..learn.target_drives import update_of
@@ -26,7 +26,7 @@ from ..modelling.one_receiver import MAX_AMPLIFIERS
 from ..plants import plant_on
 from ..plants.bench import BenchFeedback, BenchFunction, seamless
 from ..plants.couplers import Couplers
-from ..settings import AIR, COUPLERS
+from ..settings import AIR, COUPLERS, Hardware
 from .report.writing import ReportedStudy
 
 #: Two captures of one set agree in level to within this, on a bench whose gain can be trusted.
@@ -131,7 +131,11 @@ def bench_schemes(setup: Setup, schemes: Sequence[str] | None) -> tuple[str, ...
         )
     most = MAX_AMPLIFIERS if kind.one_receiver else np.inf
     check_whole("the number of amplifiers", setup.array.size, 1, most)
-    usual = ("bo",) if setup.array.elements == 1 else default_schemes(setup.network, False)
+    usual = usual_schemes(setup.array, setup.network, with_model=False, on_hardware=True)
+    # A bench's captures are dear, so tables are trained only for a scenario that has [hardware].
+    wanted = setup.network.hardware != Hardware()
+    usual = tuple(name for name in usual if not isinstance(SCHEMES[name], TableScheme))
+    usual = (("bo",) if setup.array.elements == 1 else usual) + ("tables",) * wanted
     chosen = usual if schemes is None else check_schemes(schemes)
     check_needs(chosen, setup.array, setup.terms, setup.network, kind.one_receiver)
     return chosen

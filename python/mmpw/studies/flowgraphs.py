@@ -48,8 +48,18 @@ def connect_networks(graph: Any, sources: Sequence[Any], initial: CoefficientSet
     return [estimator, *predistorters, *networks]
 
 
+def connect_whole(graph: Any, sources: Sequence[Any], initial: CoefficientSet) -> Chain:
+    """The one block that takes any set, tables too."""
+    transmitter = _native.transmitter(initial)
+    for k, source in enumerate(sources):
+        graph.connect(source, (transmitter, k))
+    return Chain([transmitter], transmitter)
+
+
 def connect_transmitter(graph: Any, sources: Sequence[Any], initial: CoefficientSet) -> Chain:
     """The paper's diagram, block by block, from the sources to the amplifiers' drives."""
+    if initial.tables:
+        return connect_whole(graph, sources, initial)
     stages, beamformer = connect_networks(graph, sources, initial), _native.beamformer(initial)
     for k, network in enumerate(stages[-len(sources) :]):
         graph.connect(network, (beamformer, k))
@@ -84,7 +94,7 @@ def train_in_flowgraph(
     array, keys, streams = scenario.array, scenario.keys, scenario.training_streams()
     graph = gr.top_block("mmpw training", catch_exceptions=True)
     sources = vector_sources(streams, repeat=True)
-    chain = connect_transmitter(graph, sources, scenario.untrained)
+    chain = connect_whole(graph, sources, scenario.untrained)
     levels, period = (keys.observation.snr_db, keys.signal.backoff_db), streams.shape[1]
     receivers = simulated_array(array, scenario.amplifiers, *levels, keys.signal.seed, period)
     known = scenario.believed_array(), scenario.terms, scenario.probes(), scenario.network

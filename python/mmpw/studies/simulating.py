@@ -11,7 +11,7 @@ from ..datapath.coefficients import CoefficientSet
 from ..errors import InputError, check_kinds
 from ..formats.coefficients import load_coefficients
 from ..formats.scenario import Scenario, load_scenario
-from ..learn.schemes import SCHEMES, check_needs, default_schemes, scheme_names
+from ..learn.schemes import SCHEMES, check_needs, scheme_names, usual_schemes
 from . import cost_front as front
 from . import max_power as search
 from .flowgraphs import Signals
@@ -27,7 +27,7 @@ def schemes_for(scenario: Scenario, chosen: Sequence[str] | None) -> tuple[str, 
             f"observation.{next(iter(impairments))} needs a radio; "
             'set observation.kind to "air" or "couplers"'
         )
-    usual = default_schemes(scenario.network, not kind.each_output)
+    usual = usual_schemes(scenario.array, scenario.network, not kind.each_output)
     schemes = usual if chosen is None else tuple(chosen)
     check_needs(schemes, scenario.array, scenario.terms, scenario.network, not kind.each_output)
     return schemes

@@ -15,10 +15,11 @@ from ..formats.documents import document
 from ..formats.setup import Setup
 from ..learn import status as news
 from ..learn.status import FellBack, Observed, Refined, RolledBack, Status
+from ..learn.tables.budget import Budget, budget_of
 from ..measure import limits
 from ..measure.limits import Limits, equalised_error_percent, equalised_evm_percent
 from ..measure.radiation import Radiation, evm_percent
-from ..measure.spectra import acpr_db, occupied_bandwidth
+from ..measure.spectra import acpr_db, carrier_aclr_db, carrier_width, occupied_bandwidth
 from ..model.antennas import VISIBLE_DEG
 from ..model.units import Array, decibels, mean_power
 
@@ -50,6 +51,8 @@ class Study(ABC):
     #: For each scheme, what went otherwise than it was asked.
     setbacks: dict[str, list[FellBack | RolledBack]] = field(default_factory=dict)
     cost_front: list[dict[str, Any]] = field(default_factory=list)
+    #: The search for the cheapest tables, as results.json holds it.
+    cheapest: dict[str, Any] = field(default_factory=dict)
     more_results: dict[str, Any] = field(default_factory=dict)
     #: What the user was warned of, after the scenario was loaded.
     cautions: list[str] = field(default_factory=list)
@@ -70,6 +73,13 @@ class Study(ABC):
     @property
     def sets(self) -> dict[str, CoefficientSet]:
         return {name: measured.coefficients for name, measured in self.schemes.items()}
+
+    @property
+    def budgets(self) -> dict[str, Budget]:
+        """What each scheme of tables was allowed."""
+        known = self.scenario.network, self.scenario.array.elements
+        names = (name for name in ("tables", "per-antenna") if name in self.schemes)
+        return {name: budget_of(*known, name == "per-antenna") for name in names}
 
     def _describe(self, streams: Array) -> None:
         self.streams, bandwidth = streams, self.scenario.network.bandwidth
@@ -143,18 +153,27 @@ class Study(ABC):
             **coefficients.datapath.cost._asdict(),
             **coefficients.cost._asdict(),
             "predistorter_multipliers": coefficients.predistorter_multipliers,
-            "terms": [str(term) for term in (*coefficients.first_terms, *coefficients.terms[1:])],
-            "first_stage_terms": len(coefficients.first_terms),
+            "terms": coefficients.term_names,
+            "first_stage_terms": coefficients.first_stage_terms,
             "latency_samples": coefficients.datapath.latency,
             **({"channels": channels} if channels else {}),
             "array_acpr_db": radiation.array_acpr_db(),
             "trp_aclr_db": aclr_db,
+            **self._of_carriers(outputs),
             "subarrays": subarrays,
         }
         toward = array.steering([array.beams_deg[0], self.side_angle_deg], array.elevations_deg[0])
         toward = toward[:, array.members(0)]
         beam, side = toward.astype(np.complex64) @ outputs[array.members(0)]
         return Measured(coefficients, radiation, beam, side, figures)
+
+    def _of_carriers(self, outputs: Array) -> dict[str, float]:
+        """Beside several carriers, an analyser measures a channel as narrow as one of them."""
+        bandwidth = self.scenario.network.bandwidth
+        width = carrier_width(self.streams[0], bandwidth) if self.scenario.recorded else bandwidth
+        if width == bandwidth:
+            return {}
+        return {"carrier_aclr_db": carrier_aclr_db(outputs, bandwidth, width)}
 
     def _equalised_evm(self, subarray: int, beam: Array) -> float:
         scenario = self.scenario
@@ -187,7 +206,10 @@ class Study(ABC):
             "schemes": {name: measured.figures for name, measured in self.schemes.items()},
             "warnings": [*self.scenario.cautions, *self.cautions],
             **({"cost_front": self.cost_front} if self.cost_front else {}),
+            **({"cheapest": self.cheapest} if self.cheapest else {}),
         }
+        if budgets := self.budgets:
+            fields["hardware"] = {name: dict(zip(b._fields[:2], b)) for name, b in budgets.items()}
         if band := self.scenario.array.band:
             fields["coupling_fit"] = {**vars(band), "taps": len(band.taps)}
         return document("results", VERSION, fields | self.more_results)

@@ -33,11 +33,10 @@ _FITTED = np.array(
     ]
 )
 #: Against a unit diagonal. Where the drives have no power, it leaves the response flat.
-import os
-_RIDGE = float(os.environ.get("AR", 3e-3))
-_RIDGES = np.where(np.nonzero(_FITTED)[0] > 0, _RIDGE, 1e-6)
+_RIDGES = np.where(np.nonzero(_FITTED)[0] > 0, 3e-3, 1e-6)
 _SAMPLES = 1 << 13
-_IN_CHANNEL = float(os.environ.get("IC", 0.2))
+#: In amplitude, how much the channel counts against the adjacent ones.
+_IN_CHANNEL = 0.2
 
 
 class Amplifiers(NamedTuple):
@@ -54,10 +53,11 @@ class Amplifiers(NamedTuple):
         span = max(float(np.abs(update.sent).max()) for update in (*seen, *untreated))
         size, count = int(_FITTED.sum()), sum(len(update.sent) for update in seen)
         sums = np.zeros((count, size + 1, size + 1), complex)
-        for updates in (seen, untreated) if untreated is not seen else (seen,):
+        again = seen if seen[0] is not untreated[0] else ()
+        for realigned, updates in ((False, untreated), (True, again)):
             for update in updates:
                 for row, place in enumerate(update.elements[: len(update.sent)]):
-                    sums[place] += _sums(update, row, span, emphasis, updates is not untreated)
+                    sums[place] += _sums(update, row, span, emphasis, realigned)
         shapes = np.zeros((count, *_FITTED.shape), complex)
         for own, gram in zip(shapes, sums):
             damped = gram[:size, :size] + np.diag(_RIDGES * gram.diagonal()[:size])
@@ -87,10 +87,10 @@ def _sums(update: DriveUpdate, row: int, span: float, emphasis: Emphasis, realig
     apart = [*update.others[:, kept], *([own, slope_of(own)] if realigned else [])]
     rows = np.vstack([*columns, capture.heard[row, kept] - drive, *apart]).astype(np.complex64)
     rows *= fade(len(own)) * capture.covered[row, kept]
-    each, beam = emphasis.weights(bins := fft.next_fast_len(len(own)))
-    heard = np.flatnonzero((each == 1) | (beam > 0))
+    weights = emphasis.weights(bins := fft.next_fast_len(len(own)))
+    heard = np.flatnonzero(~weights.far)
     rows = fft.fft(rows, bins, overwrite_x=True).take(heard, axis=1)
-    rows *= np.where(beam[heard], np.float32(_IN_CHANNEL), np.float32(1)) / bins
+    rows *= (np.where(weights.beam[heard], _IN_CHANNEL, 1) / bins).astype(np.complex64)
     sums, size = (rows @ rows.conj().T).astype(complex), len(rows) - len(apart)
     if not apart:
         return sums

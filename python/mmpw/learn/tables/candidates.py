@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 from ...datapath.tables import Branch
 from .core import COMMON, FIRST
-from .objective import T
 
 Delays = Iterable[tuple[int, int]]
 
@@ -26,13 +25,14 @@ def first_candidates(inputs: int) -> list[Branch]:
     return list(dict.fromkeys(found))
 
 
-def second_candidates(inputs: int) -> list[Branch]:
+def second_candidates(inputs: int, lanes: int) -> list[Branch]:
     x = inputs
 
     def tables(signal: int, delays: Delays, conjugate: bool = False, turns: int = 0) -> list[Branch]:
         return [Branch(COMMON, signal, m, x, lag, conjugate, turns) for m, lag in delays]
 
-    found = [Branch(COMMON, 0, m) for m in range(-16, 33)]
+    # With x's own tap, one of the stream scales the first stage's correction. A lane has its own.
+    found = [Branch(COMMON, 0, m) for m in range(-16, 33) if lanes == 1]
     found += [Branch(COMMON, x, m) for m in range(-16, 33)]
     found += tables(x, [*_near(range(-3, 6), 3), *_near([-4, 6, 7], 1)])
     found += tables(x, _across([-10, -8, -6, -5, -4, *range(4, 11), 12, 14, 16, 20, 24]))

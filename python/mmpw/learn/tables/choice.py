@@ -11,14 +11,19 @@ from ...datapath import splines
 from ...datapath.tables import Branch
 from ...fitting.group_selection import GroupProblem, best_groups
 from ...model.units import Array
-from .core import COMMON, FIRST, Core
-from .curvature import Curvature, kind_of, signals_of
-from .objective import Objective, T
+from .core import FIRST, Core
+from .curvature import Curvature, signals_of
+from .objective import Objective, Slopes
 from .stage import Stage, rows_of
 
-#: Against a unit diagonal, what single precision and a Gram matrix of fewer samples leave open.
-_RIDGE = T("CRIDGE", 1e-5)
-_ROUNDS = int(T("ROUNDS", 3))
+#: Against a unit diagonal, what a change costs: it holds down what the curvature cannot foresee.
+_RIDGE = 1e-4
+#: Likewise, for the fits whose patterns give the antennas' first weights.
+_PATTERN_RIDGE = 1e-3
+#: Against the error, what a change of 1 costs: of the lanes' mean, and of their differences. The
+#: curvature is of the mean lane, and does not know that each has an x of its own.
+_LANE_CAUTIONS = (0.1, 2.0)
+_ROUNDS = 2
 
 
 class Choice(NamedTuple):
@@ -46,23 +51,32 @@ class Chooser:
         self._stiffness, self._least_gain = stiffness[: curvature.shapes], least_gain
         self._kinds = list(curvature.starts)
         self._columns = curvature.columns(self._kinds)
-        present = self._present()
-        each, beam = self._slopes(objective)
+        self._now = present = self._present()
+        slopes = objective.slopes(core)
+        self._error = slopes.error
+        each, beam = self._slopes(objective, slopes)
         #: For each antenna, what the columns should add up to, as least squares has it.
         self._wanted = present @ curvature.each[0].T + present.mean(axis=0) @ curvature.beam[0].T
         self._wanted -= len(each) * each + beam
 
     def in_lanes(self, budget: int) -> Choice:
         """The same branches for each antenna, with gains of its own."""
-        mean = self._wanted.mean(axis=0, keepdims=True)
-        rest = (self._wanted - mean) / np.sqrt(len(self._wanted))
-        # The second column of these weights has no mean, as the antennas' differences have none.
-        problems = [self._problem(self._kinds, w, t) for w, t in (([[1]], mean), ([[1], [-1]], rest))]
-        chosen, (common, own), gain = self._chosen(self._kinds, problems, budget, _ROUNDS)
-        shapes = common + own * np.sqrt(len(self._wanted))
+        scale = np.sqrt(len(self._wanted))
+        (mean, rest), (now, now_rest) = (
+            (rows.mean(axis=0, keepdims=True), (rows - rows.mean(axis=0)) / scale)
+            for rows in (self._wanted, self._now)
+        )
+        # Two antennas of opposite sign have no mean, as the antennas' differences have none.
+        both = (np.ones((1, 1)), mean, now), (np.array([[1], [-1]]), rest, now_rest)
+        problems = [
+            self._problem(self._kinds, weights, wanted[:, self._columns], held[:, self._columns], caution)
+            for (weights, wanted, held), caution in zip(both, _LANE_CAUTIONS)
+        ]
+        chosen, (common, own), gain = self._chosen(self._kinds, problems, budget)
+        shapes = common + own * scale
         return Choice(self._with(chosen, shapes, self._core.weights), gain)
 
-    def with_shared(self, shared: int, budget: int, rounds: int = _ROUNDS) -> Choice:
+    def with_shared(self, shared: int, budget: int) -> Choice:
         """In one lane, with so many shared signals. Those that the core has keep their weights."""
         weights = self._weights(shared)
         offered = [
@@ -72,8 +86,14 @@ class Chooser:
             if kind.sum != FIRST or not r
         ]
         wanted = weights.conj().T @ self._wanted / len(weights)
-        problem = self._problem(offered, weights, wanted, by_signal=True)
-        chosen, (shapes,), gain = self._chosen(offered, [problem], budget, rounds)
+        columns, places = self._curvature.columns(offered), {b: n for n, b in enumerate(offered)}
+        now = np.zeros(columns.shape, complex)
+        for branch, shapes in zip(self._core.branches, self._core.shapes[0]):
+            if branch in places:
+                now[places[branch]] = shapes[: columns.shape[1]]
+        wanted = wanted[signals_of(offered)[:, None], columns]
+        problem = self._problem(offered, weights, wanted[None], now[None])
+        chosen, (shapes,), gain = self._chosen(offered, [problem], budget)
         return Choice(self._with(chosen, shapes, weights).tidied(), gain)
 
     def _weights(self, shared: int) -> Array:
@@ -84,7 +104,7 @@ class Chooser:
         second = self._columns[[kind.sum != FIRST for kind in self._kinds]]
         second = second[second >= 0]
         gram = self._curvature.each[0][np.ix_(second, second)]
-        lower = linalg.cholesky(gram + T("WRIDGE", 1e-3) * np.diag(gram.diagonal() + 1e-30), lower=True)
+        lower = linalg.cholesky(gram + _PATTERN_RIDGE * np.diag(gram.diagonal() + 1e-30), lower=True)
         fits = linalg.solve_triangular(lower, self._wanted[:, second].T, lower=True).T
         others = linalg.null_space(kept.conj().T)
         patterns = linalg.svd(others.conj().T @ fits, full_matrices=False)[0]
@@ -92,11 +112,11 @@ class Chooser:
         return np.hstack([kept, more * np.sqrt(len(kept))])
 
     def _problem(
-        self, offered: Sequence[Branch], weights: Array, wanted: Array, by_signal: bool = False
+        self, offered: Sequence[Branch], weights: Array, wanted: Array, now: Array, caution: float = 0
     ) -> GroupProblem:
-        columns, weights = self._curvature.columns(offered), np.asarray(weights)
+        """`wanted` and `now` are targets by branches by shapes."""
+        columns = self._curvature.columns(offered)
         signals, exists = np.broadcast_to(signals_of(offered)[:, None], columns.shape), columns >= 0
-        cross = wanted[signals, columns][None] if by_signal else wanted[:, columns]
         flat = columns.ravel(), signals.ravel(), exists.ravel()
 
         def gram(these: Array, those: Array) -> Array:
@@ -104,22 +124,18 @@ class Chooser:
             return self._curvature.between(weights, first, second) * (flat[2][these] & flat[2][those])
 
         every = np.arange(columns.size)
-        ridge = _RIDGE * gram(every, every).real.reshape(columns.shape)
-        now = np.zeros(cross.shape, complex)
-        for branch, shapes in zip(self._core.branches, self._core.shapes.swapaxes(0, 1)):
-            if branch in offered and by_signal:
-                now[:, offered.index(branch)] = shapes[:, : columns.shape[1]]
-        cross = cross + ridge * now
+        ridge = _RIDGE * gram(every, every).real.reshape(columns.shape) + caution * self._error
+        cross = wanted + ridge * now
         return GroupProblem(gram, np.where(exists, ridge + self._stiffness, 1), cross * exists)
 
     def _chosen(
-        self, offered: list[Branch], problems: list[GroupProblem], budget: int, rounds: int
+        self, offered: list[Branch], problems: list[GroupProblem], budget: int
     ) -> tuple[list[Branch], list[Array], float]:
         costs = np.array([branch.multipliers for branch in offered])
         least = self._least_gain * (self._curvature.columns(offered) >= 0).sum(axis=1)
         places = {branch: n for n, branch in enumerate(offered)}
         start = [places[branch] for branch in self._core.branches if branch in places]
-        found = best_groups(problems, costs, budget, start, least, rounds, self._checkpoint)
+        found = best_groups(problems, costs, budget, start, least, _ROUNDS, self._checkpoint)
         return [offered[n] for n in found.chosen], found.solutions, found.gain
 
     def _with(self, branches: list[Branch], smooth: Array, weights: Array) -> Core:
@@ -141,7 +157,7 @@ class Chooser:
             found[signal : signal + core.lanes, columns] += core.shapes[:, n, : len(columns)]
         return core.weights @ found[:, :count]
 
-    def _slopes(self, objective: Objective) -> tuple[Array, Array]:
+    def _slopes(self, objective: Objective, slopes: Slopes) -> tuple[Array, Array]:
         """Half of the pull on each column: from each antenna, and from the beam."""
         core, exists = self._core, self._columns >= 0
         found = np.zeros((len(core.weights) + 1, *exists.shape), complex)
@@ -152,7 +168,7 @@ class Chooser:
             stage = Stage(rows[own], np.zeros((own.sum(), splines.VALUES)), core.spans, 1)
             return stage.pull_back(signals, pulls[None], further=False)[0][:, : exists.shape[1]]
 
-        for misses, (signals, pulls, on_x) in zip(objective.misses, objective.slopes(core).signals):
+        for misses, (signals, pulls, on_x) in zip(objective.misses, slopes.signals):
             if core.lanes > 1:
                 for lane, pull in enumerate(objective.mix(core, misses).conj().T @ pulls):
                     self._checkpoint()
@@ -164,5 +180,5 @@ class Chooser:
             for place, pull in zip([*misses.places, -1], pulls if not first.all() else ()):
                 self._checkpoint()
                 found[place, ~first] += pulled(~first, signals, pull)
-        slopes = found[:, exists] / objective.energy
-        return slopes[:-1], slopes[-1]
+        pulls = found[:, exists] / objective.energy
+        return pulls[:-1], pulls[-1]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -10,13 +11,27 @@ from ...datapath.tables import Branch
 from ...model.units import Array, mean_power
 from .amplifiers import Amplifiers
 from .core import COMMON, FIRST, Core
-from .objective import Emphasis, T, around_peak, fade
+from .emphasis import Emphasis, around_peak, fade
 from .stage import ROUGHNESS, Columns
 
 #: The largest change of a signal by which a slope is taken, against its peak.
 _NUDGE = 0.01
 #: Past the adjacent channels, where errors count little, one bin stands for this many.
 _FAR_STRIDE = 4
+#: The slopes are exact, so that few samples do for the curvature. They hold the largest peak.
+_SAMPLES = 1 << 13
+#: The second stage can undo a change of the first only while that is small. So the first is taken
+#: to bend the error this many times as much as it does.
+_FIRST_STAGE_CAUTION = 1.3
+#: What a table is expected to have: second differences of its values, and a mean size.
+_USUAL_BEND, _USUAL_SIZE = 0.015, 0.1
+
+
+class Surroundings(NamedTuple):
+    inputs: Array
+    amplifiers: Amplifiers
+    emphasis: Emphasis
+    checkpoint: Callable[[], None]
 
 
 def kind_of(branch: Branch) -> Branch:
@@ -26,7 +41,7 @@ def kind_of(branch: Branch) -> Branch:
 
 def stiffness(error: float, independent: float) -> Array:
     """For each shape, what it costs. Where samples are few, a table then runs on straight."""
-    return error / independent * (ROUGHNESS / T("BEND", 0.03) ** 2 + 1 / T("SIZE", 0.3) ** 2)
+    return error / independent * (ROUGHNESS / _USUAL_BEND**2 + 1 / _USUAL_SIZE**2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +63,14 @@ class Curvature:
         branches: Iterable[Branch],
         shapes: int,
         core: Core,
-        inputs: Array,
-        amplifiers: Amplifiers,
-        emphasis: Emphasis,
-        checkpoint: Callable[[], None],
-        length: int,
+        around: Surroundings,
     ) -> "Curvature":
+        inputs, amplifiers, emphasis, checkpoint = around
         kinds, lane = list(dict.fromkeys(map(kind_of, branches))), core.mean_lane()
-        inputs = np.ascontiguousarray(inputs[:, around_peak(inputs[0], length)])
-        responses, window = _Responses(lane, inputs, amplifiers), fade(inputs.shape[1])
+        inputs = np.ascontiguousarray(inputs[:, around_peak(inputs[0], _SAMPLES)])
+        responses, window = _Responses(lane, inputs, amplifiers), fade(inputs.shape[1]).astype(np.complex64)
         size = fft.next_fast_len(len(window))
-        each, beam = emphasis.weights(size)
-        far = (beam == 0) & (each < 1)
+        each, beam, far = emphasis.weights(size)
         beside = np.flatnonzero((beam == 0) & (~far | (np.arange(size) % _FAR_STRIDE == 0)))
         bins = np.append(np.flatnonzero(beam), beside)
         scale = np.sqrt(np.where(beam, beam, np.where(far, _FAR_STRIDE * each, each)))[bins]
@@ -74,11 +85,13 @@ class Curvature:
             np.multiply(found, scale, out=spectra[:, start : start + width])
         inside, outside = map(_gram, np.split(spectra, [len(bins) - len(beside)], axis=2))
         first = np.repeat([kind.sum == FIRST for kind in kinds], widths)
-        # The second stage can undo a change of the first only while that is small.
         for gram in (inside, outside) if not first.all() else ():
-            gram[:, *np.ix_(first, first)] *= 1 + T("TRUST" if shapes < 10 else "TRUST2", 0.03 if shapes < 10 else 0.003)
+            gram[:, *np.ix_(first, first)] *= _FIRST_STAGE_CAUTION
         share = each[0] / beam[0]
         return cls(dict(zip(kinds, starts.tolist())), shapes, outside + share * inside, inside)
+
+    def has(self, branches: Iterable[Branch]) -> bool:
+        return all(kind_of(branch) in self.starts for branch in branches)
 
     def columns(self, branches: Iterable[Branch]) -> Array:
         """Branches by shapes. A plain gain has one, and -1 for the rest."""
@@ -129,7 +142,7 @@ class _Responses:
             changes += self._drive
         outputs = self._amplifiers.stage([], len(changes)).run(changes)
         outputs -= self._output
-        outputs *= np.tile(1 / sizes, (2, 1))
+        outputs *= np.tile(1 / sizes, (2, 1)).astype(np.complex64)
         return outputs
 
 

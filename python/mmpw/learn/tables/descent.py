@@ -7,12 +7,13 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ...model.units import Array
-from .core import COMMON, Core
+from .core import Core
 from .curvature import Curvature, signals_of
-from .objective import Objective, T
+from .objective import Objective
 
 #: Against a unit diagonal, what single precision leaves open.
-_RIDGE = T("RIDGE", 1e-5)
+_RIDGE = 1e-5
+_TRIES = 12
 
 
 def descended(
@@ -20,10 +21,9 @@ def descended(
     objective: Objective,
     curvature: Curvature,
     stiffness: Array,
-    steps: int,
     checkpoint: Callable[[], None],
-) -> tuple[Core, float, float]:
-    """By L-BFGS, in units that `curvature` makes alike. Also the error before and after."""
+) -> tuple[Core, float]:
+    """By L-BFGS, in units that `curvature` makes alike. Also the error that it should leave."""
     units = _Units(start, curvature, stiffness)
 
     def error(place: Array) -> tuple[float, Array]:
@@ -36,19 +36,19 @@ def descended(
     origin = np.zeros(units.size)
     before, pulls = error(origin)
     if not (length := float(np.linalg.norm(pulls))) > 0:
-        return start, before, before
+        return start, before
 
     def scaled(place: Array) -> tuple[float, Array]:
         # The first try has a length of 1, which is then Newton's step.
         value, slope = error(place * length) if place.any() else (before, pulls)
         return (value - before) / (2 * length**2), slope / length
 
-    options = {"maxiter": steps, "maxfun": steps, "maxcor": steps, "gtol": 0, "ftol": 1e-4, "maxls": 6}
+    options = {"maxfun": _TRIES, "maxcor": _TRIES, "gtol": 0, "ftol": 1e-3, "maxls": 6}
     found = optimize.minimize(scaled, origin, jac=True, method="L-BFGS-B", options=options)
     if not found.fun < 0:
-        return start, before, before
+        return start, before
     core = units.core_at(found.x * length)
-    return core.tidied(), before, before + 2 * length**2 * float(found.fun)
+    return core.tidied(), before + 2 * length**2 * float(found.fun)
 
 
 class _Whitener:

@@ -1,39 +1,59 @@
 """Which frequencies and samples of an error count, and how much."""
 
 from dataclasses import dataclass
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
+from ...measure.spectra import carrier_width
 from ...model.ofdm import OCCUPANCY
-from ...model.units import Array
+from ...model.units import Array, amplitude
+from ...settings import NetworkSettings
 
+#: Against the adjacent channels: the beam's error in the channel, and each antenna's own there;
+#: what lies past the adjacent channels; and with several carriers, what is not beside the outer ones.
+_BEAM_DB, _EACH_DB, _FAR_DB, _OUTER_DB = -16.0, -49.0, -17.0, -5.0
 _UNSETTLED, _FADE = 128, 256
-import os
-T = lambda k, v: float(os.environ.get(k, v))
+
+
+class Weights(NamedTuple):
+    """Of powers, for each bin of an FFT."""
+
+    #: At each antenna.
+    each: Array
+    beam: Array
+    #: Which bins lie past the adjacent channels.
+    far: Array
 
 
 @dataclass(frozen=True)
 class Emphasis:
-    """How much an error counts at each frequency, against 1 in the adjacent channels.
+    """The adjacent channels count at every antenna, since all that is radiated there is judged.
 
-    Those count at every antenna, since all that they radiate is judged. In the channel only the
-    beam is, so no multiplier goes to what differs between the antennas and cancels there.
+    In the channel only the beam is, so no multiplier goes to differences that cancel there.
     """
 
-    #: As a fraction of the sample rate.
+    #: Both as fractions of the sample rate.
     bandwidth: float
-    #: By how much the adjacent channels come before the beam's own.
-    adjacent_db: float
+    carrier_width: float
+    #: By how much more than usual the adjacent channels come first.
+    adjacent_db: float = 0
 
-    @cache  # noqa: B019
-    def weights(self, bins: int) -> tuple[Array, Array]:
-        """Of powers: at each antenna, and in the beam."""
-        distance, rest = np.abs(fft.fftfreq(bins)) / self.bandwidth, 10 ** (-self.adjacent_db / 10)
-        inside, far = distance < 1 - OCCUPANCY / 2, distance > 1 + OCCUPANCY / 2
-        each = np.where(inside, rest * T("EACH", 0.002), np.where(far, T("FAR", 0.03), 1))
-        return each.astype(np.float32), (rest * inside).astype(np.float32)
+    @classmethod
+    def of(cls, settings: NetworkSettings, stream: Array) -> "Emphasis":
+        width = carrier_width(stream, settings.bandwidth)
+        return cls(settings.bandwidth, width, settings.adjacent_weight_db)
+
+    def weights(self, bins: int) -> Weights:
+        distance = np.abs(fft.fftfreq(bins)) / self.bandwidth
+        share = self.carrier_width / self.bandwidth
+        inside = distance < 0.5 + share * (1 - OCCUPANCY) / 2
+        far = distance > 1 + OCCUPANCY / 2
+        levels_db = _EACH_DB - self.adjacent_db, _FAR_DB, _OUTER_DB
+        each = 10 ** (np.select([inside, far, distance > 0.5 + share], levels_db) / 10)
+        beam = inside * amplitude(_BEAM_DB - self.adjacent_db) ** 2
+        return Weights(each.astype(np.float32), beam.astype(np.float32), far)
 
     def independent(self, samples: int) -> float:
         """How many independent values the adjacent channels have."""
@@ -49,5 +69,3 @@ def fade(length: int) -> Array:
 def around_peak(stream: Array, length: int) -> slice:
     start = int(np.clip(np.abs(stream).argmax() - length // 2, 0, max(len(stream) - length, 0)))
     return slice(start, start + length)
-
-

@@ -13,7 +13,7 @@ from ...model.units import Array, mean_power
 from ..target_drives import DriveUpdate
 from .amplifiers import Amplifiers
 from .core import Core
-from .emphasis import Emphasis, T, around_peak, fade
+from .emphasis import Emphasis, around_peak, fade
 
 #: Of all of a subarray's captures together, and of each at least.
 _MOST_SAMPLES, _FEWEST_SAMPLES = 1 << 16, 1 << 13
@@ -58,20 +58,29 @@ class Misses:
         self.window = fade(errors.shape[1])
         if not covered.all():
             self.window = self.window * np.vstack([covered, covered.all(axis=0)])
+        # NumPy is slow to multiply a real array by a complex one.
+        self.window = self.window.astype(np.complex64)
         self._bins = fft.next_fast_len(errors.shape[1])
-        each, beam = emphasis.weights(self._bins)
+        each, beam, _ = emphasis.weights(self._bins)
         self._weights = np.vstack([*[each] * rows, beam * rows])
+        self._on_parts = self._weights.repeat(2, axis=1)
         #: What the weighted energy is measured against.
         self.energy = rows * float(mean_power(self.inputs[0] * fade(errors.shape[1]))) * errors.shape[1]
 
     def weighted(self, errors: Array) -> tuple[float, Array]:
-        """Their weighted energy, and half of the pull on them."""
-        errors = errors * self.window
+        """Their weighted energy, and half of the pull on them. `errors` is overwritten."""
+        errors *= self.window
         spectra = fft.fft(errors, self._bins)
-        spectra *= self._weights
+        spectra.view(np.float32)[...] *= self._on_parts
         pulls = fft.ifft(spectra, overwrite_x=True)[:, : errors.shape[1]]
         energy = sum(float(np.vdot(a, b).real) for a, b in zip(errors, pulls))
-        return energy, pulls * self.window
+        return energy, np.multiply(pulls, self.window, out=errors)
+
+    def energies(self) -> Array:
+        """As measured: of all rows, and of what the antennas have in common."""
+        powers = np.abs(fft.fft(self.errors * self.window, self._bins)) ** 2 / self._bins
+        common = len(self.places) * powers[-1] @ self._weights[0]
+        return np.array([np.sum(powers * self._weights, dtype=float), common])
 
 
 def misses_of(updates: Sequence[DriveUpdate], emphasis: Emphasis) -> list[Misses]:
@@ -79,8 +88,10 @@ def misses_of(updates: Sequence[DriveUpdate], emphasis: Emphasis) -> list[Misses
     return [Misses(update, length, emphasis) for update in updates]
 
 
-def measured_error(misses: Sequence[Misses]) -> float:
-    return sum(one.weighted(one.errors)[0] for one in misses) / sum(one.energy for one in misses)
+def measured_errors(misses: Sequence[Misses]) -> tuple[float, float]:
+    """In all, and what is left of that in a mean over the antennas that were heard together."""
+    total, common = sum(one.energies() for one in misses) / sum(one.energy for one in misses)
+    return total, max(common, total / len(misses[0].places))
 
 
 class Slopes(NamedTuple):
@@ -124,7 +135,9 @@ class Objective:
             (signals, converters), mix = core.run(misses.inputs), self.mix(core, misses)
             drives = mix @ converters
             held = self._limiter.apply(drives)
-            energy, pulls = misses.weighted(stage.run(drives) + offsets)
+            errors = stage.run(drives)
+            errors += offsets
+            energy, pulls = misses.weighted(errors)
             pulls = stage.pull_back(drives, pulls, values=False)[1]
             self._limiter.pull_back(drives, pulls, *held)
             shapes, on_x = core.pull_back(signals, mix.conj().T @ pulls)

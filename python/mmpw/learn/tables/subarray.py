@@ -9,33 +9,32 @@ import numpy as np
 
 from ...datapath import splines
 from ...fitting.selection import SIGNIFICANT
-from ...model.units import Array, amplitude
-from ...settings import NetworkSettings
+from ...model.units import Array
 from ..target_drives import MOST_EXPANSION, DriveUpdate
 from .amplifiers import Amplifiers
 from .budget import Budget
 from .candidates import first_candidates, second_candidates
 from .choice import Choice, Chooser
-from .core import Core
-from .curvature import Curvature, kind_of, stiffness
+from .core import FIRST, Core
+from .curvature import Curvature, Surroundings, stiffness
 from .descent import descended
-from .objective import Emphasis, Limiter, Misses, Objective, T, measured_error, misses_of
+from .emphasis import Emphasis
+from .objective import Limiter, Misses, Objective, measured_errors, misses_of
 
-_ADJACENT_FIRST_DB = T("ADJ", 16)
-#: The first stage starts with this share of the branches.
-_FIRST_SHARE = T("FIRST", 0.2)
+#: The first stage gets this share of the branches.
+_FIRST_SHARE = 0.2
 #: The first guess at how much of a budget the antennas' weights should take.
 _WEIGHTS_SHARE = 0.42
-#: Candidates are told apart by so many shapes, and so many samples.
-_CHOICE_SHAPES, _CHOICE_SAMPLES = int(T("CS", 4)), int(T("CN", 1 << 13))
-_CURVATURE_SAMPLES = int(T("PN", 1 << 14))
-_STEPS = int(T("STEPS", 15))
+#: Candidates are told apart by so many of their smoothest shapes.
+_CHOICE_SHAPES = 5
+#: The amplifiers are modelled again once the error has moved by this factor.
+_MOVED = 4
 
 
 class Choose(Enum):
-    """Which branches a step chooses anew."""
+    """What a step chooses anew. Each of the last two includes the one before it."""
 
-    NONE, FIRST_STAGE, ALL = auto(), auto(), auto()
+    NOTHING, FIRST_STAGE, BRANCHES, CONVERTERS = auto(), auto(), auto(), auto()
 
 
 class Step(NamedTuple):
@@ -55,93 +54,104 @@ class Seen:
         return misses_of(self.updates, self._emphasis)
 
     @cached_property
+    def errors(self) -> tuple[float, float]:
+        """In all, and the part of it that noise of one capture can pass on to a table."""
+        return measured_errors(self.misses())
+
+    @property
     def error(self) -> float:
-        return measured_error(self.misses())
-
-
-def emphasis_of(settings: NetworkSettings) -> Emphasis:
-    return Emphasis(settings.bandwidth, _ADJACENT_FIRST_DB + settings.adjacent_weight_db)
+        return self.errors[0]
 
 
 class SubarrayLearner:
+    """Tables end `room` times past their envelope's peak."""
+
     def __init__(
         self,
         untreated: Sequence[DriveUpdate],
-        settings: NetworkSettings,
+        emphasis: Emphasis,
+        room: float,
         full_scale: float | None,
         checkpoint: Callable[[], None],
     ) -> None:
-        self._untreated, self._full_scale, self._checkpoint = untreated, full_scale, checkpoint
-        self._emphasis, self._room = emphasis_of(settings), amplitude(settings.tuning.peak_room_db)
-        self._curvature: Curvature | None = None
-        self._amplifiers = None
-        self._of_candidates = None
+        self._untreated, self.emphasis, self._room = untreated, emphasis, room
+        self._full_scale, self._checkpoint = full_scale or np.inf, checkpoint
+        self.forget()
+
+    def forget(self) -> None:
+        """What it keeps from step to step, which is large."""
+        self._amplifiers: Amplifiers | None = None
+        self._of_chosen: Curvature | None = None
+        self._of_candidates: Curvature | None = None
+        self._modelled_at = 0.0
 
     def step(
         self, seen: Seen, share: float, choose: Choose, budget: Budget, loudest: float = 0
     ) -> Step:
         """`share` of the way. The tables reach as far as a stream's peak of `loudest` needs."""
-        misses, sent = seen.misses(), seen.core
-        if choose is not Choose.NONE or not self._amplifiers or seen.error < self._modelled_at / 4:
-            self._amplifiers = Amplifiers.fitted(seen.updates, self._untreated, self._emphasis)
-            self._modelled_at = seen.error
-        amplifiers = self._amplifiers
-        longest = max(misses, key=lambda one: np.abs(one.inputs[0]).max()).inputs
-        peak = float(np.abs(longest[0]).max())
-        most = min(MOST_EXPANSION * max(peak, loudest), self._full_scale or np.inf)
-        limiter = Limiter(most, budget.converters < len(sent.weights))
-        objective = Objective(misses, sent, amplifiers, limiter, share)
-        independent = self._emphasis.independent(sum(one.inputs.shape[1] for one in misses))
-        held = share * stiffness(seen.error, independent)
-        by_chance = seen.error / independent / len(misses[0].places)
-        core = self._spanning(sent, longest, max(loudest / peak, 1), choose)
-        known = longest, amplifiers, self._emphasis, self._checkpoint
-        if choose is not Choose.NONE:
-            offered = first_candidates(core.x)
-            if choose is Choose.ALL:
-                offered = second_candidates(core.x) + (offered if T("REFIRST", 0) else [b for b in core.branches if not b.sum])
-            curvature = self._of_candidates
-            if not curvature or T("FRESH", 0):
-                curvature = Curvature.of(offered, _CHOICE_SHAPES, core, *known, _CHOICE_SAMPLES)
-            self._of_candidates = curvature if choose is Choose.ALL else None
-            least = SIGNIFICANT * by_chance * share**2 * core.lanes
-            chooser = Chooser(core, objective, curvature, held, least, self._checkpoint)
-            core = _chosen(chooser, core, choose, budget)
+        misses, sent, (error, passed_on) = seen.misses(), seen.core, seen.errors
+        if not self._amplifiers or not error / _MOVED < self._modelled_at < error * _MOVED:
+            self._amplifiers = Amplifiers.fitted(seen.updates, self._untreated, self.emphasis)
+            self._modelled_at = error
+        inputs = max(misses, key=lambda one: np.abs(one.inputs[0]).max()).inputs
+        peak = float(np.abs(inputs[0]).max())
+        most = min(MOST_EXPANSION * max(peak, loudest), self._full_scale)
+        limiter = Limiter(most, sent.lanes == 1 and budget.converters < len(sent.weights))
+        objective = Objective(misses, sent, self._amplifiers, limiter, share)
+        independent = self.emphasis.independent(sum(one.inputs.shape[1] for one in misses))
+        held = share * stiffness(error, independent)
+        by_chance = share**2 * passed_on / independent * sent.lanes
+        core = self._spanning(sent, inputs, max(loudest / peak, 1))
+        around = Surroundings(inputs, self._amplifiers, self.emphasis, self._checkpoint)
+        if choose is not Choose.NOTHING:
+            known = self._candidates(core, choose, around), held, SIGNIFICANT * by_chance
+            core = _chosen(Chooser(core, objective, *known, self._checkpoint), core, choose, budget)
         if not core.branches:
             return Step(core, 0, 0)
-        if not self._curvature or not set(map(kind_of, core.branches)) <= set(self._curvature.starts):
-            self._curvature = Curvature.of(core.branches, splines.VALUES, core, *known, _CURVATURE_SAMPLES)
-        core, before, after = descended(core, objective, self._curvature, held, _STEPS, self._checkpoint)
-        if T("V", 0): print(f"   {choose.name} seen {10*np.log10(seen.error):.2f} model {10*np.log10(before/share**2):.2f} -> {10*np.log10(after/share**2):.2f} first {core.in_first.sum()}", np.bincount([b.sum for b in core.branches]), core.spans.round(2))
-        return Step(core, before - after, by_chance * share**2 * core.lanes * core.free.sum())
+        if not self._of_chosen or not self._of_chosen.has(core.branches):
+            self._of_chosen = Curvature.of(core.branches, splines.VALUES, core, around)
+        core, after = descended(core, objective, self._of_chosen, held, self._checkpoint)
+        before = share**2 * error + np.vdot(sent.shapes, held * sent.shapes).real / sent.lanes
+        return Step(core, before - after, by_chance * int(core.free.sum()))
 
-    def _spanning(self, core: Core, inputs: Array, louder: float, choose: Choose) -> Core:
-        """Tables end a little past their envelope's peak, and grow with it."""
+    def _candidates(self, core: Core, choose: Choose, around: Surroundings) -> Curvature:
+        if choose is Choose.FIRST_STAGE:
+            self._of_candidates = self._of_chosen = None
+            return Curvature.of(first_candidates(core.x), _CHOICE_SHAPES, core, around)
+        if not self._of_candidates or not self._of_candidates.has(core.branches):
+            offered = second_candidates(core.x, core.lanes) + [b for b in core.branches if b.sum == FIRST]
+            self._of_candidates = Curvature.of(offered, _CHOICE_SHAPES, core, around)
+        return self._of_candidates
+
+    def _spanning(self, core: Core, inputs: Array, louder: float) -> Core:
         peaks = np.abs(core.run(inputs)[0]).max(axis=1)
-        peaks = np.append(peaks[: core.x], peaks[core.x :].max()) * louder
-        kept = (peaks <= core.spans) & bool(self._of_candidates)
-        return core.with_spans(np.where(kept, core.spans, peaks * T("ROOM", self._room)))
+        peaks = np.maximum(np.append(peaks[: core.x], peaks[core.x :].max()) * louder, 1e-9)
+        read = np.isin(np.arange(len(peaks)), [branch.envelope for branch in core.branches])
+        kept = read & (peaks <= core.spans)
+        return core.with_spans(np.where(kept, core.spans, peaks * self._room))
 
 
 def _chosen(chooser: Chooser, core: Core, choose: Choose, budget: Budget) -> Core:
-    antennas = len(core.weights)
+    antennas, most = len(core.weights), budget.converters - 1
 
-    def branches(count: int) -> int:
-        return count if choose is Choose.ALL else max(round(_FIRST_SHARE * count), 1)
-
-    if core.lanes > 1:
-        return chooser.in_lanes(branches(budget.branches(0, antennas))).core
+    def branches(shared: int) -> int:
+        count = budget.branches(shared, antennas)
+        return max(round(_FIRST_SHARE * count), 1) if choose is Choose.FIRST_STAGE else count
 
     @cache
     def choice(shared: int) -> Choice:
-        return chooser.with_shared(shared, budget.branches(shared, antennas), 3 if core.shared else 1)
+        return chooser.with_shared(shared, branches(shared))
 
-    most = budget.converters - 1
-    shared = core.shared or min(most, int(_WEIGHTS_SHARE * budget.multipliers / antennas + 0.5))
+    if core.lanes > 1:
+        return chooser.in_lanes(branches(0)).core
+    guess = round(_WEIGHTS_SHARE * budget.multipliers / antennas)
+    shared = min(guess if core.in_first.all() else core.shared, most)
     if choose is Choose.FIRST_STAGE:
-        return chooser.with_shared(0, branches(budget.branches(shared, antennas))).core
-    shared = min(shared, most)
-    for direction in (1, -1) if not core.shared and T("SEARCH", 0) else ():
-        while 0 <= shared + direction <= most and choice(shared + direction).gain > choice(shared).gain:
-            shared += direction
+        return chooser.with_shared(0, branches(shared)).core
+    start = shared
+    for step in (1, -1) if choose is Choose.CONVERTERS else ():
+        while 0 <= shared + step <= most and choice(shared + step).gain > choice(shared).gain:
+            shared += step
+        if shared != start:
+            break
     return choice(shared).core

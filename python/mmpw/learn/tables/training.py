@@ -1,7 +1,6 @@
 """The captures that train a set of tables, one after the other."""
 
-import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -9,72 +8,158 @@ import numpy as np
 
 from ...datapath.coefficients import CoefficientSet
 from ...fitting.step_size import StepSize
-from ...model.antennas import AntennaArray
+from ...model.units import Array, amplitude
+from ...processors import usable_cores
 from ...settings import NetworkSettings
+from ..plant import Plant
 from ..status import Listener
 from ..target_drives import DriveUpdates, crosstalk_streams
-from .budget import Budget
+from .budget import Budget, budget_of
 from .core import Core
-from .objective import T
-from .subarray import Choose, Seen, Step, SubarrayLearner, emphasis_of
+from .emphasis import Emphasis
+from .subarray import Choose, Seen, Step, SubarrayLearner
 
-_ORDER = [dict(F=Choose.FIRST_STAGE, N=Choose.NONE, A=Choose.ALL)[c] for c in os.environ.get("ORDER", "FNANANAN")]
-#: A step is taken back if the error is this many times the least that it has been.
+#: The second stage is chosen once the first has settled, and again as the drives near the ideal.
+_CHOICES = (Choose.FIRST_STAGE, Choose.NOTHING, Choose.BRANCHES, Choose.CONVERTERS, Choose.BRANCHES)
+#: A step is taken back if the error is then this many times what it was.
 _WORSE = 1.1
-#: Steps end when they gain no more than this many times what noise would.
-_SETTLED = 2
+#: Steps end when they gain no more than this many times what noise would, or this share of the error.
+_SETTLED, _LEAST_SHARE = 4, 0.02
+#: A short last step averages the receiver's noise over two captures.
+_AVERAGING = 0.5
+#: Each takes some hundred megabytes.
 _MOST_THREADS = 4
 
 
 class TableLearner:
-    """`hear` plays a set and gives its updates. It is only ever given sets within their budget."""
+    """`hear` plays a set and gives its updates. Every set that it is given is within its budget."""
 
     def __init__(
         self,
-        array: AntennaArray,
+        plant: Plant,
         settings: NetworkSettings,
         hear: Callable[[CoefficientSet], DriveUpdates],
-        full_scale: float | None,
         listener: Callable[[], Listener],
     ) -> None:
-        self._array, self._settings, self._hear, self._listener = array, settings, hear, listener
+        self._settings, self._hear, self._listener = settings, hear, listener
+        self._array = array = plant.brief.array
+        #: A beam alone is learnt as one amplifier.
+        self._antennas = array.elements if plant.resolves_elements else 1
         self._inputs = [[k, *crosstalk_streams(array, k)] for k in range(array.subarrays)]
-        idle = [Core.idle(len(inputs), array.elements, False) for inputs in self._inputs]
-        self._untreated = untreated = hear(self._set(idle))
+        self._untreated = untreated = hear(self._set(self._idle(apart=False)))
+        radio, room = plant.brief.radio, amplitude(settings.tuning.peak_room_db)
+        known = room, plant.full_scale or (radio and radio.full_scale), lambda: listener().checkpoint()
+        self._played: tuple[list[Seen], CoefficientSet | None] = [], None
         self._learners = [
-            SubarrayLearner(untreated.of(k), settings, full_scale, lambda: listener().checkpoint())
-            for k in range(array.subarrays)
+            SubarrayLearner(own, Emphasis.of(settings, own[0].streams[k]), *known)
+            for k, own in enumerate(map(untreated.of, range(array.subarrays)))
         ]
 
-    def trained(self, budget: Budget) -> CoefficientSet:
-        tuning, antennas = self._settings.tuning, self._array.elements
-        idle = [Core.idle(len(inputs), antennas, budget.per_antenna) for inputs in self._inputs]
-        seen = self._seen(idle, self._untreated)
+    def trained(self, per_antenna: bool) -> CoefficientSet:
+        budget = budget_of(self._settings, self._array.elements, per_antenna)
+        (found,) = self.within([budget._replace(converters=min(budget.converters, self._antennas))])
+        return found
+
+    def within(self, budgets: Iterable[Budget]) -> Iterator[CoefficientSet]:
+        """A set for each. The first is trained from nothing, and each next pruned from the last."""
+        seen: list[Seen] = []
+        try:
+            for budget in budgets:
+                seen = self._pruned(seen, budget) if seen else self._from_nothing(budget)
+                yield self._set_of(seen)
+        finally:
+            self._played = [], None
+            for learner in self._learners:
+                learner.forget()
+
+    def errors(self, updates: DriveUpdates | None = None) -> Array:
+        """Of each subarray, as the tables count them. By default, with no predistortion."""
+        updates = updates or self._untreated
+        return np.array([one.error for one in self._seen(self._idle(False), updates)])
+
+    def adapted(
+        self, updates: DriveUpdates, size: float, loudest: float
+    ) -> tuple[CoefficientSet, float, float]:
+        """As the Learner's."""
+        last = updates.made_by
+        cores = [Core.of(*pair) for pair in zip(last.tables, self._inputs)]
+        cores = [replace(core, weights=core.weights[: self._antennas]) for core in cores]
+        budget = Budget(last.cost.rf_chains, 0)
+        shares = [size] * len(cores)
+        steps = self._steps(self._seen(cores, updates), shares, Choose.NOTHING, budget, loudest)
+        made = self._set([step.core for step in steps]).subarrays
+        change, by_noise = np.max([step[1:] for step in steps], axis=0)
+        return replace(last, subarrays=made), float(change), float(by_noise) / size**2
+
+    def _from_nothing(self, budget: Budget) -> list[Seen]:
+        seen = self._seen(self._idle(budget.per_antenna), self._untreated)
         sizes = [StepSize(_WORSE) for _ in seen]
-        for number in range(len(_ORDER) + int(T("MORE", 1))):
-            choose = _ORDER[number] if number < len(_ORDER) else Choose.NONE
-            shares = [size.size * T("SHARE", 1) for size in sizes]
-            steps = self._steps(seen, shares, choose, budget)
-            cores = [step.core for step in steps]
-            result = self._seen(cores, self._hear(self._set(cores)))
-            seen = [new if size.accepts(new.error, old.error) else old for size, old, new in zip(sizes, seen, result)]
-            for size, a, b in zip(sizes, seen, result):
-                if a is b: size.recover()
-        return self._set([one.core for one in seen])
+        count = max(self._settings.tuning.max_steps, len(_CHOICES))
+        for number in range(count):
+            choose = _CHOICES[min(number, len(_CHOICES) - 1)]
+            seen, settled = self._tried(seen, sizes, choose, budget)
+            if number + 1 >= len(_CHOICES) and settled:
+                break
+        return self._tried(seen, sizes, Choose.NOTHING, budget, _AVERAGING)[0]
+
+    def _pruned(self, seen: list[Seen], budget: Budget) -> list[Seen]:
+        """The first step is taken whatever it costs, since the last set is past this budget."""
+        seen = self._tried(seen, [StepSize(np.inf) for _ in seen], Choose.BRANCHES, budget)[0]
+        return self._tried(seen, [StepSize(_WORSE) for _ in seen], Choose.BRANCHES, budget)[0]
+
+    def _tried(
+        self,
+        seen: list[Seen],
+        sizes: list[StepSize],
+        choose: Choose,
+        budget: Budget,
+        share: float = 1,
+    ) -> tuple[list[Seen], bool]:
+        """Each subarray keeps its step or takes it back. Also whether more steps are worth nothing."""
+        steps = self._steps(seen, [share * size.size for size in sizes], choose, budget)
+        cores = [step.core for step in steps]
+        result = self._seen(cores, self._hear(trial := self._set(cores)))
+        kept, settled = [], True
+        for old, new, step, size in zip(seen, result, steps, sizes):
+            if better := size.accepts(new.error, old.error):
+                size.recover()
+            kept.append(new if better else old)
+            small = step.gain < max(_SETTLED * step.by_noise, _LEAST_SHARE * old.error)
+            settled &= small if better else size.exhausted
+        if kept == result:
+            self._played = kept, trial
+            self._listener().keep(trial)
+        return kept, settled
 
     def _steps(
-        self, seen: list[Seen], shares: list[float], choose: Choose, budget: Budget
+        self,
+        seen: Sequence[Seen],
+        shares: Sequence[float],
+        choose: Choose,
+        budget: Budget,
+        loudest: float = 0,
     ) -> list[Step]:
         def step(learner: SubarrayLearner, own: Seen, share: float) -> Step:
-            return learner.step(own, share, choose, budget)
+            return learner.step(own, share, choose, budget, loudest)
 
-        with ThreadPoolExecutor(min(len(os.sched_getaffinity(0)), _MOST_THREADS)) as pool:
+        # The steps spend their time in kernels and BLAS, outside the interpreter's lock.
+        with ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS)) as pool:
             return list(pool.map(step, self._learners, seen, shares))
 
+    def _idle(self, apart: bool) -> list[Core]:
+        return [Core.idle(len(inputs), self._antennas, apart) for inputs in self._inputs]
+
     def _seen(self, cores: list[Core], updates: DriveUpdates) -> list[Seen]:
-        emphasis = emphasis_of(self._settings)
-        return [Seen(core, updates.of(k), emphasis) for k, core in enumerate(cores)]
+        pairs = enumerate(zip(cores, self._learners))
+        return [Seen(core, updates.of(k), learner.emphasis) for k, (core, learner) in pairs]
+
+    def _set_of(self, seen: list[Seen]) -> CoefficientSet:
+        """The very set that was played last, if it is that one, so that no capture repeats it."""
+        played, trial = self._played
+        return trial if trial and played == seen else self._set([one.core for one in seen])
 
     def _set(self, cores: list[Core]) -> CoefficientSet:
+        copies = self._array.elements // self._antennas
+        cores = [replace(core, weights=core.weights.repeat(copies, axis=0)) for core in cores]
         tables = (core.tables(own, len(cores)) for core, own in zip(cores, self._inputs))
         return CoefficientSet.of_tables(self._array, tables)

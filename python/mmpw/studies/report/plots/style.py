@@ -22,6 +22,9 @@ _COLOURS = {
     "ff-refined": "#0072B2",
     "designed": "#D55E00",
     "wired": "#882255",
+    "tables": "#117733",
+    "per-antenna": "#AA4499",
+    "cheapest": "#44AA99",
 }
 LIMIT: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
 DOTTED: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 0.8}
