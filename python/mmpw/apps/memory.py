@@ -2,7 +2,7 @@
 
 import ctypes
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _TOP_PAD = -1, -3, -2
 
 
 def keep_freed_memory() -> None:
@@ -10,3 +10,5 @@ def keep_freed_memory() -> None:
     if tune := getattr(ctypes.CDLL(None), "mallopt", None):
         tune(_MMAP_THRESHOLD, 32 << 20)
         tune(_TRIM_THRESHOLD, 128 << 20)
+        # A thread's own heap is kept by this alone.
+        tune(_TOP_PAD, 64 << 20)

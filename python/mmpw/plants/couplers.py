@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..model.channels import Channel, Channels, corrections_for
 from ..model.terms import LINEAR
 from ..model.units import Array
 from ..modelling.converters import converter_impairments, without_small_skews
+from ..processors import side_by_side
 from .feedback import Capture, Feedback, FeedbackPlant
 from .receivers import Receivers
 
@@ -98,16 +100,21 @@ class Couplers(FeedbackPlant):
         streams = capture.streams[:, kept]
         # A response that no term can undo would only be noise to the fit.
         equalise = self.brief.equalise or not (self._has_taps or capture.made_by.tables)
+
+        def one_channel(k: int, number: int) -> tuple[Aligned, Array]:
+            self.listener.checkpoint()
+            one = self._receivers.aligned(capture, number, k)
+            return one, self._cleaned(one, number, capture.streams[k], equalise)[kept]
+
+        # A bench waits for us, but a running flowgraph needs the other cores.
+        each = side_by_side if capture.periodic else map
         for k, numbers, driven, places in self._channels(capture):
-            channels, rows = [], []
-            for number in map(int, numbers):
-                self.listener.checkpoint()
-                channels.append(one := self._receivers.aligned(capture, number, k))
-                rows.append(self._cleaned(one, number, capture.streams[k], equalise)[kept])
+            first, *others = numbers.tolist()
+            channels, rows = zip(one_channel(k, first), *each(partial(one_channel, k), others))
             heard, covered = np.array(rows), np.array([one.covered[kept] for one in channels])
             back = array.phase_shifters[driven, None].conj().astype(np.complex64)
             signals = streams, drives[driven][:, kept] * back, heard, covered
-            yield SubarrayCapture(AlignedCapture(k, places, *signals), channels, kept)
+            yield SubarrayCapture(AlignedCapture(k, places, *signals), list(channels), kept)
 
     def _channels(self, capture: Capture) -> Iterator[tuple[int, Array, Array, Array]]:
         """A subarray, its channels of feedback, the drive of each, and the elements that they stand for."""

@@ -48,7 +48,8 @@ class Receivers:
             raise BadCapture(cause, "capture for longer")
         if aligned.damage:
             self._warn(f"{name} was damaged, and only its intact parts are used: {aligned.damage}")
-        self._like = aligned.path
+        # Always of one channel, so that no result depends on the order of the others.
+        self._like = aligned.path if number == capture.first else self._like
         return aligned
 
     @staticmethod

@@ -16,7 +16,7 @@ from ...fitting.least_squares import project
 from ...model.units import Array
 from ..target_drives import DriveUpdate
 from .emphasis import Emphasis, around_peak, fade
-from .stage import SHAPES, Columns, Stage, rows_of, side_by_side
+from .stage import SHAPES, Columns, Stage, rows_of, copies_of
 
 _MEMORY = ((1, 1), (-1, -1), (2, 2), (0, 1), (0, -1), (0, 3), (1, 0), (-1, 0))
 #: Each branch, and how many of the shapes it has.
@@ -69,7 +69,7 @@ class Amplifiers(NamedTuple):
         """Of the amplifiers in those places, and then of so many like their mean."""
         mean = np.repeat(self.values.mean(axis=0, keepdims=True), means, axis=0)
         values = np.vstack([self.values[np.array(places, int)], mean])
-        rows, count = side_by_side(rows_of(_BRANCHES), len(values), 0), len(values)
+        rows, count = copies_of(rows_of(_BRANCHES), len(values), 0), len(values)
         return Stage(rows, values.reshape(len(rows), -1), np.full(count, self.span), count)
 
 

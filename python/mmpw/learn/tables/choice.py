@@ -9,7 +9,7 @@ from scipy import linalg
 
 from ...datapath import splines
 from ...datapath.tables import Branch
-from ...fitting.group_selection import GroupProblem, best_groups
+from ...fitting.group_selection import GroupProblem, Selection
 from ...model.units import Array
 from .core import FIRST, Core
 from .curvature import Curvature, signals_of
@@ -17,13 +17,12 @@ from .objective import Objective, Slopes
 from .stage import Stage, rows_of
 
 #: Against a unit diagonal, what a change costs: it holds down what the curvature cannot foresee.
-_RIDGE = 1e-4
+_CHANGE_RIDGE = 1e-4
 #: Likewise, for the fits whose patterns give the antennas' first weights.
 _PATTERN_RIDGE = 1e-3
 #: Against the error, what a change of 1 costs: of the lanes' mean, and of their differences. The
 #: curvature is of the mean lane, and does not know that each has an x of its own.
 _LANE_CAUTIONS = (0.1, 2.0)
-_ROUNDS = 2
 
 
 class Choice(NamedTuple):
@@ -56,8 +55,9 @@ class Chooser:
         self._error = slopes.error
         each, beam = self._slopes(objective, slopes)
         #: For each antenna, what the columns should add up to, as least squares has it.
-        self._wanted = present @ curvature.each[0].T + present.mean(axis=0) @ curvature.beam[0].T
-        self._wanted -= len(each) * each + beam
+        single = present.astype(np.complex64)
+        self._wanted = single @ curvature.each[0].T + single.mean(axis=0) @ curvature.beam[0].T
+        self._wanted = self._wanted - (len(each) * each + beam)
 
     def in_lanes(self, budget: int) -> Choice:
         """The same branches for each antenna, with gains of its own."""
@@ -104,8 +104,10 @@ class Chooser:
         second = self._columns[[kind.sum != FIRST for kind in self._kinds]]
         second = second[second >= 0]
         gram = self._curvature.each[0][np.ix_(second, second)]
-        lower = linalg.cholesky(gram + _PATTERN_RIDGE * np.diag(gram.diagonal() + 1e-30), lower=True)
-        fits = linalg.solve_triangular(lower, self._wanted[:, second].T, lower=True).T
+        gram[np.diag_indices_from(gram)] *= 1 + _PATTERN_RIDGE
+        lower = linalg.cholesky(gram, lower=True, overwrite_a=True, check_finite=False)
+        wanted = self._wanted[:, second].T.astype(np.complex64)
+        fits = linalg.solve_triangular(lower, wanted, lower=True, check_finite=False).T
         others = linalg.null_space(kept.conj().T)
         patterns = linalg.svd(others.conj().T @ fits, full_matrices=False)[0]
         more = others @ patterns[:, : shared + 1 - kept.shape[1]]
@@ -116,17 +118,20 @@ class Chooser:
     ) -> GroupProblem:
         """`wanted` and `now` are targets by branches by shapes."""
         columns = self._curvature.columns(offered)
-        signals, exists = np.broadcast_to(signals_of(offered)[:, None], columns.shape), columns >= 0
-        flat = columns.ravel(), signals.ravel(), exists.ravel()
+        signals, exists = signals_of(offered), columns >= 0
+        flat = columns.ravel(), signals.repeat(columns.shape[1])
 
         def gram(these: Array, those: Array) -> Array:
             first, second = ((flat[0][n], flat[1][n]) for n in (these, those))
-            return self._curvature.between(weights, first, second) * (flat[2][these] & flat[2][those])
+            return self._curvature.between(weights, first, second)
 
-        every = np.arange(columns.size)
-        ridge = _RIDGE * gram(every, every).real.reshape(columns.shape) + caution * self._error
-        cross = wanted + ridge * now
-        return GroupProblem(gram, np.where(exists, ridge + self._stiffness, 1), cross * exists)
+        blocks = sum(
+            between[signals, signals, None, None] * within[columns[..., None], columns[:, None]]
+            for between, within in self._curvature.terms(weights)
+        )
+        ridge = _CHANGE_RIDGE * np.einsum("gii->gi", blocks).real + caution * self._error
+        cross = (wanted + ridge * now) * exists
+        return GroupProblem(gram, np.asarray(blocks), ridge + self._stiffness, cross)
 
     def _chosen(
         self, offered: list[Branch], problems: list[GroupProblem], budget: int
@@ -135,7 +140,7 @@ class Chooser:
         least = self._least_gain * (self._curvature.columns(offered) >= 0).sum(axis=1)
         places = {branch: n for n, branch in enumerate(offered)}
         start = [places[branch] for branch in self._core.branches if branch in places]
-        found = best_groups(problems, costs, budget, start, least, _ROUNDS, self._checkpoint)
+        found = Selection(problems, costs, least, self._checkpoint).best(budget, start)
         return [offered[n] for n in found.chosen], found.solutions, found.gain
 
     def _with(self, branches: list[Branch], smooth: Array, weights: Array) -> Core:
@@ -151,11 +156,11 @@ class Chooser:
     def _present(self) -> Array:
         """Antennas by columns: what each antenna has now."""
         core, count = self._core, self._curvature.each.shape[1]
-        found = np.zeros((core.weights.shape[1], count + 1), complex)
+        found = np.zeros((core.weights.shape[1], count), complex)
         places = zip(self._curvature.columns(core.branches), signals_of(core.branches))
         for n, (columns, signal) in enumerate(places):
             found[signal : signal + core.lanes, columns] += core.shapes[:, n, : len(columns)]
-        return core.weights @ found[:, :count]
+        return core.weights @ found
 
     def _slopes(self, objective: Objective, slopes: Slopes) -> tuple[Array, Array]:
         """Half of the pull on each column: from each antenna, and from the beam."""
@@ -180,5 +185,5 @@ class Chooser:
             for place, pull in zip([*misses.places, -1], pulls if not first.all() else ()):
                 self._checkpoint()
                 found[place, ~first] += pulled(~first, signals, pull)
-        pulls = found[:, exists] / objective.energy
+        pulls = np.pad(found[:, exists] / objective.energy, ((0, 0), (0, 1)))
         return pulls[:-1], pulls[-1]

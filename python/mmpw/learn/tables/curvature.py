@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +12,14 @@ from ...datapath.tables import Branch
 from ...model.units import Array, mean_power
 from .amplifiers import Amplifiers
 from .core import COMMON, FIRST, Core
-from .emphasis import Emphasis, around_peak, fade
+from .emphasis import Emphasis
+from .excerpt import excerpt
 from .stage import ROUGHNESS, Columns
 
 #: The largest change of a signal by which a slope is taken, against its peak.
 _NUDGE = 0.01
 #: Past the adjacent channels, where errors count little, one bin stands for this many.
 _FAR_STRIDE = 4
-#: The slopes are exact, so that few samples do for the curvature. They hold the largest peak.
-_SAMPLES = 1 << 13
 #: The second stage can undo a change of the first only while that is small. So the first is taken
 #: to bend the error this many times as much as it does.
 _FIRST_STAGE_CAUTION = 1.3
@@ -46,7 +46,7 @@ def stiffness(error: float, independent: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Curvature:
-    """Of an amplifier like the subarray's mean."""
+    """Of an amplifier like the subarray's mean. The last column is empty."""
 
     #: The first column of each kind of branch.
     starts: dict[Branch, int]
@@ -57,39 +57,6 @@ class Curvature:
     each: Array
     beam: Array
 
-    @classmethod
-    def of(
-        cls,
-        branches: Iterable[Branch],
-        shapes: int,
-        core: Core,
-        around: Surroundings,
-    ) -> "Curvature":
-        inputs, amplifiers, emphasis, checkpoint = around
-        kinds, lane = list(dict.fromkeys(map(kind_of, branches))), core.mean_lane()
-        inputs = np.ascontiguousarray(inputs[:, around_peak(inputs[0], _SAMPLES)])
-        responses, window = _Responses(lane, inputs, amplifiers), fade(inputs.shape[1]).astype(np.complex64)
-        size = fft.next_fast_len(len(window))
-        each, beam, far = emphasis.weights(size)
-        beside = np.flatnonzero((beam == 0) & (~far | (np.arange(size) % _FAR_STRIDE == 0)))
-        bins = np.append(np.flatnonzero(beam), beside)
-        scale = np.sqrt(np.where(beam, beam, np.where(far, _FAR_STRIDE * each, each)))[bins]
-        scale = (scale / np.sqrt(size * len(window) * mean_power(inputs[0] * window))).astype(np.complex64)
-        widths = [shapes if kind.has_table else 1 for kind in kinds]
-        starts = np.cumsum([0, *widths])
-        spectra = np.empty((2, starts[-1], len(bins)), np.complex64)
-        for kind, start, width in zip(kinds, starts, widths):
-            checkpoint()
-            found = fft.fft(responses.to(kind, width) * window, size, overwrite_x=True)
-            found = found.take(bins, axis=1).reshape(2, width, -1)
-            np.multiply(found, scale, out=spectra[:, start : start + width])
-        inside, outside = map(_gram, np.split(spectra, [len(bins) - len(beside)], axis=2))
-        first = np.repeat([kind.sum == FIRST for kind in kinds], widths)
-        for gram in (inside, outside) if not first.all() else ():
-            gram[:, *np.ix_(first, first)] *= _FIRST_STAGE_CAUTION
-        share = each[0] / beam[0]
-        return cls(dict(zip(kinds, starts.tolist())), shapes, outside + share * inside, inside)
-
     def has(self, branches: Iterable[Branch]) -> bool:
         return all(kind_of(branch) in self.starts for branch in branches)
 
@@ -99,21 +66,80 @@ class Curvature:
         starts, tables = np.array(each, int).reshape(-1, 2).T[:, :, None]
         return np.where(tables | (np.arange(self.shapes) == 0), starts + np.arange(self.shapes), -1)
 
+    def terms(self, weights: Array, half: int = 0) -> list[tuple[Array, Array]]:
+        """H or S is the sum of two Kronecker products: between signals, and between columns."""
+        left = weights if half else weights.conj()
+        overlap = left.T @ weights / len(weights)
+        on_beam = np.outer(left.mean(axis=0), weights.mean(axis=0))
+        pairs = (overlap, self.each[half]), (on_beam, self.beam[half])
+        return [(signals.astype(np.complex64), columns) for signals, columns in pairs]
+
     def between(
         self, weights: Array, first: tuple[Array, Array], second: tuple[Array, Array], half: int = 0
     ) -> Array:
-        """H or S, for columns and the signals that they add to, as the antennas take those."""
-        (these, own), (those, other), mean = first, second, weights.mean(axis=0)
-        left, left_mean = (weights, mean) if half else (weights.conj(), mean.conj())
-        overlap, on_beam = left.T @ weights / len(weights), np.outer(left_mean, mean)
-        pair, places = own * len(mean) + other, these * self.each.shape[1] + those
-        found = overlap.take(pair) * self.each[half].take(places)
-        return found + on_beam.take(pair) * self.beam[half].take(places)
+        """For two lists of columns, each with the signals that they add to."""
+        (these, own), (those, other) = first, second
+        each, beam = (
+            columns[these].take(those, axis=1) * signals[:, other][own]
+            for signals, columns in self.terms(weights, half)
+        )
+        return np.add(each, beam, out=each)
 
 
 def signals_of(branches: Iterable[Branch]) -> Array:
     """The column of the weights that each reaches the antennas through."""
-    return np.array([kind.sum - COMMON if kind.sum else 0 for kind in branches], int)
+    return np.array([branch.sum - COMMON if branch.sum else 0 for branch in branches], int)
+
+
+class Curvatures:
+    """For any branches, around one core. It keeps each one's spectra, which take the longest."""
+
+    def __init__(self, core: Core, shapes: int, around: Surroundings) -> None:
+        inputs, amplifiers, emphasis, self._checkpoint = around
+        lane, power = core.mean_lane(), mean_power(inputs[0])
+        signals, converters = lane.run(inputs)
+        # The slopes are exact, so that few samples do for the curvature.
+        sizes = np.maximum(np.abs(signals[-1]), np.abs(converters[0]))
+        inputs, window = excerpt(inputs, sizes, emphasis.bandwidth)
+        self._responses = _Responses(lane, inputs, amplifiers)
+        self._shapes, self._size = shapes, fft.next_fast_len(len(window))
+        each, beam, far = emphasis.weights(self._size)
+        beside = np.flatnonzero((beam == 0) & (~far | (np.arange(self._size) % _FAR_STRIDE == 0)))
+        self._bins, self._inside = np.append(np.flatnonzero(beam), beside), np.count_nonzero(beam)
+        weights = np.where(beam, beam, np.where(far, _FAR_STRIDE * each, each))[self._bins]
+        weights /= self._size * power
+        self._scale, self._window = (v.astype(np.complex64) for v in (np.sqrt(weights), window))
+        self._each_inside, self._spectra = each[0] / beam[0], dict[Branch, Array]()
+        self._last: Curvature | None = None
+
+    def of(self, branches: Iterable[Branch]) -> Curvature:
+        kinds = list(dict.fromkeys(map(kind_of, branches)))
+        if self._last and self._last.has(kinds):
+            return self._last
+        self._spectra = {kind: self._spectra_of(kind) for kind in kinds}
+        widths = [one.shape[1] for one in self._spectra.values()]
+        parts = [*self._spectra.values(), np.zeros((2, 1, len(self._bins)), np.complex64)]
+        inside, outside = (
+            _gram(np.concatenate([part[..., own] for part in parts], axis=1))
+            for own in (slice(self._inside), slice(self._inside, None))
+        )
+        first = np.flatnonzero(np.repeat([kind.sum == FIRST for kind in kinds], widths))
+        for gram in (inside, outside) if len(first) < sum(widths) else ():
+            gram[:, first[:, None], first] *= _FIRST_STAGE_CAUTION
+        outside += self._each_inside * inside
+        starts = dict(zip(kinds, accumulate([0, *widths])))
+        self._last = Curvature(starts, self._shapes, outside, inside)
+        return self._last
+
+    def _spectra_of(self, kind: Branch) -> Array:
+        if kind in self._spectra:
+            return self._spectra[kind]
+        self._checkpoint()
+        responses = self._responses.to(kind, self._shapes)
+        responses *= self._window
+        found = fft.fft(responses, self._size, overwrite_x=True).take(self._bins, axis=1)
+        found *= self._scale
+        return found.reshape(2, -1, len(self._bins))
 
 
 class _Responses:
@@ -150,5 +176,8 @@ def _gram(spectra: Array) -> Array:
     count = spectra.shape[1]
     rows = spectra.reshape(2 * count, -1).view(np.float32)
     (real, across), (back, imaginary) = (rows @ rows.T).reshape(2, count, 2, count).swapaxes(1, 2)
-    pair = real + imaginary + 1j * (back - across), real - imaginary - 1j * (back + across)
-    return np.array(pair, complex) / 2
+    pair = np.empty((2, count, count), np.complex64)
+    pair[0].real, pair[0].imag = real + imaginary, back - across
+    pair[1].real, pair[1].imag = real - imaginary, -(back + across)
+    pair /= 2
+    return pair

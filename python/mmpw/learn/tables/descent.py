@@ -13,7 +13,8 @@ from .objective import Objective
 
 #: Against a unit diagonal, what single precision leaves open.
 _RIDGE = 1e-5
-_TRIES = 12
+#: Of the error and its slopes, in one step.
+_TRIES = 10
 
 
 def descended(
@@ -43,7 +44,7 @@ def descended(
         value, slope = error(place * length) if place.any() else (before, pulls)
         return (value - before) / (2 * length**2), slope / length
 
-    options = {"maxfun": _TRIES, "maxcor": _TRIES, "gtol": 0, "ftol": 1e-3, "maxls": 6}
+    options = {"maxfun": _TRIES, "maxcor": _TRIES, "gtol": 0, "ftol": 0, "maxls": 6}
     found = optimize.minimize(scaled, origin, jac=True, method="L-BFGS-B", options=options)
     if not found.fun < 0:
         return start, before
@@ -100,7 +101,7 @@ class _Units:
         held = np.array([held, 0 * held])
         each, beam = curvature.each[:, *pairs], curvature.beam[:, *pairs]
         weights = start.weights if start.lanes == 1 else np.ones((1, 1))
-        sides = (pairs[0], signals[:, None]), (pairs[1], signals)
+        sides = [(columns, signals)] * 2
         whole = np.array([curvature.between(weights, *sides, half) for half in range(2)])
         self._tables = _Whitener(start.lanes, whole + held, each + held)
         shared = start.shapes[0][free][:, None] * (signals[:, None] == 1 + np.arange(start.shared))

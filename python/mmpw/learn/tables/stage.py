@@ -36,7 +36,7 @@ def rows_of(branches: Iterable[Branch]) -> Array:
     return np.array(list(branches), np.int32).reshape(-1, len(Branch._fields))
 
 
-def side_by_side(rows: Array, copies: int, own_signal: int, sums: int = 1) -> Array:
+def copies_of(rows: Array, copies: int, own_signal: int, sums: int = 1) -> Array:
     """Copies of branches, each with sums of its own, and its own signal from `own_signal` on."""
     every, number = np.tile(rows, (copies, 1, 1)), np.arange(copies, dtype=np.int32)[:, None]
     every[..., SUM] += sums * number

@@ -16,12 +16,12 @@ from .budget import Budget
 from .candidates import first_candidates, second_candidates
 from .choice import Choice, Chooser
 from .core import FIRST, Core
-from .curvature import Curvature, Surroundings, stiffness
+from .curvature import Curvature, Curvatures, Surroundings, stiffness
 from .descent import descended
 from .emphasis import Emphasis
 from .objective import Limiter, Misses, Objective, measured_errors, misses_of
 
-#: The first stage gets this share of the branches.
+#: The first stage starts with this share of the branches.
 _FIRST_SHARE = 0.2
 #: The first guess at how much of a budget the antennas' weights should take.
 _WEIGHTS_SHARE = 0.42
@@ -32,9 +32,12 @@ _MOVED = 4
 
 
 class Choose(Enum):
-    """What a step chooses anew. Each of the last two includes the one before it."""
+    """What a step chooses anew."""
 
-    NOTHING, FIRST_STAGE, BRANCHES, CONVERTERS = auto(), auto(), auto(), auto()
+    NOTHING, FIRST_STAGE = auto(), auto()
+    #: All branches: for a first guess at how many shared signals are worth their weights, for as
+    #: many as there are, or for the best number.
+    SHARED, BRANCHES, CONVERTERS = auto(), auto(), auto()
 
 
 class Step(NamedTuple):
@@ -81,7 +84,7 @@ class SubarrayLearner:
     def forget(self) -> None:
         """What it keeps from step to step, which is large."""
         self._amplifiers: Amplifiers | None = None
-        self._of_chosen: Curvature | None = None
+        self._of_chosen: Curvatures | None = None
         self._of_candidates: Curvature | None = None
         self._modelled_at = 0.0
 
@@ -92,7 +95,7 @@ class SubarrayLearner:
         misses, sent, (error, passed_on) = seen.misses(), seen.core, seen.errors
         if not self._amplifiers or not error / _MOVED < self._modelled_at < error * _MOVED:
             self._amplifiers = Amplifiers.fitted(seen.updates, self._untreated, self.emphasis)
-            self._modelled_at = error
+            self._modelled_at, self._of_chosen = error, None
         inputs = max(misses, key=lambda one: np.abs(one.inputs[0]).max()).inputs
         peak = float(np.abs(inputs[0]).max())
         most = min(MOST_EXPANSION * max(peak, loudest), self._full_scale)
@@ -103,24 +106,33 @@ class SubarrayLearner:
         by_chance = share**2 * passed_on / independent * sent.lanes
         core = self._spanning(sent, inputs, max(loudest / peak, 1))
         around = Surroundings(inputs, self._amplifiers, self.emphasis, self._checkpoint)
-        if choose is not Choose.NOTHING:
-            known = self._candidates(core, choose, around), held, SIGNIFICANT * by_chance
-            core = _chosen(Chooser(core, objective, *known, self._checkpoint), core, choose, budget)
-        if not core.branches:
-            return Step(core, 0, 0)
-        if not self._of_chosen or not self._of_chosen.has(core.branches):
-            self._of_chosen = Curvature.of(core.branches, splines.VALUES, core, around)
-        core, after = descended(core, objective, self._of_chosen, held, self._checkpoint)
         before = share**2 * error + np.vdot(sent.shapes, held * sent.shapes).real / sent.lanes
-        return Step(core, before - after, by_chance * int(core.free.sum()))
+
+        def improved(start: Core) -> Step:
+            if not start.branches:
+                return Step(start, 0, 0)
+            if not self._of_chosen or sent.in_first.all() or np.any(start.spans != sent.spans):
+                self._of_chosen = Curvatures(start, splines.VALUES, around)
+            curvature = self._of_chosen.of(start.branches)
+            found, after = descended(start, objective, curvature, held, self._checkpoint)
+            return Step(found, before - after, by_chance * int(found.free.sum()))
+
+        if choose is Choose.NOTHING:
+            return improved(core)
+        known = self._candidates(core, choose, around), held, SIGNIFICANT * by_chance
+        chooser = Chooser(core, objective, *known, self._checkpoint)
+        step = improved(_chosen(chooser, core, choose, budget))
+        # A choice rests on a quadratic, which a large change can outrun.
+        return improved(core) if step.gain < 0 and _is_within(core, budget) else step
 
     def _candidates(self, core: Core, choose: Choose, around: Surroundings) -> Curvature:
         if choose is Choose.FIRST_STAGE:
-            self._of_candidates = self._of_chosen = None
-            return Curvature.of(first_candidates(core.x), _CHOICE_SHAPES, core, around)
+            self._of_candidates = None
+            return Curvatures(core, _CHOICE_SHAPES, around).of(first_candidates(core.x))
         if not self._of_candidates or not self._of_candidates.has(core.branches):
-            offered = second_candidates(core.x, core.lanes) + [b for b in core.branches if b.sum == FIRST]
-            self._of_candidates = Curvature.of(offered, _CHOICE_SHAPES, core, around)
+            offered = second_candidates(core.x, core.lanes)
+            offered += [branch for branch in core.branches if branch.sum == FIRST]
+            self._of_candidates = Curvatures(core, _CHOICE_SHAPES, around).of(offered)
         return self._of_candidates
 
     def _spanning(self, core: Core, inputs: Array, louder: float) -> Core:
@@ -131,24 +143,27 @@ class SubarrayLearner:
         return core.with_spans(np.where(kept, core.spans, peaks * self._room))
 
 
+def _is_within(core: Core, budget: Budget) -> bool:
+    spent = sum(branch.multipliers for branch in core.branches)
+    return spent <= budget.branches(core.shared, len(core.weights)) and core.shared < budget.converters
+
+
 def _chosen(chooser: Chooser, core: Core, choose: Choose, budget: Budget) -> Core:
     antennas, most = len(core.weights), budget.converters - 1
 
-    def branches(shared: int) -> int:
-        count = budget.branches(shared, antennas)
-        return max(round(_FIRST_SHARE * count), 1) if choose is Choose.FIRST_STAGE else count
+    guess = min(round(_WEIGHTS_SHARE * budget.multipliers / antennas), most) * (core.lanes == 1)
+    count = budget.branches(guess, antennas)
+    count = max(round(_FIRST_SHARE * count), 1) if choose is Choose.FIRST_STAGE else count
+    if core.lanes > 1:
+        return chooser.in_lanes(count).core
+    if choose is Choose.FIRST_STAGE:
+        return chooser.with_shared(0, count).core
 
     @cache
     def choice(shared: int) -> Choice:
-        return chooser.with_shared(shared, branches(shared))
+        return chooser.with_shared(shared, budget.branches(shared, antennas))
 
-    if core.lanes > 1:
-        return chooser.in_lanes(branches(0)).core
-    guess = round(_WEIGHTS_SHARE * budget.multipliers / antennas)
-    shared = min(guess if core.in_first.all() else core.shared, most)
-    if choose is Choose.FIRST_STAGE:
-        return chooser.with_shared(0, branches(shared)).core
-    start = shared
+    shared = start = guess if choose is Choose.SHARED else min(core.shared, most)
     for step in (1, -1) if choose is Choose.CONVERTERS else ():
         while 0 <= shared + step <= most and choice(shared + step).gain > choice(shared).gain:
             shared += step

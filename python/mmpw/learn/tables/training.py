@@ -1,7 +1,6 @@
 """The captures that train a set of tables, one after the other."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from ...datapath.coefficients import CoefficientSet
 from ...fitting.step_size import StepSize
 from ...model.units import Array, amplitude
-from ...processors import usable_cores
+from ...processors import side_by_side
 from ...settings import NetworkSettings
 from ..plant import Plant
 from ..status import Listener
@@ -19,16 +18,14 @@ from .core import Core
 from .emphasis import Emphasis
 from .subarray import Choose, Seen, Step, SubarrayLearner
 
-#: The second stage is chosen once the first has settled, and again as the drives near the ideal.
-_CHOICES = (Choose.FIRST_STAGE, Choose.NOTHING, Choose.BRANCHES, Choose.CONVERTERS, Choose.BRANCHES)
+#: Branches are chosen again as the drives near the ideal. The last choice is repeated until it settles.
+_CHOICES = (Choose.FIRST_STAGE, Choose.SHARED, Choose.BRANCHES, Choose.CONVERTERS, Choose.BRANCHES)
 #: A step is taken back if the error is then this many times what it was.
 _WORSE = 1.1
 #: Steps end when they gain no more than this many times what noise would, or this share of the error.
-_SETTLED, _LEAST_SHARE = 4, 0.02
+_SETTLED, _LEAST_SHARE = 4, 0.05
 #: A short last step averages the receiver's noise over two captures.
 _AVERAGING = 0.5
-#: Each takes some hundred megabytes.
-_MOST_THREADS = 4
 
 
 class TableLearner:
@@ -98,7 +95,7 @@ class TableLearner:
         for number in range(count):
             choose = _CHOICES[min(number, len(_CHOICES) - 1)]
             seen, settled = self._tried(seen, sizes, choose, budget)
-            if number + 1 >= len(_CHOICES) and settled:
+            if number >= _CHOICES.index(Choose.CONVERTERS) and settled:
                 break
         return self._tried(seen, sizes, Choose.NOTHING, budget, _AVERAGING)[0]
 
@@ -142,9 +139,7 @@ class TableLearner:
         def step(learner: SubarrayLearner, own: Seen, share: float) -> Step:
             return learner.step(own, share, choose, budget, loudest)
 
-        # The steps spend their time in kernels and BLAS, outside the interpreter's lock.
-        with ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS)) as pool:
-            return list(pool.map(step, self._learners, seen, shares))
+        return side_by_side(step, self._learners, seen, shares)
 
     def _idle(self, apart: bool) -> list[Core]:
         return [Core.idle(len(inputs), self._antennas, apart) for inputs in self._inputs]
