@@ -12,25 +12,27 @@ import learning
 import real_time
 import scaling
 import searched
+import tables
 from gnuradio import mmpw
 from gnuradio.mmpw.apps.memory import keep_freed_memory
 from gnuradio.mmpw.studies.report.table import aligned
 from threadpoolctl import threadpool_limits
 
 
-def every_case(array: cases.Array32) -> Iterator[cases.Case]:
+def every_case(array: cases.Array32, stored: mmpw.CoefficientSet | None) -> Iterator[cases.Case]:
     yield from cases.single()
     yield from array.cases()
     print("searching for a set", file=sys.stderr)
     found = searched.largest()
     yield from searched.transmitter(*found)
+    yield from tables.cases(*found, stored)
     yield from searched.wideband()
     yield from learning.cases(learning.Step(*found))
 
 
-def ratios(tries: int) -> dict[str, Any]:
+def ratios(tries: int, stored: mmpw.CoefficientSet | None = None) -> dict[str, Any]:
     array, rates, found = cases.Array32(), {}, {}
-    for case in every_case(array):
+    for case in every_case(array, stored):
         print(f"measuring {case.name}", file=sys.stderr)
         pairs = [(case.ours() / 1e6, case.baseline() / 1e6) for _ in range(tries)]
         ours, baseline = map(statistics.median, zip(*pairs))
@@ -89,6 +91,7 @@ def main() -> None:
     parser.add_argument(
         "--real-time", action="store_true", help="instead, the rates of 1 to 8 radio channels"
     )
+    parser.add_argument("--tables", metavar="SET", help="time these tables, and not ones trained here")
     options = parser.parse_args()
     threadpool_limits(1)
     keep_freed_memory()
@@ -100,7 +103,7 @@ def main() -> None:
         table = [list(rows[0]), *([f"{value:.4g}" for value in row.values()] for row in rows)]
         print(json.dumps({name: rows}) if options.json else aligned(table))
     else:
-        results = ratios(options.tries)
+        results = ratios(options.tries, options.tables and mmpw.load_coefficients(options.tables))
         print(json.dumps(results, indent=2) if options.json else as_text(results))
 
 

@@ -20,7 +20,7 @@ parameters:
   label: Scheme
   dtype: string
   default: ff-refined
-  options: [ff-refined, designed, lc-refined, wired, bo, bo-noctp, none]
+  options: [ff-refined, tables, per-antenna, designed, lc-refined, wired, bo, bo-noctp, none]
 - id: switched
   label: Observed
   dtype: bool

@@ -65,9 +65,20 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'all' if scenario else 'none' if elevation else 'part' }
+- id: converters
+  label: 'tables: converters'
+  dtype: raw
+  default: None
+  hide: ${ 'all' if scenario else 'none' if converters else 'part' }
+- id: table_multipliers
+  label: 'tables: multipliers'
+  dtype: raw
+  default: None
+  hide: ${ 'all' if scenario else 'none' if table_multipliers else 'part' }
 value: ${ mmpw.load_scenario(scenario).network if scenario else mmpw.NetworkSettings(tuple(sector), ratio,
   nu, rf_chains, multipliers, None, tuple(angle_weights), adjacent_db, bandwidth,
-  objective=objective, search=search, sector_elevation_deg=elevation) }
+  objective=objective, search=search, sector_elevation_deg=elevation,
+  hardware=mmpw.Hardware(converters, table_multipliers)) }
 asserts:
 - ${ len(sector) == 2 and -90 <= sector[0] <= sector[1] <= 90 }
 - ${ 0 < ratio <= 1 }
@@ -75,11 +86,13 @@ templates:
   imports: from gnuradio import mmpw
   var_make: self.${id} = ${id} = mmpw.load_scenario(${scenario}).network if ${scenario} else mmpw.NetworkSettings(tuple(${sector}),
     ${ratio}, ${nu}, ${rf_chains}, ${multipliers}, None, tuple(${angle_weights}), ${adjacent_db}, ${bandwidth},
-    objective=${objective}, search=${search}, sector_elevation_deg=${elevation})
+    objective=${objective}, search=${search}, sector_elevation_deg=${elevation},
+    hardware=mmpw.Hardware(${converters}, ${table_multipliers}))
   callbacks:
   - self.set_${id}(mmpw.load_scenario(${scenario}).network if ${scenario} else mmpw.NetworkSettings(tuple(${sector}),
     ${ratio}, ${nu}, ${rf_chains}, ${multipliers}, None, tuple(${angle_weights}), ${adjacent_db}, ${bandwidth},
-    objective=${objective}, search=${search}, sector_elevation_deg=${elevation}))
+    objective=${objective}, search=${search}, sector_elevation_deg=${elevation},
+    hardware=mmpw.Hardware(${converters}, ${table_multipliers})))
 documentation: |
   What post-weighting is to achieve, and with how much hardware. A budget of None is what lc
   costs.
@@ -92,6 +105,9 @@ documentation: |
   With a search, the trainer finds the best terms itself, at most so many. The whole Transmitter
   takes them as it is. For the separate blocks, make the Coefficient Set with the terms
   mmpw.room_for_search(array, N).
+
+  The schemes tables and per-antenna have a budget of their own, for each subarray. None is chosen
+  for you. Their sets need the whole Transmitter.
 
   Name a scenario file to take all of this from there instead.
 file_format: 1

@@ -20,7 +20,7 @@ parameters:
   label: Scheme
   dtype: string
   default: ff-refined
-  options: [ff-refined, designed, lc-refined, wired, ff, ff-noctp, lc, lc-noctp, inter, intra, bo, bo-noctp,
+  options: [ff-refined, tables, per-antenna, designed, lc-refined, wired, ff, ff-noctp, lc, lc-noctp, inter, intra, bo, bo-noctp,
     none]
 - id: radio
   label: Radio

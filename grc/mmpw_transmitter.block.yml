@@ -7,6 +7,11 @@ parameters:
   label: Coefficients
   dtype: raw
   default: mmpw.default.untrained
+- id: converters
+  label: Converters out (0 for the drives)
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if converters else 'part' }
 inputs:
 - label: s
   domain: stream
@@ -22,20 +27,24 @@ outputs:
 - label: drives
   domain: stream
   dtype: complex
-  vlen: ${ len(coefficients.subarrays) * coefficients.elements }
+  vlen: ${ len(coefficients.subarrays) * (converters or coefficients.elements) }
 asserts:
 - ${ isinstance(coefficients, mmpw.CoefficientSet) }
+- ${ 0 <= converters <= coefficients.elements }
 templates:
   imports: from gnuradio import mmpw
-  make: mmpw.transmitter(${coefficients})
+  make: mmpw.transmitter(${coefficients}, ${converters})
   callbacks:
   - self.${id}.set_beams(${coefficients}.pointing) if ${coefficients}.scheme == 'none' else self.${id}.set_coefficients(${coefficients})
 documentation: |
   Crosstalk estimator, predistorters, post-weighting networks and beamformer in one block,
   with the same output and at a higher speed: K streams in, the drives of all elements out.
 
-  New sets, with any terms, arrive on the coefficients port. The first of our blocks in the stream switches and
+  New sets, with any terms or with look-up tables, arrive on the coefficients port. The first of our blocks in the stream switches and
   tags that sample; those after it switch at the tag.
+
+  With a number of converters, it stops before the antennas' weights and phase shifters, and an item
+  holds so many converters' signals for each subarray. Those that a set does not use are silent.
 
   Made from a codebook, it switches beams and coefficients together: at a tag mmpw_beams on its
   first stream, as a Beam Hopper makes, or on a list of angles sent to the beams port.

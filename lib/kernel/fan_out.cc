@@ -44,6 +44,10 @@ HWY_INLINE void write_panel(const fan_out::panel& panel, fixed_rows<tile> signal
         add_part(signals[source].re, weight->first.data());
         add_part(signals[source].im, weight++->second.data());
     }
+    if (!panel.shifted)
+        return unrolled<Samples, across>([&](int i, int v) HWY_ATTR {
+            store(sums[i][v], reinterpret_cast<float*>(items + i * pitch) + v * lanes);
+        });
     unrolled<Samples, across>([&](int i, int v) HWY_ATTR {
         const vec swapped = lanes == 1 ? sums[i][v ^ 1] : hn::Reverse2(floats(), sums[i][v]);
         const vec straight = hn::Mul(load(&panel.shifters.first[v * lanes]), sums[i][v]);
@@ -67,7 +71,7 @@ HWY_INLINE int write_samples(const std::vector<fan_out::panel>& panels, const pl
     return t;
 }
 
-void write_panels(const std::vector<fan_out::panel>& panels, const planes& all, sample* items,
+HWY_FLATTEN void write_panels(const std::vector<fan_out::panel>& panels, const planes& all, sample* items,
                   int count, int pitch)
 {
     // Eight sums only just keep the multipliers busy.
@@ -127,12 +131,13 @@ fan_out::panel lay_out(const network& net, const int* chain_of_element, const sa
         signal = net.chain_signals[*chain_of_element++];
     const bool sums = worth_summing(net, {signals.begin(), signals.end()});
     fan_out::panel panel{};
+    panel.shifted = shifters != nullptr;
     std::map<int, fan_out::factors> weights;
     for (int l = 0; l < fan_out::panel_width; ++l) {
         const inputs ready{{signals[l], false, 1}};
         for (const auto& [source, weighted, w] : sums ? node_of(net, signals[l])->inputs : ready)
             place(weights[source], l, w, {-w.imag(), w.real()});
-        const sample h = shifters[l];
+        const sample h = shifters ? shifters[l] : 1;
         place(panel.shifters, l, {h.real(), h.real()}, {-h.imag(), h.imag()});
     }
     fan_out::factors ones;
@@ -156,7 +161,7 @@ fan_out::fan_out(const network& net, const std::vector<int>& chain_of_element,
 {
     std::set<int> needed;
     for (std::size_t first = 0; first < chain_of_element.size(); first += panel_width) {
-        d_panels.push_back(lay_out(net, &chain_of_element[first], shifters + first));
+        d_panels.push_back(lay_out(net, &chain_of_element[first], shifters ? shifters + first : nullptr));
         needed.insert(d_panels.back().sources.begin(), d_panels.back().sources.end());
         needed.insert(d_panels.back().common);
     }

@@ -25,12 +25,13 @@ public:
     };
     struct panel {
         factors shifters;
+        bool shifted = true; //!< or else the weights hold the phase shifters
         int common = -1; //!< a signal that every sum starts from, as a rule the linear term
         std::vector<int> sources;
         std::vector<factors> weights; //!< of each source
     };
 
-    //! For a whole number of panels.
+    //! For a whole number of panels. With no `shifters`, the weights are all there is.
     fan_out(const network& net, const std::vector<int>& chain_of_element, const sample* shifters);
 
     //! Whether it is faster than summing along time, and transposing.

@@ -78,6 +78,20 @@ network analogue_sums(const subarray_tables& tables, int elements, bool bypassed
     return result;
 }
 
+//! Where each element has a sum to itself, its phase shifter joins the weights and costs nothing.
+std::optional<network> with_shifters(network sums, const sample* shifters)
+{
+    if (sums.nodes.size() != sums.chain_signals.size())
+        return std::nullopt;
+    for (network::node& sum : sums.nodes) {
+        for (network::input& input : sum.inputs)
+            input = {input.source, true, input.weight * *shifters};
+        ++shifters;
+    }
+    sums.make_bundles();
+    return sums;
+}
+
 } // namespace
 
 transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
@@ -138,7 +152,10 @@ transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
     }
     fan_outs.resize(subarrays);
     for (int k = 0; k < subarrays && elements % fan_out::panel_width == 0; ++k) {
-        fan_out made(network_of(k, false), chain_of_element[k], &phase_shifters[k * elements]);
+        const sample* shifters = &phase_shifters[k * elements];
+        const network& sums = network_of(k, false);
+        const auto joined = tables.empty() ? std::nullopt : with_shifters(sums, shifters);
+        fan_out made(joined.value_or(sums), chain_of_element[k], joined ? nullptr : shifters);
         if (made.pays())
             fan_outs[k] = std::move(made);
     }

@@ -15,34 +15,53 @@ namespace gr::mmpw::kernel::HWY_NAMESPACE
 
 using integers = hn::RebindToSigned<floats>;
 
-//! One factor of each lane's piece. Where a vector holds all pieces, that is a shuffle and no gather.
-HWY_INLINE vec factor_of(const float* of_each_piece, vec piece)
+//! A table, ready for look-ups. Where a vector holds all its pieces, they are shuffles and no gathers.
+class loaded_table
 {
-    const auto numbers = hn::BitCast(integers(), piece);
+public:
+    HWY_INLINE explicit loaded_table(const table_plan::cubics& table) : d_table(table)
+    {
 #if HWY_TARGET <= HWY_AVX3
-    const auto all = hn::ZeroExtendVector(floats(), hn::Load(hn::Half<floats>(), of_each_piece));
-    return hn::TableLookupLanes(all, hn::IndicesFromVec(floats(), numbers));
-#elif HWY_TARGET == HWY_AVX2
-    return hn::TableLookupLanes(load(of_each_piece), hn::IndicesFromVec(floats(), numbers));
-#else
-    return hn::GatherIndex(floats(), of_each_piece, numbers);
+        const hn::Half<floats> half;
+        unrolled<4, 2>([&](int power, int part) HWY_ATTR {
+            const auto pieces = hn::Load(half, d_table.factors[power][part]);
+            d_factors[power][part] = hn::ZeroExtendVector(floats(), pieces);
+        });
 #endif
-}
+    }
 
-HWY_INLINE cvec factors_of(const table_plan::cubics& table, int power, vec piece)
-{
-    return {factor_of(table.factors[power][0], piece), factor_of(table.factors[power][1], piece)};
-}
+    //! Of one power of the place, in each lane's piece.
+    HWY_INLINE cvec factors(int power, vec piece) const
+    {
+        return {factor(power, 0, piece), factor(power, 1, piece)};
+    }
 
-//! `at` is of a row of places: the place within the piece, and the bits of the piece's number.
-HWY_INLINE cvec look_up(const table_plan::cubics& table, cvec at)
-{
-    cvec value = factors_of(table, 3, at.im);
-    unrolled<3>([&](int n) HWY_ATTR {
-        value = scale_add(value, at.re, factors_of(table, 2 - n, at.im));
-    });
-    return value;
-}
+    //! `at` is of a row of places: the place within the piece, and the bits of the piece's number.
+    HWY_INLINE cvec operator()(cvec at) const
+    {
+        const cvec line = scale_add(factors(3, at.im), at.re, factors(2, at.im));
+        return scale_add(scale_add(line, at.re, factors(1, at.im)), at.re, factors(0, at.im));
+    }
+
+private:
+    HWY_INLINE vec factor(int power, int part, vec piece) const
+    {
+        const auto numbers = hn::BitCast(integers(), piece);
+#if HWY_TARGET <= HWY_AVX3
+        return hn::TableLookupLanes(d_factors[power][part], hn::IndicesFromVec(floats(), numbers));
+#elif HWY_TARGET == HWY_AVX2
+        return hn::TableLookupLanes(load(d_table.factors[power][part]),
+                                    hn::IndicesFromVec(floats(), numbers));
+#else
+        return hn::GatherIndex(floats(), d_table.factors[power][part], numbers);
+#endif
+    }
+
+    const table_plan::cubics& d_table;
+#if HWY_TARGET <= HWY_AVX3
+    vec d_factors[4][2];
+#endif
+};
 
 } // namespace gr::mmpw::kernel::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

@@ -29,7 +29,7 @@ HWY_INLINE cvec pull_on_gain(const product& p, rows all, cvec pull, int t)
 }
 
 //! For each row of places, the share that each of a table's values has in it: two to a row.
-void share_out(const table_plan& plan, const planes& signals, planes& shares)
+HWY_FLATTEN void share_out(const table_plan& plan, const planes& signals, planes& shares)
 {
     const vec sixth = splat(1 / 6.0f), zero = splat(0.0f);
     const auto cubed = [&](vec v) HWY_ATTR { return hn::Mul(hn::Mul(v, v), hn::Max(v, zero)); };
@@ -52,7 +52,7 @@ HWY_INLINE std::complex<double> total(cvec sum)
             hn::GetLane(hn::SumOfLanes(floats(), sum.im))};
 }
 
-void pull_on_values(const product& p, const planes& signals, const planes& shares, row pulls,
+HWY_FLATTEN void pull_on_values(const product& p, const planes& signals, const planes& shares, row pulls,
                     std::complex<double>* values)
 {
     const rows all(signals), own(shares, std::max(p.place_row, 0) * table_values / 2);
@@ -75,9 +75,10 @@ void pull_on_values(const product& p, const planes& signals, const planes& share
 }
 
 //! An envelope's row of `back` gathers the pulls on its place among the pieces, and on its angle.
-void pull_on_signals(const product& p, const planes& signals, row pulls, planes& back)
+HWY_FLATTEN void pull_on_signals(const product& p, const planes& signals, row pulls, planes& back)
 {
     const rows all(signals), into(back);
+    const loaded_table table(p.table);
     for (int t = 0; t < stretch; t += lanes) {
         const cvec pull = load(pulls, t);
         cvec gain = splat(p.gain);
@@ -85,10 +86,10 @@ void pull_on_signals(const product& p, const planes& signals, row pulls, planes&
             const int then = t - p.envelope_delay;
             const cvec at = load(all[p.place_row], then), along = pull_on_gain(p, all, pull, t);
             cvec slope = zeros();
-            gain = factors_of(p.table, 3, at.im);
+            gain = table.factors(3, at.im);
             unrolled<3>([&](int n) HWY_ATTR {
                 slope = scale_add(slope, at.re, gain);
-                gain = scale_add(gain, at.re, factors_of(p.table, 2 - n, at.im));
+                gain = scale_add(gain, at.re, table.factors(2 - n, at.im));
             });
             const vec radial = mul(along, conjugated(slope)).re;
             const vec angular = hn::Mul(mul(along, conjugated(gain)).im, splat(float(p.turns)));

@@ -68,9 +68,11 @@ HWY_INLINE void add_product(const product& p, rows all, int t, cvec (&sums)[Coun
     const row signal = all[p.row], places = all[p.place_row * HasTable],
               turns = all[p.turn_row * Turned];
     const std::ptrdiff_t own = t - p.delay, envelope = t - p.envelope_delay;
+    const loaded_table table(p.table);
+    const cvec plain = splat(p.gain);
     unrolled<Count>([&](int v) HWY_ATTR {
-        cvec gain = HasTable ? look_up(p.table, load_once(places, envelope + v * lanes))
-                             : splat(p.gain);
+        cvec gain = HasTable ? table(load_once(places, envelope + v * lanes))
+                             : plain;
         if (Turned)
             gain = mul(gain, load_once(turns, envelope + v * lanes));
         const cvec value = load_once(signal, own + v * lanes);
@@ -100,7 +102,7 @@ HWY_INLINE void add_products(const table_plan::sum& sum, rows all, int t, row in
 }
 
 //! Samples [from, to) of a sum, which land `skipped` earlier in their row.
-HWY_NOINLINE void add_sum(const table_plan::sum& sum, rows all, int from, int to, row into,
+HWY_NOINLINE HWY_FLATTEN void add_sum(const table_plan::sum& sum, rows all, int from, int to, row into,
                           int skipped)
 {
     int t = from;

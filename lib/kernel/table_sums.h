@@ -20,7 +20,7 @@ class MMPW_API table_sums
 {
 public:
     //! Long enough that the samples around it cost little, and short enough for the nearest cache.
-    static constexpr int stretch = 4 * tile;
+    static constexpr int stretch = 8 * tile;
     //! What two stages can reach either way, and the vectors that are computed past an end.
     static constexpr int margin = 2 * limits::delay + tile;
 

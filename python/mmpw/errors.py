@@ -87,3 +87,7 @@ def check_kinds(call: str, **arguments: tuple[Any, ...]) -> None:
             wrong.append(f"{name} must be {wanted}, not {type(value).__name__}")
     if wrong:
         raise WrongKind(f"{call}({', '.join(arguments)}): {'; '.join(wrong)}")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"

@@ -25,7 +25,7 @@ from ..modelling.from_probes import identify_amplifiers
 from ..plants.model import ModelPlant
 from ..studies.radio_flowgraph import train_on_simulated_radio
 from ..studies.simulating import schemes_for
-from ..studies.simulation import coupler_plant
+from ..studies.simulation import plants_for
 from . import options as shared
 
 EXAMPLE = "gr-mmpw codebook --set array.elements=4 --beams=-20:20:20 --out book.json"
@@ -55,7 +55,7 @@ def run(options: argparse.Namespace) -> None:
     grid, out = _grid(scenario, options), user_path(options.out)
     shared.check_outputs([out], filter(None, [options.scenario, *named_files(scenario.keys)]))
     print(f"gr-mmpw: training {len(grid)} entries of {scheme}", file=sys.stderr)
-    plant_at, first = _plants(scenario), None
+    plant_at, first = plants_for(scenario), None
 
     def entry(pointing: tuple[float, ...]) -> CoefficientSet:
         outcome = Session(plant_at(pointing), first).train([scheme])
@@ -76,20 +76,8 @@ def run(options: argparse.Namespace) -> None:
         pool.shutdown(cancel_futures=True)
     save_coefficients(book, out, scenario.keys)
     each = sum(getattr(part, group).size for part in book.subarrays for group in GROUPS)
+    each = sum(one.values.size + one.weights.size for one in book.tables) or each
     print(f"Wrote {out}: {book} of {each} complex coefficients, {out.stat().st_size / 1e6:.2f} MB")
-
-
-def _plants(scenario: Scenario) -> Callable[[tuple[float, ...]], Plant]:
-    """For any beams: the array with its couplers, or else a model that is identified once."""
-    array, kind = scenario.believed_array(), scenario.keys.observation.feedback
-    if kind.each_output:
-        return lambda beams: coupler_plant(replace(scenario, array=scenario.array.pointed(beams)))
-    if kind.needs_probes:
-        model = CoupledArray(identify_amplifiers(scenario.probes()), array.paths)
-    else:
-        model = train_on_simulated_radio(scenario, ["none"], None).training().model
-    streams, asked = scenario.training_streams(), (scenario.terms, scenario.network)
-    return lambda beams: ModelPlant(Brief(array.pointed(beams), *asked), model, streams)
 
 
 def _angles(option: str, text: str) -> list[float]:

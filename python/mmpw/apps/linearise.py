@@ -4,7 +4,7 @@ import argparse
 
 from ..formats.documents import to_json
 from ..formats.samples.writing import SUFFIXES
-from ..studies.linearisation import DEFAULT_TERMS, files_beside, linearise
+from ..studies.linearisation import DEFAULT_TERMS, SCHEMES, files_beside, linearise
 from . import options as shared
 
 EXAMPLE = "gr-mmpw linearise sent.csv capture.mat --backoff-db 1.5 --out predistorted.csv"
@@ -20,6 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--waveform FILE", "in the input's units; default: the input")
     add("--backoff-db X", "lower the waveform, to leave its peaks room; default: 0", default=0)
     add("--terms N", "at most; default: %(default)s", default=DEFAULT_TERMS)
+    add("--scheme NAME", "bo, a sum of terms, which is the default; or tables", choices=SCHEMES)
+    add("--multipliers N", "at most, for tables; default: 48")
     add("--bandwidth HZ", "for ACLR; default: the waveform's")
     shared.add_writing(parser)
     shared.add_json(parser)
@@ -37,6 +39,8 @@ def run(options: argparse.Namespace) -> None:
         backoff_db=options.backoff_db,
         sample_rate_hz=options.sample_rate,
         bandwidth_hz=options.bandwidth,
+        scheme=options.scheme,
+        multipliers=options.multipliers,
     )
     found.save(out)
     files = {"waveform": str(out.path), "model": str(model), "coefficients": str(coefficients)}

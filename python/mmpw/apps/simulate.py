@@ -27,6 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--save-iq", "keep the test signals, as SigMF")
     add("--max-power", "also find the highest power at which each scheme meets the limits")
     add("--cost-front", "also measure the best network at many budgets of chains and multipliers")
+    meaning = "find the fewest converters, and then multipliers, that pass with this much ACLR to spare"
+    add("--cheapest MARGIN_DB", meaning, type=float)
     meaning = "train as run does: through one simulated receiver, with no probes of the amplifiers"
     key = "observation.one_receiver=true"
     add("--one-receiver", meaning, dest="set", action="append_const", const=key)
@@ -59,6 +61,7 @@ def run(options: argparse.Namespace) -> None:
             coefficients=options.coefficients,
             max_power=options.max_power,
             cost_front=options.cost_front,
+            cheapest_margin_db=options.cheapest,
             on_scheme=keep,
             on_progress=advance,
         )

@@ -54,7 +54,35 @@ class FixedPoint:
         return self.exact[index].with_subarrays(parts)
 
 
+@dataclass(frozen=True, eq=False)
+class FixedTables(FixedPoint):
+    """Its `words` are "values", with a column for each subarray's branches in turn, and "weights"."""
+
+    @classmethod
+    def of(cls, exact: CoefficientSet, bits: int) -> "FixedTables":
+        exact = exact.as_it_runs()
+        values = np.vstack([one.values for one in exact.tables]).T
+        most = exact.cost.rf_chains
+        weights = [np.pad(one.weights, ((0, 0), (0, most - one.converters))) for one in exact.tables]
+        words = {"values": Words.of(values, bits), "weights": Words.of(np.ravel(weights)[None], bits)}
+        return cls(bits, words, [exact])
+
+    def entry(self, index: int) -> CoefficientSet:
+        exact, parts = self.exact[index], []
+        values = self.words["values"].values().T
+        weights = self.words["weights"].values().reshape(len(exact.tables), exact.elements, -1)
+        for part, own, rows in zip(exact.subarrays, exact.tables, weights):
+            taken, values = np.split(values, [len(own.branches)])
+            tables = replace(own, values=taken, weights=rows[:, : own.converters])
+            parts.append(replace(part, tables=tables))
+        return exact.with_subarrays(parts)
+
+
 def rounded(entries: Sequence[CoefficientSet], bits: int) -> FixedPoint:
+    if any(entry.tables for entry in entries):
+        if len(entries) > 1:
+            raise InputError("the entries have tables of their own, so no one circuit runs them all")
+        return FixedTables.of(entries[0], bits)
     entries = [entry.as_it_runs() for entry in entries]
     circuits = {(one.first_terms, *(part.wiring for part in one.subarrays)) for one in entries}
     if len(circuits) > 1:

@@ -11,11 +11,12 @@ from .coefficients import CoefficientSet, SubarrayCoefficients
 from .graph import DataPath, Subarray, upstream
 from .monomial import Monomial
 from .nodes import Compound, Limit, Node, Stream, Sum
+from .table_plan import has_tables, tables_of
 from .wiring import Wiring
 
 
 def plan_of(path: DataPath | CoefficientSet, array: AntennaArray) -> CoefficientSet:
-    """The kernels run sums of Monomials, in one stage or two, with a stream for each subarray."""
+    """The kernels run sums of Monomials or of tables' branches, in one stage or two, with a stream for each subarray."""
     check_kinds("plan_of", path=(path, DataPath | CoefficientSet, "a DataPath or a set"))
     if isinstance(path, CoefficientSet):
         return path
@@ -26,6 +27,8 @@ def plan_of(path: DataPath | CoefficientSet, array: AntennaArray) -> Coefficient
     beams = list(zip(array.beams_deg, array.elevations_deg))
     if not np.array_equal([path.beams[subarray.beam] for subarray in path.subarrays], beams):
         raise InputError(f"the subarrays' beams must be the array's, in turn: {beams}")
+    if any(map(has_tables, path.subarrays)):
+        return CoefficientSet.of_tables(array, (tables_of(one, path.streams) for one in path.subarrays))
     each = [_Polynomials(subarray, k) for k, subarray in enumerate(path.subarrays)]
     if len(limits := {limit for one in each for limit in one.limits}) > 1:
         raise InputError("the kernels limit every stream alike")

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.io import savemat
 
-from ..datapath.fixed_point import GROUPS, FixedPoint, Words
+from ..datapath.fixed_point import GROUPS, FixedPoint, FixedTables, Words
 from ..errors import InputError
 from ..model.terms import crosstalk_inputs
 from ..model.units import Array
 from .coefficients import needs_version_2
 from .files import replacing, write_text
+from .table_exports import exported_tables, padded_converters
 from .tables import write_csv
 
 SUFFIXES = (".h", ".csv", ".mat")
@@ -22,11 +23,27 @@ _NOTES = Path(__file__).with_name("export_notes.txt")
 
 
 def notes_for(tables: dict[str, Any]) -> str:
+    if "branches" in tables:
+        return _NOTES.with_name("table_export_notes.txt").read_text("utf-8").strip()
     return "\n".join(_NOTES.read_text("utf-8").strip().split("\n\n")[: tables["version"]])
 
 
 def export_tables(fixed: FixedPoint, test_streams: Array | None) -> dict[str, Any]:
     """Numbers and arrays, by the names that the notes use."""
+    tables = exported_tables(fixed) if isinstance(fixed, FixedTables) else _of_polynomials(fixed)
+    if test_streams is not None:
+        given = Words.of(test_streams.T, fixed.bits, None)
+        each = fixed.entry(0).datapath.run(given.values().T)
+        outputs = np.concatenate(padded_converters(each) if "branches" in tables else each).T
+        if not np.all(np.abs(outputs) < np.finfo(np.float32).max):
+            raise InputError("the test vectors overflow under these coefficients")
+        taken = Words.of(outputs, fixed.bits, None)
+        for name, words in (("test_input", given), ("test_output", taken)):
+            tables[name], tables[f"{name}_shift"] = words.integers, int(words.shifts)
+    return tables
+
+
+def _of_polynomials(fixed: FixedPoint) -> dict[str, Any]:
     first = fixed.entry(0)
     connections, chains, weight = [], [], 0
     for k, part in enumerate(first.subarrays):
@@ -61,14 +78,6 @@ def export_tables(fixed: FixedPoint, test_streams: Array | None) -> dict[str, An
         tables["elevations_deg"], tables["phase_bits"] = np.array(heights, float), first.phase_bits
     for group in GROUPS if version > 1 else GROUPS[:-1]:
         tables[group], tables[f"{group}_shift"] = fixed.words[group]
-    if test_streams is not None:
-        given = Words.of(test_streams.T, fixed.bits, None)
-        outputs = np.concatenate(first.datapath.run(given.values().T)).T
-        if not np.all(np.abs(outputs) < np.finfo(np.float32).max):
-            raise InputError("the test vectors overflow under these coefficients")
-        taken = Words.of(outputs, fixed.bits, None)
-        for name, words in (("test_input", given), ("test_output", taken)):
-            tables[name], tables[f"{name}_shift"] = words.integers, int(words.shifts)
     return tables
 
 
@@ -94,7 +103,7 @@ def _header_lines(stem: str, tables: dict[str, Any]) -> Iterator[str]:
         if not isinstance(value, np.ndarray):
             yield f"#define {upper}_{name.upper()} ({value!r})"
             continue
-        if name in ("terms", "first_terms", "connections", "chains", "test_input"):
+        if name in ("terms", "first_terms", "connections", "chains", "branches", "test_input"):
             yield f"\n#define {upper}_{name.upper()}_COUNT ({len(value)})"
         padded = value if value.size else np.zeros(np.maximum(value.shape, 1), int)
         rows = (",\n    " if padded.ndim > 1 else ", ").join(map(str, padded.tolist()))

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from ..blocks.status_text import caveat
 from ..datapath.coefficients import CoefficientSet
-from ..errors import InputError, caution, check_kinds, check_range, check_whole, keeping_cautions
+from ..errors import InputError, caution, check_kinds, check_range, check_whole, counted, keeping_cautions
 from ..fitting.least_squares import MARGIN, STEADY
 from ..formats.coefficients import save_coefficients
 from ..formats.documents import document
@@ -29,7 +29,7 @@ from ..model.terms import LINEAR
 from ..model.units import Array, amplitude, decibels, limited, mean_power
 from ..modelling.from_captures import on_all_samples
 from ..plants.model import ModelPlant
-from ..settings import MAX_SEARCH, NetworkSettings
+from ..settings import MAX_SEARCH, Hardware, NetworkSettings
 from .identification import FromCaptures, identify
 from .report.findings import Findings, frequency_text
 from .report.page import save_plot
@@ -37,7 +37,7 @@ from .report.plots.captures import before_and_after
 from .report.plots.style import Plot
 from .signals import SIGNAL_KIND, Signal, at_one_rate
 
-DEFAULT_TERMS = 48
+DEFAULT_TERMS, SCHEMES = 48, ("bo", "tables")
 NOTE = "These are the model's predictions. gr-mmpw train learns on the amplifier itself."
 _MOST_SAMPLES, _TRAINING_SHARE = 49152, 0.75
 _LINEAR_PERCENT, _WIDEST, _CLEAN_DB = 0.01, 0.9, 75
@@ -74,7 +74,9 @@ class Linearisation(Findings):
             "before": before,
             "after": after,
             "power_change_db": float(decibels(mean_power(outputs[1]) / mean_power(outputs[0]))),
-            "terms": len(chosen.terms) + len(chosen.first_terms),
+            "terms": len(chosen.term_names) + (not chosen.tables),
+            "scheme": chosen.scheme,
+            "total_multipliers": chosen.datapath.cost.total_multipliers,
             "peak": float(np.abs(self.waveform).max()),
             "captured_peak": float(model.max_input[0] * model.input_scale),
             "model_nmse_db": self.identification.found.test_nmse_db,
@@ -88,9 +90,12 @@ class Linearisation(Findings):
     def lines(self) -> dict[str, str]:
         found = self.results()
         aclr, evm = ([found[when][key] for when in ("before", "after")] for key in found["before"])
+        size = counted(found["terms"], "term")
+        if self.coefficients.tables:
+            size = f"look-up tables, with {counted(found['total_multipliers'], 'multiplier')}"
         return {
             "Model": f"NMSE {found['model_nmse_db']:.1f} dB on unseen samples, which then joined the fit",
-            "Predistorter": f"{found['terms']} term{'s' * (found['terms'] > 1)}; power "
+            "Predistorter": f"{size}; power "
             f"{found['power_change_db']:+.2f} dB against none at the same back-off",
             "Channel": f"{self._frequency(found['bandwidth_over_rate'])} wide, around "
             f"{self._frequency(found['centre_over_rate'])}; --bandwidth sets the width",
@@ -135,15 +140,23 @@ def linearise(
     backoff_db: float = 0,
     sample_rate_hz: float | None = None,
     bandwidth_hz: float | None = None,
+    scheme: str | None = None,
+    multipliers: int | None = None,
 ) -> Linearisation:
     """Identifies an amplifier from its input and a raw capture of its output, and predistorts a waveform.
 
     The waveform is by default the input, and is in the input's units. It is lowered by `backoff_db`,
-    which leaves its peaks room to grow. The predistorter has at most `terms` terms.
+    which leaves its peaks room to grow. The predistorter has at most `terms` terms. The `scheme`
+    "tables" makes it of look-up tables instead, within `multipliers`, which alone also asks for those.
     """
     check_kinds("linearise", input=(input, *SIGNAL_KIND), output=(output, *SIGNAL_KIND))
     check_whole("the number of terms", terms, 2, MAX_SEARCH)
     check_range("the back-off", backoff_db, 0, 60)
+    hardware, scheme = Hardware(1, multipliers), scheme or ("bo" if multipliers is None else "tables")
+    if scheme not in SCHEMES:
+        raise InputError(f"the scheme of one amplifier is {' or '.join(SCHEMES)}, not {scheme!r}")
+    if scheme == "bo" and multipliers is not None:
+        raise InputError("multipliers are the budget of the scheme tables, and terms that of bo")
     with keeping_cautions() as said, threadpool_limits(1):
         found = identify(input, output, sample_rate_hz=sample_rate_hz, bandwidth_hz=bandwidth_hz)
         assert isinstance(found, FromCaptures)
@@ -158,9 +171,9 @@ def linearise(
         bandwidth = min(found.bandwidth or _channel_for(around_zero), _WIDEST)
         # Training knows only channels around zero, and takes one that holds the whole signal.
         around_all = min(bandwidth + 2 * abs(centre), _WIDEST)
-        settings = NetworkSettings(bandwidth=around_all, search=terms)
+        settings = NetworkSettings(bandwidth=around_all, search=terms, hardware=hardware)
         training, test = _split(carried)
-        chosen = _predistorter(model, training, settings)
+        chosen = _predistorter(model, training, settings, scheme)
         peak = float(model.max_input[0])
         drives = [test, limited(chosen.drives(test[None])[0], peak)]
         tested = np.array([test, *(model.respond(drive)[0] for drive in drives)])[:, STEADY]
@@ -232,11 +245,11 @@ def _split(stream: Array) -> tuple[Array, Array]:
     return stream[first : first + count], rest[: 4 * _MOST_SAMPLES]
 
 
-def _predistorter(model: AmplifierBank, stream: Array, settings: NetworkSettings) -> CoefficientSet:
+def _predistorter(model: AmplifierBank, stream: Array, settings: NetworkSettings, scheme: str) -> CoefficientSet:
     brief = Brief(AntennaArray.uniform(1, 1), (LINEAR,), settings)
     plant = ModelPlant(brief, CoupledArray(model, np.zeros((1, 1))), stream[None])
     plant.full_scale = float(model.max_input[0])
-    outcome = Session(plant).train(["bo"])
-    for setback in outcome.setbacks["bo"]:
+    outcome = Session(plant).train([scheme])
+    for setback in outcome.setbacks[scheme]:
         caution(f"on the model, {caveat(setback)}")
-    return outcome.results["bo"]
+    return outcome.results[scheme]

@@ -14,6 +14,7 @@ from ..formats.scenario import Scenario, load_scenario
 from ..learn.schemes import SCHEMES, check_needs, scheme_names, usual_schemes
 from . import cost_front as front
 from . import max_power as search
+from .cheapest import CURVES, CheapestSearch, check_margin
 from .flowgraphs import Signals
 from .simulation import Simulation
 from .study import as_loaded
@@ -44,13 +45,15 @@ def simulate(
     on_signals: Callable[[CoefficientSet, Signals], None] = lambda coefficients, signals: None,
     on_progress: Callable[[str, int, int], None] = lambda doing, done, total: None,
     on_scheme: Callable[[str, CoefficientSet, Signals], None] = lambda *measured: None,
+    cheapest_margin_db: float | None = None,
 ) -> Simulation:
     """Trains each scheme on a simulated array, and measures it on a signal that training never saw.
 
     `overrides`, as {"dpd.order": 9}, go with a scenario's path or with none. `coefficients` is a
     stored set to measure. `on_signals` is given each set with its test signals, and `on_scheme`
     first the name that it was asked for by. `on_progress` is given what is being done, how many
-    steps that has just ended, and how many there are in all.
+    steps that has just ended, and how many there are in all. With `cheapest_margin_db`, it also
+    looks for the cheapest tables that pass with so much ACLR to spare, as the scheme `cheapest`.
     """
     check_kinds(
         "simulate",
@@ -70,11 +73,15 @@ def simulate(
         sets = {"loaded": as_loaded(coefficients, scenario, "the set")}
     elif coefficients is not None:
         sets = {"loaded": as_loaded(load_coefficients(coefficients), scenario, str(coefficients))}
+    if cheapest_margin_db is not None:
+        check_margin(cheapest_margin_db)
+        names = ("none",) if names is None else names
     names = schemes_for(scenario, () if sets and names is None else names)
     if cost_front:
         names = tuple(dict.fromkeys([*names, *front.marked_schemes(scenario)]))
         schemes_for(scenario, [*names, "designed"])
     total = (2 + 6 * max_power) * len(names) + len(sets) + cost_front * len(front.budgets(scenario))
+    total += CURVES * (cheapest_margin_db is not None)
 
     def measured(name: str, chosen: CoefficientSet, signals: Signals) -> None:
         on_signals(chosen, signals)
@@ -87,6 +94,12 @@ def simulate(
             study.on_signals = partial(measured, name)
             study.add(one, name)
         study.on_signals = lambda coefficients, signals: None
+        if cheapest_margin_db is not None:
+            study.cheapest, answer = CheapestSearch(study, cheapest_margin_db).run()
+            if answer:
+                study.on_signals = partial(measured, "cheapest")
+                study.add(answer, "cheapest")
+                study.on_signals = lambda coefficients, signals: None
         if cost_front:
             study.cost_front = front.measure_front(study)
         for name in names if max_power else ():

@@ -1,7 +1,7 @@
 """One scenario, trained and measured on its simulated array: what `simulate` reports."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..fitting.least_squares import MARGIN, STEADY
 from ..formats.scenario import Scenario
 from ..learn.brief import Brief
 from ..learn.learner import Learner
+from ..learn.plant import Plant
 from ..learn.session import Session
 from ..learn.status import Listener
 from ..measure.radiation import Radiation
@@ -18,8 +19,10 @@ from ..model.amplifiers import CoupledArray
 from ..model.channels import changed, common_delay
 from ..model.signal_path import interpolate, reader
 from ..model.units import Array
+from ..modelling.from_probes import identify_amplifiers
 from ..plants.bench import BenchFeedback, seamless
 from ..plants.couplers import Couplers
+from ..plants.model import ModelPlant
 from ..simulator.instruments import SimulatedBench
 from .flowgraphs import Signals, measure_in_flowgraph, train_in_flowgraph
 from .radio_flowgraph import train_on_simulated_radio
@@ -95,3 +98,17 @@ def coupler_plant(scenario: Scenario, listener: Listener | None = None) -> Coupl
     feedback = BenchFeedback(bench, seamless(streams) if scenario.recorded else streams, None)
     brief = Brief(scenario.array, scenario.terms, scenario.network, equalise=observation.equalise)
     return Couplers(brief, feedback, listener)
+
+
+def plants_for(
+    scenario: Scenario, model: CoupledArray | None = None
+) -> Callable[[Sequence[float]], Plant]:
+    """For any beams: the array with its couplers, or else a model that is identified once."""
+    array, kind = scenario.believed_array(), scenario.keys.observation.feedback
+    if kind.each_output:
+        return lambda beams: coupler_plant(replace(scenario, array=scenario.array.pointed(beams)))
+    if model is None and kind.needs_probes:
+        model = CoupledArray(identify_amplifiers(scenario.probes()), array.paths)
+    model = model or train_on_simulated_radio(scenario, ["none"], None).training().model
+    streams, asked = scenario.training_streams(), (scenario.terms, scenario.network)
+    return lambda beams: ModelPlant(Brief(array.pointed(beams), *asked), model, streams)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ... import _native
-from ...errors import InputError
+from ...errors import InputError, counted
 from ...settings import NetworkSettings
 
 _USUAL_CONVERTERS = 4
@@ -18,6 +18,9 @@ class Budget(NamedTuple):
     multipliers: int
     #: Each antenna has a converter and a predistorter to itself.
     per_antenna: bool = False
+
+    def __str__(self) -> str:
+        return f"{counted(self.converters, 'converter')} and {counted(self.multipliers, 'multiplier')}"
 
     def branches(self, shared: int, antennas: int) -> int:
         """What is left for those of one lane, with so many shared signals."""

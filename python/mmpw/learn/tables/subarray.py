@@ -35,9 +35,9 @@ class Choose(Enum):
     """What a step chooses anew."""
 
     NOTHING, FIRST_STAGE = auto(), auto()
-    #: All branches: for a first guess at how many shared signals are worth their weights, for as
-    #: many as there are, or for the best number.
-    SHARED, BRANCHES, CONVERTERS = auto(), auto(), auto()
+    #: All branches: for a first guess at how many shared signals are worth their weights, for all
+    #: that the budget has, for as many as there are, or for the best number.
+    SHARED, ALL_SHARED, BRANCHES, CONVERTERS = auto(), auto(), auto(), auto()
 
 
 class Step(NamedTuple):
@@ -145,7 +145,7 @@ class SubarrayLearner:
 
 def _is_within(core: Core, budget: Budget) -> bool:
     spent = sum(branch.multipliers for branch in core.branches)
-    return spent <= budget.branches(core.shared, len(core.weights)) and core.shared < budget.converters
+    return spent <= budget.branches(core.shared, len(core.weights))
 
 
 def _chosen(chooser: Chooser, core: Core, choose: Choose, budget: Budget) -> Core:
@@ -163,7 +163,9 @@ def _chosen(chooser: Chooser, core: Core, choose: Choose, budget: Budget) -> Cor
     def choice(shared: int) -> Choice:
         return chooser.with_shared(shared, budget.branches(shared, antennas))
 
-    shared = start = guess if choose is Choose.SHARED else min(core.shared, most)
+    # A core with no second stage yet has had its first guess taken back.
+    first = choose is Choose.SHARED or core.in_first.all()
+    shared = start = most if choose is Choose.ALL_SHARED else guess if first else min(core.shared, most)
     for step in (1, -1) if choose is Choose.CONVERTERS else ():
         while 0 <= shared + step <= most and choice(shared + step).gain > choice(shared).gain:
             shared += step

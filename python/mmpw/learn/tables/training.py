@@ -57,12 +57,15 @@ class TableLearner:
         (found,) = self.within([budget._replace(converters=min(budget.converters, self._antennas))])
         return found
 
-    def within(self, budgets: Iterable[Budget]) -> Iterator[CoefficientSet]:
-        """A set for each. The first is trained from nothing, and each next pruned from the last."""
+    def within(self, budgets: Iterable[Budget], all_converters: bool = False) -> Iterator[CoefficientSet]:
+        """A set for each. The first is trained from nothing, and each next pruned from the last.
+
+        With `all_converters`, it does not ask whether fewer would do better.
+        """
         seen: list[Seen] = []
         try:
             for budget in budgets:
-                seen = self._pruned(seen, budget) if seen else self._from_nothing(budget)
+                seen = self._pruned(seen, budget) if seen else self._from_nothing(budget, all_converters)
                 yield self._set_of(seen)
         finally:
             self._played = [], None
@@ -88,12 +91,14 @@ class TableLearner:
         change, by_noise = np.max([step[1:] for step in steps], axis=0)
         return replace(last, subarrays=made), float(change), float(by_noise) / size**2
 
-    def _from_nothing(self, budget: Budget) -> list[Seen]:
+    def _from_nothing(self, budget: Budget, all_converters: bool) -> list[Seen]:
         seen = self._seen(self._idle(budget.per_antenna), self._untreated)
         sizes = [StepSize(_WORSE) for _ in seen]
         count = max(self._settings.tuning.max_steps, len(_CHOICES))
         for number in range(count):
             choose = _CHOICES[min(number, len(_CHOICES) - 1)]
+            if all_converters and choose in (Choose.SHARED, Choose.CONVERTERS):
+                choose = Choose.ALL_SHARED
             seen, settled = self._tried(seen, sizes, choose, budget)
             if number >= _CHOICES.index(Choose.CONVERTERS) and settled:
                 break

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
+from ...errors import counted
 from ...learn.networks import budget_of
+from ...learn.tables.budget import Budget
 from ..study import Study
 
 #: More hardware counts as a step only if it gains this much.
@@ -32,10 +34,37 @@ def _listed(schemes: Sequence[str]) -> str:
 
 def _hardware(figures: dict[str, Any]) -> str:
     multipliers, converters = cost_of(figures)
-    return f"{multipliers} multipliers and {converters} converter{'s' * (converters > 1)}"
+    return f"{counted(multipliers, 'multiplier')} and {counted(converters, 'converter')}"
+
+
+def _cheapest(study: Study) -> str:
+    found, margin = study.cheapest, f"a margin of {study.cheapest['margin_db']:g} dB"
+    plain = study.schemes.get("none")
+    if plain and plain.figures["passes"] and plain.figures["aclr_margin_db"] >= found["margin_db"]:
+        return f"The transmitter passes with {margin} as it is: it needs 1 converter and no multiplier."
+    points = [point for point in found["points"] if point["scheme"] == "tables"]
+    if found["converters"] is None:
+        best = max(points, key=lambda point: point["trp_aclr_db"])
+        return (
+            f"No tables that were tried pass with {margin}. The best, with {_hardware(best)}, have a TRP "
+            f"ACLR of {best['trp_aclr_db']:.1f} dB and an EVM of {best['evm_3gpp_percent']:.2f} %; "
+            "raise signal.backoff_db, or what [hardware] allows."
+        )
+    text = (
+        f"The cheapest transmitter that passes with {margin} has "
+        f"{Budget(found['converters'], found['multipliers'])} a subarray: train tables with "
+        f"hardware.converters = {found['converters']} and hardware.multipliers = {found['multipliers']}."
+    )
+    others = [p for p in points if p["meets_margin"] and p["converters"] > found["converters"]]
+    other = min(others, key=cost_of, default=None)
+    if other and other["total_multipliers"] < found["multipliers"]:
+        text += f" If converters are cheap, {_hardware(other)} pass too."
+    return text
 
 
 def answer(study: Study) -> str:
+    if study.cheapest:
+        return f"{_cheapest(study)} The limits are {study.limits}."
     schemes = _by_cost(study)
     passing = [name for name, figures in schemes.items() if figures["passes"]]
     failing = [name for name in schemes if name not in passing]
@@ -81,6 +110,27 @@ def steps(study: Study) -> list[str]:
 
 
 def budget(study: Study) -> list[str]:
+    return [*_of_designed(study), *_of_tables(study), *_of_carriers(study)]
+
+
+def _of_tables(study: Study) -> list[str]:
+    given = vars(study.scenario.network.hardware)
+    lines = []
+    for name, allowed in study.budgets.items():
+        chosen = [f"hardware.{key}" for key in list(given)[allowed.per_antenna :] if given[key] is None]
+        said = f", which was chosen for it: set {' and '.join(chosen)} for another" * bool(chosen)
+        lines.append(f"{name} had a budget of {allowed}{said}.")
+    return lines
+
+
+def _of_carriers(study: Study) -> list[str]:
+    every = ((name, one.figures.get("carrier_aclr_db")) for name, one in study.schemes.items())
+    levels = ", ".join(f"{level:.1f} dB for {name}" for name, level in every if level is not None)
+    said = "The signal has several carriers. In a channel as narrow as one, beside them, the ACLR is"
+    return [f"{said} {levels}."] if levels else []
+
+
+def _of_designed(study: Study) -> list[str]:
     """Either half of it may be what held `designed` back, and may have been left at its default."""
     if "designed" not in study.schemes:
         return []

@@ -13,12 +13,13 @@ from ...settings import AIR, BEAMS, COUPLERS
 from ..study import Study
 from . import table, verdict
 from .page import write_page
-from .plots import hardware, linearity, margins, patterns
+from .plots import hardware, linearity, margins, patterns, tables
 from .plots.style import Plot
 
 _WIDTH = 100
 _CAVEAT = "This is a design aid, and no conformance test."
 _PLOTS = (
+    tables.aclr_against_multipliers,
     margins.against_limits,
     margins.power_against_cost,
     patterns.maps,
@@ -31,6 +32,8 @@ _PLOTS = (
     linearity.gain_and_phase,
     linearity.constellation,
     linearity.convergence,
+    tables.block_diagram,
+    tables.contents,
     hardware.wiring,
 )
 

@@ -20,10 +20,12 @@ _MOST_ROWS, _MOST_COLUMNS = 72, 100
 _MARKERS = "osD^v<>ph*"
 
 
-def cost_against_size(study: Study) -> Plot:
+def cost_against_size(study: Study) -> Plot | None:
     """The paper's networks behind a predistorter that was trained here."""
     settings, sets = study.scenario.network, study.sets
     chosen = sets.get("bo") or max(sets.values(), key=lambda one: len(one.terms))
+    if len(chosen.terms) == 1 and any(one.tables for one in sets.values()):
+        return None
     layouts = {"ff": fully_featured, "lc": low_complexity, "intra": per_element}
 
     def counts(layout: Layout, elements: int) -> tuple[int, int, int]:
@@ -38,7 +40,7 @@ def cost_against_size(study: Study) -> Plot:
         for size, (name, curve) in zip((9, 6, 3), curves.items()):
             values = [max(cost[index], 0.5) for cost in curve]
             panel.loglog(_SIZES, values, marker="o", markersize=size, base=2, **line(name))
-        for name in sorted(sets.keys() & {"designed", "wired", "loaded"}):
+        for name in sorted(sets.keys() & {"designed", "wired", "loaded", "tables", "per-antenna"}):
             point = sets[name].elements, max(study.schemes[name].figures[column.key], 0.5)
             panel.plot(*point, "*", markersize=12, color=colour(name), label=name)
         panel.set(xlabel="Elements in a subarray", ylabel=column.title, xticks=_SIZES)
@@ -83,7 +85,7 @@ def wiring(study: Study) -> Plot | None:
             coefficients = study.schemes[name].coefficients
             rows = len(coefficients.subarrays[0].wiring.nodes)
             small = rows <= _MOST_ROWS and len(coefficients.terms) <= _MOST_COLUMNS
-            if coefficients.cost.multipliers and small:
+            if coefficients.cost.multipliers and small and not coefficients.tables:
                 caption = (
                     "Subarray 0. Signals run down, and each row adds up those that it marks: "
                     "a dot as they are, a crossed circle through a multiplier."

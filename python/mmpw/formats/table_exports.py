@@ -1,0 +1,53 @@
+"""What an export holds of a set of look-up tables."""
+
+from typing import Any
+
+import numpy as np
+
+from ..datapath import splines
+from ..datapath.fixed_point import FixedTables
+from ..model.units import Array
+
+#: Read with linear interpolation, these stay some 100 dB from the spline.
+TABLE_ENTRIES = 512
+
+
+def exported_tables(fixed: FixedTables) -> dict[str, Any]:
+    """Numbers and arrays, by the names that the notes use."""
+    chosen, values, weights = fixed.entry(0), fixed.words["values"], fixed.words["weights"]
+    stages, count = max(one.first_stages for one in chosen.tables), len(chosen.tables)
+    branches, spans = [], np.ones((count, count + stages))
+    for k, own in enumerate(chosen.tables):
+        spans[k, : len(own.spans)], lacking = own.spans, stages - own.first_stages
+        for branch in own.branches:
+            branches.append((k, branch.sum + lacking * (branch.sum >= own.first_stages), *branch[1:]))
+    spline = values.integers.transpose(1, 0, 2)
+    lookup = splines.sampled(spline.transpose(0, 2, 1), TABLE_ENTRIES).transpose(0, 2, 1)
+    line = [(chosen.spacing * n, 0) for n in range(count * chosen.elements)]
+    return {
+        "version": 3,
+        "bits": fixed.bits,
+        "subarrays": count,
+        "elements": chosen.elements,
+        "first_stages": stages,
+        "converters": chosen.cost.rf_chains,
+        "table_entries": TABLE_ENTRIES,
+        "latency": chosen.latency,
+        "phase_bits": chosen.phase_bits,
+        "places": np.array(chosen.places or line, float),
+        "beams_deg": np.array(chosen.beams_deg, float),
+        "elevations_deg": np.array(chosen.pointing[count:], float),
+        "branches": np.array(branches, int).reshape(-1, 8),
+        "spans": spans,
+        "spline": spline,
+        "lookup": np.rint(lookup).astype(np.int64),
+        "table_shift": values.shifts,
+        "weights": weights.integers[0],
+        "weights_shift": weights.shifts,
+    }
+
+
+def padded_converters(each: list[Array]) -> list[Array]:
+    """With silent rows, so that every subarray has as many."""
+    most = max(map(len, each))
+    return [np.pad(rows, ((0, most - len(rows)), (0, 0))) for rows in each]
