@@ -81,15 +81,21 @@ def cases(
     """`chosen` is by default trained here."""
     chosen = chosen or trained(scenario)
     each = [subarray.cost[:2] for subarray in chosen.datapath.subarrays]
-    full = all(cost >= BUDGET.multipliers - 4 and count == BUDGET.converters for cost, count in each)
+    full = all(
+        cost >= BUDGET.multipliers - 4 and count == BUDGET.converters for cost, count in each
+    )
     if not chosen.tables or (len(each), chosen.elements) != (2, 16) or not full:
         raise mmpw.RunError(f"the tables must be for 2 x 16 antennas and use {BUDGET}, not {each}")
     streams = scenario.test_streams()[:, :LENGTH].copy()
     transmit = _native.TransmitPlan(chosen).transmit
     drives = transmit(streams)
     spare = buffer_like(drives)
-    numpy = fastest((NumpyTables(chosen, size) for size in (1024, 2048, 4096, 8192)), streams, spare)
+    numpy = fastest(
+        (NumpyTables(chosen, size) for size in (1024, 2048, 4096, 8192)), streams, spare
+    )
     agree("the tables", drives, spare, -100)
-    ours, rival = (partial(run, streams, spare) for run in (transmit, _native.TransmitPlan(searched).transmit))
+    ours, rival = (
+        partial(run, streams, spare) for run in (transmit, _native.TransmitPlan(searched).transmit)
+    )
     yield Case("tables_vs_searched", timed(ours), timed(rival), 2)
     yield Case("tables_vs_numpy", timed(ours), timed(partial(numpy.run, streams, spare)), 8)

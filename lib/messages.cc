@@ -124,10 +124,11 @@ subarray_tables unpack_tables(const pmt::pmt_t& from)
     const auto count = [&](const char* key) {
         return int(std::min<std::uint64_t>(whole(from, key), INT32_MAX));
     };
-    return {count("first_stages"), count("converters"),
-            kernel::branches_of(integers(from, "branches", fields_of_branch), samples(from, "values")),
-            pmt::f32vector_elements(field(from, "spans", pmt::is_f32vector, "an f32vector")),
-            samples(from, "weights")};
+    return {
+        count("first_stages"), count("converters"),
+        kernel::branches_of(integers(from, "branches", fields_of_branch), samples(from, "values")),
+        pmt::f32vector_elements(field(from, "spans", pmt::is_f32vector, "an f32vector")),
+        samples(from, "weights")};
 }
 
 subarray_coefficients unpack_subarray(const pmt::pmt_t& from)

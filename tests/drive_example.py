@@ -66,6 +66,14 @@ def couplers():
     return {**found, "terms": len(chosen.terms + chosen.first_terms), "cost": chosen.cost}
 
 
+def tables():
+    paper_diagram("tables")
+    frames = graph.radiation.before(), graph.radiation.frame()
+    before, after = (frame.figures["sector_acpr_db"] for frame in frames)
+    cost = graph.trainer.coefficients().datapath.cost
+    return {"before_db": before, "after_db": after, "cost": cost}
+
+
 def soapy_radio():
     wait_for(trained)
     return {"scheme": graph.trainer.coefficients().scheme, "peak": graph.tx.read_setting("peak")}

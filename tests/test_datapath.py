@@ -97,18 +97,18 @@ def test_the_converters_are_the_rank_of_the_drives(name):
 
 
 def table_branch(values, delay=0, lag=0):
-    return S.delayed(delay) * Table((Envelope((S,)).delayed(delay + lag),), values, 2.0)
+    return S.delayed(delay) * Table((Envelope((S,)).delayed(delay + lag),), tuple(values), 2.0)
 
 
 def test_tables_feed_few_converters_for_many_antennas():
-    common = Sum.of([S, table_branch((0, 0.1j, 0.3)), table_branch((0, 0.2, 0), -1, 3)])
-    shared = table_branch((0, 0, 1), 2)
+    common = Sum.of([S, table_branch(noise(2, 10)), table_branch(noise(3, 10), -1, 3)])
+    shared = table_branch(np.arange(-1, 9) / 7, 2)
     weights = np.column_stack([np.ones(16), noise(0, 16)])
     path = path_of(common, shared, weights=weights)
     assert path.cost == (3 + 16, 2, 1, 3, 3 + 2) and path.latency == 1
     s = noise(1, 1, 200, size=1)
     size = np.abs(s[0, :-2])
-    wanted = s[0, :-2] * np.clip(size - 1, 0, 1)
+    wanted = s[0, :-2] * np.minimum(size / 2, 1)
     assert size.max() > 2 and error_db(path.run(s)[0][1, 2:], wanted) < -120
 
 

@@ -195,6 +195,14 @@ def test_couplers(source, tmp_path):
 
 
 @example
+@pytest.mark.slow
+def test_tables(source, tmp_path):
+    found = driven(source, tmp_path)
+    assert found["after_db"] > found["before_db"] + 20
+    assert found["cost"][0] <= 56 and 1 < found["cost"][1] <= 3
+
+
+@example
 def test_dashboard(source, tmp_path):
     found = driven(source, tmp_path)
     assert found["after_db"] < found["before_db"] - 25

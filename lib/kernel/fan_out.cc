@@ -71,8 +71,8 @@ HWY_INLINE int write_samples(const std::vector<fan_out::panel>& panels, const pl
     return t;
 }
 
-HWY_FLATTEN void write_panels(const std::vector<fan_out::panel>& panels, const planes& all, sample* items,
-                  int count, int pitch)
+HWY_FLATTEN void write_panels(const std::vector<fan_out::panel>& panels, const planes& all,
+                              sample* items, int count, int pitch)
 {
     // Eight sums only just keep the multipliers busy.
     int done = write_samples<HWY_MAX(12 / across, 1)>(panels, all, items, 0, count, pitch);
@@ -161,7 +161,8 @@ fan_out::fan_out(const network& net, const std::vector<int>& chain_of_element,
 {
     std::set<int> needed;
     for (std::size_t first = 0; first < chain_of_element.size(); first += panel_width) {
-        d_panels.push_back(lay_out(net, &chain_of_element[first], shifters ? shifters + first : nullptr));
+        d_panels.push_back(
+            lay_out(net, &chain_of_element[first], shifters ? shifters + first : nullptr));
         needed.insert(d_panels.back().sources.begin(), d_panels.back().sources.end());
         needed.insert(d_panels.back().common);
     }

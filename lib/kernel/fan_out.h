@@ -26,7 +26,7 @@ public:
     struct panel {
         factors shifters;
         bool shifted = true; //!< or else the weights hold the phase shifters
-        int common = -1; //!< a signal that every sum starts from, as a rule the linear term
+        int common = -1;     //!< a signal that every sum starts from, as a rule the linear term
         std::vector<int> sources;
         std::vector<factors> weights; //!< of each source
     };

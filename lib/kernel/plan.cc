@@ -55,7 +55,8 @@ network plain_sum(int terms, std::size_t chains)
     return result;
 }
 
-//! A chain for each element. Bypassed, all take just the first converter, if that is common to them.
+//! A chain for each element. Bypassed, all take just the first converter, if that is common to
+//! them.
 network analogue_sums(const subarray_tables& tables, int elements, bool bypassed)
 {
     const int width = tables.converters;

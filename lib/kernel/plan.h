@@ -34,7 +34,8 @@ struct MMPW_API transmit_plan {
     //! For each subarray whose elements fill whole panels, and where that is the faster way.
     std::vector<std::optional<fan_out>> fan_outs;
     std::vector<wide_sums> wide; //!< of each subarray
-    //! Of each subarray, or empty. The networks then start from their converters, and not from terms.
+    //! Of each subarray, or empty. The networks then start from their converters, and not from
+    //! terms.
     std::vector<table_plan> tables;
     std::vector<std::vector<int>> chain_of_element; //!< of each subarray
     int converters = 0; //!< the most of any subarray. Without tables, each RF chain is one.

@@ -15,7 +15,8 @@ namespace gr::mmpw::kernel::HWY_NAMESPACE
 
 using integers = hn::RebindToSigned<floats>;
 
-//! A table, ready for look-ups. Where a vector holds all its pieces, they are shuffles and no gathers.
+//! A table, ready for look-ups. Where a vector holds all its pieces, they are shuffles and no
+//! gathers.
 class loaded_table
 {
 public:

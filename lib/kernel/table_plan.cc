@@ -48,7 +48,8 @@ void widen(reach& span, int delay, reach further = {})
 
 } // namespace
 
-std::vector<table_branch> branches_of(const std::vector<int>& shapes, const std::vector<sample>& values)
+std::vector<table_branch> branches_of(const std::vector<int>& shapes,
+                                      const std::vector<sample>& values)
 {
     constexpr int fields = 7;
     std::vector<table_branch> branches(shapes.size() / fields);

@@ -11,7 +11,7 @@ constexpr int table_pieces = 8;
 
 //! Seven integers for each, in the order of its fields, and table_values values.
 MMPW_API std::vector<table_branch> branches_of(const std::vector<int>& shapes,
-                                         const std::vector<sample>& values);
+                                               const std::vector<sample>& values);
 
 //! Every signal that is read, and all that follows from one, has a row to itself.
 struct MMPW_API table_plan {
@@ -35,7 +35,8 @@ struct MMPW_API table_plan {
         int row; //!< of a first stage
         std::vector<product> products;
     };
-    //! Row `into` holds the place within a piece, and the piece's number. With turns, a phase factor.
+    //! Row `into` holds the place within a piece, and the piece's number. With turns, a phase
+    //! factor.
     struct derived {
         int from, into, turns;
         float pieces_per_unit;

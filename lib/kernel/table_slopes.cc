@@ -36,10 +36,12 @@ HWY_FLATTEN void share_out(const table_plan& plan, const planes& signals, planes
     for (const table_plan::derived& what : plan.of_streams)
         for (int t = -plan.span.back; t < stretch + plan.span.ahead && !what.turns; t += lanes) {
             const cvec at = load(signals[what.into], t);
-            const vec place = hn::Add(at.re, hn::ConvertTo(floats(), hn::BitCast(integers(), at.im)));
+            const vec place =
+                hn::Add(at.re, hn::ConvertTo(floats(), hn::BitCast(integers(), at.im)));
             unrolled<table_values>([&](int n) HWY_ATTR {
                 const vec near = hn::Sub(splat(1.0f), hn::Abs(hn::Sub(place, splat(n - 1.0f))));
-                const vec bell = hn::NegMulAdd(splat(4.0f), cubed(near), cubed(hn::Add(near, splat(1.0f))));
+                const vec bell =
+                    hn::NegMulAdd(splat(4.0f), cubed(near), cubed(hn::Add(near, splat(1.0f))));
                 const row pair = shares[what.into * table_values / 2 + n / 2];
                 store(hn::Mul(bell, sixth), (n % 2 ? pair.im : pair.re) + t);
             });
@@ -52,8 +54,8 @@ HWY_INLINE std::complex<double> total(cvec sum)
             hn::GetLane(hn::SumOfLanes(floats(), sum.im))};
 }
 
-HWY_FLATTEN void pull_on_values(const product& p, const planes& signals, const planes& shares, row pulls,
-                    std::complex<double>* values)
+HWY_FLATTEN void pull_on_values(const product& p, const planes& signals, const planes& shares,
+                                row pulls, std::complex<double>* values)
 {
     const rows all(signals), own(shares, std::max(p.place_row, 0) * table_values / 2);
     cvec sums[table_values];
@@ -171,7 +173,8 @@ void pull_back(const table_plan& plan, const sample* signals, const sample* pull
             of_sum += count;
             for (const table_plan::product& p : sum.products) {
                 if (on_values)
-                    onto_values(p, work.signals(), shares, own[0], on_values + p.index * table_values);
+                    onto_values(p, work.signals(), shares, own[0],
+                                on_values + p.index * table_values);
                 if (on_signals)
                     HWY_DYNAMIC_DISPATCH(pull_on_signals)(p, work.signals(), own[0], back);
             }

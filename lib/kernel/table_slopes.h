@@ -1,4 +1,5 @@
-// For training: how an error that follows from a stage's sums moves with its tables and its signals.
+// For training: how an error that follows from a stage's sums moves with its tables and its
+// signals.
 #pragma once
 
 #include "kernel/table_plan.h"
@@ -7,7 +8,8 @@ namespace gr::mmpw::kernel
 {
 
 /*! A *pull* on z is what moves the error by Re(pull* dz). From those on each sum, it adds those on
- * each branch's values to `on_values`, and those on each signal to `on_signals`. Either may be null.
+ * each branch's values to `on_values`, and those on each signal to `on_signals`. Either may be
+ * null.
  *
  * The plan has no first stages. Signals and pulls are rows of `count` samples.
  */

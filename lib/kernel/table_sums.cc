@@ -71,8 +71,7 @@ HWY_INLINE void add_product(const product& p, rows all, int t, cvec (&sums)[Coun
     const loaded_table table(p.table);
     const cvec plain = splat(p.gain);
     unrolled<Count>([&](int v) HWY_ATTR {
-        cvec gain = HasTable ? table(load_once(places, envelope + v * lanes))
-                             : plain;
+        cvec gain = HasTable ? table(load_once(places, envelope + v * lanes)) : plain;
         if (Turned)
             gain = mul(gain, load_once(turns, envelope + v * lanes));
         const cvec value = load_once(signal, own + v * lanes);
@@ -102,8 +101,8 @@ HWY_INLINE void add_products(const table_plan::sum& sum, rows all, int t, row in
 }
 
 //! Samples [from, to) of a sum, which land `skipped` earlier in their row.
-HWY_NOINLINE HWY_FLATTEN void add_sum(const table_plan::sum& sum, rows all, int from, int to, row into,
-                          int skipped)
+HWY_NOINLINE HWY_FLATTEN void add_sum(const table_plan::sum& sum, rows all, int from, int to,
+                                      row into, int skipped)
 {
     int t = from;
     for (; to - t > together * lanes / 2; t += together * lanes)

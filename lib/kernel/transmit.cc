@@ -258,7 +258,8 @@ void transmit_stages::write_converters(const transmit_plan& plan, int subarray, 
     const int used = tables ? plan.tables[subarray].converters.size() : chains.size();
     for (int port = 0; port < d_converter_ports; ++port) {
         const int carried = std::min(port, used - 1);
-        d_columns[port] = {d_signals[tables ? carried : chains[carried]], port < used ? 1.0f : 0.0f};
+        d_columns[port] = {d_signals[tables ? carried : chains[carried]],
+                           port < used ? 1.0f : 0.0f};
     }
     write_weighted(items + subarray * d_converter_ports, d_columns.data(), d_converter_ports, count,
                    item_width(plan));

@@ -14,7 +14,8 @@ namespace gr::mmpw
  * that sample with the tag "mmpw_set", which carries the set. A block that finds this tag on its
  * input follows: it switches at the tagged sample and at no other. A set must be for the array
  * that the block was made for; any other message is logged and refused. The whole transmitter takes
- * any terms or tables, and the separate blocks as many terms and crosstalk inputs as they were made with.
+ * any terms or tables, and the separate blocks as many terms and crosstalk inputs as they were made
+ * with.
  *
  * Output sample n belongs to input sample n, so tags stay on their samples. Where the terms look
  * ahead, a predistorter therefore waits for later input. Silence follows the end of a stream.

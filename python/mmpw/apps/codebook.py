@@ -3,9 +3,7 @@
 import argparse
 import itertools
 import sys
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 from ..blocks.status_text import caveat
 from ..datapath.codebook import MAX_COEFFICIENTS, MAX_ENTRIES, Codebook, pointing_text
@@ -16,14 +14,8 @@ from ..formats.coefficients import save_coefficients
 from ..formats.files import user_path
 from ..formats.scenario import Scenario
 from ..formats.scenario_file import named_files
-from ..learn.brief import Brief
-from ..learn.plant import Plant
 from ..learn.schemes import check_schemes
 from ..learn.session import Session
-from ..model.amplifiers import CoupledArray
-from ..modelling.from_probes import identify_amplifiers
-from ..plants.model import ModelPlant
-from ..studies.radio_flowgraph import train_on_simulated_radio
 from ..studies.simulating import schemes_for
 from ..studies.simulation import plants_for
 from . import options as shared

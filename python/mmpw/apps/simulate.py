@@ -27,7 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--save-iq", "keep the test signals, as SigMF")
     add("--max-power", "also find the highest power at which each scheme meets the limits")
     add("--cost-front", "also measure the best network at many budgets of chains and multipliers")
-    meaning = "find the fewest converters, and then multipliers, that pass with this much ACLR to spare"
+    meaning = (
+        "find the fewest converters, and then multipliers, that pass with this much ACLR to spare"
+    )
     add("--cheapest MARGIN_DB", meaning, type=float)
     meaning = "train as run does: through one simulated receiver, with no probes of the amplifiers"
     key = "observation.one_receiver=true"

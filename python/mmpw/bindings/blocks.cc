@@ -135,7 +135,9 @@ void bind_transmit_blocks(py::module_& module)
     transmit_class<beamformer>(module, "beamformer",
                                "Each subarray's RF chains in, all elements' drives out.")
         .def(for_all_subarrays<beamformer>(), "coefficients"_a);
-    transmit_class<transmitter>(module, "transmitter", "K streams in; all elements' drives, or the converters' signals, out.")
+    transmit_class<transmitter>(
+        module, "transmitter",
+        "K streams in; all elements' drives, or the converters' signals, out.")
         .def(py::init([](const set_object& set, int converters) {
                  return with_entries(transmitter::make(to_set(set), converters), set);
              }),

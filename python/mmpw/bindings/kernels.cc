@@ -162,7 +162,7 @@ void bind_kernels(py::module_& module)
     module.def("evaluate_terms", &evaluate_terms, "terms"_a, "stream"_a, "crosstalk"_a,
                "first_stage"_a = py::none());
     module.def("limit_drives", &limit_drives, "drives"_a, "full_scale"_a, "max_power_db"_a,
- "together"_a = 1);
+               "together"_a = 1);
     module.def("change_channels", &change_channels);
     module.def("reduce_peaks", &reduce_peaks);
     py::class_<kernel::transmit_plan>(module, "TransmitPlan")

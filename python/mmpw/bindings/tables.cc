@@ -65,10 +65,10 @@ subarray_tables to_tables(py::handle from)
 {
     const int converters = from.attr("converters").cast<int>();
     kernel::check_range("the number of converters", converters, 1, limits::amplifiers);
-    return {from.attr("first_stages").cast<int>(), converters,
-            kernel::branches_of(flattened<int>(from.attr("branches")),
-                                to_samples(from.attr("values"))),
-            flattened<float>(from.attr("spans")), to_samples(from.attr("weights"))};
+    return {
+        from.attr("first_stages").cast<int>(), converters,
+        kernel::branches_of(flattened<int>(from.attr("branches")), to_samples(from.attr("values"))),
+        flattened<float>(from.attr("spans")), to_samples(from.attr("weights"))};
 }
 
 py::dict fields_of(const subarray_tables& tables)

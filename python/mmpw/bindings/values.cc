@@ -169,8 +169,10 @@ void bind_values(py::module_& module)
     module.def("check_set", [](py::handle set) { kernel::transmit_plan{to_set(set)}; });
     module.def("reach", [](py::handle set) {
         const bool tables = !set.attr("subarrays")[py::int_(0)].attr("tables").is_none();
-        const kernel::reach span = tables ? kernel::transmit_plan(to_set(set)).span : kernel::reach_of(
-            to_terms(set.attr("terms")), kernel::reach_of(to_terms(set.attr("first_terms"))));
+        const kernel::reach span =
+            tables ? kernel::transmit_plan(to_set(set)).span
+                   : kernel::reach_of(to_terms(set.attr("terms")),
+                                      kernel::reach_of(to_terms(set.attr("first_terms"))));
         return std::pair(span.back, span.ahead);
     });
     module.def("to_message", [](py::handle set) { return to_message(to_set(set)); });

@@ -41,7 +41,9 @@ class Line:
     def publish(self, coefficients: CoefficientSet, number: int | None = None) -> int:
         number = number or next(set_numbers)
         # Each term then keeps its place in the items between the separate blocks.
-        if set(coefficients.terms) <= set(self._terms) and not (coefficients.max_input or coefficients.tables):
+        if set(coefficients.terms) <= set(self._terms) and not (
+            coefficients.max_input or coefficients.tables
+        ):
             coefficients = coefficients.widened(self._terms)
         self._published = replace(coefficients, number=number)
         self.tap.sink.publish("coefficients", self._published.to_message())

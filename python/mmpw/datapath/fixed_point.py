@@ -63,8 +63,13 @@ class FixedTables(FixedPoint):
         exact = exact.as_it_runs()
         values = np.vstack([one.values for one in exact.tables]).T
         most = exact.cost.rf_chains
-        weights = [np.pad(one.weights, ((0, 0), (0, most - one.converters))) for one in exact.tables]
-        words = {"values": Words.of(values, bits), "weights": Words.of(np.ravel(weights)[None], bits)}
+        weights = [
+            np.pad(one.weights, ((0, 0), (0, most - one.converters))) for one in exact.tables
+        ]
+        words = {
+            "values": Words.of(values, bits),
+            "weights": Words.of(np.ravel(weights)[None], bits),
+        }
         return cls(bits, words, [exact])
 
     def entry(self, index: int) -> CoefficientSet:
@@ -81,7 +86,9 @@ class FixedTables(FixedPoint):
 def rounded(entries: Sequence[CoefficientSet], bits: int) -> FixedPoint:
     if any(entry.tables for entry in entries):
         if len(entries) > 1:
-            raise InputError("the entries have tables of their own, so no one circuit runs them all")
+            raise InputError(
+                "the entries have tables of their own, so no one circuit runs them all"
+            )
         return FixedTables.of(entries[0], bits)
     entries = [entry.as_it_runs() for entry in entries]
     circuits = {(one.first_terms, *(part.wiring for part in one.subarrays)) for one in entries}

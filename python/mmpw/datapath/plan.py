@@ -16,7 +16,7 @@ from .wiring import Wiring
 
 
 def plan_of(path: DataPath | CoefficientSet, array: AntennaArray) -> CoefficientSet:
-    """The kernels run sums of Monomials or of tables' branches, in one stage or two, with a stream for each subarray."""
+    """The kernels run sums of Monomials or of tables, in up to two stages, a stream for each subarray."""
     check_kinds("plan_of", path=(path, DataPath | CoefficientSet, "a DataPath or a set"))
     if isinstance(path, CoefficientSet):
         return path
@@ -28,7 +28,9 @@ def plan_of(path: DataPath | CoefficientSet, array: AntennaArray) -> Coefficient
     if not np.array_equal([path.beams[subarray.beam] for subarray in path.subarrays], beams):
         raise InputError(f"the subarrays' beams must be the array's, in turn: {beams}")
     if any(map(has_tables, path.subarrays)):
-        return CoefficientSet.of_tables(array, (tables_of(one, path.streams) for one in path.subarrays))
+        return CoefficientSet.of_tables(
+            array, (tables_of(one, path.streams) for one in path.subarrays)
+        )
     each = [_Polynomials(subarray, k) for k, subarray in enumerate(path.subarrays)]
     if len(limits := {limit for one in each for limit in one.limits}) > 1:
         raise InputError("the kernels limit every stream alike")

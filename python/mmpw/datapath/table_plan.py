@@ -18,17 +18,26 @@ def has_tables(subarray: Subarray) -> bool:
 def tables_of(subarray: Subarray, streams: int) -> Tables:
     """Whatever is delayed, conjugated or multiplied, and is no stream, is a first stage."""
     readers = Delay | Conjugate | Envelope | Product
-    read = (i for node in upstream(subarray.converters) if isinstance(node, readers) for i in node.inputs)
+    read = (
+        i
+        for node in upstream(subarray.converters)
+        if isinstance(node, readers)
+        for i in node.inputs
+    )
     inner = Stream | Delay | Conjugate | Envelope | Table
     stages = list(dict.fromkeys(node for node in read if not isinstance(node, inner)))
-    numbers = {node: n for n, node in enumerate([*(Stream(number=k) for k in range(streams)), *stages])}
+    numbers = {
+        node: n for n, node in enumerate([*(Stream(number=k) for k in range(streams)), *stages])
+    }
     spans, branches, values = dict[int, float](), [], []
 
     def tap(node: Node) -> tuple[int, int, bool]:
         if node in numbers:
             return numbers[node], 0, False
         if not isinstance(node, Delay | Conjugate):
-            raise InputError(f"a branch reads a stream or a first stage, and no {type(node).__name__}")
+            raise InputError(
+                f"a branch reads a stream or a first stage, and no {type(node).__name__}"
+            )
         signal, delay, conjugate = tap(node.inputs[0])
         if isinstance(node, Delay):
             return signal, delay + node.samples, conjugate
@@ -41,14 +50,19 @@ def tables_of(subarray: Subarray, streams: int) -> Tables:
         if not isinstance(envelope, Envelope) or envelope.exponent != 1:
             raise InputError("a Table must follow the magnitude of a signal")
         signal, delay, _ = tap(envelope.inputs[0])
-        if len(table.values) != splines.VALUES or spans.setdefault(signal, table.span) != table.span:
+        if (
+            len(table.values) != splines.VALUES
+            or spans.setdefault(signal, table.span) != table.span
+        ):
             raise InputError(f"a signal's tables need {splines.VALUES} values each, and one span")
         return signal, delay + late
 
     for number, whole in enumerate([*stages, *subarray.converters]):
-        for node, gain in _summands(whole, 1, set(stages) - {whole} if number < len(stages) else set(stages)):
+        for node, gain in _summands(
+            whole, 1, set(stages) - {whole} if number < len(stages) else set(stages)
+        ):
             product = node.inputs[0] if isinstance(node, Turn) else node
-            if node in numbers and node is not whole or not isinstance(product, Product):
+            if (node in numbers and node is not whole) or not isinstance(product, Product):
                 signal, delay, conjugate = tap(node)
                 branches.append(Branch(number, signal, delay, conjugate=conjugate))
                 values.append(np.full(splines.VALUES, gain))

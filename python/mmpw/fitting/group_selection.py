@@ -69,7 +69,9 @@ class _Growing:
         square = rows[:, own] + np.diag(self._problem.ridge.ravel()[own])
         whiten = np.linalg.inv(np.linalg.cholesky(square))
         pull = whiten @ self._pull[groups].reshape(len(own), -1)
-        rows = np.matmul(whiten.astype(np.complex64), rows, out=self._taken[self._count :][: len(own)])
+        rows = np.matmul(
+            whiten.astype(np.complex64), rows, out=self._taken[self._count :][: len(own)]
+        )
         blocks = rows.T.copy().reshape(*self._problem.ridge.shape, len(own))
         self._left -= blocks.conj() @ blocks.transpose(0, 2, 1)
         self._pull -= (pull.conj().T.astype(np.complex64) @ rows).conj().T.reshape(self._pull.shape)
@@ -116,7 +118,9 @@ class Selection(NamedTuple):
 
     def best(self, budget: int, start: Sequence[int]) -> Groups:
         """By turns it adds the groups that gain most for their cost, and drops those that lose least."""
-        chosen = self._shrunk(budget, list(start)).chosen if self._cost(start) > budget else list(start)
+        chosen = (
+            self._shrunk(budget, list(start)).chosen if self._cost(start) > budget else list(start)
+        )
         while True:
             short, count = self._short_list(chosen), len(chosen)
             fewer = [problem.among(short) for problem in self.problems]
@@ -147,7 +151,9 @@ class Selection(NamedTuple):
 
     def _short_list(self, chosen: list[int]) -> list[int]:
         worth = self._worth([_Growing(problem, len(chosen)) for problem in self.problems], chosen)
-        ranked = (group for group in np.argsort(-worth, kind="stable").tolist() if group not in chosen)
+        ranked = (
+            group for group in np.argsort(-worth, kind="stable").tolist() if group not in chosen
+        )
         return chosen + list(ranked)[:_SHORT_LIST]
 
     def _grown(self, budget: int, start: list[int]) -> list[int]:

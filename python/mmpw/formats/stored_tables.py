@@ -41,7 +41,9 @@ class StoredTables(Schema):
             if len(stored.values) != needed:
                 raise InputError(f"branch {number} needs {needed} values, not {len(stored.values)}")
             envelope = NO_TABLE if stored.envelope is None else stored.envelope
-            branches.append([(dict(stored) | {"envelope": envelope})[key] for key in Branch._fields])
+            branches.append(
+                [(dict(stored) | {"envelope": envelope})[key] for key in Branch._fields]
+            )
             values.append(np.resize(from_pairs(stored.values), splines.VALUES))
         weights = from_pairs(self.weights).reshape(len(self.weights), -1)
         return dict(self) | {"branches": branches, "values": values, "weights": weights}
@@ -55,4 +57,9 @@ def stored_tables(tables: Tables) -> dict[str, Any]:
         given = {k: v for k, v in fields.items() if v != Branch._field_defaults.get(k)}
         branches.append(given | {"values": to_pairs(values if branch.has_table else values[:1])})
     spans, weights = np.asarray(tables.spans, float).tolist(), to_pairs(tables.weights)
-    return {"first_stages": tables.first_stages, "spans": spans, "weights": weights, "branches": branches}
+    return {
+        "first_stages": tables.first_stages,
+        "spans": spans,
+        "weights": weights,
+        "branches": branches,
+    }

@@ -20,7 +20,9 @@ def exported_tables(fixed: FixedTables) -> dict[str, Any]:
     for k, own in enumerate(chosen.tables):
         spans[k, : len(own.spans)], lacking = own.spans, stages - own.first_stages
         for branch in own.branches:
-            branches.append((k, branch.sum + lacking * (branch.sum >= own.first_stages), *branch[1:]))
+            branches.append(
+                (k, branch.sum + lacking * (branch.sum >= own.first_stages), *branch[1:])
+            )
     spline = values.integers.transpose(1, 0, 2)
     lookup = splines.sampled(spline.transpose(0, 2, 1), TABLE_ENTRIES).transpose(0, 2, 1)
     line = [(chosen.spacing * n, 0) for n in range(count * chosen.elements)]

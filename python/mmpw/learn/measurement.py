@@ -57,7 +57,9 @@ def of_outputs(
         rows[k] += len(heard)
         samples += band_samples(heard, bandwidth) * covered.mean()
         residuals[k] = Residual(streams, heard.mean(axis=0) - streams[k])
-        each.append(update_of(brief.array, beam_weight(brief.network), capture, bool(made_by.tables)))
+        each.append(
+            update_of(brief.array, beam_weight(brief.network), capture, bool(made_by.tables))
+        )
     updates, aclr = DriveUpdates(made_by, tuple(each)), worse_side_db(radiated + bands.sum(axis=0))
     sides = bands[:, [0, 2]].max(axis=1) / rows
     figures = Figures(errors / rows, sides, aclr, samples, furthest_db(updates.gains))

@@ -148,9 +148,14 @@ def usual_schemes(
 ) -> tuple[str, ...]:
     """The default ones, but for any that a budget rules out and that nobody has asked for."""
     names = list(default_schemes(settings, with_model))
-    if not array.elements <= (settings.hardware.multipliers or array.elements) or array.elements == 1:
+    if (
+        not array.elements <= (settings.hardware.multipliers or array.elements)
+        or array.elements == 1
+    ):
         names.remove("per-antenna")
-    return tuple(name for name in names if not on_hardware or fits_converters(name, array, settings))
+    return tuple(
+        name for name in names if not on_hardware or fits_converters(name, array, settings)
+    )
 
 
 def check_needs(

@@ -66,9 +66,13 @@ class Session:
         for asked in schemes:
             self._scheme = asked
             self._report(Entered(Phase.TRAINING, asked))
-            if self.plant.brief.radio and not fits_converters(asked, learner.array, learner.settings):
+            if self.plant.brief.radio and not fits_converters(
+                asked, learner.array, learner.settings
+            ):
                 most = learner.settings.hardware.converters
-                self.plant.warn(f"{asked} sends drives that hardware.converters = {most} cannot make")
+                self.plant.warn(
+                    f"{asked} sends drives that hardware.converters = {most} cannot make"
+                )
             best, fallback = self._fitted(learner)
             results[asked], self._scheme = best, best.scheme
             setbacks[asked] = [FellBack(asked, fallback)] if fallback else []

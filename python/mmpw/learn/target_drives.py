@@ -125,7 +125,12 @@ def update_of(
 
 
 def modelled_updates(
-    array: AntennaArray, weight: BandWeight, model: CoupledArray, drives: Array, seen: Observation, for_tables: bool = False
+    array: AntennaArray,
+    weight: BandWeight,
+    model: CoupledArray,
+    drives: Array,
+    seen: Observation,
+    for_tables: bool = False,
 ) -> tuple[DriveUpdate, ...]:
     """Where only the beams are heard, the model's outputs stand in, corrected by those."""
     back, outputs = array.phase_shifters.conj()[:, None].astype(np.complex64), model.amplify(drives)
@@ -137,7 +142,9 @@ def modelled_updates(
         heard = back[own] * outputs[own] + missed[k]
         heard = heard / linear_gain(heard[:, STEADY], seen.streams[k, STEADY])[:, None]
         signals = back[own] * drives[own], heard.astype(np.complex64), np.ones(heard.shape, bool)
-        update = update_of(array, weight, AlignedCapture(k, places, seen.streams, *signals), for_tables)
+        update = update_of(
+            array, weight, AlignedCapture(k, places, seen.streams, *signals), for_tables
+        )
         # A delay that is left shows as an error here, and needs no model to be found.
         updates.append(update._replace(delays=np.zeros(array.elements)))
     return tuple(updates)

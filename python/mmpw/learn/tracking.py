@@ -86,7 +86,9 @@ class Tracker:
             # Steady drift undoes each step as it is made. A step back shows even then.
             self._before, self._testing = (new, after), True
             return old
-        if not testing and not self._step.accepts(self._errors(new, after), self._errors(old, before)):
+        if not testing and not self._step.accepts(
+            self._errors(new, after), self._errors(old, before)
+        ):
             return old
         self._step.recover()
         return None

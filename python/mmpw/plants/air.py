@@ -92,7 +92,11 @@ class Air(FeedbackPlant):
         """Few converters cannot give each antenna a probe of its own, so several captures must."""
         groups = -(-self.brief.array.elements // (self.brief.network.hardware.converters or 1))
         turns = min(_TURNS_A_GROUP * groups, _MOST_TURNS)
-        known = max(length // turns, 2 * MARKER_SAMPLES), self._probes, partial(guesses, self._toward)
+        known = (
+            max(length // turns, 2 * MARKER_SAMPLES),
+            self._probes,
+            partial(guesses, self._toward),
+        )
         drives, received = zip(*(_received(self.feedback.probe(*known)) for _ in range(turns)))
         return np.hstack(drives), Joined.of(received, [rows.shape[1] for rows in drives]), None
 

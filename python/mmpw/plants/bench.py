@@ -54,7 +54,9 @@ class BenchFeedback(Feedback):
         assert coefficients
         channels = coefficients.channels
         drives = partial(coefficients.periodic_drives, self.streams)
-        sent, heard = self._play(lambda: changed(channels, drives(), periodic=True), coefficients.limited_together)
+        sent, heard = self._play(
+            lambda: changed(channels, drives(), periodic=True), coefficients.limited_together
+        )
         if expect:
             return [_unrolled(Capture(self.streams, heard, coefficients, sent), expect)]
         meant = drives() if channels else sent
@@ -67,7 +69,9 @@ class BenchFeedback(Feedback):
     def _play(self, make: Callable[[], Array], together: int = 1) -> tuple[Array, Array]:
         """The drives as they were held to the limits, and the capture. Few copies live at once."""
         drives = make()
-        sent, played = for_converters(drives, self._radio, together) if self._radio else (drives, drives)
+        sent, played = (
+            for_converters(drives, self._radio, together) if self._radio else (drives, drives)
+        )
         channels = 1 if self.kind.one_receiver else len(drives)
         del drives
         sent, played = _by_rows(sent), _by_rows(played)

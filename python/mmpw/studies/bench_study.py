@@ -14,7 +14,14 @@ from ..fitting.least_squares import MARGIN, STEADY
 from ..formats.setup import TRAINING_SYMBOLS, Setup, build_bench_setup, load_with
 from ..learn.brief import Brief
 from ..learn.drive_fit import beam_weight
-from ..learn.schemes import SCHEMES, TableScheme, check_needs, check_schemes, scheme_names, usual_schemes
+from ..learn.schemes import (
+    SCHEMES,
+    TableScheme,
+    check_needs,
+    check_schemes,
+    scheme_names,
+    usual_schemes,
+)
 from ..learn.session import Session
 from ..learn.status import Listener, Status
 from ..learn.target_drives import update_of

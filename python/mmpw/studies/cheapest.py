@@ -52,9 +52,15 @@ class CheapestSearch:
                 curve = self._curve(self._budgets(converters))
                 found = found or self._least(converters, curve)
         if self._antennas > 1:
-            sizes = self._capped([count * self._antennas for count in _OWN_BRANCHES], self._antennas)
+            sizes = self._capped(
+                [count * self._antennas for count in _OWN_BRANCHES], self._antennas
+            )
             self._curve([Budget(self._antennas, size, True) for size in sizes])
-        fields: dict[str, Any] = {"margin_db": self._margin_db, "converters": None, "multipliers": None}
+        fields: dict[str, Any] = {
+            "margin_db": self._margin_db,
+            "converters": None,
+            "multipliers": None,
+        }
         if found:
             fields |= {"converters": found[0].converters, "multipliers": found[0].multipliers}
         return fields | {"points": self._points}, found[1] if found else None
@@ -81,7 +87,10 @@ class CheapestSearch:
         for chosen, budget in zip(self._learner.within(wanted(), all_converters=True), budgets):
             curve.append(self._point(budget, chosen))
         self._points += curve
-        self._study.advance("measured a curve", int(not budgets or budgets[0].per_antenna or budgets[0].converters in _CONVERTERS))
+        self._study.advance(
+            "measured a curve",
+            int(not budgets or budgets[0].per_antenna or budgets[0].converters in _CONVERTERS),
+        )
         return curve
 
     def _point(self, budget: Budget, chosen: CoefficientSet) -> Point:

@@ -10,7 +10,15 @@ from threadpoolctl import threadpool_limits
 
 from ..blocks.status_text import caveat
 from ..datapath.coefficients import CoefficientSet
-from ..errors import InputError, caution, check_kinds, check_range, check_whole, counted, keeping_cautions
+from ..errors import (
+    InputError,
+    caution,
+    check_kinds,
+    check_range,
+    check_whole,
+    counted,
+    keeping_cautions,
+)
 from ..fitting.least_squares import MARGIN, STEADY
 from ..formats.coefficients import save_coefficients
 from ..formats.documents import document
@@ -152,7 +160,10 @@ def linearise(
     check_kinds("linearise", input=(input, *SIGNAL_KIND), output=(output, *SIGNAL_KIND))
     check_whole("the number of terms", terms, 2, MAX_SEARCH)
     check_range("the back-off", backoff_db, 0, 60)
-    hardware, scheme = Hardware(1, multipliers), scheme or ("bo" if multipliers is None else "tables")
+    hardware, scheme = (
+        Hardware(1, multipliers),
+        scheme or ("bo" if multipliers is None else "tables"),
+    )
     if scheme not in SCHEMES:
         raise InputError(f"the scheme of one amplifier is {' or '.join(SCHEMES)}, not {scheme!r}")
     if scheme == "bo" and multipliers is not None:
@@ -245,7 +256,9 @@ def _split(stream: Array) -> tuple[Array, Array]:
     return stream[first : first + count], rest[: 4 * _MOST_SAMPLES]
 
 
-def _predistorter(model: AmplifierBank, stream: Array, settings: NetworkSettings, scheme: str) -> CoefficientSet:
+def _predistorter(
+    model: AmplifierBank, stream: Array, settings: NetworkSettings, scheme: str
+) -> CoefficientSet:
     brief = Brief(AntennaArray.uniform(1, 1), (LINEAR,), settings)
     plant = ModelPlant(brief, CoupledArray(model, np.zeros((1, 1))), stream[None])
     plant.full_scale = float(model.max_input[0])

@@ -16,7 +16,7 @@ from ...fitting.least_squares import project
 from ...model.units import Array
 from ..target_drives import DriveUpdate
 from .emphasis import Emphasis, around_peak, fade
-from .stage import SHAPES, Columns, Stage, rows_of, copies_of
+from .stage import SHAPES, Columns, Stage, copies_of, rows_of
 
 _MEMORY = ((1, 1), (-1, -1), (2, 2), (0, 1), (0, -1), (0, 3), (1, 0), (-1, 0))
 #: Each branch, and how many of the shapes it has.
@@ -46,7 +46,9 @@ class Amplifiers(NamedTuple):
     span: float
 
     @classmethod
-    def fitted(cls, seen: Sequence[DriveUpdate], untreated: Sequence[DriveUpdate], emphasis: Emphasis) -> "Amplifiers":
+    def fitted(
+        cls, seen: Sequence[DriveUpdate], untreated: Sequence[DriveUpdate], emphasis: Emphasis
+    ) -> "Amplifiers":
         """Of one subarray. A predistorted capture alone cannot tell the response beside the channel
         from the distortion there, and the untreated one can.
         """
@@ -83,7 +85,9 @@ def _sums(update: DriveUpdate, row: int, span: float, emphasis: Emphasis, realig
     kept = around_peak(own * capture.covered[row], _SAMPLES)
     drive, own = update.sent[row, kept], own[kept]
     made = Columns(drive[None], np.array([span]))
-    columns = [made.of(b, count)[fitted[:count]] for (b, count), fitted in zip(_BRANCHES.items(), _FITTED)]
+    columns = [
+        made.of(b, count)[fitted[:count]] for (b, count), fitted in zip(_BRANCHES.items(), _FITTED)
+    ]
     apart = [*update.others[:, kept], *([own, slope_of(own)] if realigned else [])]
     rows = np.vstack([*columns, capture.heard[row, kept] - drive, *apart]).astype(np.complex64)
     rows *= fade(len(own)) * capture.covered[row, kept]

@@ -20,7 +20,9 @@ class Budget(NamedTuple):
     per_antenna: bool = False
 
     def __str__(self) -> str:
-        return f"{counted(self.converters, 'converter')} and {counted(self.multipliers, 'multiplier')}"
+        return (
+            f"{counted(self.converters, 'converter')} and {counted(self.multipliers, 'multiplier')}"
+        )
 
     def branches(self, shared: int, antennas: int) -> int:
         """What is left for those of one lane, with so many shared signals."""

@@ -28,7 +28,9 @@ def first_candidates(inputs: int) -> list[Branch]:
 def second_candidates(inputs: int, lanes: int) -> list[Branch]:
     x = inputs
 
-    def tables(signal: int, delays: Delays, conjugate: bool = False, turns: int = 0) -> list[Branch]:
+    def tables(
+        signal: int, delays: Delays, conjugate: bool = False, turns: int = 0
+    ) -> list[Branch]:
         return [Branch(COMMON, signal, m, x, lag, conjugate, turns) for m, lag in delays]
 
     # With x's own tap, one of the stream scales the first stage's correction. A lane has its own.

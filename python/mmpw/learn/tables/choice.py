@@ -56,7 +56,8 @@ class Chooser:
         each, beam = self._slopes(objective, slopes)
         #: For each antenna, what the columns should add up to, as least squares has it.
         single = present.astype(np.complex64)
-        self._wanted = single @ curvature.each[0].T + single.mean(axis=0) @ curvature.beam[0].T
+        mixed = curvature.mixing.back(curvature.mixing.of(single)) if curvature.mixing else single
+        self._wanted = mixed @ curvature.each[0].T + single.mean(axis=0) @ curvature.beam[0].T
         self._wanted = self._wanted - (len(each) * each + beam)
 
     def in_lanes(self, budget: int) -> Choice:
@@ -69,7 +70,9 @@ class Chooser:
         # Two antennas of opposite sign have no mean, as the antennas' differences have none.
         both = (np.ones((1, 1)), mean, now), (np.array([[1], [-1]]), rest, now_rest)
         problems = [
-            self._problem(self._kinds, weights, wanted[:, self._columns], held[:, self._columns], caution)
+            self._problem(
+                self._kinds, weights, wanted[:, self._columns], held[:, self._columns], caution
+            )
             for (weights, wanted, held), caution in zip(both, _LANE_CAUTIONS)
         ]
         chosen, (common, own), gain = self._chosen(self._kinds, problems, budget)
@@ -114,7 +117,12 @@ class Chooser:
         return np.hstack([kept, more * np.sqrt(len(kept))])
 
     def _problem(
-        self, offered: Sequence[Branch], weights: Array, wanted: Array, now: Array, caution: float = 0
+        self,
+        offered: Sequence[Branch],
+        weights: Array,
+        wanted: Array,
+        now: Array,
+        caution: float = 0,
     ) -> GroupProblem:
         """`wanted` and `now` are targets by branches by shapes."""
         columns = self._curvature.columns(offered)

@@ -9,7 +9,7 @@ import numpy as np
 from ...datapath import splines
 from ...datapath.tables import Branch, Tables
 from ...model.units import Array
-from .stage import ENVELOPE, SHAPES, SIGNAL, SUM, Stage, in_shapes, rows_of, copies_of
+from .stage import ENVELOPE, SHAPES, SIGNAL, SUM, Stage, copies_of, in_shapes, rows_of
 
 #: A branch's sum: the first stage, and the common signal. The shared signals follow.
 FIRST, COMMON = 0, 1
@@ -67,7 +67,10 @@ class Core:
 
         def stage(own: Array, wire: int, readable: int, sums: int) -> Stage:
             both = (copies_of(r, self.lanes, x) for r in (rows[own], rows_of([Branch(0, wire)])))
-            gains = values[:, own].reshape(-1, splines.VALUES), np.ones((self.lanes, splines.VALUES))
+            gains = (
+                values[:, own].reshape(-1, splines.VALUES),
+                np.ones((self.lanes, splines.VALUES)),
+            )
             return Stage(np.vstack(list(both)), np.vstack(gains), spans[:readable], sums)
 
         first = stage(self.in_first, 0, x, self.lanes)

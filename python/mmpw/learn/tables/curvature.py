@@ -14,6 +14,7 @@ from .amplifiers import Amplifiers
 from .core import COMMON, FIRST, Core
 from .emphasis import Emphasis
 from .excerpt import excerpt
+from .mixing import Mixing
 from .stage import ROUGHNESS, Columns
 
 #: The largest change of a signal by which a slope is taken, against its peak.
@@ -23,6 +24,9 @@ _FAR_STRIDE = 4
 #: The second stage can undo a change of the first only while that is small. So the first is taken
 #: to bend the error this many times as much as it does.
 _FIRST_STAGE_CAUTION = 1.3
+#: A change within the channel is taken to cost at least this much at each antenna, against the beam.
+#: It costs next to nothing there, but a large one would outrun the amplifier's model.
+_EACH_CAUTION = 0.5
 #: What a table is expected to have: second differences of its values, and a mean size.
 _USUAL_BEND, _USUAL_SIZE = 0.015, 0.1
 
@@ -56,6 +60,7 @@ class Curvature:
     #: real change z than to an imaginary one, so each is a pair: the error is z* H z + Re(z S z).
     each: Array
     beam: Array
+    mixing: Mixing | None = None
 
     def has(self, branches: Iterable[Branch]) -> bool:
         return all(kind_of(branch) in self.starts for branch in branches)
@@ -68,9 +73,9 @@ class Curvature:
 
     def terms(self, weights: Array, half: int = 0) -> list[tuple[Array, Array]]:
         """H or S is the sum of two Kronecker products: between signals, and between columns."""
-        left = weights if half else weights.conj()
-        overlap = left.T @ weights / len(weights)
-        on_beam = np.outer(left.mean(axis=0), weights.mean(axis=0))
+        mixed, mean = self.mixing.of(weights) if self.mixing else weights, weights.mean(axis=0)
+        overlap = (mixed if half else mixed.conj()).T @ mixed / len(weights)
+        on_beam = np.outer(mean if half else mean.conj(), mean)
         pairs = (overlap, self.each[half]), (on_beam, self.beam[half])
         return [(signals.astype(np.complex64), columns) for signals, columns in pairs]
 
@@ -126,7 +131,7 @@ class Curvatures:
         first = np.flatnonzero(np.repeat([kind.sum == FIRST for kind in kinds], widths))
         for gram in (inside, outside) if len(first) < sum(widths) else ():
             gram[:, first[:, None], first] *= _FIRST_STAGE_CAUTION
-        outside += self._each_inside * inside
+        outside += max(self._each_inside, _EACH_CAUTION) * inside
         starts = dict(zip(kinds, accumulate([0, *widths])))
         self._last = Curvature(starts, self._shapes, outside, inside)
         return self._last
@@ -149,14 +154,21 @@ class _Responses:
         self._amplifiers, (self._signals, _) = amplifiers, lane.run(inputs)
         second = lane.stages()[1]
         common = second.rows[:, 0] == 0
-        self._second = second._replace(rows=second.rows[common], values=second.values[common], sums=1)
-        self._drive, self._columns = self._second.run(self._signals), Columns(self._signals, lane.spans)
+        self._second = second._replace(
+            rows=second.rows[common], values=second.values[common], sums=1
+        )
+        self._drive, self._columns = (
+            self._second.run(self._signals),
+            Columns(self._signals, lane.spans),
+        )
         self._output = amplifiers.stage([], 1).run(self._drive)
         self._nudge = _NUDGE * float(np.abs(inputs[0]).max())
 
     def to(self, kind: Branch, shapes: int) -> Array:
         columns = self._columns.of(kind, shapes)
-        sizes = (self._nudge / (np.abs(columns).max(axis=1, keepdims=True) + 1e-20)).astype(np.float32)
+        sizes = (self._nudge / (np.abs(columns).max(axis=1, keepdims=True) + 1e-20)).astype(
+            np.float32
+        )
         columns *= sizes
         changes = np.vstack([columns, 1j * columns])
         if kind.sum == FIRST:

@@ -97,7 +97,10 @@ class _Units:
         self._start, free = start, start.free
         columns = curvature.columns(start.branches)[free]
         signals = np.broadcast_to(signals_of(start.branches)[:, None], free.shape)[free]
-        pairs, held = np.ix_(columns, columns), np.diag(np.broadcast_to(stiffness, free.shape)[free])
+        pairs, held = (
+            np.ix_(columns, columns),
+            np.diag(np.broadcast_to(stiffness, free.shape)[free]),
+        )
         held = np.array([held, 0 * held])
         each, beam = curvature.each[:, *pairs], curvature.beam[:, *pairs]
         weights = start.weights if start.lanes == 1 else np.ones((1, 1))
@@ -105,7 +108,9 @@ class _Units:
         whole = np.array([curvature.between(weights, *sides, half) for half in range(2)])
         self._tables = _Whitener(start.lanes, whole + held, each + held)
         shared = start.shapes[0][free][:, None] * (signals[:, None] == 1 + np.arange(start.shared))
-        each, beam = (np.array([shared.conj().T, shared.T]) @ gram @ shared for gram in (each, beam))
+        each, beam = (
+            np.array([shared.conj().T, shared.T]) @ gram @ shared for gram in (each, beam)
+        )
         self._weights = _Whitener(len(start.weights), each + beam, each)
         self.size = self._tables.size + self._weights.size
 

@@ -1,22 +1,22 @@
 """What a change of a subarray's tables would leave of the error that was measured."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from ...model.ofdm import OCCUPANCY
 from ...model.units import Array, mean_power
 from ..target_drives import DriveUpdate
 from .amplifiers import Amplifiers
 from .core import Core
 from .emphasis import Emphasis, around_peak, fade
+from .mixing import Mixing
 
 #: Of all of a subarray's captures together, and of each at least.
 _MOST_SAMPLES, _FEWEST_SAMPLES = 1 << 16, 1 << 13
+#: A change must stand so many times above what chance explains of an error.
+_BY_CHANCE = 10
 
 
 class Limiter(NamedTuple):
@@ -65,7 +65,9 @@ class Misses:
         self._weights = np.vstack([*[each] * rows, beam * rows])
         self._on_parts = self._weights.repeat(2, axis=1)
         #: What the weighted energy is measured against.
-        self.energy = rows * float(mean_power(self.inputs[0] * fade(errors.shape[1]))) * errors.shape[1]
+        self.energy = (
+            rows * float(mean_power(self.inputs[0] * fade(errors.shape[1]))) * errors.shape[1]
+        )
 
     def weighted(self, errors: Array) -> tuple[float, Array]:
         """Their weighted energy, and half of the pull on them. `errors` is overwritten."""
@@ -75,6 +77,11 @@ class Misses:
         pulls = fft.ifft(spectra, overwrite_x=True)[:, : errors.shape[1]]
         energy = sum(float(np.vdot(a, b).real) for a, b in zip(errors, pulls))
         return energy, np.multiply(pulls, self.window, out=errors)
+
+    def beside(self, rows: Array) -> Array:
+        """The antennas' weighted spectra."""
+        weights = np.sqrt(self._weights[0] / self._bins).astype(np.complex64)
+        return fft.fft((rows * self.window)[:-1], self._bins) * weights
 
     def energies(self) -> Array:
         """As measured: of all rows, and of what the antennas have in common."""
@@ -114,14 +121,34 @@ class Objective:
         amplifiers: Amplifiers,
         limiter: Limiter,
         share: float,
+        mixing: Mixing,
     ) -> None:
-        self.misses, self.amplifiers, self._limiter = misses, amplifiers, limiter
+        self.misses, self.amplifiers, self._limiter, self.mixing = (
+            misses,
+            amplifiers,
+            limiter,
+            mixing,
+        )
         self._stages = [amplifiers.stage(one.places, means=1) for one in misses]
-        self.energy, self._offsets = sum(one.energy for one in misses), []
-        for one, stage in zip(misses, self._stages):
-            drives = self.mix(sent, one) @ sent.run(one.inputs)[1]
-            limiter.apply(drives)
-            self._offsets.append(np.float32(share) * one.errors - stage.run(drives))
+        self.energy = sum(one.energy for one in misses)
+        self._sent = [self._outputs(sent, n) for n in range(len(misses))]
+        self._aims = [np.float32(share) * one.errors for one in misses]
+
+    def _outputs(self, core: Core, capture: int) -> Array:
+        misses = self.misses[capture]
+        drives = self.mix(core, misses) @ core.run(misses.inputs)[1]
+        self._limiter.apply(drives)
+        return self._stages[capture].run(drives)
+
+    def mixing_after(self, core: Core, later: Sequence[Misses]) -> Mixing:
+        """Once `core` has been measured. That tells only if all were heard on the same samples again."""
+        before, after = self.misses[0], later[0]
+        if len(later) > 1 or not np.array_equal(before.inputs, after.inputs):
+            return self.mixing
+        changes = self._outputs(core, 0) - self._sent[0], after.errors - before.errors
+        foretold, measured = (before.beside(change * after.window) for change in changes)
+        noise = _BY_CHANCE * after.energies()[0] / foretold.shape[1]
+        return self.mixing.after(foretold, measured, noise)
 
     @staticmethod
     def mix(core: Core, misses: Misses) -> Array:
@@ -131,13 +158,16 @@ class Objective:
     def slopes(self, core: Core) -> Slopes:
         error, on_shapes, on_weights = 0.0, np.zeros_like(core.shapes), np.zeros_like(core.weights)
         each = []
-        for misses, stage, offsets in zip(self.misses, self._stages, self._offsets):
+        for misses, stage, sent, aim in zip(self.misses, self._stages, self._sent, self._aims):
             (signals, converters), mix = core.run(misses.inputs), self.mix(core, misses)
             drives = mix @ converters
             held = self._limiter.apply(drives)
             errors = stage.run(drives)
-            errors += offsets
+            errors -= sent
+            errors[:-1] = self.mixing.of(errors[:-1])
+            errors += aim
             energy, pulls = misses.weighted(errors)
+            pulls[:-1] = self.mixing.back(pulls[:-1])
             pulls = stage.pull_back(drives, pulls, values=False)[1]
             self._limiter.pull_back(drives, pulls, *held)
             shapes, on_x = core.pull_back(signals, mix.conj().T @ pulls)

@@ -1,6 +1,7 @@
 """One subarray's next tables, from a capture under its last."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from enum import Enum, auto
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from .core import FIRST, Core
 from .curvature import Curvature, Curvatures, Surroundings, stiffness
 from .descent import descended
 from .emphasis import Emphasis
+from .mixing import Mixing
 from .objective import Limiter, Misses, Objective, measured_errors, misses_of
 
 #: The first stage starts with this share of the branches.
@@ -27,6 +29,8 @@ _FIRST_SHARE = 0.2
 _WEIGHTS_SHARE = 0.42
 #: Candidates are told apart by so many of their smoothest shapes.
 _CHOICE_SHAPES = 5
+#: The curvature is too rough to tell whether a shape gains less than this share of the error.
+_LEAST_SHARE = 2e-4
 #: The amplifiers are modelled again once the error has moved by this factor.
 _MOVED = 4
 
@@ -79,6 +83,7 @@ class SubarrayLearner:
     ) -> None:
         self._untreated, self.emphasis, self._room = untreated, emphasis, room
         self._full_scale, self._checkpoint = full_scale or np.inf, checkpoint
+        self._mixing = Mixing.none(len(untreated[0].sent))
         self.forget()
 
     def forget(self) -> None:
@@ -86,7 +91,13 @@ class SubarrayLearner:
         self._amplifiers: Amplifiers | None = None
         self._of_chosen: Curvatures | None = None
         self._of_candidates: Curvature | None = None
+        self._last: Objective | None = None
         self._modelled_at = 0.0
+
+    def observe(self, result: Seen) -> None:
+        """What its last step led to, whether that is kept or not."""
+        if self._last:
+            self._mixing, self._last = self._last.mixing_after(result.core, result.misses()), None
 
     def step(
         self, seen: Seen, share: float, choose: Choose, budget: Budget, loudest: float = 0
@@ -100,7 +111,8 @@ class SubarrayLearner:
         peak = float(np.abs(inputs[0]).max())
         most = min(MOST_EXPANSION * max(peak, loudest), self._full_scale)
         limiter = Limiter(most, sent.lanes == 1 and budget.converters < len(sent.weights))
-        objective = Objective(misses, sent, self._amplifiers, limiter, share)
+        objective = Objective(misses, sent, self._amplifiers, limiter, share, self._mixing)
+        self._last, mixing = objective, self._mixing if sent.lanes == 1 else None
         independent = self.emphasis.independent(sum(one.inputs.shape[1] for one in misses))
         held = share * stiffness(error, independent)
         by_chance = share**2 * passed_on / independent * sent.lanes
@@ -113,13 +125,14 @@ class SubarrayLearner:
                 return Step(start, 0, 0)
             if not self._of_chosen or sent.in_first.all() or np.any(start.spans != sent.spans):
                 self._of_chosen = Curvatures(start, splines.VALUES, around)
-            curvature = self._of_chosen.of(start.branches)
+            curvature = replace(self._of_chosen.of(start.branches), mixing=mixing)
             found, after = descended(start, objective, curvature, held, self._checkpoint)
             return Step(found, before - after, by_chance * int(found.free.sum()))
 
         if choose is Choose.NOTHING:
             return improved(core)
-        known = self._candidates(core, choose, around), held, SIGNIFICANT * by_chance
+        candidates = replace(self._candidates(core, choose, around), mixing=mixing)
+        known = candidates, held, max(SIGNIFICANT * by_chance, _LEAST_SHARE * share**2 * error)
         chooser = Chooser(core, objective, *known, self._checkpoint)
         step = improved(_chosen(chooser, core, choose, budget))
         # A choice rests on a quadratic, which a large change can outrun.
@@ -165,7 +178,9 @@ def _chosen(chooser: Chooser, core: Core, choose: Choose, budget: Budget) -> Cor
 
     # A core with no second stage yet has had its first guess taken back.
     first = choose is Choose.SHARED or core.in_first.all()
-    shared = start = most if choose is Choose.ALL_SHARED else guess if first else min(core.shared, most)
+    shared = start = (
+        most if choose is Choose.ALL_SHARED else guess if first else min(core.shared, most)
+    )
     for step in (1, -1) if choose is Choose.CONVERTERS else ():
         while 0 <= shared + step <= most and choice(shared + step).gain > choice(shared).gain:
             shared += step

@@ -45,7 +45,11 @@ class TableLearner:
         self._inputs = [[k, *crosstalk_streams(array, k)] for k in range(array.subarrays)]
         self._untreated = untreated = hear(self._set(self._idle(apart=False)))
         radio, room = plant.brief.radio, amplitude(settings.tuning.peak_room_db)
-        known = room, plant.full_scale or (radio and radio.full_scale), lambda: listener().checkpoint()
+        known = (
+            room,
+            plant.full_scale or (radio and radio.full_scale),
+            lambda: listener().checkpoint(),
+        )
         self._played: tuple[list[Seen], CoefficientSet | None] = [], None
         self._learners = [
             SubarrayLearner(own, Emphasis.of(settings, own[0].streams[k]), *known)
@@ -57,7 +61,9 @@ class TableLearner:
         (found,) = self.within([budget._replace(converters=min(budget.converters, self._antennas))])
         return found
 
-    def within(self, budgets: Iterable[Budget], all_converters: bool = False) -> Iterator[CoefficientSet]:
+    def within(
+        self, budgets: Iterable[Budget], all_converters: bool = False
+    ) -> Iterator[CoefficientSet]:
         """A set for each. The first is trained from nothing, and each next pruned from the last.
 
         With `all_converters`, it does not ask whether fewer would do better.
@@ -65,7 +71,11 @@ class TableLearner:
         seen: list[Seen] = []
         try:
             for budget in budgets:
-                seen = self._pruned(seen, budget) if seen else self._from_nothing(budget, all_converters)
+                seen = (
+                    self._pruned(seen, budget)
+                    if seen
+                    else self._from_nothing(budget, all_converters)
+                )
                 yield self._set_of(seen)
         finally:
             self._played = [], None
@@ -121,6 +131,7 @@ class TableLearner:
         steps = self._steps(seen, [share * size.size for size in sizes], choose, budget)
         cores = [step.core for step in steps]
         result = self._seen(cores, self._hear(trial := self._set(cores)))
+        side_by_side(SubarrayLearner.observe, self._learners, result)
         kept, settled = [], True
         for old, new, step, size in zip(seen, result, steps, sizes):
             if better := size.accepts(new.error, old.error):

@@ -117,7 +117,9 @@ def _of_tables(study: Study) -> list[str]:
     given = vars(study.scenario.network.hardware)
     lines = []
     for name, allowed in study.budgets.items():
-        chosen = [f"hardware.{key}" for key in list(given)[allowed.per_antenna :] if given[key] is None]
+        chosen = [
+            f"hardware.{key}" for key in list(given)[allowed.per_antenna :] if given[key] is None
+        ]
         said = f", which was chosen for it: set {' and '.join(chosen)} for another" * bool(chosen)
         lines.append(f"{name} had a budget of {allowed}{said}.")
     return lines
@@ -126,7 +128,9 @@ def _of_tables(study: Study) -> list[str]:
 def _of_carriers(study: Study) -> list[str]:
     every = ((name, one.figures.get("carrier_aclr_db")) for name, one in study.schemes.items())
     levels = ", ".join(f"{level:.1f} dB for {name}" for name, level in every if level is not None)
-    said = "The signal has several carriers. In a channel as narrow as one, beside them, the ACLR is"
+    said = (
+        "The signal has several carriers. In a channel as narrow as one, beside them, the ACLR is"
+    )
     return [f"{said} {levels}."] if levels else []
 
 

@@ -9,6 +9,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from ....datapath import splines
 from ....datapath.tables import Tables
 from ....errors import counted
+from ....learn.tables.budget import Budget
 from ...study import Study
 from .style import DOTTED, LIMIT, PALETTE, Plot, colour, legend_beside, panels
 
@@ -70,7 +71,9 @@ def contents(study: Study) -> Plot | None:
     gains, names = splines.sampled(tables.values, 100), tables.signal_names(0)
     by_size = np.argsort(-np.abs(gains - gains[:, :1]).max(axis=1)).tolist()
     own = {
-        title: [n for n in by_size if tables.branches[n].sum == number and tables.branches[n].has_table]
+        title: [
+            n for n in by_size if tables.branches[n].sum == number and tables.branches[n].has_table
+        ]
         for number, title in _sums(tables).items()
     }
     own = dict([pair for pair in own.items() if pair[1]][:_MOST_SUMS])
@@ -109,12 +112,16 @@ def block_diagram(study: Study) -> Plot | None:
     panel.axis("off")
 
     def box(x: float, y: float, text: str, shade: str = "#eaf3fa") -> Any:
-        return panel.text(x, y, text, ha="center", va="center", size=9, bbox=_BOX | {"facecolor": shade})
+        return panel.text(
+            x, y, text, ha="center", va="center", size=9, bbox=_BOX | {"facecolor": shade}
+        )
 
     def arrow(source: Any, target: Any, label: str = "") -> None:
         style = {"arrowstyle": "-|>", "color": "#444444", "shrinkA": 5, "shrinkB": 5}
         panel.annotate("", (0, 0.5), (1, 0.5), xycoords=target, textcoords=source, arrowprops=style)
-        panel.annotate(label, (1, 0.5), (8, 5), xycoords=source, textcoords="offset points", style="italic")
+        panel.annotate(
+            label, (1, 0.5), (8, 5), xycoords=source, textcoords="offset points", style="italic"
+        )
 
     middle, names = (len(ends) - 1) / 2, tables.signal_names(0)
     read = sorted({branch.signal for branch in tables.branches if branch.signal < tables.streams})
@@ -123,14 +130,19 @@ def block_diagram(study: Study) -> Plot | None:
         arrow(last, last := box(2.05, middle, _summary(tables, 0, sums[0])))
     mixing = f"Weighted sums\n{counted(antennas * (tables.converters - 1), 'multiplier')}\n\n"
     fed = counted(antennas if common else 1, "antenna")
-    mixer = box(9, middle, mixing * (common and tables.converters > 1) + f"Phase shifters\nand amplifiers:\n{fed}", "#eeeeee")
+    mixer = box(
+        9,
+        middle,
+        mixing * (common and tables.converters > 1) + f"Phase shifters\nand amplifiers:\n{fed}",
+        "#eeeeee",
+    )
     for row, number in enumerate(ends):
         second = box(4.75, row, _summary(tables, number, sums[number]))
         arrow(last, second, "x" * (row == 0 and tables.first_stages > 0))
         arrow(second, converter := box(6.9, row, f"Converter {row}", "#fff4dc"))
         arrow(converter, mixer)
     figures = study.schemes[name].figures
-    total = f"{counted(figures['total_multipliers'], 'multiplier')}, {counted(figures['converters'], 'converter')}"
+    total = Budget(figures["converters"], figures["total_multipliers"])
     more = f"; {len(left_out)} more shared signals are not drawn" * bool(left_out)
     more += f"; each of {antennas} antennas has all this to itself" * (not common)
     panel.set_title(f"For each subarray: at most {total}{more}", size=10, color=colour(name))
