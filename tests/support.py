@@ -132,12 +132,12 @@ def offline_training(**overrides):
     return Training(array, model, scenario.terms, scenario.network, observe), radiation
 
 
-def command(*arguments, status=0, cwd=None, **more):
+def command(*arguments, status=0, cwd=None, timeout=380, **more):
     done = subprocess.run(
         [sys.executable, "-m", "gnuradio.mmpw", *map(str, arguments)],
         capture_output=True,
         text=True,
-        timeout=380,
+        timeout=timeout,
         cwd=cwd,
         **more,
     )

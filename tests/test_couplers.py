@@ -14,6 +14,7 @@ from gnuradio.mmpw.learn.brief import Brief
 from gnuradio.mmpw.learn.schemes import train_scheme
 from gnuradio.mmpw.modelling.from_probes import identify_amplifiers
 from gnuradio.mmpw.studies.flowgraphs import running
+from gnuradio.mmpw.studies.simulating import schemes_for
 from support import json_of, noise, offline_training, recording, refusal, settings
 
 COUPLERS = {"observation.kind": "couplers", "training.symbols": 2}
@@ -143,10 +144,10 @@ def test_simulate_with_couplers(switched, tmp_path):
         "observation.switched": switched,
         "post_weighting.wiring": wiring,
     }
-    schemes = json_of("simulate", *settings(keys), "--save-iq", "--out", tmp_path, drawn=switched)[
-        "schemes"
-    ]
-    assert list(schemes) == ["none", "bo", "ff-refined", "designed", "wired"]
+    usual = schemes_for(mmpw.load_scenario(None, keys), None)
+    assert usual == ("none", "bo", "ff-refined", "designed", "tables", "per-antenna", "wired")
+    given = "--schemes=none,bo,ff-refined,designed,wired", "--save-iq", "--out", tmp_path
+    schemes = json_of("simulate", *settings(keys), *given, drawn=switched)["schemes"]
     for none, bo, refined, designed, wired in zip(*(s["subarrays"] for s in schemes.values())):
         sector = [row["sector_distortion_db"] for row in (bo, wired, designed, refined)]
         assert sector[3] < sector[0] - 30 and sector[1] < sector[0] - 1

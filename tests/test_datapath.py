@@ -179,7 +179,8 @@ def test_a_path_that_means_nothing_is_refused(make, said):
 @pytest.mark.parametrize(
     ("path", "said"),
     [
-        (path_of(table_branch((0, 1))), "and no Product"),
+        (path_of(S * S), "and no Product"),
+        (path_of(table_branch((0, 1))), "tables need 10 values each"),
         (path_of(S, streams=2), "a stream for each"),
         (path_of(S, S), "1 antennas"),
         (path_of(Sum.of([S, monomial("s|s|", inputs=(Limit((S,), 1),))])), "every stream alike"),

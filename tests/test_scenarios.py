@@ -148,8 +148,8 @@ def test_any_damage_to_a_stored_set_gives_a_set_or_a_clear_error(tmp_path_factor
 
 
 def test_a_newer_format_is_refused_by_name(tmp_path):
-    (tmp_path / "new.json").write_text('{"format": "gr-mmpw coefficients", "version": 3}')
-    with pytest.raises(mmpw.InputError, match="version 3 of the coefficients format"):
+    (tmp_path / "new.json").write_text('{"format": "gr-mmpw coefficients", "version": 4}')
+    with pytest.raises(mmpw.InputError, match="version 4 of the coefficients format"):
         mmpw.load_coefficients(tmp_path / "new.json")
 
 

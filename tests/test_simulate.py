@@ -36,9 +36,14 @@ def check_beams(figures):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(1200)
 def test_the_default_run(tmp_path):
-    results = json.loads(command("simulate", "--json", cwd=tmp_path).stdout)
-    assert list(results["schemes"]) == [*PAPERS, "ff-refined", "designed"]
+    results = json.loads(command("simulate", "--json", cwd=tmp_path, timeout=1000).stdout)
+    assert list(results["schemes"]) == [*PAPERS, "ff-refined", "designed", "tables", "per-antenna"]
+    plain, tables, own = (results["schemes"][name] for name in ("bo", "tables", "per-antenna"))
+    assert tables["trp_aclr_db"] > plain["trp_aclr_db"] + 15 and tables["converters"] <= 4
+    assert own["trp_aclr_db"] > plain["trp_aclr_db"] and own["converters"] == 16
+    assert max(tables["total_multipliers"], own["total_multipliers"]) <= 120
     assert "synthetic" in results["amplifiers"] and results["signal"]["acpr_db"] >= 90
     for figures in by_subarray(results):
         sector = {name: row["sector_distortion_db"] for name, row in figures.items()}
@@ -47,7 +52,7 @@ def test_the_default_run(tmp_path):
         assert sector["ff"] < sector["bo"] - 6 and sector["ff-refined"] < sector["bo"] - 35
         check_beams(figures)
     page = (tmp_path / "mmpw-out" / "report.html").read_text()
-    assert page.count('src="data:image/png') == len(list(tmp_path.glob("mmpw-out/*.png"))) == 10
+    assert page.count('src="data:image/png') == len(list(tmp_path.glob("mmpw-out/*.png"))) == 12
     assert not re.search("https?:", page) and page.index("<table") < page.index("<img")
 
     again = json_of("simulate", "--schemes=bo,ff,ff-refined,designed", cwd=tmp_path, drawn=False)
@@ -103,6 +108,7 @@ def test_figures_follow_from_the_recordings_and_from_the_stored_set(tmp_path):
     ids=str,
 )
 @pytest.mark.slow
+@pytest.mark.timeout(900)
 def test_odd_arrays_and_predistorters(overrides, tmp_path):
     results = json_of("simulate", *settings({**SMALL, **overrides}), "--out", tmp_path)
     for figures in by_subarray(results):

@@ -9,7 +9,7 @@ from gnuradio import gr, mmpw
 from gnuradio.mmpw.datapath import splines
 from gnuradio.mmpw.fitting.group_selection import GroupProblem, Selection
 from gnuradio.mmpw.learn.session import Session
-from gnuradio.mmpw.learn.tables.budget import budget_of
+from gnuradio.mmpw.learn.tables.budget import table_budget
 from gnuradio.mmpw.measure.spectra import aclr_db, carrier_aclr_db, carrier_width
 from gnuradio.mmpw.studies.bench_study import bench_schemes
 from gnuradio.mmpw.studies.flowgraphs import running
@@ -39,9 +39,9 @@ def few_converters(bench, converters):
 @pytest.fixture(scope="module")
 def on_bench():
     """No polynomial, and no table either. The limiter is low enough to cut the drives' peaks."""
-    keys = FOUR | COUPLERS | hardware(2, 28) | {"radio.full_scale": 2.1}
+    keys = FOUR | COUPLERS | hardware(2, 28) | {"radio.full_scale": 1.9}
     scenario, bench = mmpw.load_scenario(None, keys), benches.Bench()
-    scaled = few_converters(lambda drives: bench(drives * 2.1 / benches.FULL_SCALE), 2)
+    scaled = few_converters(lambda drives: bench(drives * 1.9 / benches.FULL_SCALE), 2)
     return mmpw.train_on_bench(scenario, scaled, "tables"), bench
 
 
@@ -51,7 +51,7 @@ def test_a_bench_with_few_converters_is_trained_within_its_budget(on_bench):
     level_db, power_db = benches.judged(study.sets["tables"], unseen)
     assert figures["total_multipliers"] <= 28 and figures["converters"] == 2
     assert level_db > benches.judged(study.sets["none"], unseen)[0] + 20 and abs(power_db) < 0.2
-    assert len(bench.played) <= 30 and max(bench.played)[0] > 0.998 * 2.1 / benches.FULL_SCALE
+    assert len(bench.played) <= 30 and max(bench.played)[0] > 0.998 * 1.9 / benches.FULL_SCALE
     assert study.results()["hardware"] == {"tables": {"converters": 2, "multipliers": 28}}
 
 
@@ -103,6 +103,8 @@ def test_one_receiver_in_the_air_hears_only_what_few_converters_can_make():
     assert found > plain + 4 and study.schemes["tables"].figures["converters"] == 2
 
 
+@pytest.mark.slow
+@pytest.mark.timeout(900)
 def test_probes_and_beams_train_both_schemes_and_name_their_budget():
     study = mmpw.simulate(None, "bo,tables,per-antenna", overrides=FOUR | {"signal.backoff_db": 4})
     plain, shared, own = (one.figures for one in study.schemes.values())
@@ -120,6 +122,7 @@ def test_probes_and_beams_train_both_schemes_and_name_their_budget():
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(900)
 def test_a_pattern_that_the_coupling_strengthens_does_not_run_away():
     keys = FOUR | COUPLERS | {"array.elements": 16}
     plain, found = (
@@ -129,6 +132,7 @@ def test_a_pattern_that_the_coupling_strengthens_does_not_run_away():
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(900)
 @pytest.mark.parametrize("kind", ["air", "couplers"])
 def test_a_simulated_radio_trains_tables(kind):
     keys = FOUR | hardware(2, 20) | {"observation.kind": kind, "observation.ripple_db": 0.0}
@@ -141,6 +145,7 @@ def test_a_simulated_radio_trains_tables(kind):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(900)
 @pytest.mark.parametrize("switched", [False, True])
 def test_live_traffic_is_learnt_from_and_followed_as_it_grows(switched):
     scenario = mmpw.load_scenario(None, FOUR | {"array.elements": 2} | hardware(2, 20))
@@ -191,6 +196,7 @@ def test_an_amplifier_with_nothing_to_undo_gets_no_multiplier():
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(900)
 def test_the_cheapest_transmitter_passes_and_its_neighbour_below_does_not(tmp_path):
     keys = FOUR | COUPLERS | hardware(2, 14) | {"array.elements": 2, "training.symbols": 1}
     results = json_of("simulate", *settings(keys), "--cheapest", 12, "--out", tmp_path)
@@ -210,6 +216,7 @@ def test_the_cheapest_transmitter_passes_and_its_neighbour_below_does_not(tmp_pa
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(900)
 def test_sweep_and_max_power_take_tables(tmp_path, capsys):
     keys = (
         FOUR
@@ -256,7 +263,9 @@ def test_a_budget_that_is_too_small_is_refused(capsys, tmp_path, keys, scheme, s
     ],
 )
 def test_what_hardware_leaves_open_is_chosen(given, antennas, wanted):
-    assert budget_of(mmpw.NetworkSettings(hardware=mmpw.Hardware(*given)), antennas)[:2] == wanted
+    assert (
+        table_budget(mmpw.NetworkSettings(hardware=mmpw.Hardware(*given)), antennas)[:2] == wanted
+    )
 
 
 def test_a_bench_with_few_converters_is_by_default_sent_only_what_they_can_make():

@@ -34,14 +34,13 @@ def tables_of(subarray: Subarray, streams: int) -> Tables:
     def tap(node: Node) -> tuple[int, int, bool]:
         if node in numbers:
             return numbers[node], 0, False
-        if not isinstance(node, Delay | Conjugate):
-            raise InputError(
-                f"a branch reads a stream or a first stage, and no {type(node).__name__}"
-            )
-        signal, delay, conjugate = tap(node.inputs[0])
         if isinstance(node, Delay):
+            signal, delay, conjugate = tap(node.inputs[0])
             return signal, delay + node.samples, conjugate
-        return signal, delay, not conjugate
+        if isinstance(node, Conjugate):
+            signal, delay, conjugate = tap(node.inputs[0])
+            return signal, delay, not conjugate
+        raise InputError(f"a branch reads a stream or a first stage, and no {type(node).__name__}")
 
     def followed(table: Table) -> tuple[int, int]:
         envelope, late = table.inputs[0], 0

@@ -18,7 +18,7 @@ from .design import Designer
 from .learner import CannotFit, Learner
 from .networks import Layout, fully_featured, given, low_complexity, per_element
 from .status import Fallback
-from .tables.budget import budget_of
+from .tables.budget import table_budget
 
 #: Past these sizes a fit would take hours or many gigabytes.
 MAX_TERMS_IN_ALL, _MOST_WEIGHTS, _MOST_DESIGNED = 4096, 6144, 128
@@ -178,7 +178,7 @@ def check_needs(
             needs = "given terms; with dpd.search" if with_model else needs
             raise InputError(f"{name} needs {needs}, choose from {', '.join(possible)}")
         if isinstance(SCHEMES[name], TableScheme):
-            budget_of(settings, array.elements, per_antenna=name == "per-antenna")
+            table_budget(settings, array.elements, per_antenna=name == "per-antenna")
             continue
         weights, scheme = array.elements * (settings.search or count), SCHEMES[name]
         for what, size, most in (

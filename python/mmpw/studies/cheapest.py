@@ -40,7 +40,7 @@ class CheapestSearch:
     def __init__(self, study: Simulation, margin_db: float) -> None:
         self._study, self._margin_db, scenario = study, margin_db, study.scenario
         self._antennas, self._most = scenario.array.elements, scenario.network.hardware
-        model = study.training and study.training.model
+        model = study.training.model if study.training else None
         self._learner = Learner(plants_for(scenario, model)(scenario.array.pointing)).table_learner
         self._points: list[Point] = []
 

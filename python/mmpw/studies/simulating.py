@@ -11,7 +11,7 @@ from ..datapath.coefficients import CoefficientSet
 from ..errors import InputError, check_kinds
 from ..formats.coefficients import load_coefficients
 from ..formats.scenario import Scenario, load_scenario
-from ..learn.schemes import SCHEMES, check_needs, scheme_names, usual_schemes
+from ..learn.schemes import SCHEMES, TableScheme, check_needs, scheme_names, usual_schemes
 from . import cost_front as front
 from . import max_power as search
 from .cheapest import CURVES, CheapestSearch, check_margin
@@ -87,10 +87,12 @@ def simulate(
         on_signals(chosen, signals)
         on_scheme(name, chosen, signals)
 
+    # Tables are fitted on every core, so the stream had better wait.
+    hold = any(isinstance(SCHEMES[name], TableScheme) for name in names)
     # The flowgraph's threads want the cores, and BLAS's would spin on them while idle.
     with threadpool_limits(1):
         study = Simulation(scenario, lambda doing, done: on_progress(doing, done, total))
-        for name, one in [*(study.train(names).items() if names else ()), *sets.items()]:
+        for name, one in [*(study.train(names, hold).items() if names else ()), *sets.items()]:
             study.on_signals = partial(measured, name)
             study.add(one, name)
         study.on_signals = lambda coefficients, signals: None

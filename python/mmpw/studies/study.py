@@ -15,7 +15,7 @@ from ..formats.documents import document
 from ..formats.setup import Setup
 from ..learn import status as news
 from ..learn.status import FellBack, Observed, Refined, RolledBack, Status
-from ..learn.tables.budget import Budget, budget_of
+from ..learn.tables.budget import Budget, table_budget
 from ..measure import limits
 from ..measure.limits import Limits, equalised_error_percent, equalised_evm_percent
 from ..measure.radiation import Radiation, evm_percent
@@ -79,7 +79,7 @@ class Study(ABC):
         """What each scheme of tables was allowed."""
         known = self.scenario.network, self.scenario.array.elements
         names = (name for name in ("tables", "per-antenna") if name in self.schemes)
-        return {name: budget_of(*known, name == "per-antenna") for name in names}
+        return {name: table_budget(*known, name == "per-antenna") for name in names}
 
     def _describe(self, streams: Array) -> None:
         self.streams, bandwidth = streams, self.scenario.network.bandwidth

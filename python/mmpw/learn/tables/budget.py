@@ -41,7 +41,7 @@ def most_converters(multipliers: int, antennas: int) -> int:
     return min((multipliers + antennas) // (antennas + 1), antennas)
 
 
-def budget_of(settings: NetworkSettings, antennas: int, per_antenna: bool = False) -> Budget:
+def table_budget(settings: NetworkSettings, antennas: int, per_antenna: bool = False) -> Budget:
     """With what [hardware] leaves open filled in. It refuses one that is too small."""
     converters, multipliers = settings.hardware.converters, settings.hardware.multipliers
     usual = min(converters or _USUAL_CONVERTERS, antennas)

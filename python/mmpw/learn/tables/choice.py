@@ -22,7 +22,7 @@ _CHANGE_RIDGE = 1e-4
 _PATTERN_RIDGE = 1e-3
 #: Against the error, what a change of 1 costs: of the lanes' mean, and of their differences. The
 #: curvature is of the mean lane, and does not know that each has an x of its own.
-_LANE_CAUTIONS = (0.1, 2.0)
+_LANE_CAUTIONS = (0.03, 0.3)
 
 
 class Choice(NamedTuple):

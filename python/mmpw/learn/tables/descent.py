@@ -97,15 +97,14 @@ class _Units:
         self._start, free = start, start.free
         columns = curvature.columns(start.branches)[free]
         signals = np.broadcast_to(signals_of(start.branches)[:, None], free.shape)[free]
-        pairs, held = (
-            np.ix_(columns, columns),
-            np.diag(np.broadcast_to(stiffness, free.shape)[free]),
-        )
+        held = np.diag(np.broadcast_to(stiffness, free.shape)[free])
         held = np.array([held, 0 * held])
-        each, beam = curvature.each[:, *pairs], curvature.beam[:, *pairs]
+        each, beam = (
+            gram[:, columns[:, None], columns] for gram in (curvature.each, curvature.beam)
+        )
         weights = start.weights if start.lanes == 1 else np.ones((1, 1))
-        sides = [(columns, signals)] * 2
-        whole = np.array([curvature.between(weights, *sides, half) for half in range(2)])
+        side = columns, signals
+        whole = np.array([curvature.between(weights, side, side, half) for half in range(2)])
         self._tables = _Whitener(start.lanes, whole + held, each + held)
         shared = start.shapes[0][free][:, None] * (signals[:, None] == 1 + np.arange(start.shared))
         each, beam = (

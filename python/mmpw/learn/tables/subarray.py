@@ -103,6 +103,8 @@ class SubarrayLearner:
         self, seen: Seen, share: float, choose: Choose, budget: Budget, loudest: float = 0
     ) -> Step:
         """`share` of the way. The tables reach as far as a stream's peak of `loudest` needs."""
+        if choose is Choose.FIRST_STAGE:
+            self._mixing = Mixing.none(len(seen.core.weights))
         misses, sent, (error, passed_on) = seen.misses(), seen.core, seen.errors
         if not self._amplifiers or not error / _MOVED < self._modelled_at < error * _MOVED:
             self._amplifiers = Amplifiers.fitted(seen.updates, self._untreated, self.emphasis)

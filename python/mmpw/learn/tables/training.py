@@ -13,7 +13,7 @@ from ...settings import NetworkSettings
 from ..plant import Plant
 from ..status import Listener
 from ..target_drives import DriveUpdates, crosstalk_streams
-from .budget import Budget, budget_of
+from .budget import Budget, table_budget
 from .core import Core
 from .emphasis import Emphasis
 from .subarray import Choose, Seen, Step, SubarrayLearner
@@ -45,11 +45,8 @@ class TableLearner:
         self._inputs = [[k, *crosstalk_streams(array, k)] for k in range(array.subarrays)]
         self._untreated = untreated = hear(self._set(self._idle(apart=False)))
         radio, room = plant.brief.radio, amplitude(settings.tuning.peak_room_db)
-        known = (
-            room,
-            plant.full_scale or (radio and radio.full_scale),
-            lambda: listener().checkpoint(),
-        )
+        most = plant.full_scale or (radio.full_scale if radio else None)
+        known = room, most, lambda: listener().checkpoint()
         self._played: tuple[list[Seen], CoefficientSet | None] = [], None
         self._learners = [
             SubarrayLearner(own, Emphasis.of(settings, own[0].streams[k]), *known)
@@ -57,7 +54,7 @@ class TableLearner:
         ]
 
     def trained(self, per_antenna: bool) -> CoefficientSet:
-        budget = budget_of(self._settings, self._array.elements, per_antenna)
+        budget = table_budget(self._settings, self._array.elements, per_antenna)
         (found,) = self.within([budget._replace(converters=min(budget.converters, self._antennas))])
         return found
 
