@@ -67,6 +67,7 @@ def couplers():
 
 
 def tables():
+    wait_for(trained, 600)
     paper_diagram("tables")
     frames = graph.radiation.before(), graph.radiation.frame()
     before, after = (frame.figures["sector_acpr_db"] for frame in frames)

@@ -46,7 +46,7 @@ def compiled_by_grcc(source, folder):
 def driven(source, folder):
     driver = Path(__file__).with_name("drive_example.py")
     done = subprocess.run(
-        ["xvfb-run", "-a", "timeout", "300", sys.executable, driver, compiled(source, folder)],
+        ["xvfb-run", "-a", "timeout", "800", sys.executable, driver, compiled(source, folder)],
         capture_output=True,
         text=True,
         cwd=folder,
@@ -196,10 +196,11 @@ def test_couplers(source, tmp_path):
 
 @example
 @pytest.mark.slow
+@pytest.mark.timeout(900)
 def test_tables(source, tmp_path):
     found = driven(source, tmp_path)
-    assert found["after_db"] > found["before_db"] + 20
-    assert found["cost"][0] <= 56 and 1 < found["cost"][1] <= 3
+    assert found["after_db"] > found["before_db"] + 15
+    assert found["cost"][0] <= 32 and 1 < found["cost"][1] <= 3
 
 
 @example

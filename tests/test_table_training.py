@@ -198,7 +198,7 @@ def test_an_amplifier_with_nothing_to_undo_gets_no_multiplier():
 @pytest.mark.slow
 @pytest.mark.timeout(900)
 def test_the_cheapest_transmitter_passes_and_its_neighbour_below_does_not(tmp_path):
-    keys = FOUR | COUPLERS | hardware(2, 14) | {"array.elements": 2, "training.symbols": 1}
+    keys = FOUR | COUPLERS | hardware(2, 14) | {"array.elements": 3, "training.symbols": 1}
     results = json_of("simulate", *settings(keys), "--cheapest", 12, "--out", tmp_path)
     answer, points = results["cheapest"], results["cheapest"]["points"]
     figures = results["schemes"]["cheapest"]

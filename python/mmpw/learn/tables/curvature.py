@@ -28,7 +28,7 @@ _FIRST_STAGE_CAUTION = 1.3
 #: It costs next to nothing there, but a large one would outrun the amplifier's model.
 _EACH_CAUTION = 0.5
 #: What a table is expected to have: second differences of its values, and a mean size.
-_USUAL_BEND, _USUAL_SIZE = 0.015, 0.1
+_USUAL_BEND, _USUAL_SIZE = 0.008, 0.1
 
 
 class Surroundings(NamedTuple):

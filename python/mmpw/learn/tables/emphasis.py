@@ -13,7 +13,7 @@ from ...settings import NetworkSettings
 
 #: Against the adjacent channels: the beam's error in the channel, and each antenna's own there;
 #: what lies past the adjacent channels; and with several carriers, what is not beside the outer ones.
-_BEAM_DB, _EACH_DB, _FAR_DB, _OUTER_DB = -14.0, -49.0, -17.0, -5.0
+_BEAM_DB, _EACH_DB, _FAR_DB, _OUTER_DB = -16.0, -49.0, -17.0, -7.0
 _UNSETTLED, _FADE = 128, 256
 
 

@@ -23,7 +23,7 @@ _CHOICES = (Choose.FIRST_STAGE, Choose.SHARED, Choose.BRANCHES, Choose.CONVERTER
 #: A step is taken back if the error is then this many times what it was.
 _WORSE = 1.1
 #: Steps end when they gain no more than this many times what noise would, or this share of the error.
-_SETTLED, _LEAST_SHARE = 4, 0.05
+_SETTLED, _SMALL_SHARE = 4, 0.05
 #: A short last step averages the receiver's noise over two captures.
 _AVERAGING = 0.5
 
@@ -134,7 +134,7 @@ class TableLearner:
             if better := size.accepts(new.error, old.error):
                 size.recover()
             kept.append(new if better else old)
-            small = step.gain < max(_SETTLED * step.by_noise, _LEAST_SHARE * old.error)
+            small = step.gain < max(_SETTLED * step.by_noise, _SMALL_SHARE * old.error)
             settled &= small if better else size.exhausted
         if kept == result:
             self._played = kept, trial
