@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from unittest import mock
 
 import numpy as np
 from cases import LENGTH, Case, agree, buffer_like, fastest, timed
@@ -9,6 +10,7 @@ from gnuradio import mmpw
 from gnuradio.mmpw import _native
 from gnuradio.mmpw.datapath import splines
 from gnuradio.mmpw.datapath.tables import Tables
+from gnuradio.mmpw.learn.tables import subarray
 from gnuradio.mmpw.learn.tables.budget import Budget
 from gnuradio.mmpw.model.units import Array
 from gnuradio.mmpw.plants.model import Training
@@ -20,7 +22,9 @@ def trained(scenario: mmpw.Scenario) -> mmpw.CoefficientSet:
     """On the benchmark's own amplifiers."""
     model = mmpw.CoupledArray(scenario.amplifiers, scenario.array.paths)
     known = scenario.array, model, scenario.terms, scenario.network, scenario.training_streams()
-    (chosen,) = Training.on_model(*known).table_learner.within([BUDGET], all_converters=True)
+    # On these amplifiers the last branches gain so little that the learner would save them.
+    with mock.patch.multiple(subarray, _LEAST_SHARE=0, SIGNIFICANT=0):
+        (chosen,) = Training.on_model(*known).table_learner.within([BUDGET], all_converters=True)
     return chosen
 
 
@@ -80,7 +84,7 @@ def cases(
 ) -> Iterator[Case]:
     """`chosen` is by default trained here."""
     chosen = chosen or trained(scenario)
-    each = [subarray.cost[:2] for subarray in chosen.datapath.subarrays]
+    each = [one.cost[:2] for one in chosen.datapath.subarrays]
     full = all(
         cost >= BUDGET.multipliers - 4 and count == BUDGET.converters for cost, count in each
     )
