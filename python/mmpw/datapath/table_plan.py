@@ -45,7 +45,8 @@ def tables_of(subarray: Subarray, streams: int) -> Tables:
     def followed(table: Table) -> tuple[int, int]:
         envelope, late = table.inputs[0], 0
         while isinstance(envelope, Delay):
-            envelope, late = envelope.inputs[0], late + envelope.samples
+            late += envelope.samples
+            envelope = envelope.inputs[0]
         if not isinstance(envelope, Envelope) or envelope.exponent != 1:
             raise InputError("a Table must follow the magnitude of a signal")
         signal, delay, _ = tap(envelope.inputs[0])
