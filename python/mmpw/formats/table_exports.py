@@ -8,7 +8,7 @@ from ..datapath import splines
 from ..datapath.fixed_point import FixedTables
 from ..model.units import Array
 
-#: Read with linear interpolation, these stay some 100 dB from the spline.
+#: Hardware reads between them by linear interpolation.
 TABLE_ENTRIES = 512
 
 
