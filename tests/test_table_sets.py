@@ -191,6 +191,9 @@ def test_a_bypass_leaves_the_common_signal():
     chosen, s = table_set(bypass=True), noise(1, 2, 600)
     wanted = converters_by_definition(chosen.tables[0], s)[0] * array_of(8).phase_shifters[:8, None]
     assert error_db(chosen.drives(s)[:8], wanted) < -115 and chosen.datapath.cost.converters == 1
+    converters = through(mmpw.transmitter(chosen, converters=3), *s)[0]
+    assert not converters[1:3].any()
+    assert error_db(converters[0], wanted[0] / array_of(8).phase_shifters[0]) < -115
 
 
 @pytest.mark.parametrize("limits", [(1.0, 10), (10, -6)], ids=["peaks", "mean power"])

@@ -55,17 +55,22 @@ network plain_sum(int terms, std::size_t chains)
     return result;
 }
 
-//! A chain for each element. Bypassed, all take just the first converter, if that is common to
-//! them.
-network analogue_sums(const subarray_tables& tables, int elements, bool bypassed)
+//! A bypass leaves just the first converter, if all the elements take that as it is.
+int converters_in_use(const subarray_tables& tables, bool bypass)
+{
+    for (std::size_t n = 0; n < tables.weights.size(); n += tables.converters)
+        bypass &= tables.weights[n] == sample(1);
+    return bypass ? 1 : tables.converters;
+}
+
+//! A chain for each element, from the first `used` converters.
+network analogue_sums(const subarray_tables& tables, int elements, int used)
 {
     const int width = tables.converters;
-    for (int n = 0; n < elements; ++n)
-        bypassed &= tables.weights[n * width] == sample(1);
     network result{{}, {}, false, {}};
     for (int n = 0; n < elements; ++n) {
         network::node sum{width + int(result.nodes.size()), {}};
-        for (int source = 0; source < (bypassed ? 1 : width); ++source)
+        for (int source = 0; source < used; ++source)
             if (const sample weight = tables.weights[n * width + source]; weight != sample())
                 sum.inputs.push_back({source, weight != sample(1), weight});
         if (sum.inputs.empty())
@@ -140,8 +145,9 @@ transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
             check_values("the converters' weights", subarray.tables.weights, elements * own);
             const reach of_tables = tables.emplace_back(subarray.tables, subarrays).span;
             span = {std::max(span.back, of_tables.back), std::max(span.ahead, of_tables.ahead)};
-            weighted.back() = analogue_sums(subarray.tables, elements, false);
-            bypassed.back() = analogue_sums(subarray.tables, elements, true);
+            const int used = converters_in_use(subarray.tables, set.bypass);
+            tables.back().converters.resize(used);
+            weighted.back() = bypassed.back() = analogue_sums(subarray.tables, elements, used);
             std::iota(chain_of_element.back().begin(), chain_of_element.back().end(), 0);
         }
         converters = std::max<int>(converters, own ? own : subarray.chain_signals.size());
