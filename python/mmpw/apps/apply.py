@@ -30,7 +30,7 @@ from ..model.signal_path import Bench, Read, SignalPath
 from ..model.terms import LINEAR, crosstalk_inputs, lead_of
 from ..model.units import Array, limited, rates_differ
 from ..settings import RadioSettings
-from ..studies.flowgraphs import connect_networks, run_to_end
+from ..studies.flowgraphs import connect_networks, connect_whole, run_to_end
 from . import options as shared
 from .levels import check_rate, level_scales, start_of
 
@@ -164,13 +164,11 @@ def _to_converters(
     (source, length), size = _source_for(chosen, streams), len(streams) * chosen.elements
     if len(radio.phases_deg) not in (0, size):
         raise InputError(f"radio.tx_phases_deg needs a value for each of {size} amplifiers")
-    transmitter = _native.transmitter(chosen)
     limits = radio.full_scale, radio.max_power_db
     limiter = _native.drive_limiter(size, *limits, [], radio.phases_deg)
     graph, sink = gr.top_block("mmpw apply"), write_sink(_writer(file), 1, [1] * size)
-    for k in range(len(streams)):
-        graph.connect((source, k), (transmitter, k))
-    graph.connect(transmitter, limiter)
+    chain = connect_whole(graph, [(source, k) for k in range(len(streams))], chosen)
+    graph.connect(chain.beamformer, limiter)
     for channel in range(size):
         graph.connect((limiter, channel), (sink, channel))
     _stream(graph, source, sink, length)
@@ -194,16 +192,14 @@ def _through_networks(
     (source, length), count = _source_for(chosen, streams), len(streams)
     chains, most = _chains(chosen), chosen.cost.rf_chains
     graph, write = gr.top_block("mmpw apply"), _writer(file, peak, back.repeat(chains))
+    ports = [(source, k) for k in range(count)]
     if chosen.tables:
         used = np.flatnonzero(np.arange(most) < np.array(chains)[:, None])
         sink = write_sink(lambda items: write(items[:, used]), count * most, [count * most])
-        transmitter = _native.transmitter(chosen, most)
-        for k in range(count):
-            graph.connect((source, k), (transmitter, k))
-        graph.connect(transmitter, sink)
+        graph.connect(connect_whole(graph, ports, chosen, most).beamformer, sink)
         return _stream(graph, source, sink, length)
     chosen, sink = replace(chosen, chain_ports=most), write_sink(write, most, chains)
-    networks = connect_networks(graph, [(source, k) for k in range(count)], chosen)[-count:]
+    networks = connect_networks(graph, ports, chosen)[-count:]
     for k, network in enumerate(networks):
         graph.connect(network, (sink, k))
     return _stream(graph, source, sink, length)

@@ -16,6 +16,7 @@ from ..formats.scenario import Scenario
 from ..formats.scenario_file import named_files
 from ..learn.schemes import check_schemes
 from ..learn.session import Session
+from ..processors import usable_cores
 from ..studies.simulating import schemes_for
 from ..studies.simulation import plants_for
 from . import options as shared
@@ -60,7 +61,7 @@ def run(options: argparse.Namespace) -> None:
     if scenario.network.search:
         first = entry(grid[len(grid) // 2])
     # The fits spend their time in kernels and BLAS, outside the interpreter's lock.
-    pool = ThreadPoolExecutor(min(shared.usable_cores(), _MOST_THREADS))
+    pool = ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS))
     try:
         with shared.progress_bar(len(grid), iterable=pool.map(entry, grid), smoothing=0) as entries:
             book = Codebook.of(entries)

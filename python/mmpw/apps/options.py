@@ -19,7 +19,7 @@ from ..formats.samples.writing import SampleFile
 from ..formats.scenario import Scenario, load_scenario
 from ..formats.scenario_file import parse_overrides
 from ..learn.schemes import SCHEMES, scheme_names
-from ..processors import usable_cores as usable_cores
+from ..processors import usable_cores as usable_cores  # released under this path
 
 #: In a usage, these stand for numbers.
 _NUMBERS: dict[str, Any] = {"N": int, "K": int, "X": float, "HZ": float, "P": float, "S": float}

@@ -7,6 +7,7 @@ from ..errors import RunError, caution, check_whole
 from ..formats.files import user_path
 from ..formats.scenario_file import parse_overrides
 from ..formats.sweeps import SweepFolder
+from ..processors import usable_cores
 from . import cluster
 from . import options as shared
 from .grid import Grid, parse_vary
@@ -27,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    vary, cores = parse_vary(options.vary), shared.usable_cores()
+    vary, cores = parse_vary(options.vary), usable_cores()
     workers = cores if options.workers is None else options.workers
     check_whole("--workers", workers, 1, 1024)
     grid = Grid(options.scenario, parse_overrides(options.set), vary, shared.schemes_of(options))

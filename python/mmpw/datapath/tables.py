@@ -1,6 +1,6 @@
 """One subarray's predistorter of look-up tables: its branches, and its converters' weights."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -54,6 +54,11 @@ class Branch(NamedTuple):
         if self.has_table:
             parts.append(f"T(|{delayed(signals[self.envelope], self.envelope_delay)}|)")
         return " ".join(parts)
+
+
+def rows_of(branches: Iterable[Branch]) -> Array:
+    """As the kernels take them."""
+    return np.array(list(branches), np.int32).reshape(-1, len(Branch._fields))
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +130,7 @@ class Tables:
 
     def run(self, streams: Array) -> Array:
         """A row for each converter, on the kernel. The first stages are silent past the streams' ends."""
-        rows, signals = np.array(self.branches, np.int32).reshape(-1, len(Branch._fields)), streams
+        rows, signals = rows_of(self.branches), streams
         first = rows[:, 0] < self.first_stages
         if self.first_stages:
             known = rows[first], self.values[first], self.spans[: self.streams]

@@ -18,7 +18,7 @@ from .design import Designer
 from .learner import CannotFit, Learner
 from .networks import Layout, fully_featured, given, low_complexity, per_element
 from .status import Fallback
-from .tables.budget import table_budget
+from .tables.budget import Budget, table_budget
 
 #: Past these sizes a fit would take hours or many gigabytes.
 MAX_TERMS_IN_ALL, _MOST_WEIGHTS, _MOST_DESIGNED = 4096, 6144, 128
@@ -45,6 +45,12 @@ class PaperScheme(Scheme):
 
 class TableScheme(Scheme):
     """It makes look-up tables within [hardware], and reads neither [dpd] nor a network's budget."""
+
+    per_antenna = False
+
+
+class PerAntennaScheme(TableScheme):
+    per_antenna = True
 
 
 def _untreated(learner: Learner) -> CoefficientSet:
@@ -107,7 +113,7 @@ SCHEMES = {
         "look-up tables on a few converters, of which each antenna takes a weighted sum",
         Learner.tables,
     ),
-    "per-antenna": TableScheme(
+    "per-antenna": PerAntennaScheme(
         "a converter and look-up tables for each antenna, with as many multipliers as tables",
         partial(Learner.tables, per_antenna=True),
     ),
@@ -121,8 +127,20 @@ def designers(training: Learner) -> list[Designer]:
 
 def runs_on_beams_alone(name: str, array: AntennaArray) -> bool:
     """Tables then have one converter, which is all that `per-antenna` needs for one antenna."""
-    on_one = isinstance(SCHEMES[name], TableScheme) and (name == "tables" or array.elements == 1)
-    return on_one or isinstance(SCHEMES[name], BeamScheme)
+    if isinstance(scheme := SCHEMES[name], TableScheme):
+        return not scheme.per_antenna or array.elements == 1
+    return isinstance(scheme, BeamScheme)
+
+
+def table_budgets(
+    names: Iterable[str], array: AntennaArray, settings: NetworkSettings
+) -> dict[str, Budget]:
+    """What those that make tables are allowed. It refuses a budget that is too small."""
+    return {
+        name: table_budget(settings, array.elements, scheme.per_antenna)
+        for name in names
+        if isinstance(scheme := SCHEMES.get(name), TableScheme)
+    }
 
 
 def fits_converters(name: str, array: AntennaArray, settings: NetworkSettings) -> bool:
@@ -148,10 +166,7 @@ def usual_schemes(
 ) -> tuple[str, ...]:
     """The default ones, but for any that a budget rules out and that nobody has asked for."""
     names = list(default_schemes(settings, with_model))
-    if (
-        not array.elements <= (settings.hardware.multipliers or array.elements)
-        or array.elements == 1
-    ):
+    if not 1 < array.elements <= (settings.hardware.multipliers or array.elements):
         names.remove("per-antenna")
     return tuple(
         name for name in names if not on_hardware or fits_converters(name, array, settings)
@@ -178,7 +193,7 @@ def check_needs(
             needs = "given terms; with dpd.search" if with_model else needs
             raise InputError(f"{name} needs {needs}, choose from {', '.join(possible)}")
         if isinstance(SCHEMES[name], TableScheme):
-            table_budget(settings, array.elements, per_antenna=name == "per-antenna")
+            table_budgets([name], array, settings)
             continue
         weights, scheme = array.elements * (settings.search or count), SCHEMES[name]
         for what, size, most in (

@@ -48,9 +48,11 @@ def connect_networks(graph: Any, sources: Sequence[Any], initial: CoefficientSet
     return [estimator, *predistorters, *networks]
 
 
-def connect_whole(graph: Any, sources: Sequence[Any], initial: CoefficientSet) -> Chain:
-    """The one block that takes any set, tables too."""
-    transmitter = _native.transmitter(initial)
+def connect_whole(
+    graph: Any, sources: Sequence[Any], initial: CoefficientSet, converters: int = 0
+) -> Chain:
+    """The one block that takes any set, tables too. With `converters`, it stops at so many."""
+    transmitter = _native.transmitter(initial, converters)
     for k, source in enumerate(sources):
         graph.connect(source, (transmitter, k))
     return Chain([transmitter], transmitter)

@@ -14,8 +14,9 @@ from ..errors import InputError, about, caution, keeping_cautions
 from ..formats.documents import document
 from ..formats.setup import Setup
 from ..learn import status as news
+from ..learn.schemes import table_budgets
 from ..learn.status import FellBack, Observed, Refined, RolledBack, Status
-from ..learn.tables.budget import Budget, table_budget
+from ..learn.tables.budget import Budget
 from ..measure import limits
 from ..measure.limits import Limits, equalised_error_percent, equalised_evm_percent
 from ..measure.radiation import Radiation, evm_percent
@@ -77,9 +78,7 @@ class Study(ABC):
     @property
     def budgets(self) -> dict[str, Budget]:
         """What each scheme of tables was allowed."""
-        known = self.scenario.network, self.scenario.array.elements
-        names = (name for name in ("tables", "per-antenna") if name in self.schemes)
-        return {name: table_budget(*known, name == "per-antenna") for name in names}
+        return table_budgets(self.schemes, self.scenario.array, self.scenario.network)
 
     def _describe(self, streams: Array) -> None:
         self.streams, bandwidth = streams, self.scenario.network.bandwidth

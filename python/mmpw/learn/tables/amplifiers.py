@@ -11,12 +11,12 @@ from scipy import fft
 
 from ...capture.paths import slope_of
 from ...datapath import splines
-from ...datapath.tables import Branch
+from ...datapath.tables import Branch, rows_of
 from ...fitting.least_squares import project
 from ...model.units import Array
 from ..target_drives import DriveUpdate
 from .emphasis import Emphasis, around_peak, fade
-from .stage import SHAPES, Columns, Stage, copies_of, rows_of
+from .stage import SHAPES, Columns, Stage, copies_of
 
 _MEMORY = ((1, 1), (-1, -1), (2, 2), (0, 1), (0, -1), (0, 3), (1, 0), (-1, 0))
 #: Each branch, and how many of the shapes it has.

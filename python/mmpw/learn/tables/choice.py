@@ -8,13 +8,13 @@ import numpy as np
 from scipy import linalg
 
 from ...datapath import splines
-from ...datapath.tables import Branch
+from ...datapath.tables import Branch, rows_of
 from ...fitting.group_selection import GroupProblem, Selection
 from ...model.units import Array
 from .core import FIRST, Core
 from .curvature import Curvature, signals_of
 from .objective import Objective, Slopes
-from .stage import Stage, rows_of
+from .stage import Stage
 
 #: Against a unit diagonal, what a change costs: it holds down what the curvature cannot foresee.
 _CHANGE_RIDGE = 1e-4

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ...datapath import splines
-from ...datapath.tables import Branch, Tables
+from ...datapath.tables import Branch, Tables, rows_of
 from ...model.units import Array
-from .stage import ENVELOPE, SHAPES, SIGNAL, SUM, Stage, copies_of, in_shapes, rows_of
+from .stage import ENVELOPE, SHAPES, SIGNAL, SUM, Stage, copies_of, in_shapes
 
 #: A branch's sum: the first stage, and the common signal. The shared signals follow.
 FIRST, COMMON = 0, 1

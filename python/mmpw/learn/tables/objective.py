@@ -1,6 +1,7 @@
 """What a change of a subarray's tables would leave of the error that was measured."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -83,6 +84,7 @@ class Misses:
         weights = np.sqrt(self._weights[0] / self._bins).astype(np.complex64)
         return fft.fft((rows * self.window)[:-1], self._bins) * weights
 
+    @cached_property
     def energies(self) -> Array:
         """As measured: of all rows, and of what the antennas have in common."""
         powers = np.abs(fft.fft(self.errors * self.window, self._bins)) ** 2 / self._bins
@@ -97,7 +99,7 @@ def misses_of(updates: Sequence[DriveUpdate], emphasis: Emphasis) -> list[Misses
 
 def measured_errors(misses: Sequence[Misses]) -> tuple[float, float]:
     """In all, and what is left of that in a mean over the antennas that were heard together."""
-    total, common = sum(one.energies() for one in misses) / sum(one.energy for one in misses)
+    total, common = sum(one.energies for one in misses) / sum(one.energy for one in misses)
     return total, max(common, total / len(misses[0].places))
 
 
@@ -123,12 +125,7 @@ class Objective:
         share: float,
         mixing: Mixing,
     ) -> None:
-        self.misses, self.amplifiers, self._limiter, self.mixing = (
-            misses,
-            amplifiers,
-            limiter,
-            mixing,
-        )
+        self.misses, self._limiter, self._mixing = misses, limiter, mixing
         self._stages = [amplifiers.stage(one.places, means=1) for one in misses]
         self.energy = sum(one.energy for one in misses)
         self._sent = [self._outputs(sent, n) for n in range(len(misses))]
@@ -144,11 +141,11 @@ class Objective:
         """Once `core` has been measured. That tells only if all were heard on the same samples again."""
         before, after = self.misses[0], later[0]
         if len(later) > 1 or not np.array_equal(before.inputs, after.inputs):
-            return self.mixing
+            return self._mixing
         changes = self._outputs(core, 0) - self._sent[0], after.errors - before.errors
         foretold, measured = (before.beside(change * after.window) for change in changes)
-        noise = _BY_CHANCE * after.energies()[0] / foretold.shape[1]
-        return self.mixing.after(foretold, measured, noise)
+        noise = _BY_CHANCE * after.energies[0] / foretold.shape[1]
+        return self._mixing.after(foretold, measured, noise)
 
     @staticmethod
     def mix(core: Core, misses: Misses) -> Array:
@@ -164,10 +161,10 @@ class Objective:
             held = self._limiter.apply(drives)
             errors = stage.run(drives)
             errors -= sent
-            errors[:-1] = self.mixing.of(errors[:-1])
+            errors[:-1] = self._mixing.of(errors[:-1])
             errors += aim
             energy, pulls = misses.weighted(errors)
-            pulls[:-1] = self.mixing.back(pulls[:-1])
+            pulls[:-1] = self._mixing.back(pulls[:-1])
             pulls = stage.pull_back(drives, pulls, values=False)[1]
             self._limiter.pull_back(drives, pulls, *held)
             shapes, on_x = core.pull_back(signals, mix.conj().T @ pulls)

@@ -1,6 +1,5 @@
 """Sums of branches on whole signals, forward and backward, and the shapes that tables are made of."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,10 +29,6 @@ SHAPES, ROUGHNESS = _shapes()
 
 def in_shapes(values: Array) -> Array:
     return values @ SHAPES.T / splines.VALUES
-
-
-def rows_of(branches: Iterable[Branch]) -> Array:
-    return np.array(list(branches), np.int32).reshape(-1, len(Branch._fields))
 
 
 def copies_of(rows: Array, copies: int, own_signal: int, sums: int = 1) -> Array:

@@ -49,6 +49,8 @@ class Step(NamedTuple):
     #: By how much it should lower the error, and by how much noise alone would seem to.
     gain: float
     by_noise: float
+    #: What foretold that.
+    objective: Objective
 
 
 class Seen:
@@ -57,13 +59,14 @@ class Seen:
     def __init__(self, core: Core, updates: Sequence[DriveUpdate], emphasis: Emphasis) -> None:
         self.core, self.updates, self._emphasis = core, updates, emphasis
 
+    @cached_property
     def misses(self) -> list[Misses]:
         return misses_of(self.updates, self._emphasis)
 
     @cached_property
     def errors(self) -> tuple[float, float]:
         """In all, and the part of it that noise of one capture can pass on to a table."""
-        return measured_errors(self.misses())
+        return measured_errors(self.misses)
 
     @property
     def error(self) -> float:
@@ -91,13 +94,11 @@ class SubarrayLearner:
         self._amplifiers: Amplifiers | None = None
         self._of_chosen: Curvatures | None = None
         self._of_candidates: Curvature | None = None
-        self._last: Objective | None = None
         self._modelled_at = 0.0
 
-    def observe(self, result: Seen) -> None:
-        """What its last step led to, whether that is kept or not."""
-        if self._last:
-            self._mixing, self._last = self._last.mixing_after(result.core, result.misses()), None
+    def observe(self, step: Step, result: Seen) -> None:
+        """What a step led to, whether that is kept or not."""
+        self._mixing = step.objective.mixing_after(result.core, result.misses)
 
     def step(
         self, seen: Seen, share: float, choose: Choose, budget: Budget, loudest: float = 0
@@ -105,7 +106,7 @@ class SubarrayLearner:
         """`share` of the way. The tables reach as far as a stream's peak of `loudest` needs."""
         if choose is Choose.FIRST_STAGE:
             self._mixing = Mixing.none(len(seen.core.weights))
-        misses, sent, (error, passed_on) = seen.misses(), seen.core, seen.errors
+        misses, sent, (error, passed_on) = seen.misses, seen.core, seen.errors
         if not self._amplifiers or not error / _MOVED < self._modelled_at < error * _MOVED:
             self._amplifiers = Amplifiers.fitted(seen.updates, self._untreated, self.emphasis)
             self._modelled_at, self._of_chosen = error, None
@@ -114,7 +115,7 @@ class SubarrayLearner:
         most = min(MOST_EXPANSION * max(peak, loudest), self._full_scale)
         limiter = Limiter(most, sent.lanes == 1 and budget.converters < len(sent.weights))
         objective = Objective(misses, sent, self._amplifiers, limiter, share, self._mixing)
-        self._last, mixing = objective, self._mixing if sent.lanes == 1 else None
+        mixing = self._mixing if sent.lanes == 1 else None
         independent = self.emphasis.independent(sum(one.inputs.shape[1] for one in misses))
         held = share * stiffness(error, independent)
         by_chance = share**2 * passed_on / independent * sent.lanes
@@ -124,12 +125,12 @@ class SubarrayLearner:
 
         def improved(start: Core) -> Step:
             if not start.branches:
-                return Step(start, 0, 0)
+                return Step(start, 0, 0, objective)
             if not self._of_chosen or sent.in_first.all() or np.any(start.spans != sent.spans):
                 self._of_chosen = Curvatures(start, splines.VALUES, around)
             curvature = replace(self._of_chosen.of(start.branches), mixing=mixing)
             found, after = descended(start, objective, curvature, held, self._checkpoint)
-            return Step(found, before - after, by_chance * int(found.free.sum()))
+            return Step(found, before - after, by_chance * int(found.free.sum()), objective)
 
         if choose is Choose.NOTHING:
             return improved(core)

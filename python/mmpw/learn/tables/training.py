@@ -95,7 +95,7 @@ class TableLearner:
         shares = [size] * len(cores)
         steps = self._steps(self._seen(cores, updates), shares, Choose.NOTHING, budget, loudest)
         made = self._set([step.core for step in steps]).subarrays
-        change, by_noise = np.max([step[1:] for step in steps], axis=0)
+        change, by_noise = np.max([(step.gain, step.by_noise) for step in steps], axis=0)
         return replace(last, subarrays=made), float(change), float(by_noise) / size**2
 
     def _from_nothing(self, budget: Budget, all_converters: bool) -> list[Seen]:
@@ -128,7 +128,7 @@ class TableLearner:
         steps = self._steps(seen, [share * size.size for size in sizes], choose, budget)
         cores = [step.core for step in steps]
         result = self._seen(cores, self._hear(trial := self._set(cores)))
-        side_by_side(SubarrayLearner.observe, self._learners, result)
+        side_by_side(SubarrayLearner.observe, self._learners, steps, result)
         kept, settled = [], True
         for old, new, step, size in zip(seen, result, steps, sizes):
             if better := size.accepts(new.error, old.error):
