@@ -17,65 +17,78 @@ namespace gr::mmpw::kernel::HWY_NAMESPACE
 constexpr int ahead = 12;                                // items
 constexpr int across = 2 * fan_out::panel_width / lanes; // vectors in a panel
 
-template <int Samples>
-HWY_INLINE void write_panel(const fan_out::panel& panel, fixed_rows<tile> signals, sample* items,
+//! So many panels side by side, which must be alike but for their factors.
+template <int Samples, int Panels>
+HWY_INLINE void write_panel(const fan_out::panel* panels, fixed_rows<tile> signals, sample* items,
                             std::ptrdiff_t pitch)
 {
-    vec sums[Samples][across];
-    unrolled<Samples>([&](int i) HWY_ATTR { fetch_early(items + (i + ahead) * pitch); });
-    if (panel.common >= 0) {
-        const row common = signals[panel.common];
-        unrolled<Samples, across>([&](int i, int v) HWY_ATTR {
+    constexpr int wide = Panels * across;
+    vec sums[Samples][wide];
+    unrolled<Samples, Panels>([&](int i, int n) HWY_ATTR {
+        fetch_early(items + (i + Panels * ahead) * pitch + n * fan_out::panel_width);
+    });
+    if (panels->common >= 0) {
+        const row common = signals[panels->common];
+        unrolled<Samples, wide>([&](int i, int v) HWY_ATTR {
             const vec re = splat(common.re[i]), im = splat(common.im[i]);
             sums[i][v] = lanes == 1 && v % 2 ? im : hn::OddEven(im, re);
         });
     } else {
-        unrolled<Samples, across>([&](int i, int v) HWY_ATTR { sums[i][v] = splat(0.0f); });
+        unrolled<Samples, wide>([&](int i, int v) HWY_ATTR { sums[i][v] = splat(0.0f); });
     }
-    const auto add_part = [&](const float* part, const float* factors) HWY_ATTR {
-        vec weights[across];
-        unrolled<across>([&](int v) HWY_ATTR { weights[v] = load(factors + v * lanes); });
-        unrolled<Samples, across>([&](int i, int v) HWY_ATTR {
-            sums[i][v] = hn::MulAdd(weights[v], splat(part[i]), sums[i][v]);
+    const fan_out::factors* weights[Panels];
+    unrolled<Panels>([&](int n) HWY_ATTR { weights[n] = panels[n].weights.data(); });
+    const auto add_part = [&](const float* part, auto half) HWY_ATTR {
+        vec factors[wide];
+        unrolled<wide>([&](int v) HWY_ATTR {
+            factors[v] = load(&(weights[v / across]->*half)[v % across * lanes]);
+        });
+        unrolled<Samples, wide>([&](int i, int v) HWY_ATTR {
+            sums[i][v] = hn::MulAdd(factors[v], splat(part[i]), sums[i][v]);
         });
     };
-    const fan_out::factors* weight = panel.weights.data();
-    for (const int source : panel.sources) {
-        add_part(signals[source].re, weight->first.data());
-        add_part(signals[source].im, weight++->second.data());
+    for (const int source : panels->sources) {
+        add_part(signals[source].re, &fan_out::factors::first);
+        add_part(signals[source].im, &fan_out::factors::second);
+        unrolled<Panels>([&](int n) HWY_ATTR { ++weights[n]; });
     }
-    if (!panel.shifted)
-        return unrolled<Samples, across>([&](int i, int v) HWY_ATTR {
+    if (!panels->shifted)
+        return unrolled<Samples, wide>([&](int i, int v) HWY_ATTR {
             store(sums[i][v], reinterpret_cast<float*>(items + i * pitch) + v * lanes);
         });
-    unrolled<Samples, across>([&](int i, int v) HWY_ATTR {
+    unrolled<Samples, wide>([&](int i, int v) HWY_ATTR {
+        const auto& [first, second] = panels[v / across].shifters;
         const vec swapped = lanes == 1 ? sums[i][v ^ 1] : hn::Reverse2(floats(), sums[i][v]);
-        const vec straight = hn::Mul(load(&panel.shifters.first[v * lanes]), sums[i][v]);
-        store(hn::MulAdd(load(&panel.shifters.second[v * lanes]), swapped, straight),
+        const vec straight = hn::Mul(load(&first[v % across * lanes]), sums[i][v]);
+        store(hn::MulAdd(load(&second[v % across * lanes]), swapped, straight),
               reinterpret_cast<float*>(items + i * pitch) + v * lanes);
     });
 }
 
 //! From sample `t` on, while `Samples` are left. Gives where it stopped.
-template <int Samples>
+template <int Samples, int Panels = 1>
 HWY_INLINE int write_samples(const std::vector<fan_out::panel>& panels, const planes& all,
                              sample* items, int t, int count, std::ptrdiff_t pitch)
 {
+    const fan_out::panel *const first = panels.data(), *const end = first + panels.size();
     for (; t + Samples <= count; t += Samples) {
         sample* target = items + t * pitch;
-        for (const fan_out::panel& panel : panels) {
-            write_panel<Samples>(panel, fixed_rows<tile>(all, t), target, pitch);
-            target += fan_out::panel_width;
+        for (const fan_out::panel* panel = first; panel != end; panel += Panels) {
+            write_panel<Samples, Panels>(panel, fixed_rows<tile>(all, t), target, pitch);
+            target += Panels * fan_out::panel_width;
         }
     }
     return t;
 }
 
-HWY_FLATTEN void write_panels(const std::vector<fan_out::panel>& panels, const planes& all,
-                              sample* items, int count, int pitch)
+HWY_FLATTEN void write_panels(const std::vector<fan_out::panel>& panels, bool in_pairs,
+                              const planes& all, sample* items, int count, int pitch)
 {
+    int done = 0;
+    if constexpr (HWY_TARGET == HWY_AVX2)
+        done = in_pairs ? write_samples<3, 2>(panels, all, items, 0, count, pitch) : 0;
     // Eight sums only just keep the multipliers busy.
-    int done = write_samples<HWY_MAX(12 / across, 1)>(panels, all, items, 0, count, pitch);
+    done = write_samples<HWY_MAX(12 / across, 1)>(panels, all, items, done, count, pitch);
     done = write_samples<HWY_MAX(4 / across, 1)>(panels, all, items, done, count, pitch);
     write_samples<1>(panels, all, items, done, count, pitch);
 }
@@ -166,6 +179,10 @@ fan_out::fan_out(const network& net, const std::vector<int>& chain_of_element,
         needed.insert(d_panels.back().sources.begin(), d_panels.back().sources.end());
         needed.insert(d_panels.back().common);
     }
+    d_in_pairs = d_panels.size() % 2 == 0;
+    for (std::size_t n = 1; n < d_panels.size(); n += 2)
+        d_in_pairs &= d_panels[n].common == d_panels[n - 1].common &&
+                      d_panels[n].sources == d_panels[n - 1].sources;
     d_sources.assign(needed.lower_bound(0), needed.end());
     for (auto node = net.nodes.rbegin(); node != net.nodes.rend(); ++node)
         if (needed.count(node->signal)) {
@@ -188,7 +205,7 @@ fan_out::fan_out(const network& net, const std::vector<int>& chain_of_element,
 
 void fan_out::write(const planes& signals, sample* items, int count, int pitch) const
 {
-    HWY_DYNAMIC_DISPATCH(write_panels)(d_panels, signals, items, count, pitch);
+    HWY_DYNAMIC_DISPATCH(write_panels)(d_panels, d_in_pairs, signals, items, count, pitch);
 }
 
 } // namespace gr::mmpw::kernel

@@ -48,6 +48,7 @@ private:
     std::vector<panel> d_panels;
     std::vector<int> d_sources;
     bool d_pays;
+    bool d_in_pairs; //!< of panels that read the same signals
 };
 
 } // namespace gr::mmpw::kernel

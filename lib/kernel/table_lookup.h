@@ -7,7 +7,7 @@
 #endif
 
 #include "kernel/simd.h"
-#include "kernel/table_plan.h"
+#include "kernel/table_sums.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::mmpw::kernel::HWY_NAMESPACE
@@ -63,6 +63,93 @@ private:
     vec d_factors[4][2];
 #endif
 };
+
+using stretch_rows = fixed_rows<table_sums::stretch + 2 * table_sums::margin>;
+
+#if HWY_TARGET == HWY_AVX2
+
+// A shuffle across the halves of a vector takes four times as long as one within them, on Zen 3.
+// So here a gain is summed from the table's values, which lie four apart within a half.
+
+//! For each lane, the one of four that the last two bits of `which` name. Highway 1.0 lacks it.
+HWY_INLINE vec one_of_four(vec four, vec which)
+{
+    return {_mm256_permutevar_ps(four.raw, _mm256_castps_si256(which.raw))};
+}
+
+//! From a place, the share of each remainder's value. Its last two bits say which value that is.
+HWY_INLINE void store_shares(cvec at, stretch_rows into, int t)
+{
+    const integers whole;
+    const auto of_end = [](vec x) HWY_ATTR {
+        return hn::Mul(hn::Mul(x, x), hn::Mul(x, splat(1 / 6.0f)));
+    };
+    const auto of_middle = [](vec x) HWY_ATTR {
+        return hn::MulAdd(hn::Mul(x, x), hn::MulSub(x, splat(0.5f), splat(1.0f)), splat(2 / 3.0f));
+    };
+    const vec rest = hn::Sub(splat(1.0f), at.re);
+    std::array shares{of_end(rest), of_middle(at.re), of_middle(rest), of_end(at.re)};
+    // From the piece's own order into that of the remainders.
+    for (const int step : {1, 2}) {
+        const auto moves = hn::TestBit(hn::BitCast(whole, at.im), hn::Set(whole, step));
+        const std::array before = shares;
+        unrolled<table_overlap>([&](int n) HWY_ATTR {
+            const vec moved = before[(n + table_overlap - step) % table_overlap];
+            shares[n] = hn::IfThenElse(hn::RebindMask(floats(), moves), moved, before[n]);
+        });
+    }
+    unrolled<table_overlap>([&](int remainder) HWY_ATTR {
+        const auto last = hn::Add(hn::BitCast(whole, at.im), hn::Set(whole, 3 - remainder));
+        const auto which = hn::ShiftRight<2>(last), bits = hn::BitCast(whole, shares[remainder]);
+        const auto both = remainder == table_offset_value
+                              ? hn::IfThenElseZero(hn::Eq(which, hn::Set(whole, 1)), bits)
+                              : hn::Or(hn::AndNot(hn::Set(whole, 3), bits), which);
+        store(hn::BitCast(floats(), both), into.first + remainder * into.stride + t);
+    });
+}
+
+//! Of a product's table, for `Count` vectors from sample `t` of its envelope on.
+template <bool Added, int Count>
+HWY_INLINE void look_up(const table_plan::product& p, stretch_rows all, std::ptrdiff_t t,
+                        cvec (&gains)[Count])
+{
+    const float* shares = all[p.share_row].re + t;
+    if (!Added)
+        unrolled<Count>([&](int v) HWY_ATTR { gains[v] = splat(p.sorted.offset); });
+    unrolled<table_overlap>([&](int remainder) HWY_ATTR {
+        const auto& [re, im] = p.sorted.values[remainder];
+        const bool single = remainder == table_offset_value;
+        const cvec values = single
+                                ? cvec{splat(re[1]), splat(im[1])}
+                                : cvec{hn::LoadDup128(floats(), re), hn::LoadDup128(floats(), im)};
+        unrolled<Count>([&](int v) HWY_ATTR {
+            const vec share = load_once(shares + remainder * all.stride + v * lanes);
+            const cvec value =
+                single ? values
+                       : cvec{one_of_four(values.re, share), one_of_four(values.im, share)};
+            gains[v] = scale_add(value, share, gains[v]);
+            // Or GCC puts off the products, and runs out of registers.
+            asm volatile("" : "+x"(gains[v].re.raw), "+x"(gains[v].im.raw));
+        });
+    });
+}
+
+#else
+
+HWY_INLINE void store_shares(cvec, stretch_rows, int) {}
+
+template <bool Added, int Count>
+HWY_INLINE void look_up(const table_plan::product& p, stretch_rows all, std::ptrdiff_t t,
+                        cvec (&gains)[Count])
+{
+    const loaded_table table(p.table);
+    unrolled<Count>([&](int v) HWY_ATTR {
+        const cvec gain = table(load_once(all[p.place_row], t + v * lanes));
+        gains[v] = Added ? add(gains[v], gain) : gain;
+    });
+}
+
+#endif
 
 } // namespace gr::mmpw::kernel::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

@@ -27,6 +27,32 @@ table_plan::cubics cubics_of(const std::array<sample, table_values>& values)
     return made;
 }
 
+table_plan::by_remainder sorted_of(const std::array<sample, table_values>& values)
+{
+    table_plan::by_remainder made{};
+    made.offset = values[table_offset_value];
+    for (int n = 0; n < table_values; ++n) {
+        made.values[n % table_overlap][0][n / table_overlap] = (values[n] - made.offset).real();
+        made.values[n % table_overlap][1][n / table_overlap] = (values[n] - made.offset).imag();
+    }
+    return made;
+}
+
+//! Alike products in a row are run with no choice between them.
+void put_in_order(std::vector<table_plan::product>& products)
+{
+    const auto kind = [](const table_plan::product& p) {
+        return std::tuple(p.turns != 0, p.place_row >= 0, p.conjugate, p.row, p.delay);
+    };
+    std::stable_sort(products.begin(), products.end(),
+                     [&](const auto& a, const auto& b) { return kind(a) < kind(b); });
+    for (std::size_t n = products.size(); n-- > 1;) {
+        table_plan::product &own = products[n - 1], &next = products[n];
+        own.same_factor_next = own.place_row >= 0 && !own.turns && kind(own) == kind(next);
+        own.sorted.offset += own.same_factor_next ? next.sorted.offset : 0;
+    }
+}
+
 void check_branch(const table_branch& b, const subarray_tables& tables, int streams)
 {
     check_range("a branch's sum", b.sum, 0, tables.first_stages + tables.converters - 1);
@@ -97,12 +123,12 @@ table_plan::table_plan(const subarray_tables& tables, int stream_count)
         product made{int(&b - tables.branches.data()), row_of(b.signal), b.delay, b.conjugate};
         made.gain = b.values[0];
         if (b.envelope >= 0) {
-            made.envelope_row = row_of(b.envelope);
             made.place_row = derived_from(b.envelope, 0);
             made.turn_row = b.turns ? derived_from(b.envelope, b.turns) : -1;
             made.envelope_delay = b.envelope_delay;
             made.turns = b.turns;
             made.table = cubics_of(b.values);
+            made.sorted = sorted_of(b.values);
         }
         const bool first = b.sum < tables.first_stages;
         (first ? first_stages[b.sum] : converters[b.sum - tables.first_stages])
@@ -120,14 +146,12 @@ table_plan::table_plan(const subarray_tables& tables, int stream_count)
             if (signal >= stream_count)
                 widen(inner_span, delay);
         }
-    // Alike products in a row are run with no choice between them.
     for (std::vector<sum>* sums : {&first_stages, &converters})
-        for (sum& each : *sums)
-            std::stable_sort(each.products.begin(), each.products.end(),
-                             [](const product& a, const product& b) {
-                                 return std::tuple(a.turns != 0, a.place_row >= 0, a.conjugate) <
-                                        std::tuple(b.turns != 0, b.place_row >= 0, b.conjugate);
-                             });
+        for (sum& each : *sums) {
+            put_in_order(each.products);
+            for (product& p : each.products)
+                p.share_row = share_row(p.place_row);
+        }
 }
 
 } // namespace gr::mmpw::kernel

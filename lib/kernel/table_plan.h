@@ -8,6 +8,9 @@ namespace gr::mmpw::kernel
 
 //! Seven cubics between a table's knots, and one constant past the last. They fill an AVX2 vector.
 constexpr int table_pieces = 8;
+//! A gain is a weighted mean of so many neighbouring values of its table.
+constexpr int table_overlap = 4;
+constexpr int table_offset_value = 2;
 
 //! Seven integers for each, in the order of its fields, and table_values values.
 MMPW_API std::vector<table_branch> branches_of(const std::vector<int>& shapes,
@@ -22,13 +25,21 @@ struct MMPW_API table_plan {
     struct alignas(32) cubics {
         float factors[4][2][table_pieces];
     };
+    //! Value n, less value 2, is at [n % 4][part][n / 4], so that a gain takes one of each row.
+    //! Row 2 is then left with a single value, and needs no look-up.
+    struct alignas(16) by_remainder {
+        float values[table_overlap][2][4];
+        sample offset; //!< value 2, and that of each next product with the same factor
+    };
     struct product {
         int index; //!< among the branches that were given
         int row, delay;
         bool conjugate;
         int place_row = -1, envelope_delay = 0, turn_row = -1, turns = 0;
-        int envelope_row = -1;
-        sample gain = 0; //!< if it has no table
+        int share_row = -1;
+        sample gain = 0;               //!< if it has no table
+        bool same_factor_next = false; //!< so that their gains are added before one product
+        by_remainder sorted = {};
         cubics table = {};
     };
     struct sum {
@@ -44,6 +55,9 @@ struct MMPW_API table_plan {
     struct stream {
         int number, row;
     };
+
+    //! After the plan's `rows` come two for each, in which a row of places can keep its shares.
+    int share_row(int place_row) const { return rows + 2 * place_row; }
 
     std::vector<stream> streams;
     std::vector<derived> of_streams, of_first_stages;

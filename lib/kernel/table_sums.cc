@@ -13,7 +13,7 @@ namespace gr::mmpw::kernel::HWY_NAMESPACE
 
 using product = table_plan::product;
 //! Vectors that share one load of a table. Their sums stay in registers.
-constexpr int together = HWY_TARGET <= HWY_AVX3 ? 8 : HWY_TARGET == HWY_AVX2 ? 4 : 1;
+constexpr int together = HWY_TARGET <= HWY_AVX2 ? 4 : 1;
 static_assert(tile % (together * lanes) == 0);
 
 void split_samples(const sample* samples, row into, int count)
@@ -37,9 +37,11 @@ HWY_INLINE int vector_of(int sample)
     return -((lanes - 1 - sample) / lanes * lanes);
 }
 
-HWY_INLINE void derive(const table_plan::derived& what, rows all, int from, int to)
+HWY_INLINE void derive(const table_plan& plan, const table_plan::derived& what,
+                       const planes& signals, int from, int to)
 {
-    const row source = all[what.from], into = all[what.into];
+    const row source = signals[what.from], into = signals[what.into];
+    const stretch_rows shares(signals[plan.share_row(what.into)]);
     const vec last = splat(table_pieces - 1.0f), pieces_per_unit = splat(what.pieces_per_unit);
     for (int t = vector_of(from); t < to; t += lanes) {
         const cvec value = load(source, t);
@@ -49,8 +51,7 @@ HWY_INLINE void derive(const table_plan::derived& what, rows all, int from, int 
             const vec far = hn::Mul(size, pieces_per_unit);
             const vec place = hn::IfThenElse(hn::Lt(far, last), far, last);
             const auto piece = hn::ConvertTo(integers(), place);
-            store({hn::Sub(place, hn::ConvertTo(floats(), piece)), hn::BitCast(floats(), piece)},
-                  into, t);
+            store({hn::Sub(place, hn::Floor(place)), hn::BitCast(floats(), piece)}, into, t);
             continue;
         }
         cvec phase = over_amplitude(value, size);
@@ -60,49 +61,58 @@ HWY_INLINE void derive(const table_plan::derived& what, rows all, int from, int 
             turned = mul(turned, phase);
         store(turned, into, t);
     }
+    for (int t = vector_of(from); t < to && what.turns == 0; t += lanes)
+        store_shares(load(into, t), shares, t);
 }
 
+//! It moves `p` past the products that it has added.
 template <int Count, bool Conjugate, bool HasTable, bool Turned>
-HWY_INLINE void add_product(const product& p, rows all, int t, cvec (&sums)[Count])
+HWY_INLINE void add_product(const product*& p, stretch_rows all, int t, cvec (&sums)[Count])
 {
-    const row signal = all[p.row], places = all[p.place_row * HasTable],
-              turns = all[p.turn_row * Turned];
-    const std::ptrdiff_t own = t - p.delay, envelope = t - p.envelope_delay;
-    const loaded_table table(p.table);
-    const cvec plain = splat(p.gain);
+    cvec gains[Count];
+    if (HasTable)
+        look_up<false>(*p, all, t - p->envelope_delay, gains);
+    while (HasTable && p->same_factor_next) {
+        ++p;
+        look_up<true>(*p, all, t - p->envelope_delay, gains);
+    }
+    const row signal = all[p->row], turns = all[p->turn_row * Turned];
+    const std::ptrdiff_t own = t - p->delay, envelope = t - p->envelope_delay;
+    const cvec plain = splat(p->gain);
     unrolled<Count>([&](int v) HWY_ATTR {
-        cvec gain = HasTable ? table(load_once(places, envelope + v * lanes)) : plain;
+        cvec gain = HasTable ? gains[v] : plain;
         if (Turned)
             gain = mul(gain, load_once(turns, envelope + v * lanes));
         const cvec value = load_once(signal, own + v * lanes);
         sums[v] = Conjugate ? mul_conj_add(gain, value, sums[v]) : mul_add(gain, value, sums[v]);
     });
+    ++p;
 }
 
 template <int Count>
-HWY_INLINE void add_products(const table_plan::sum& sum, rows all, int t, row into, int at)
+HWY_INLINE void add_products(const table_plan::sum& sum, stretch_rows all, int t, row into, int at)
 {
     cvec sums[Count];
     unrolled<Count>([&](int v) HWY_ATTR { sums[v] = zeros(); });
     const product *p = sum.products.data(), *const end = p + sum.products.size();
-    for (; p != end && p->place_row < 0 && !p->conjugate; ++p)
-        add_product<Count, false, false, false>(*p, all, t, sums);
-    for (; p != end && p->place_row < 0; ++p)
-        add_product<Count, true, false, false>(*p, all, t, sums);
-    for (; p != end && !p->turns && !p->conjugate; ++p)
-        add_product<Count, false, true, false>(*p, all, t, sums);
-    for (; p != end && !p->turns; ++p)
-        add_product<Count, true, true, false>(*p, all, t, sums);
-    for (; p != end && !p->conjugate; ++p)
-        add_product<Count, false, true, true>(*p, all, t, sums);
-    for (; p != end; ++p)
-        add_product<Count, true, true, true>(*p, all, t, sums);
+    while (p != end && p->place_row < 0 && !p->conjugate)
+        add_product<Count, false, false, false>(p, all, t, sums);
+    while (p != end && p->place_row < 0)
+        add_product<Count, true, false, false>(p, all, t, sums);
+    while (p != end && !p->turns && !p->conjugate)
+        add_product<Count, false, true, false>(p, all, t, sums);
+    while (p != end && !p->turns)
+        add_product<Count, true, true, false>(p, all, t, sums);
+    while (p != end && !p->conjugate)
+        add_product<Count, false, true, true>(p, all, t, sums);
+    while (p != end)
+        add_product<Count, true, true, true>(p, all, t, sums);
     unrolled<Count>([&](int v) HWY_ATTR { store(sums[v], into, at + v * lanes); });
 }
 
 //! Samples [from, to) of a sum, which land `skipped` earlier in their row.
-HWY_NOINLINE HWY_FLATTEN void add_sum(const table_plan::sum& sum, rows all, int from, int to,
-                                      row into, int skipped)
+HWY_NOINLINE HWY_FLATTEN void add_sum(const table_plan::sum& sum, stretch_rows all, int from,
+                                      int to, row into, int skipped)
 {
     int t = from;
     for (; to - t > together * lanes / 2; t += together * lanes)
@@ -113,21 +123,21 @@ HWY_NOINLINE HWY_FLATTEN void add_sum(const table_plan::sum& sum, rows all, int 
 
 void prepare_rows(const table_plan& plan, const planes& signals, int length)
 {
-    const rows all(signals);
+    const stretch_rows all(signals);
     const int from = vector_of(-plan.inner_span.back), to = length + plan.inner_span.ahead;
     for (const table_plan::derived& what : plan.of_streams)
-        derive(what, all, -plan.span.back, length + plan.span.ahead);
+        derive(plan, what, signals, -plan.span.back, length + plan.span.ahead);
     for (const table_plan::sum& sum : plan.first_stages)
         add_sum(sum, all, from, to, all[sum.row], 0);
     for (const table_plan::derived& what : plan.of_first_stages)
-        derive(what, all, from, to);
+        derive(plan, what, signals, from, to);
 }
 
 void add_converters(const table_plan& plan, const planes& signals, planes& out, int from, int count)
 {
     int converter = 0;
     for (const table_plan::sum& sum : plan.converters)
-        add_sum(sum, rows(signals), from, from + count, out[converter++], from);
+        add_sum(sum, stretch_rows(signals), from, from + count, out[converter++], from);
 }
 
 } // namespace gr::mmpw::kernel::HWY_NAMESPACE
@@ -161,8 +171,8 @@ void read_known(known_samples known, std::ptrdiff_t start, row into, int from, i
 
 void table_sums::reserve(const table_plan& plan)
 {
-    if (plan.rows >= d_rows.rows())
-        d_rows = planes(plan.rows + 1, stretch + margin, margin);
+    if (const int needed = plan.share_row(plan.rows) + 1; needed > d_rows.rows())
+        d_rows = planes(needed, stretch + margin, margin);
 }
 
 void table_sums::read(const table_plan& plan, int row, known_samples known, std::ptrdiff_t start,
