@@ -23,14 +23,17 @@ from .emphasis import Emphasis
 from .mixing import Mixing
 from .objective import Limiter, Misses, Objective, measured_errors, misses_of
 
-#: The first stage starts with this share of the branches.
-_FIRST_SHARE = 0.2
+#: The first stage can only lose branches later. So it starts with all but so many, up to so many,
+#: and with this share at least.
+_SECOND_BRANCHES, _MOST_FIRST_BRANCHES, _FIRST_SHARE = 26, 29, 0.2
 #: The first guess at how much of a budget the antennas' weights should take.
 _WEIGHTS_SHARE = 0.42
 #: Candidates are told apart by so many of their smoothest shapes.
 _CHOICE_SHAPES = 5
 #: The curvature is too rough to tell whether a shape gains less than this share of the error.
 _LEAST_SHARE = 2e-4
+#: Likewise of the untreated error, which is larger.
+_LEAST_FIRST_SHARE = 4e-5
 #: The amplifiers are modelled again once the error has moved by this factor.
 _MOVED = 4
 
@@ -135,7 +138,8 @@ class SubarrayLearner:
         if choose is Choose.NOTHING:
             return improved(core)
         candidates = replace(self._candidates(core, choose, around), mixing=mixing)
-        known = candidates, held, max(SIGNIFICANT * by_chance, _LEAST_SHARE * share**2 * error)
+        least = _LEAST_FIRST_SHARE if choose is Choose.FIRST_STAGE else _LEAST_SHARE
+        known = candidates, held, max(SIGNIFICANT * by_chance, least * share**2 * error)
         chooser = Chooser(core, objective, *known, self._checkpoint)
         step = improved(_chosen(chooser, core, choose, budget))
         # A choice rests on a quadratic, which a large change can outrun.
@@ -166,10 +170,11 @@ def _is_within(core: Core, budget: Budget) -> bool:
 
 def _chosen(chooser: Chooser, core: Core, choose: Choose, budget: Budget) -> Core:
     antennas, most = len(core.weights), budget.converters - 1
-
     guess = min(round(_WEIGHTS_SHARE * budget.multipliers / antennas), most) * (core.lanes == 1)
     count = budget.branches(guess, antennas)
-    count = max(round(_FIRST_SHARE * count), 1) if choose is Choose.FIRST_STAGE else count
+    if choose is Choose.FIRST_STAGE:
+        spare = min(count - _SECOND_BRANCHES, _MOST_FIRST_BRANCHES)
+        count = max(spare, round(_FIRST_SHARE * count), 1)
     if core.lanes > 1:
         return chooser.in_lanes(count).core
     if choose is Choose.FIRST_STAGE:
