@@ -92,7 +92,7 @@ def main() -> None:
         "--real-time", action="store_true", help="instead, the rates of 1 to 8 radio channels"
     )
     parser.add_argument(
-        "--tables", metavar="SET", help="time these tables, and not ones trained here"
+        "--tables", metavar="SET", help="time these tables, and not the panel's"
     )
     options = parser.parse_args()
     threadpool_limits(1)

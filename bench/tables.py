@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from unittest import mock
+from pathlib import Path
 
 import numpy as np
 from cases import LENGTH, Case, agree, buffer_like, fastest, timed
@@ -10,22 +10,12 @@ from gnuradio import mmpw
 from gnuradio.mmpw import _native
 from gnuradio.mmpw.datapath import splines
 from gnuradio.mmpw.datapath.tables import Tables
-from gnuradio.mmpw.learn.tables import subarray
 from gnuradio.mmpw.learn.tables.budget import Budget
 from gnuradio.mmpw.model.units import Array
-from gnuradio.mmpw.plants.model import Training
 
 BUDGET = Budget(converters=4, multipliers=120)
-
-
-def trained(scenario: mmpw.Scenario) -> mmpw.CoefficientSet:
-    """On the benchmark's own amplifiers."""
-    model = mmpw.CoupledArray(scenario.amplifiers, scenario.array.paths)
-    known = scenario.array, model, scenario.terms, scenario.network, scenario.training_streams()
-    # On these amplifiers the last branches gain so little that the learner would save them.
-    with mock.patch.multiple(subarray, _LEAST_SHARE=0, SIGNIFICANT=0):
-        (chosen,) = Training.on_model(*known).table_learner.within([BUDGET], all_converters=True)
-    return chosen
+#: Trained on the panel of docs/results.md. A table costs four times what a tap does, so their mix matters.
+PANEL_SET = Path(__file__).with_name("panel_tables.json")
 
 
 class NumpyTables:
@@ -82,8 +72,7 @@ class NumpyTables:
 def cases(
     scenario: mmpw.Scenario, searched: mmpw.CoefficientSet, chosen: mmpw.CoefficientSet | None
 ) -> Iterator[Case]:
-    """`chosen` is by default trained here."""
-    chosen = chosen or trained(scenario)
+    chosen = chosen or mmpw.load_coefficients(PANEL_SET)
     each = [one.cost[:2] for one in chosen.datapath.subarrays]
     full = all(
         cost >= BUDGET.multipliers - 4 and count == BUDGET.converters for cost, count in each
