@@ -210,6 +210,9 @@ def test_the_cheapest_transmitter_passes_and_its_neighbour_below_does_not(tmp_pa
     ]
     assert cheaper and not any(point["meets_margin"] for point in cheaper)
     assert all(point["total_multipliers"] <= point["budget_multipliers"] <= 14 for point in points)
+    below = keys | hardware(answer["converters"], answer["multipliers"] - 1)
+    missed = mmpw.simulate(None, "tables", overrides=below).schemes["tables"].figures
+    assert missed["aclr_margin_db"] < 12 or not missed["passes"]
     assert "per-antenna" in {point["scheme"] for point in points}
     assert mmpw.load_coefficients(tmp_path / "coefficients/cheapest.json").tables
     assert (tmp_path / "cheapest.png").exists()

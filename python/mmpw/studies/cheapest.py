@@ -106,17 +106,21 @@ class CheapestSearch:
         }
 
     def _least(self, converters: int, curve: list[Point]) -> tuple[Budget, CoefficientSet] | None:
-        """It climbs the curve's passing points until one holds, and then halves the gap below that."""
+        """Pruning and training anew differ, so the curve only says where to start looking."""
         sizes = sorted(point["budget_multipliers"] for point in curve if point["meets_margin"])
-        failed = (p["budget_multipliers"] for p in curve if not p["meets_margin"])
-        below = [size for size in failed if sizes and size < sizes[0]]
-        low = max(below, default=least_multipliers(converters, self._antennas) - 1)
+        failed = [p["budget_multipliers"] for p in curve if not p["meets_margin"]]
+        low = least_multipliers(converters, self._antennas) - 1
         for high in sizes:
             if best := self._anew(Budget(converters, high)):
                 break
             low = high
         else:
             return None
+        for size in sorted((size for size in failed if low < size < high), reverse=True):
+            if not (found := self._anew(Budget(converters, size))):
+                low = size
+                break
+            high, best = size, found
         weights = (converters - 1) * self._antennas
         while high - low > max(1, _RESOLUTION * (high - weights)):
             middle = (low + high) // 2
