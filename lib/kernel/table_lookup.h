@@ -68,7 +68,7 @@ using stretch_rows = fixed_rows<table_sums::stretch + 2 * table_sums::margin>;
 
 #if HWY_TARGET == HWY_AVX2
 
-// A shuffle across the halves of a vector takes four times as long as one within them, on Zen 3.
+// A shuffle across the halves of a vector is much slower than one within them, on Zen 3.
 // So here a gain is summed from the table's values, which lie four apart within a half.
 
 //! For each lane, the one of four that the last two bits of `which` name. Highway 1.0 lacks it.
@@ -131,21 +131,6 @@ HWY_INLINE void look_up(const table_plan::product& p, stretch_rows all, std::ptr
             // Or GCC puts off the products, and runs out of registers.
             asm volatile("" : "+x"(gains[v].re.raw), "+x"(gains[v].im.raw));
         });
-    });
-}
-
-#else
-
-HWY_INLINE void store_shares(cvec, stretch_rows, int) {}
-
-template <bool Added, int Count>
-HWY_INLINE void look_up(const table_plan::product& p, stretch_rows all, std::ptrdiff_t t,
-                        cvec (&gains)[Count])
-{
-    const loaded_table table(p.table);
-    unrolled<Count>([&](int v) HWY_ATTR {
-        const cvec gain = table(load_once(all[p.place_row], t + v * lanes));
-        gains[v] = Added ? add(gains[v], gain) : gain;
     });
 }
 

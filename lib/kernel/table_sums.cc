@@ -12,8 +12,8 @@ namespace gr::mmpw::kernel::HWY_NAMESPACE
 {
 
 using product = table_plan::product;
-//! Vectors that share one load of a table. Their sums stay in registers.
-constexpr int together = HWY_TARGET <= HWY_AVX2 ? 4 : 1;
+//! Vectors that share one load of a table. More would not fit in registers.
+constexpr int together = HWY_TARGET <= HWY_AVX3 ? 8 : HWY_TARGET == HWY_AVX2 ? 4 : 1;
 static_assert(tile % (together * lanes) == 0);
 
 void split_samples(const sample* samples, row into, int count)
@@ -37,11 +37,10 @@ HWY_INLINE int vector_of(int sample)
     return -((lanes - 1 - sample) / lanes * lanes);
 }
 
-HWY_INLINE void derive(const table_plan& plan, const table_plan::derived& what,
+HWY_INLINE void derive([[maybe_unused]] const table_plan& plan, const table_plan::derived& what,
                        const planes& signals, int from, int to)
 {
     const row source = signals[what.from], into = signals[what.into];
-    const stretch_rows shares(signals[plan.share_row(what.into)]);
     const vec last = splat(table_pieces - 1.0f), pieces_per_unit = splat(what.pieces_per_unit);
     for (int t = vector_of(from); t < to; t += lanes) {
         const cvec value = load(source, t);
@@ -61,14 +60,18 @@ HWY_INLINE void derive(const table_plan& plan, const table_plan::derived& what,
             turned = mul(turned, phase);
         store(turned, into, t);
     }
+#if HWY_TARGET == HWY_AVX2
+    const stretch_rows shares(signals[plan.share_row(what.into)]);
     for (int t = vector_of(from); t < to && what.turns == 0; t += lanes)
         store_shares(load(into, t), shares, t);
+#endif
 }
 
 //! It moves `p` past the products that it has added.
 template <int Count, bool Conjugate, bool HasTable, bool Turned>
 HWY_INLINE void add_product(const product*& p, stretch_rows all, int t, cvec (&sums)[Count])
 {
+#if HWY_TARGET == HWY_AVX2
     cvec gains[Count];
     if (HasTable)
         look_up<false>(*p, all, t - p->envelope_delay, gains);
@@ -76,11 +79,19 @@ HWY_INLINE void add_product(const product*& p, stretch_rows all, int t, cvec (&s
         ++p;
         look_up<true>(*p, all, t - p->envelope_delay, gains);
     }
+#else
+    const loaded_table table(p->table);
+    const row places = all[p->place_row * HasTable];
+#endif
     const row signal = all[p->row], turns = all[p->turn_row * Turned];
     const std::ptrdiff_t own = t - p->delay, envelope = t - p->envelope_delay;
     const cvec plain = splat(p->gain);
     unrolled<Count>([&](int v) HWY_ATTR {
+#if HWY_TARGET == HWY_AVX2
         cvec gain = HasTable ? gains[v] : plain;
+#else
+        cvec gain = HasTable ? table(load_once(places, envelope + v * lanes)) : plain;
+#endif
         if (Turned)
             gain = mul(gain, load_once(turns, envelope + v * lanes));
         const cvec value = load_once(signal, own + v * lanes);
