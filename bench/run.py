@@ -91,9 +91,7 @@ def main() -> None:
     parser.add_argument(
         "--real-time", action="store_true", help="instead, the rates of 1 to 8 radio channels"
     )
-    parser.add_argument(
-        "--tables", metavar="SET", help="time these tables, and not the panel's"
-    )
+    parser.add_argument("--tables", metavar="SET", help="time these tables, and not the panel's")
     options = parser.parse_args()
     threadpool_limits(1)
     keep_freed_memory()
