@@ -32,8 +32,6 @@ _WEIGHTS_SHARE = 0.42
 _CHOICE_SHAPES = 5
 #: The curvature is too rough to tell whether a shape gains less than this share of the error.
 _LEAST_SHARE = 2e-4
-#: Likewise of the untreated error, which is larger.
-_LEAST_FIRST_SHARE = 4e-5
 #: The amplifiers are modelled again once the error has moved by this factor.
 _MOVED = 4
 
@@ -138,8 +136,7 @@ class SubarrayLearner:
         if choose is Choose.NOTHING:
             return improved(core)
         candidates = replace(self._candidates(core, choose, around), mixing=mixing)
-        least = _LEAST_FIRST_SHARE if choose is Choose.FIRST_STAGE else _LEAST_SHARE
-        known = candidates, held, max(SIGNIFICANT * by_chance, least * share**2 * error)
+        known = candidates, held, max(SIGNIFICANT * by_chance, _LEAST_SHARE * share**2 * error)
         chooser = Chooser(core, objective, *known, self._checkpoint)
         step = improved(_chosen(chooser, core, choose, budget))
         # A choice rests on a quadratic, which a large change can outrun.
