@@ -101,6 +101,19 @@ def test_the_kernel_follows_the_definition_past_the_tables_ends(vector_target, e
     assert error_db(chosen.drives(s), drives_by_definition(chosen, s)) < -115
 
 
+def test_branches_with_one_factor_follow_the_definition(vector_target):
+    """The kernel may add their gains first, but not those of taps or of turned branches."""
+    alike = [
+        Branch(1, X, 3, envelope, late, conjugate, turns)
+        for envelope, late in ((X, 2), (0, 0), (X, -5))
+        for conjugate in (False, True)
+        for turns in (0, 1)
+    ]
+    taps = Branch(1, X, 3), Branch(1, X, 3)
+    chosen, s = table_set(elements=16, branches=(*BRANCHES, *alike, *taps)), noise(1, 2, 2500)
+    assert error_db(chosen.drives(s), drives_by_definition(chosen, s)) < -115
+
+
 def test_the_graph_runs_costs_and_lowers_as_the_set_does():
     chosen, s = table_set(), noise(1, 2, 700)
     path = chosen.datapath
