@@ -3,9 +3,11 @@ set(blocks
     capture_sink.cc
     codebook.cc
     drive_limiter.cc
+    hopping.cc
     messages.cc
     pa_array.cc
     peak_reducer.cc
+    precoder.cc
     switching_block.cc
     transmit_blocks.cc)
 add_library(gnuradio-mmpw SHARED
@@ -16,6 +18,7 @@ add_library(gnuradio-mmpw SHARED
     kernel/band_loop.cc
     kernel/band_solver.cc
     kernel/basis.cc
+    kernel/beam_weights.cc
     kernel/channels.cc
     kernel/combiner.cc
     kernel/cpu.cc

@@ -67,6 +67,12 @@ public:
         d_holding = holding;
     }
 
+    void set_across_hops(bool across) override
+    {
+        const std::lock_guard lock(d_mutex);
+        d_across_hops = across;
+    }
+
     std::optional<capture> take(double seconds) override
     {
         std::unique_lock lock(d_mutex);
@@ -77,6 +83,12 @@ public:
         order done = std::exchange(d_order, {});
         lock.unlock();
         done.taken.set = set_in(done.made_under);
+        for (const auto& [sample, message] : done.hops) {
+            const std::vector<double> each(done.taken.set->subarrays.size());
+            capture::hop& hop = done.taken.hops.emplace_back(capture::hop{sample, each, each});
+            read_beams(message, hop.azimuths_deg);
+            read_elevations(message, hop.elevations_deg);
+        }
         return std::move(done.taken);
     }
 
@@ -159,10 +171,14 @@ public:
         for (const tag_t& tag : d_tags) {
             keep(in, first, std::exchange(done, tag.offset), tag.offset);
             d_set = tag.value;
-            d_set_number = number_in(d_set);
-            d_set_since = tag.offset;
-            if (!d_order.whole())
+            const auto before = std::exchange(d_set_number, number_in(d_set));
+            const bool hops = d_across_hops && before && before == d_set_number;
+            if (!hops)
+                d_set_since = tag.offset;
+            if (!hops && !d_order.whole())
                 d_order.filled = 0;
+            if (d_order.filled > 0 && !d_order.whole())
+                d_order.hops.emplace_back(d_order.filled, d_set);
         }
         keep(in, first, done, first + count);
         d_seen += count;
@@ -177,6 +193,7 @@ private:
         std::size_t filled = 0;
         capture taken = {};
         pmt::pmt_t made_under = {};
+        std::vector<std::pair<std::size_t, pmt::pmt_t>> hops = {};
 
         bool whole() const { return length > 0 && filled == length; }
     };
@@ -192,6 +209,7 @@ private:
             from = std::max(from, d_set_since + o.settle);
             o.taken.start = from;
             o.made_under = d_set;
+            o.hops.clear();
         }
         if (from >= to)
             return;
@@ -218,6 +236,7 @@ private:
     int d_readers = 0;
     bool d_stopped = false;
     bool d_holding = false;
+    bool d_across_hops = false;
     std::vector<tag_t> d_tags;
 };
 

@@ -1,4 +1,5 @@
 #include "codebook.h"
+#include "hopping.h"
 #include "kernel/checks.h"
 
 #include <gnuradio/mmpw/messages.h>
@@ -12,14 +13,15 @@ namespace
 
 constexpr double same_angle_deg = 1e-3;
 
-double angle_at(const pmt::pmt_t& beams, std::size_t k)
+bool has_beams(const prepared& entry, const double* azimuths, const double* elevations)
 {
-    if (pmt::is_f32vector(beams))
-        return pmt::f32vector_ref(beams, k);
-    if (pmt::is_f64vector(beams))
-        return pmt::f64vector_ref(beams, k);
-    return pmt::to_double(pmt::is_tuple(beams) ? pmt::tuple_ref(beams, k)
-                                               : pmt::vector_ref(beams, k));
+    const auto& subarrays = entry.plan->set.subarrays;
+    const auto same = [](double a, double b) { return std::abs(a - b) < same_angle_deg; };
+    for (std::size_t k = 0; k < subarrays.size(); ++k)
+        if (!same(azimuths[k], subarrays[k].beam_deg) ||
+            (elevations && !same(elevations[k], subarrays[k].elevation_deg)))
+            return false;
+    return true;
 }
 
 } // namespace
@@ -31,45 +33,22 @@ codebook::codebook(std::vector<prepared> entries) : d_entries(std::move(entries)
             kernel::refuse("two entries of the codebook have one number");
         d_asked.resize(d_entries[index].plan->subarrays);
         d_asked_elevations.resize(d_asked.size());
+        d_pointing.resize(2 * d_asked.size());
     }
-}
-
-bool codebook::has_asked_beams(const prepared& entry, bool with_elevations) const
-{
-    const auto& subarrays = entry.plan->set.subarrays;
-    const auto same = [](double a, double b) { return std::abs(a - b) < same_angle_deg; };
-    for (std::size_t k = 0; k < subarrays.size(); ++k)
-        if (!same(d_asked[k], subarrays[k].beam_deg) ||
-            (with_elevations && !same(d_asked_elevations[k], subarrays[k].elevation_deg)))
-            return false;
-    return true;
 }
 
 const prepared* codebook::for_beams(const pmt::pmt_t& beams)
 {
-    if (!beams)
-        return nullptr;
-    const std::size_t count = d_asked.size();
-    bool with_elevations = false;
-    try {
-        if (pmt::is_integer(beams) || pmt::is_uint64(beams)) {
-            const std::uint64_t index = pmt::to_uint64(beams);
-            return index < d_entries.size() ? &d_entries[index] : nullptr;
-        }
-        with_elevations = pmt::length(beams) == 2 * count;
-        if (pmt::length(beams) != count && !with_elevations)
-            return nullptr;
-        for (std::size_t k = 0; k < count; ++k) {
-            d_asked[k] = angle_at(beams, k);
-            d_asked_elevations[k] = with_elevations ? angle_at(beams, count + k) : 0;
-        }
-    } catch (const std::logic_error&) {
-        return nullptr;
+    if (beams && (pmt::is_uint64(beams) || (pmt::is_integer(beams) && pmt::to_long(beams) >= 0))) {
+        const std::uint64_t index = pmt::to_uint64(beams);
+        return index < d_entries.size() ? &d_entries[index] : nullptr;
     }
+    const std::size_t angles = read_pointing(beams, d_pointing), count = d_asked.size();
+    const double* elevations = angles > count ? &d_pointing[count] : nullptr;
     const auto found = std::find_if(d_entries.begin(), d_entries.end(), [&](const prepared& entry) {
-        return has_asked_beams(entry, with_elevations);
+        return has_beams(entry, d_pointing.data(), elevations);
     });
-    return found == d_entries.end() ? nullptr : &*found;
+    return angles == 0 || found == d_entries.end() ? nullptr : &*found;
 }
 
 const prepared* codebook::same_as(const pmt::pmt_t& message)
@@ -79,7 +58,8 @@ const prepared* codebook::same_as(const pmt::pmt_t& message)
     if (found == d_by_number.end() || !read_beams(message, d_asked) ||
         !read_elevations(message, d_asked_elevations))
         return nullptr;
-    return has_asked_beams(d_entries[found->second], true) ? &d_entries[found->second] : nullptr;
+    const prepared& entry = d_entries[found->second];
+    return has_beams(entry, d_asked.data(), d_asked_elevations.data()) ? &entry : nullptr;
 }
 
 } // namespace gr::mmpw

@@ -24,6 +24,8 @@ public:
     codebook() = default;
     explicit codebook(std::vector<prepared> entries);
 
+    bool empty() const { return d_entries.empty(); }
+
     //! \param beams each subarray's azimuth and then, if it matters, each one's elevation; or an
     //! index
     const prepared* for_beams(const pmt::pmt_t& beams);
@@ -31,11 +33,9 @@ public:
     const prepared* same_as(const pmt::pmt_t& message);
 
 private:
-    bool has_asked_beams(const prepared& entry, bool with_elevations) const;
-
     std::vector<prepared> d_entries;
     std::unordered_map<std::uint64_t, std::size_t> d_by_number;
-    std::vector<double> d_asked, d_asked_elevations;
+    std::vector<double> d_asked, d_asked_elevations, d_pointing;
 };
 
 } // namespace gr::mmpw

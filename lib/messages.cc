@@ -57,6 +57,8 @@ pmt::pmt_t pack(const subarray_tables& tables)
         values.insert(values.end(), b.values.begin(), b.values.end());
     }
     return dictionary({{"first_stages", pmt::from_long(tables.first_stages)},
+                       {"neighbours", pack(tables.neighbours)},
+                       {"following", pack(tables.following)},
                        {"converters", pmt::from_long(tables.converters)},
                        {"branches", pack(shapes)},
                        {"values", pack(values)},
@@ -124,11 +126,16 @@ subarray_tables unpack_tables(const pmt::pmt_t& from)
     const auto count = [&](const char* key) {
         return int(std::min<std::uint64_t>(whole(from, key), INT32_MAX));
     };
-    return {
+    subarray_tables tables{
         count("first_stages"), count("converters"),
         kernel::branches_of(integers(from, "branches", fields_of_branch), samples(from, "values")),
         pmt::f32vector_elements(field(from, "spans", pmt::is_f32vector, "an f32vector")),
         samples(from, "weights")};
+    if (has(from, "following")) {
+        tables.neighbours = integers(from, "neighbours");
+        tables.following = samples(from, "following");
+    }
+    return tables;
 }
 
 subarray_coefficients unpack_subarray(const pmt::pmt_t& from)
@@ -167,9 +174,11 @@ coefficient_set unpack(const pmt::pmt_t& message)
         set.first_terms = terms(message, "first_terms");
     if (has(message, "max_input"))
         set.max_input = real(message, "max_input");
-    if (has(message, "places"))
-        set.places =
-            pmt::f64vector_elements(field(message, "places", pmt::is_f64vector, "an f64vector"));
+    for (const auto& [key, values] :
+         {std::pair("places", &set.places), {"scan_deg", &set.scan_deg}})
+        if (has(message, key))
+            *values =
+                pmt::f64vector_elements(field(message, key, pmt::is_f64vector, "an f64vector"));
     if (has(message, "phase_bits"))
         set.phase_bits = std::min<std::uint64_t>(whole(message, "phase_bits"), INT32_MAX);
     set.channels = channels_in(message);
@@ -303,6 +312,7 @@ pmt::pmt_t to_message(const coefficient_set& set)
                        {"places", pmt::init_f64vector(set.places.size(), set.places)},
                        {"phase_bits", pmt::from_long(set.phase_bits)},
                        {"channels", pack(set.channels)},
+                       {"scan_deg", pmt::init_f64vector(set.scan_deg.size(), set.scan_deg)},
                        {"subarrays", pmt::to_tuple(subarrays)}});
 }
 

@@ -20,7 +20,8 @@ constexpr std::size_t staged_sets = 8;
 switching_block::switching_block(const kernel::transmit_plan& initial, int predistorted)
     : d_stages(initial, predistorted), d_predistorted(predistorted),
       d_current{to_message(initial.set), std::make_shared<kernel::transmit_plan>(initial)},
-      d_in(initial.subarrays + 1), d_out(initial.subarrays)
+      d_pointing(2 * initial.subarrays), d_asked(d_pointing), d_in(initial.subarrays + 1),
+      d_out(initial.subarrays)
 {
     d_stages.check_ports(initial);
     size_buffers(*this);
@@ -32,7 +33,9 @@ switching_block::switching_block(const kernel::transmit_plan& initial, int predi
     message_port_register_in(pmt::mp("beams"));
     set_msg_handler(pmt::mp("beams"), [this](const pmt::pmt_t& beams) {
         const std::lock_guard lock(d_mutex);
-        if (const prepared* entry = entry_for(beams))
+        if (d_codebook.empty())
+            d_marked &= !hop_to(beams);
+        else if (const prepared* entry = entry_for(beams))
             stage(*entry);
     });
 }
@@ -56,6 +59,13 @@ void switching_block::set_beams(const std::vector<double>& beams_deg)
     const std::size_t count = set.subarrays.size();
     if (beams_deg.size() != 2 * count)
         kernel::check_size("beams_deg", beams_deg.size(), count);
+    if (d_hops) {
+        for (const double angle : beams_deg)
+            kernel::check_range("an angle in degrees", angle, -90, 90);
+        std::copy(beams_deg.begin(), beams_deg.end(), d_pointing.begin());
+        d_marked = false;
+        return;
+    }
     bool turned = false;
     for (std::size_t index = 0; index < beams_deg.size(); ++index) {
         subarray_coefficients& subarray = set.subarrays[index % count];
@@ -73,6 +83,7 @@ void switching_block::set_codebook(const std::vector<coefficient_set>& entries)
     for (const coefficient_set& entry : entries)
         ready.push_back(prepare(to_message(entry)));
     d_codebook = codebook(std::move(ready));
+    d_hops &= d_codebook.empty();
 }
 
 int switching_block::latency() const
@@ -133,6 +144,37 @@ const prepared* switching_block::entry_for(const pmt::pmt_t& beams)
                         d_current.plan->set.number);
     }
     return entry;
+}
+
+bool switching_block::hop_to(const pmt::pmt_t& beams)
+{
+    const auto& subarrays = (d_switch_due ? d_staged.back() : d_current).plan->set.subarrays;
+    const std::size_t count = subarrays.size();
+    for (std::size_t k = 0; k < count; ++k)
+        d_asked[count + k] = d_hops ? d_pointing[count + k] : subarrays[k].elevation_deg;
+    if (!read_pointing(beams, d_asked)) {
+        ++d_refused;
+        d_logger->error("the beams stay, since {} is not {} azimuths from -90 to 90, with or "
+                        "without as many elevations",
+                        beams ? pmt::write_string(beams).substr(0, 200) : "", count);
+        return false;
+    }
+    d_pointing.swap(d_asked);
+    return d_hops = true;
+}
+
+void switching_block::turn()
+{
+    d_current = d_hopper.turned(d_current, d_pointing);
+    const std::vector<double>& scan = d_current.plan->set.scan_deg;
+    for (std::size_t n = 0; n < d_pointing.size() && !scan.empty() && !d_warned_of_range; ++n) {
+        const double* span = &scan[2 * n < d_pointing.size() ? 0 : 2];
+        d_warned_of_range = d_pointing[n] < span[0] - 1e-3 || d_pointing[n] > span[1] + 1e-3;
+        if (d_warned_of_range)
+            d_logger->warn("a beam at {} degrees lies outside the range that the set was trained "
+                           "for, {} to {}, and may distort more",
+                           d_pointing[n], span[0], span[1]);
+    }
 }
 
 std::optional<prepared> switching_block::followed(const pmt::pmt_t& message)
@@ -227,6 +269,8 @@ int switching_block::work(int count, gr_vector_const_void_star& in, gr_vector_vo
             return 0;
         if (std::exchange(d_switch_due, false))
             d_current = d_staged.back();
+        if (d_hops)
+            turn();
         mark(first);
     }
     if (!d_follows)
@@ -238,9 +282,10 @@ int switching_block::work(int count, gr_vector_const_void_star& in, gr_vector_vo
         if (done < at)
             break;
         std::optional<prepared> next;
+        const bool turns = !d_follows && d_codebook.empty();
         if (d_follows)
             next = followed(tag.value);
-        else if (const prepared* entry = entry_for(tag.value))
+        else if (const prepared* entry = turns ? nullptr : entry_for(tag.value))
             next = *entry;
         // A tag is left for the next call unless its sample can be made in this one.
         if (reach_under(next ? *next : d_current) <= at) {
@@ -249,6 +294,8 @@ int switching_block::work(int count, gr_vector_const_void_star& in, gr_vector_vo
         }
         if (next)
             d_current = *next;
+        if (turns && hop_to(tag.value))
+            turn();
         mark(tag.offset);
     }
     done = run(in, out, done, count);

@@ -1,7 +1,7 @@
 // What the transmitter's blocks share: taking sets from messages and tags, at the right sample.
 #pragma once
 
-#include "codebook.h"
+#include "hopping.h"
 #include "kernel/transmit.h"
 
 #include <gnuradio/mmpw/transmit_blocks.h>
@@ -48,6 +48,8 @@ private:
     prepared prepare(const pmt::pmt_t& message);
     void stage(prepared set);
     const prepared* entry_for(const pmt::pmt_t& beams);
+    bool hop_to(const pmt::pmt_t& beams);
+    void turn();
     std::optional<prepared> followed(const pmt::pmt_t& message);
     int looks_ahead(const prepared& set) const;
     int reach_under(const prepared& set);
@@ -61,6 +63,10 @@ private:
     //! Checked and laid out on arrival, so that work() has only to point at one.
     std::deque<prepared> d_staged;
     codebook d_codebook;
+    hopper d_hopper;
+    //! Once a tag or a message has given beams, every later set is turned to the latest.
+    std::vector<double> d_pointing, d_asked;
+    bool d_hops = false, d_warned_of_range = false;
     bool d_switch_due = false;
     bool d_marked = false;
     bool d_follows = false;

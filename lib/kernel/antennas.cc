@@ -80,7 +80,8 @@ antennas::antennas(antenna_panel panel) : d_panel(std::move(panel))
     check_axis("the number of angles theta", d_panel.theta_deg);
     check_axis("the number of angles phi", d_panel.phi_deg);
     const std::size_t each = 2 * d_panel.theta_deg.size() * d_panel.phi_deg.size();
-    d_patterns = d_panel.patterns.size() == each ? 1 : size();
+    const bool halves = d_panel.patterns.size() == 2 * each && size() % 2 == 0;
+    d_patterns = d_panel.patterns.size() == each ? 1 : halves ? 2 : size();
     check_values("patterns", d_panel.patterns, each * d_patterns);
 }
 
@@ -105,7 +106,7 @@ bool antennas::fields(const direction& toward, precise* out) const
         const precise by_place = out[2 * n];
         for (int side = 0; side < 2; ++side) {
             const sample* corner = &d_panel.patterns[down->below * ring + round->below * step +
-                                                     2 * (n % d_patterns) + side];
+                                                     2 * (n * d_patterns / size()) + side];
             const auto along = [&](const sample* first) {
                 return precise(first[0]) + round->share_above * precise(first[step] - first[0]);
             };

@@ -137,6 +137,11 @@ void place(fan_out::factors& into, int element, sample first, sample second)
     into.second[2 * element + 1] = second.imag();
 }
 
+void place_shifter(fan_out::panel& panel, int element, sample h)
+{
+    place(panel.shifters, element, {h.real(), h.real()}, {-h.imag(), h.imag()});
+}
+
 fan_out::panel lay_out(const network& net, const int* chain_of_element, const sample* shifters)
 {
     std::array<int, fan_out::panel_width> signals;
@@ -150,8 +155,7 @@ fan_out::panel lay_out(const network& net, const int* chain_of_element, const sa
         const inputs ready{{signals[l], false, 1}};
         for (const auto& [source, weighted, w] : sums ? node_of(net, signals[l])->inputs : ready)
             place(weights[source], l, w, {-w.imag(), w.real()});
-        const sample h = shifters ? shifters[l] : 1;
-        place(panel.shifters, l, {h.real(), h.real()}, {-h.imag(), h.imag()});
+        place_shifter(panel, l, shifters ? shifters[l] : 1);
     }
     fan_out::factors ones;
     for (int l = 0; l < fan_out::panel_width; ++l)
@@ -201,6 +205,27 @@ fan_out::fan_out(const network& net, const std::vector<int>& chain_of_element,
     for (const network::node& node : net.nodes)
         along += needed.count(node.signal) ? 0 : node.inputs.size();
     d_pays = across <= along;
+}
+
+void fan_out::shift(const sample* shifters)
+{
+    for (panel& each : d_panels)
+        for (int l = 0; l < panel_width; ++l)
+            place_shifter(each, l, *shifters++);
+}
+
+bool fan_out::reweigh(const sample* weights, int width, int used, const sample* shifters)
+{
+    for (const panel& each : d_panels)
+        if (each.shifted || int(each.sources.size()) != used || each.sources.back() != used - 1)
+            return false;
+    for (panel& each : d_panels)
+        for (int l = 0; l < panel_width; ++l, weights += width, ++shifters)
+            for (int source = 0; source < used; ++source) {
+                const sample w = weights[source] * *shifters;
+                place(each.weights[source], l, w, {-w.imag(), w.real()});
+            }
+    return true;
 }
 
 void fan_out::write(const planes& signals, sample* items, int count, int pitch) const

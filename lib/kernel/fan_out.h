@@ -40,6 +40,11 @@ public:
     const network& inner() const { return d_inner; }
     //! The signals that `write` reads.
     const std::vector<int>& sources() const { return d_sources; }
+    //! Whether it was made with phase shifters, so that `shift` can give it new ones.
+    bool shifts() const { return d_panels.front().shifted; }
+    void shift(const sample* shifters);
+    //! Otherwise, elements x `width` new weights. False unless it sums the first `used` signals.
+    bool reweigh(const sample* weights, int width, int used, const sample* shifters);
     //! Into items that lie `pitch` samples apart.
     void write(const planes& signals, sample* items, int count, int pitch) const;
 

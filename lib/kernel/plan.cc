@@ -1,5 +1,5 @@
 #include "kernel/plan.h"
-#include "kernel/antennas.h"
+#include "kernel/beam_weights.h"
 #include "kernel/channels.h"
 #include "kernel/checks.h"
 
@@ -64,14 +64,13 @@ int converters_in_use(const subarray_tables& tables, bool bypass)
 }
 
 //! A chain for each element, from the first `used` converters.
-network analogue_sums(const subarray_tables& tables, int elements, int used)
+network analogue_sums(const sample* weights, int width, int elements, int used)
 {
-    const int width = tables.converters;
     network result{{}, {}, false, {}};
     for (int n = 0; n < elements; ++n) {
         network::node sum{width + int(result.nodes.size()), {}};
         for (int source = 0; source < used; ++source)
-            if (const sample weight = tables.weights[n * width + source]; weight != sample())
+            if (const sample weight = weights[n * width + source]; weight != sample())
                 sum.inputs.push_back({source, weight != sample(1), weight});
         if (sum.inputs.empty())
             sum.inputs.push_back({0, true, 0});
@@ -96,6 +95,14 @@ std::optional<network> with_shifters(network sums, const sample* shifters)
     }
     sums.make_bundles();
     return sums;
+}
+
+void check_scan(const std::vector<double>& scan_deg)
+{
+    if (!scan_deg.empty())
+        check_size("scan_deg", scan_deg.size(), 4);
+    for (std::size_t n = 0; n < scan_deg.size(); ++n)
+        check_range("an angle of scan_deg", scan_deg[n], n % 2 ? scan_deg[n - 1] : -90, 90);
 }
 
 } // namespace
@@ -125,9 +132,11 @@ transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
         std::max(kernel::crosstalk_inputs(set.terms), kernel::crosstalk_inputs(set.first_terms));
     signals = terms + 1;
     const int size = subarrays * elements;
-    const std::vector<double> line = line_places(set.spacing, size);
-    const std::vector<double>& places = set.places.empty() ? line : set.places;
-    check_places(places, size);
+    d_places = line_places(set.spacing, size);
+    if (!set.places.empty())
+        d_places = set.places;
+    check_places(d_places, size);
+    check_scan(set.scan_deg);
 
     for (const subarray_coefficients& subarray : set.subarrays) {
         check_values("crosstalk", subarray.crosstalk, crosstalk_inputs * subarrays);
@@ -145,32 +154,76 @@ transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
             check_values("the converters' weights", subarray.tables.weights, elements * own);
             const reach of_tables = tables.emplace_back(subarray.tables, subarrays).span;
             span = {std::max(span.back, of_tables.back), std::max(span.ahead, of_tables.ahead)};
-            const int used = converters_in_use(subarray.tables, set.bypass);
-            tables.back().converters.resize(used);
-            weighted.back() = bypassed.back() = analogue_sums(subarray.tables, elements, used);
+            check_following(subarray.tables, elements, size);
+            tables.back().converters.resize(converters_in_use(subarray.tables, set.bypass));
             std::iota(chain_of_element.back().begin(), chain_of_element.back().end(), 0);
         }
         converters = std::max<int>(converters, own ? own : subarray.chain_signals.size());
-        signals = std::max<int>(signals, (own ? own : terms) + weighted.back().nodes.size());
-        const direction beam(subarray.beam_deg, subarray.elevation_deg);
-        for (int l = 0; l < elements; ++l)
-            phase_shifters.emplace_back(
-                phase_shifter(&places[2 * phase_shifters.size()], beam, set.phase_bits));
+        signals =
+            std::max<int>(signals, own ? own + elements : terms + weighted.back().nodes.size());
     }
+    phase_shifters.resize(size);
+    steer();
     fan_outs.resize(subarrays);
-    for (int k = 0; k < subarrays && elements % fan_out::panel_width == 0; ++k) {
-        const sample* shifters = &phase_shifters[k * elements];
-        const network& sums = network_of(k, false);
-        const auto joined = tables.empty() ? std::nullopt : with_shifters(sums, shifters);
-        fan_out made(joined.value_or(sums), chain_of_element[k], joined ? nullptr : shifters);
-        if (made.pays())
-            fan_outs[k] = std::move(made);
+    d_weights.resize(tables.empty() ? 0 : elements * converters);
+    for (int k = 0; k < subarrays; ++k) {
+        if (!tables.empty())
+            follow_beams(set.subarrays[k].tables, phase_shifters.data(), k * elements,
+                         d_weights.data());
+        lay_out_antennas(k);
     }
     for (int k = 0; k < subarrays && tables.empty(); ++k)
         if (const std::optional<fan_out>& last = fan_outs[k])
             wide.emplace_back(last->inner(), terms, last->sources());
         else
             wide.emplace_back(network_of(k, false), terms, network_of(k, false).chain_signals);
+}
+
+void transmit_plan::steer()
+{
+    for (int k = 0; k < subarrays; ++k) {
+        const direction beam(set.subarrays[k].beam_deg, set.subarrays[k].elevation_deg);
+        for (int n = k * elements; n < (k + 1) * elements; ++n)
+            phase_shifters[n] = sample(phase_shifter(&d_places[2 * n], beam, set.phase_bits));
+    }
+}
+
+void transmit_plan::lay_out_antennas(int k)
+{
+    if (!tables.empty())
+        weighted[k] = bypassed[k] =
+            analogue_sums(d_weights.data(), set.subarrays[k].tables.converters, elements,
+                          tables[k].converters.size());
+    if (elements % fan_out::panel_width)
+        return;
+    const sample* shifters = &phase_shifters[k * elements];
+    const network& sums = network_of(k, false);
+    const auto joined = tables.empty() ? std::nullopt : with_shifters(sums, shifters);
+    fan_out made(joined.value_or(sums), chain_of_element[k], joined ? nullptr : shifters);
+    fan_outs[k] = made.pays() ? std::optional(std::move(made)) : std::nullopt;
+}
+
+void transmit_plan::turn_to(const std::vector<double>& pointing)
+{
+    for (int k = 0; k < subarrays; ++k) {
+        set.subarrays[k].beam_deg = pointing[k];
+        set.subarrays[k].elevation_deg = pointing[subarrays + k];
+    }
+    steer();
+    for (int k = 0; k < subarrays; ++k) {
+        const subarray_tables& own = set.subarrays[k].tables;
+        const sample* shifters = &phase_shifters[k * elements];
+        std::optional<fan_out>& last = fan_outs[k];
+        if (own.following.empty() && (!last || last->shifts())) {
+            if (last)
+                last->shift(shifters);
+            continue;
+        }
+        follow_beams(own, phase_shifters.data(), k * elements, d_weights.data());
+        const int used = tables[k].converters.size();
+        if (!last || !last->reweigh(d_weights.data(), own.converters, used, shifters))
+            lay_out_antennas(k);
+    }
 }
 
 void transmit_plan::check_successor(const transmit_plan& next) const

@@ -15,6 +15,11 @@ struct MMPW_API transmit_plan {
     explicit transmit_plan(coefficient_set checked);
     //! Throws unless `next` is for the same array.
     void check_successor(const transmit_plan& next) const;
+    /*! The same set on other beams. As a rule that allocates nothing.
+     *
+     * \param pointing each subarray's azimuth, and then each one's elevation, all within range
+     */
+    void turn_to(const std::vector<double>& pointing);
 
     const network& network_of(int subarray, bool bypass) const
     {
@@ -39,6 +44,13 @@ struct MMPW_API transmit_plan {
     std::vector<table_plan> tables;
     std::vector<std::vector<int>> chain_of_element; //!< of each subarray
     int converters = 0; //!< the most of any subarray. Without tables, each RF chain is one.
+
+private:
+    void steer();
+    void lay_out_antennas(int subarray);
+
+    std::vector<double> d_places;
+    std::vector<sample> d_weights; //!< of one subarray's tables, on the present beams
 };
 
 } // namespace gr::mmpw::kernel

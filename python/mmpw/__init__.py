@@ -19,6 +19,7 @@ from ._native import (
     pa_array,
     peak_reducer,
     post_weighting,
+    precoder,
     transmitter,
     use_vector_target,
     vector_target,

@@ -15,6 +15,11 @@ struct capture {
     std::uint64_t start = 0;
     std::vector<std::vector<sample>> streams;
     std::optional<coefficient_set> set; //!< absent if the stream carries no tags of ours
+    struct hop {
+        std::size_t sample; //!< of the capture
+        std::vector<double> azimuths_deg, elevations_deg;
+    };
+    std::vector<hop> hops = {}; //!< away from the beams of `set`
 };
 
 /*! Drops its inputs, but for the stretches that another thread asks for.
@@ -54,6 +59,8 @@ public:
     //! Says that a reader has ended. The flowgraph's stop waits a few seconds for that.
     virtual void leave() = 0;
     virtual void publish(const std::string& port, const pmt::pmt_t& message) = 0;
+    //! A capture then goes on when a set of the same number turns its beams, and notes each hop.
+    virtual void set_across_hops(bool across) = 0;
 };
 
 } // namespace gr::mmpw

@@ -20,10 +20,11 @@ namespace gr::mmpw
  * Output sample n belongs to input sample n, so tags stay on their samples. Where the terms look
  * ahead, a predistorter therefore waits for later input. Silence follows the end of a stream.
  *
- * With a codebook, the block that leads also switches to the entry for some beams: at the very
- * sample of a tag "mmpw_beams" on its first input, or on a message to port "beams". Either holds
- * the entry's index, or else a vector or tuple: each subarray's azimuth and then, if it matters,
- * each one's elevation.
+ * The block that leads also turns its beams: at the very sample of a tag "mmpw_beams" on its first
+ * input, or on a message to port "beams". Either holds a vector or tuple: each subarray's azimuth
+ * and then, if it matters, each one's elevation. From then on every new set takes the latest of
+ * those beams in place of its own. With a codebook it switches to the entry for the beams instead,
+ * which may also be given by its index.
  */
 class MMPW_API transmit_block : virtual public gr::sync_block
 {

@@ -95,6 +95,12 @@ struct subarray_tables {
     std::vector<table_branch> branches = {};
     std::vector<float> spans = {};    //!< of each signal's tables
     std::vector<sample> weights = {}; //!< elements x converters, row by row
+    //! For weights that follow the beams: as many for each element, numbered through the array.
+    std::vector<int> neighbours = {};
+    /*! Elements x neighbours x 2 x the converters after the first. To its weights an element adds
+     * these, times the cosine and the sine of each neighbour's phase shift less its own.
+     */
+    std::vector<sample> following = {};
 };
 
 struct subarray_coefficients {
@@ -138,6 +144,8 @@ struct coefficient_set {
     int phase_bits = 0;                 //!< of the phase shifters, or 0 for exact ones
     //! The corrections that the drive limiter makes: one for each element, or none.
     std::vector<channel_change> channels = {};
+    //! The beams that it was trained for: the first and last azimuth, and elevation. Or empty.
+    std::vector<double> scan_deg = {};
 };
 
 //! Where the elements stand and how each radiates. The panel looks along +z.
@@ -146,7 +154,7 @@ struct antenna_panel {
     //! The patterns' grid, each rising: from +z, and round it from +x. Empty if all are isotropic.
     std::vector<double> theta_deg = {}, phi_deg = {};
     /*! theta x phi x elements x 2 polarisations, each referred to its element's own place. One
-     * element may stand for all.
+     * element may stand for all, or one for each half of them.
      */
     std::vector<sample> patterns = {};
 };

@@ -5,6 +5,7 @@
 #include <gnuradio/mmpw/drive_limiter.h>
 #include <gnuradio/mmpw/pa_array.h>
 #include <gnuradio/mmpw/peak_reducer.h>
+#include <gnuradio/mmpw/precoder.h>
 #include <gnuradio/mmpw/transmit_blocks.h>
 
 #include <pybind11/functional.h>
@@ -22,6 +23,7 @@
 MMPW_SHOWN_AS(set_object, "CoefficientSet");
 MMPW_SHOWN_AS(bank_object, "AmplifierBank");
 MMPW_SHOWN_AS(matrix_object, "numpy.ndarray");
+MMPW_SHOWN_AS(panel_object, "AntennaArray");
 MMPW_SHOWN_AS(array_object, "AntennaArray | None");
 
 namespace gr::mmpw::bindings
@@ -88,7 +90,7 @@ py::object fields_or_none(const std::optional<coefficient_set>& set)
     return set ? py::object(fields_of(*set)) : py::none();
 }
 
-py::object take(capture_sink& sink, double seconds)
+py::object take(capture_sink& sink, double seconds, bool with_hops)
 {
     std::optional<capture> taken;
     {
@@ -103,7 +105,12 @@ py::object take(capture_sink& sink, double seconds)
         const py::capsule owner(kept, [](void* p) { delete static_cast<std::vector<sample>*>(p); });
         streams.append(sample_array(kept->size(), kept->data(), owner));
     }
-    return py::make_tuple(taken->start, streams, fields_or_none(taken->set));
+    py::list hops;
+    for (const capture::hop& hop : taken->hops)
+        hops.append(py::make_tuple(hop.sample, hop.azimuths_deg, hop.elevations_deg));
+    const py::object fields = fields_or_none(taken->set);
+    return with_hops ? py::make_tuple(taken->start, streams, fields, hops)
+                     : py::make_tuple(taken->start, streams, fields);
 }
 
 void bind_transmit_blocks(py::module_& module)
@@ -203,13 +210,38 @@ void bind_blocks(py::module_& module)
         .def("set_peak", &peak_reducer::set_peak, "peak"_a, unlocked())
         .def("latency", &peak_reducer::latency);
 
+    block_class<precoder, gr::sync_block>(module, "precoder",
+                                          "A stream for each user in; one for each antenna out.")
+        .def(py::init([](const panel_object& array) {
+                 const std::vector<double> places = to_panel(array).places;
+                 const py::object users = array.attr("users");
+                 if (users.is_none())
+                     throw py::value_error("a precoder needs an array that has users");
+                 const auto block =
+                     precoder::make(places, users.attr("pointing").cast<std::vector<double>>(),
+                                    users.attr("zero_forcing").cast<bool>());
+                 if (!users.attr("matrix").is_none())
+                     block->set_matrix(to_samples(users.attr("matrix")));
+                 return block;
+             }),
+             "array"_a)
+        .def("set_beams", &precoder::set_beams, "beams_deg"_a, unlocked())
+        .def(
+            "set_matrix",
+            [](precoder& block, const matrix_object& matrix) {
+                block.set_matrix(to_samples(matrix));
+            },
+            "matrix"_a)
+        .def("refused_messages", &precoder::refused_messages);
+
     block_class<capture_sink, gr::sync_block>(module, "capture_sink",
                                               "Keeps the stretches that another thread asks for.")
         .def(py::init(&capture_sink::make), "widths"_a, "on_start"_a = py::none())
         .def("request", &capture_sink::request, "length"_a, "set_number"_a = py::none(),
              "settle"_a = 0, unlocked())
         .def("set_holding", &capture_sink::set_holding, "holding"_a, unlocked())
-        .def("take", &take, "seconds"_a)
+        .def("set_across_hops", &capture_sink::set_across_hops, "across"_a, unlocked())
+        .def("take", &take, "seconds"_a, "with_hops"_a = false)
         .def("current_set",
              [](const capture_sink& sink) { return fields_or_none(sink.current_set()); })
         .def("samples_seen", &capture_sink::samples_seen, unlocked())

@@ -1,7 +1,7 @@
 // The kernels on whole arrays, from rest, without the interpreter lock.
 #include "bindings.h"
-#include "kernel/antennas.h"
 #include "kernel/array_threads.h"
+#include "kernel/beam_weights.h"
 #include "kernel/channels.h"
 #include "kernel/checks.h"
 #include "kernel/cpu.h"
@@ -159,6 +159,7 @@ void bind_kernels(py::module_& module)
     module.def("use_vector_target", &kernel::use_vector_target, "name"_a);
     module.def("far_fields", &far_fields);
     module.def("phase_shifters", &phase_shifters);
+    module.def("precoding", &kernel::precoding);
     module.def("evaluate_terms", &evaluate_terms, "terms"_a, "stream"_a, "crosstalk"_a,
                "first_stage"_a = py::none());
     module.def("limit_drives", &limit_drives, "drives"_a, "full_scale"_a, "max_power_db"_a,

@@ -66,9 +66,13 @@ subarray_tables to_tables(py::handle from)
     const int converters = from.attr("converters").cast<int>();
     kernel::check_range("the number of converters", converters, 1, limits::amplifiers);
     return {
-        from.attr("first_stages").cast<int>(), converters,
+        from.attr("first_stages").cast<int>(),
+        converters,
         kernel::branches_of(flattened<int>(from.attr("branches")), to_samples(from.attr("values"))),
-        flattened<float>(from.attr("spans")), to_samples(from.attr("weights"))};
+        flattened<float>(from.attr("spans")),
+        to_samples(from.attr("weights")),
+        flattened<int>(from.attr("neighbours")),
+        to_samples(from.attr("following"))};
 }
 
 py::dict fields_of(const subarray_tables& tables)
@@ -84,6 +88,8 @@ py::dict fields_of(const subarray_tables& tables)
     const py::ssize_t converters = tables.converters, elements = tables.weights.size() / converters;
     return py::dict("first_stages"_a = tables.first_stages, "branches"_a = branches,
                     "values"_a = values, "spans"_a = tables.spans,
+                    "neighbours"_a = tables.neighbours,
+                    "following"_a = sample_array(tables.following.size(), tables.following.data()),
                     "weights"_a = sample_array({elements, converters}, tables.weights.data()));
 }
 

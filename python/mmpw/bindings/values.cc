@@ -97,7 +97,8 @@ coefficient_set to_set(py::handle from)
                         from.attr("max_input").cast<float>(),
                         to_reals(from.attr("places")),
                         from.attr("phase_bits").cast<int>(),
-                        to_changes(from.attr("channels"))};
+                        to_changes(from.attr("channels")),
+                        to_reals(from.attr("scan_deg"))};
     for (const py::handle subarray : from.attr("subarrays"))
         set.subarrays.push_back(to_subarray(subarray));
     return set;
@@ -149,7 +150,7 @@ py::dict fields_of(const coefficient_set& set)
                     "chain_ports"_a = set.chain_ports, "terms"_a = list_of(set.terms),
                     "first_terms"_a = list_of(set.first_terms), "max_input"_a = set.max_input,
                     "places"_a = set.places, "phase_bits"_a = set.phase_bits,
-                    "subarrays"_a = subarrays);
+                    "scan_deg"_a = set.scan_deg, "subarrays"_a = subarrays);
 }
 
 void bind_values(py::module_& module)

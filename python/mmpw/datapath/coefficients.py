@@ -10,8 +10,9 @@ import numpy as np
 
 from .. import _native
 from ..errors import InputError, check_kinds
-from ..model.antennas import AntennaArray
+from ..model.antennas import AntennaArray, phase_shifters
 from ..model.channels import Channels, channels_of
+from ..model.scan import directions_of
 from ..model.terms import LINEAR, ON_FIRST_STAGE, Term, Terms, crosstalk_inputs, term_values
 from ..model.units import Array, limited
 from .graph import DataPath, Subarray
@@ -68,6 +69,8 @@ class CoefficientSet:
     phase_bits: int = field(default=0, kw_only=True)
     #: The corrections for a radio's channels, which the drive limiter makes.
     channels: Channels = field(default=(), kw_only=True)
+    #: The range of beams that it was trained for, as a Scan has it, or empty.
+    scan_deg: tuple[float, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         try:
@@ -96,7 +99,8 @@ class CoefficientSet:
     def of_tables(cls, array: AntennaArray, tables: Iterable[Tables]) -> "CoefficientSet":
         blank = cls.untrained(array, [LINEAR])
         pairs = zip(blank.subarrays, tables, strict=True)
-        return blank.with_subarrays(replace(part, tables=own) for part, own in pairs)
+        parts = tuple(replace(part, tables=own) for part, own in pairs)
+        return replace(blank, subarrays=parts, scan_deg=tuple(array.scan or ()))
 
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> "CoefficientSet":
@@ -121,6 +125,7 @@ class CoefficientSet:
         )
         made: dict[str, Any] = {"terms": terms, "first_terms": first_terms, "subarrays": subarrays}
         made["channels"] = channels_of(fields.get("channels", ()))
+        made["scan_deg"] = tuple(fields.get("scan_deg", ()))
         return cls(**{**fields, **made, "places": _pairs(fields.get("places", ()))})
 
     @classmethod
@@ -180,6 +185,16 @@ class CoefficientSet:
         return self.places or self.spacing, self.phase_bits
 
     @cached_property
+    def phase_shifters(self) -> Array:
+        size = len(self.subarrays) * self.elements
+        places = np.array(self.places or [(self.spacing * n, 0) for n in range(size)])
+        return phase_shifters(places, self.pointing, self.phase_bits)
+
+    def tables_on_its_beams(self, k: int) -> Tables:
+        """Subarray k's, with the weights that they have there."""
+        return self.tables[k].under(self.phase_shifters, k * self.elements)
+
+    @cached_property
     def datapath(self) -> DataPath:
         """The same transmitter as a graph, which `plan_of` lays out flat again."""
         parts = self.as_it_runs().subarrays
@@ -198,7 +213,7 @@ class CoefficientSet:
     def subarray_graph(self, k: int, part: SubarrayCoefficients) -> Subarray:
         """Of these coefficients, in the place of subarray k."""
         if part.tables:
-            return part.tables.graph(k)
+            return part.tables.under(self.phase_shifters, k * self.elements).graph(k)
         streams = [Stream(number=n) for n in range(len(self.subarrays))]
         s = Limit((streams[k],), self.max_input) if self.max_input else streams[k]
         mixes = [Sum.of(streams, row) for row in part.crosstalk]
@@ -247,6 +262,15 @@ class CoefficientSet:
     def with_beams(self, beams_deg: Iterable[float]) -> "CoefficientSet":
         pairs = zip(self.subarrays, beams_deg, strict=True)
         return self.with_subarrays(replace(part, beam_deg=float(angle)) for part, angle in pairs)
+
+    def pointed(self, pointing: Sequence[float]) -> "CoefficientSet":
+        """On other beams: each subarray's azimuth, and then each one's elevation."""
+        if tuple(pointing) == self.pointing:
+            return self
+        if len(pointing) != 2 * (count := len(self.subarrays)):
+            raise InputError(f"{count} subarrays need a direction each, not {len(pointing) / 2:g}")
+        beams = zip(self.subarrays, directions_of(pointing))
+        return self.with_subarrays(replace(p, beam_deg=float(a), elevation_deg=float(e)) for p, (a, e) in beams)
 
     def on_array(self, array: AntennaArray) -> "CoefficientSet":
         """With that array's beams and phase shifters."""

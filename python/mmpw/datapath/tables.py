@@ -1,7 +1,7 @@
 """One subarray's predistorter of look-up tables: its branches, and its converters' weights."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +61,22 @@ def rows_of(branches: Iterable[Branch]) -> Array:
     return np.array(list(branches), np.int32).reshape(-1, len(Branch._fields))
 
 
+def phase_features(shifters: Array, first: int, neighbours: Array) -> Array:
+    """For each antenna, the cosine and the sine of each neighbour's phase shift less its own.
+
+    The wave that the neighbours send back into its amplifier is a fixed weighted sum of those.
+    """
+    ratios = shifters[neighbours] * shifters[first : first + len(neighbours), None].conj()
+    return ratios.astype(complex).view(float)
+
+
+def followed(weights: Array, following: Array, features: Array) -> Array:
+    """The weights under those features, which may have a leading axis for several beams."""
+    moved = np.einsum("...nf,nfr->...nr", features, following)
+    lacking = [(0, 0)] * (moved.ndim - 1) + [(weights.shape[1] - moved.shape[-1], 0)]
+    return weights + np.pad(moved, lacking)
+
+
 @dataclass(frozen=True, eq=False)
 class Turn(Node):
     """Its first input, with so many times the phase of the second added. That of 0 gives 0."""
@@ -84,16 +100,33 @@ class Tables:
     #: How much of each converter (column) each antenna (row) takes.
     weights: Array
     first_stages: int = 0
+    #: For weights that follow the beams: a row for each antenna, numbered through the whole array.
+    neighbours: Array = field(default_factory=lambda: np.zeros((0, 0), int))
+    #: Antennas by `phase_features` by the converters after the first. They add to `weights`.
+    following: Array = field(default_factory=lambda: np.zeros((0, 0, 0), complex))
 
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> "Tables":
-        return cls(
+        tables = cls(
             tuple(Branch(*branch) for branch in fields["branches"]),
             np.asarray(fields["values"], complex).reshape(-1, splines.VALUES),
             np.asarray(fields["spans"], float),
             np.asarray(fields["weights"], complex),
             fields["first_stages"],
         )
+        if not np.size(fields.get("following", ())):
+            return tables
+        shape = len(tables.weights), -1, tables.converters - 1
+        neighbours = np.asarray(fields["neighbours"], int).reshape(shape[:2])
+        following = np.asarray(fields["following"], complex).reshape(shape)
+        return replace(tables, neighbours=neighbours, following=following)
+
+    def under(self, shifters: Array, first: int) -> "Tables":
+        """With fixed weights, for the array's phase shifters. Its antennas start at number `first`."""
+        if not self.following.size:
+            return self
+        weights = followed(self.weights, self.following, phase_features(shifters, first, self.neighbours))
+        return Tables(self.branches, self.values, self.spans, weights, self.first_stages)
 
     @property
     def converters(self) -> int:
@@ -124,9 +157,7 @@ class Tables:
             return self
         kept = [n for n, branch in enumerate(self.branches) if branch.sum <= self.first_stages]
         branches = tuple(self.branches[n] for n in kept)
-        return replace(
-            self, branches=branches, values=self.values[kept], weights=self.weights[:, :1]
-        )
+        return Tables(branches, self.values[kept], self.spans, self.weights[:, :1], self.first_stages)
 
     def run(self, streams: Array) -> Array:
         """A row for each converter, on the kernel. The first stages are silent past the streams' ends."""
@@ -153,11 +184,11 @@ class Tables:
             signal = Conjugate((signal,)) if branch.conjugate else signal
             if not branch.has_table:
                 return Sum.of([signal], values[0])
-            followed, late = signals[branch.envelope], branch.envelope_delay
-            envelope = Envelope((followed,)).delayed(late)
+            read, late = signals[branch.envelope], branch.envelope_delay
+            envelope = Envelope((read,)).delayed(late)
             table = Table((envelope,), tuple(values.tolist()), float(self.spans[branch.envelope]))
             if branch.turns:
-                return Turn((signal * table, followed.delayed(late)), branch.turns)
+                return Turn((signal * table, read.delayed(late)), branch.turns)
             return signal * table
 
         own: list[list[int]] = [[] for _ in range(self.first_stages + self.converters)]

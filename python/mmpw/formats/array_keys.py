@@ -6,13 +6,15 @@ import numpy as np
 
 from ..errors import InputError, about, caution
 from ..model import antennas
-from ..model.antennas import AntennaArray, check_array_size, panel_places, spread_beams
+from ..model.antennas import AntennaArray, check_array_size, panel_places
 from ..model.band_coupling import MATTERS_DB, MAX_AMPLIFIERS, CouplingCurve
 from ..model.dipoles import dipole_coupling
 from ..model.patterns import element_pattern, embedded
+from ..model.scan import directions_text
 from ..model.units import Array
 from .coupling import Measured, load_network, port_order
 from .panels import load_patterns, load_positions
+from .precoders import load_precoder
 from .scenario_keys import ScenarioKeys
 
 _GRID_KEYS = {"spacing", "rows", "row_spacing"}
@@ -26,8 +28,8 @@ def build_array(keys: ScenarioKeys, with_coupling: bool = True) -> AntennaArray:
     with about("[array]"):
         check_array_size(given.subarrays, given.elements)
         spacings = given.spacing, given.row_spacing or given.spacing
-        places = panel_places(given.subarrays, given.elements, given.rows, *spacings)
-    size, is_line, network = len(places), given.rows == 1, None
+        places = panel_places(given.subarrays, given.elements, given.rows, *spacings, given.polarisations)
+    size, is_line, network = len(places), given.rows == given.polarisations == 1, None
     if with_coupling and coupling.file:
         with about("coupling.file"):
             network = load_network(coupling.file, size, coupling.frequency_hz, coupling.ports)
@@ -42,8 +44,10 @@ def build_array(keys: ScenarioKeys, with_coupling: bool = True) -> AntennaArray:
     if given.positions:
         with about("array.positions"):
             places = load_positions(given.positions, coupling.frequency_hz)
+            if given.polarisations == 2 and 2 * len(places) == (network.ports if network else size):
+                places = np.tile(places, (2, 1))
             places, is_line = places[own(len(places), "positions")], False
-    patterns = element_pattern(given.element)
+    patterns = element_pattern(given.element, given.polarisations)
     if given.patterns is not None:
         with about("array.patterns"):
             solved, solved_at = load_patterns(given.patterns, coupling.frequency_hz)
@@ -58,27 +62,49 @@ def build_array(keys: ScenarioKeys, with_coupling: bool = True) -> AntennaArray:
                         "where [array] does, and the beams are steered by [array]"
                     )
             solved = replace(solved, fields=solved.fields[:, :, order])
-            patterns = embedded(solved, places, solved_at, given.pattern_phase)
+            patterns = embedded(solved, places, solved_at, given.pattern_phase, given.polarisations)
     with about("[array]"):
         array = AntennaArray(
             given.subarrays,
             given.elements,
             given.spacing,
-            spread_beams(given.subarrays) if given.beams_deg is None else tuple(given.beams_deg),
+            (0.0,) * given.subarrays,
             np.zeros((size, size), complex),
             places=None if is_line else places,
-            elevations_deg=tuple(given.elevations_deg or ()),
             phase_bits=given.phase_bits or 0,
             patterns=patterns,
+            polarisations=given.polarisations,
         )
+    array = served(array, keys)
     if not with_coupling:
         return array
     with about("coupling.file" if network else "[coupling]"):
         return _measured(array, network, keys) if network else _modelled(array, keys)
 
 
+def served(array: AntennaArray, keys: ScenarioKeys) -> AntennaArray:
+    """With the scenario's beams or users, and their range."""
+    given = keys.array
+    with about("[array]"):
+        angles = given.beams_deg, given.elevations_deg, given.scan_deg, given.scan_elevation_deg
+        array = array.serving(*angles, given.users or 0, given.precoder == "zero-forcing")
+    if array.scan and (outside := [one for one in array.directions if not array.scan.holds(one)]):
+        caution(f"the beams {directions_text(outside)} lie outside the scan range, {array.scan}")
+    if array.users and given.precoder_file:
+        with about("array.precoder_file"):
+            matrix = load_precoder(given.precoder_file, array.size, len(array.users))
+        array = replace(array, users=replace(array.users, matrix=matrix))
+    return array
+
+
 def _check_together(keys: ScenarioKeys) -> None:
     array, coupling = keys.array, keys.coupling
+    if not array.users and (array.precoder_file or array.precoder != "matched"):
+        raise InputError("array.precoder and array.precoder_file need array.users")
+    if array.precoder_file and array.precoder != "matched":
+        raise InputError("array.precoder_file takes the place of array.precoder; leave one of them out")
+    if array.users and array.phase_bits:
+        raise InputError("with array.users there are no phase shifters; leave array.phase_bits out")
     listed = coupling.file or array.positions or array.patterns is not None
     carrier_unused = coupling.frequency_hz is not None and coupling.model != "dipoles"
     if not listed and (coupling.ports or carrier_unused):
@@ -101,9 +127,9 @@ def _modelled(array: AntennaArray, keys: ScenarioKeys) -> AntennaArray:
     if coupling.model == "distance":
         law = coupling.adjacent_db, coupling.decay
         return replace(
-            array, coupling=antennas.distance_coupling(array.size, array.spacing, *law, places)
+            array, coupling=antennas.distance_coupling(array.size, array.spacing, *law, places, array.polarisations)
         )
-    flat = replace(array, coupling=next(dipole_coupling(places)))
+    flat = replace(array, coupling=next(dipole_coupling(places, (1,), array.polarisations)))
     if not coupling.frequency_hz or not (coupling.wideband or _may_warn(array, keys)):
         return flat
     _check_size(array)
@@ -111,7 +137,7 @@ def _modelled(array: AntennaArray, keys: ScenarioKeys) -> AntennaArray:
     # Eight samples to a turn of the longest path.
     count = 2 * int(np.clip(8 * span * (np.ptp(places, axis=0).sum() + 6), 4, 48)) + 1
     shares = 1 + np.linspace(-span, span, count)
-    matrices = np.array(list(dipole_coupling(places, shares)))
+    matrices = np.array(list(dipole_coupling(places, shares, array.polarisations)))
     network = Measured(flat.coupling, shares * coupling.frequency_hz, matrices, 0)
     return _measured(array, network, keys)
 

@@ -18,7 +18,8 @@ from .scenario_keys import ScenarioKeys
 from .stored_tables import StoredTables, stored_tables
 
 #: Version 2 adds a first stage, a limit on the input, more terms, panels, corrections for a
-#: radio's channels, the mark of a bench, and the scale of the user's own units. Version 3 adds tables.
+#: radio's channels, the mark of a bench, and the scale of the user's own units. Version 3 adds
+#: tables, and a range of beams.
 VERSION = 3
 _NEWER = ["first_terms", "max_input", "places", "phase_bits", "channels"]
 _Input = Annotated[list[Index], Field(min_length=2, max_length=2)]
@@ -54,6 +55,7 @@ class _Set(Schema):
     places: list[Pair] = Field(default=[])
     phase_bits: Index = 0
     channels: list[_Channel] = Field(default=[])
+    scan_deg: list[Finite] = Field(default=[])
 
     def coefficients(self) -> CoefficientSet:
         subarrays = []
@@ -101,6 +103,8 @@ def _fields(coefficients: CoefficientSet, version: int) -> dict[str, Any]:
             {"delay": delay, "image": to_pairs(image), "offset": to_pairs(offset)}
             for delay, image, offset in coefficients.channels
         ]
+    if coefficients.scan_deg:
+        fields["scan_deg"] = list(coefficients.scan_deg)
     return fields | {"subarrays": [_part_fields(part, version) for part in coefficients.subarrays]}
 
 
@@ -130,7 +134,7 @@ def save_coefficients(
     )
     entries = coefficients.entries if isinstance(coefficients, Codebook) else (coefficients,)
     version = 2 if on_bench or input_scale or any(map(needs_version_2, entries)) else 1
-    version = 3 if any(entry.tables for entry in entries) else version
+    version = 3 if any(entry.tables or entry.scan_deg for entry in entries) else version
     kind, fields = "coefficients", _fields(coefficients, version)
     if isinstance(coefficients, Codebook):
         kind, fields = "codebook", {"entries": [_fields(entry, version) for entry in entries]}

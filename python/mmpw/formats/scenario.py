@@ -73,7 +73,7 @@ def build_scenario(keys: ScenarioKeys) -> Scenario:
 
 def _scenario(keys: ScenarioKeys) -> Scenario:
     setup = build_setup(keys)
-    array = setup.array
+    keys, array = setup.keys, setup.array
     with about("amplifiers.file" if keys.amplifiers.file else "[amplifiers]"):
         amplifiers = _amplifiers(keys, array.size)
     if eased := _eased(keys, array, amplifiers):

@@ -43,6 +43,12 @@ class ArrayKeys(Schema):
     gain_error_db: Annotated[float, NEW] = Field(default=0, ge=0, le=6)
     phase_error_deg: Annotated[float, NEW] = Field(default=0, ge=0, le=180)
     seed: Annotated[Seed, NEW] = 1
+    scan_deg: Annotated[Span | None, BUILT] = None
+    scan_elevation_deg: Annotated[Span | None, BUILT] = None
+    polarisations: Annotated[int, BUILT] = Field(default=1, ge=1, le=2)
+    users: Annotated[int | None, BUILT] = Field(default=None, ge=1, le=_native.MAX_SUBARRAYS)
+    precoder: Annotated[Literal["matched", "zero-forcing"], BUILT] = "matched"
+    precoder_file: Annotated[str | None, BUILT] = None
 
 
 class CouplingKeys(Schema):

@@ -15,7 +15,8 @@ from ..model import bursts
 from ..model.antennas import AntennaArray, sector_angles
 from ..model.ofdm import MAX_BANDWIDTH, MIN_BANDWIDTH, Ofdm
 from ..model.terms import Term, Terms, crosstalk_inputs, named_terms
-from ..model.units import Array, amplitude, complex_noise
+from ..model.units import Array, amplitude, complex_noise, decibels
+from ..model.users import for_any_users, held_to
 from ..settings import MAX_DELAY_SAMPLES, Hardware, NetworkSettings, RadioSettings, Tuning
 from .array_keys import build_array
 from .scenario_file import read_keys
@@ -63,17 +64,27 @@ class Setup:
         return _believed(self.keys, self.array)
 
     def training_streams(self, symbols: int | None = None) -> Array:
-        return self._streams(symbols or self.keys.training.symbols or TRAINING_SYMBOLS, purpose=0)
+        """One for each subarray. With users, they are those of no users in particular."""
+        array, symbols = self.array, symbols or self.keys.training.symbols or TRAINING_SYMBOLS
+        streams = self._streams(array.subarrays, symbols, purpose=0)
+        if not array.users:
+            return streams
+        # Each antenna takes another part of a recording.
+        shifts = np.arange(array.size) // len(streams) * (streams.shape[1] // array.size)
+        apart = np.array([np.roll(streams[n % len(streams)], m) for n, m in enumerate(shifts)])
+        papr_db = decibels(len(array.users) * np.abs(streams).max() ** 2) + self.keys.signal.backoff_db
+        crowd = for_any_users(apart, array.positions, array.scan)
+        return held_to(crowd, float(papr_db), self.network.bandwidth)
 
     def test_streams(self, symbols: int = TEST_SYMBOLS) -> Array:
-        """Signals that training never sees."""
-        return self._streams(symbols, purpose=1)
+        """Signals that training never sees: one for each subarray, or for each user."""
+        return self._streams(self.array.streams, symbols, purpose=1)
 
-    def _streams(self, symbols: int, purpose: int) -> Array:
+    def _streams(self, count: int, symbols: int, purpose: int) -> Array:
         if self.recorded:
             return self.recorded[purpose]
         assert self.ofdm
-        return self.ofdm.streams(self.array.subarrays, symbols, self.keys.signal.seed, purpose)
+        return self.ofdm.streams(count, symbols, self.keys.signal.seed, purpose)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,20 +136,36 @@ def load_with(
 
 def build_bench_setup(keys: ScenarioKeys) -> BenchSetup:
     """It reads no file of amplifiers, and with couplers none of the coupling."""
+    keys = _for_users(keys)
     return build_setup(keys, with_coupling=not keys.observation.feedback.each_output)
 
 
 def build_setup(keys: ScenarioKeys, with_coupling: bool = True) -> BenchSetup:
     with keeping_cautions() as said:
-        setup = _setup(keys, with_coupling)
+        setup = _setup(_for_users(keys), with_coupling)
     return replace(setup, cautions=tuple(said))
+
+
+def _for_users(keys: ScenarioKeys) -> ScenarioKeys:
+    """Each antenna is learnt by itself, so its feedback is a coupler, which is then the default."""
+    observation, converters = keys.observation, keys.hardware.converters
+    if not keys.array.users:
+        return keys
+    if converters and converters < keys.array.elements:
+        raise InputError(
+            f"with array.users each of a subarray's {keys.array.elements} antennas has a converter, "
+            f"so hardware.converters = {converters} is too few; leave it out"
+        )
+    if observation.feedback.one_receiver:
+        raise InputError('array.users needs a coupler on each amplifier; set observation.kind to "couplers"')
+    return keys.model_copy(update={"observation": observation.model_copy(update={"kind": "couplers"})})
 
 
 def _setup(keys: ScenarioKeys, with_coupling: bool) -> BenchSetup:
     ofdm = _signal(keys)
     array = build_array(keys, with_coupling)
     with about("signal.files"):
-        recorded = load_waveforms(keys, array.subarrays) if keys.signal.files else None
+        recorded = load_waveforms(keys, array.streams) if keys.signal.files else None
     with about("[dpd]"):
         # With couplers the trainer knows only which subarrays stand near each other.
         blind = AntennaArray.uniform(array.subarrays, array.elements)

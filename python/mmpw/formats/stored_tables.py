@@ -8,6 +8,7 @@ from pydantic import Field
 from ..datapath import splines
 from ..datapath.tables import NO_TABLE, Branch, Tables
 from ..errors import InputError
+from ..model.units import Array
 from .documents import Finite, Index, Pair, Schema, from_pairs, to_pairs
 
 _Whole = Annotated[int, Field(gt=-(1 << 31), lt=1 << 31)]
@@ -30,6 +31,8 @@ class StoredTables(Schema):
     spans: list[Finite]
     weights: list[Annotated[list[Pair], Field(min_length=1)]] = Field(min_length=1)
     branches: list[_Branch]
+    neighbours: list[list[Index]] = Field(default=[])
+    following: list[list[list[Pair]]] = Field(default=[])
 
     def fields(self) -> dict[str, Any]:
         """For Tables.from_fields."""
@@ -46,7 +49,19 @@ class StoredTables(Schema):
             )
             values.append(np.resize(from_pairs(stored.values), splines.VALUES))
         weights = from_pairs(self.weights).reshape(len(self.weights), -1)
-        return dict(self) | {"branches": branches, "values": values, "weights": weights}
+        made = {"branches": branches, "values": values, "weights": weights}
+        return dict(self) | made | {"following": self._following(*weights.shape)}
+
+    def _following(self, antennas: int, converters: int) -> Array:
+        counts = [2 * len(row) for row in self.neighbours]
+        widths = {len(values) for rows in self.following for values in rows}
+        even = len(counts) == antennas and len(set(counts)) == 1 and widths == {converters - 1}
+        if counts != list(map(len, self.following)) or (counts and not even):
+            raise InputError(
+                "each antenna needs as many neighbours, and in following two rows for each of "
+                "them, with a value for each converter after the first"
+            )
+        return from_pairs(self.following)
 
 
 def stored_tables(tables: Tables) -> dict[str, Any]:
@@ -57,9 +72,11 @@ def stored_tables(tables: Tables) -> dict[str, Any]:
         given = {k: v for k, v in fields.items() if v != Branch._field_defaults.get(k)}
         branches.append(given | {"values": to_pairs(values if branch.has_table else values[:1])})
     spans, weights = np.asarray(tables.spans, float).tolist(), to_pairs(tables.weights)
+    moving = {"neighbours": tables.neighbours.tolist(), "following": to_pairs(tables.following)}
     return {
         "first_stages": tables.first_stages,
         "spans": spans,
         "weights": weights,
         "branches": branches,
+        **(moving if tables.following.size else {}),
     }

@@ -26,7 +26,8 @@ def load_waveforms(keys: ScenarioKeys, streams: int) -> Waveforms:
     names = keys.signal.files or []
     files = [open_samples(name) for name in ([names] if isinstance(names, str) else names)]
     if (channels := sum(file.channels for file in files)) != streams:
-        raise InputError(f"{streams} subarrays need {streams} channels in all, not {channels}")
+        noun = "users" if keys.array.users else "subarrays"
+        raise InputError(f"{streams} {noun} need {streams} channels in all, not {channels}")
     length = min(file.length for file in files)
     if length < MIN_SAMPLES:
         raise InputError(f"a recording has {length} samples, and needs {MIN_SAMPLES} or more")

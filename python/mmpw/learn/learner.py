@@ -181,7 +181,7 @@ class Learner:
         assert self.model and found.beams
         drives, weight = coefficients.drives(found.streams), beam_weight(self.settings)
         drives = limited(drives, most, coefficients.limited_together) if most else drives
-        known = self.array, weight, self.model
+        known = self.array.pointed(coefficients.pointing), weight, self.model
         each = modelled_updates(*known, drives, found.beams, bool(coefficients.tables))
         return DriveUpdates(coefficients, each)
 

@@ -18,7 +18,7 @@ from .design import Designer
 from .learner import CannotFit, Learner
 from .networks import Layout, fully_featured, given, low_complexity, per_element
 from .status import Fallback
-from .tables.budget import Budget, table_budget
+from .tables.budget import Budget, budget_on
 
 #: Past these sizes a fit would take hours or many gigabytes.
 MAX_TERMS_IN_ALL, _MOST_WEIGHTS, _MOST_DESIGNED = 4096, 6144, 128
@@ -137,7 +137,7 @@ def table_budgets(
 ) -> dict[str, Budget]:
     """What those that make tables are allowed. It refuses a budget that is too small."""
     return {
-        name: table_budget(settings, array.elements, scheme.per_antenna)
+        name: budget_on(array, settings, scheme.per_antenna)
         for name in names
         if isinstance(scheme := SCHEMES.get(name), TableScheme)
     }
@@ -165,6 +165,8 @@ def usual_schemes(
     array: AntennaArray, settings: NetworkSettings, with_model: bool, on_hardware: bool = False
 ) -> tuple[str, ...]:
     """The default ones, but for any that a budget rules out and that nobody has asked for."""
+    if array.users:
+        return "none", "tables"
     names = list(default_schemes(settings, with_model))
     if not 1 < array.elements <= (settings.hardware.multipliers or array.elements):
         names.remove("per-antenna")

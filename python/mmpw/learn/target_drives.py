@@ -18,6 +18,7 @@ from ..paper.dpd import Observation
 
 #: No drive is asked to pass the stream's own peak by more than this factor.
 MOST_EXPANSION = 2.0
+_NEIGHBOURING_SUBARRAYS, _NEIGHBOURING_ANTENNAS = 2, 15
 
 
 class AlignedCapture(NamedTuple):
@@ -32,6 +33,8 @@ class AlignedCapture(NamedTuple):
     #: Its output, in its stream's time and at a gain of 1, and where that was captured.
     heard: Array
     covered: Array
+    #: Those of the whole array, which tables need if their weights follow the beams.
+    shifters: Array | None = None
 
 
 class DriveUpdate(NamedTuple):
@@ -103,13 +106,14 @@ class DriveUpdates:
 
 
 def crosstalk_streams(array: AntennaArray, subarray: int) -> tuple[int, ...]:
-    return tuple(array.nearest_subarrays()[subarray, :2].tolist())
+    count = _NEIGHBOURING_ANTENNAS if array.users else _NEIGHBOURING_SUBARRAYS
+    return tuple(array.nearest_subarrays()[subarray, :count].tolist())
 
 
 def update_of(
     array: AntennaArray, weight: BandWeight, capture: AlignedCapture, for_tables: bool = False
 ) -> DriveUpdate:
-    subarray, elements, streams, sent, heard, covered = capture
+    subarray, elements, streams, sent, heard, covered, _ = capture
     stream, neighbours = streams[subarray], crosstalk_streams(array, subarray)
     fitter = CurveFitter(stream, streams[list(neighbours)])
     curves = [fitter.fit(*signals) for signals in zip(sent, heard, covered)]
@@ -142,9 +146,8 @@ def modelled_updates(
         heard = back[own] * outputs[own] + missed[k]
         heard = heard / linear_gain(heard[:, STEADY], seen.streams[k, STEADY])[:, None]
         signals = back[own] * drives[own], heard.astype(np.complex64), np.ones(heard.shape, bool)
-        update = update_of(
-            array, weight, AlignedCapture(k, places, seen.streams, *signals), for_tables
-        )
+        capture = AlignedCapture(k, places, seen.streams, *signals, array.phase_shifters)
+        update = update_of(array, weight, capture, for_tables)
         # A delay that is left shows as an error here, and needs no model to be found.
         updates.append(update._replace(delays=np.zeros(array.elements)))
     return tuple(updates)

@@ -121,7 +121,8 @@ def response(
 
 
 def _mean_chain(coefficients: CoefficientSet, k: int, streams: Array) -> Array:
-    if tables := coefficients.subarrays[k].tables:
+    if coefficients.tables:
+        tables = coefficients.tables_on_its_beams(k)
         return tables.weights.mean(axis=0).astype(np.complex64) @ tables.run(streams)
     gains = coefficients.subarrays[k].gains().mean(axis=0).astype(np.complex64)
     return gains @ coefficients.term_values(k, streams)

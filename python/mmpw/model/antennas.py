@@ -12,13 +12,17 @@ from ..errors import InputError, check_range, check_whole
 from .band_coupling import BandCoupling
 from .dipoles import dipole_coupling
 from .patterns import ElementPatterns, element_pattern
+from .scan import Direction, Scan, directions_of, pointing_of
 from .units import Array, amplitude
+from .users import Users
 
 VISIBLE_DEG = np.arange(-90.0, 91.0)
 #: Of a map over azimuth and elevation, both ways.
 MAP_DEG = VISIBLE_DEG[::2]
 #: By default a panel's sector reaches this far above and below its beams.
 SECTOR_HEIGHT_DEG = 15.0
+#: Away from a crossing, antennas of unlike polarisations couple so much less than alike ones.
+_ACROSS_DB = -10.0
 
 
 def sector_angles(sector_deg: Sequence[float]) -> Array:
@@ -27,15 +31,26 @@ def sector_angles(sector_deg: Sequence[float]) -> Array:
 
 
 def panel_places(
-    subarrays: int, elements: int, rows: int, spacing: float, row_spacing: float
+    subarrays: int, elements: int, rows: int, spacing: float, row_spacing: float, polarisations: int = 1
 ) -> Array:
-    """Subarrays stand side by side along x, and each counts its elements along each row in turn."""
+    """Subarrays stand side by side along x, and each counts its elements along each row in turn.
+
+    With two polarisations, the second half stands where the first does.
+    """
+    check_polarisations(subarrays, polarisations)
     check_whole("rows", rows, 1, elements)
     check_range("row_spacing", row_spacing, 0.01, 100)
     if elements % rows:
         raise InputError(f"{elements} elements do not fill {rows} rows")
     k, row, column = np.indices((subarrays, rows, elements // rows)).reshape(3, -1)
+    k %= subarrays // polarisations
     return np.c_[(k * (elements // rows) + column) * spacing, row * row_spacing]
+
+
+def check_polarisations(subarrays: int, polarisations: int) -> None:
+    check_whole("polarisations", polarisations, 1, 2)
+    if subarrays % polarisations:
+        raise InputError(f"two polarisations need an even number of subarrays, not {subarrays}")
 
 
 def distance_coupling(
@@ -44,8 +59,17 @@ def distance_coupling(
     adjacent_db: float = -10,
     decay: float = 2,
     places: Array | None = None,
+    polarisations: int = 1,
 ) -> Array:
-    """Λ' for coupled power that falls as distance ** -decay. Without `places`, on a line."""
+    """Λ' for coupled power that falls as distance ** -decay. Without `places`, on a line.
+
+    At a crossing, two polarisations couple as strongly as neighbours do.
+    """
+    if polarisations == 2:
+        half = None if places is None else places[: count // 2]
+        alike = distance_coupling(count // 2, spacing, adjacent_db, decay, half)
+        across = amplitude(_ACROSS_DB) * alike + 1j * amplitude(adjacent_db) * np.eye(len(alike))
+        return np.block([[alike, across], [across, alike]])
     points = spacing * np.arange(count) if places is None else places @ [1, 1j]
     apart = np.abs(points[:, None] - points)
     nearest = apart[apart > 0].min(initial=1e9)
@@ -56,6 +80,20 @@ def distance_coupling(
 def spread_beams(subarrays: int) -> tuple[float, ...]:
     """0°, 20°, -20°, 40°, -40°, and round again."""
     return tuple((0.0, 20.0, -20.0, 40.0, -40.0)[k % 5] for k in range(subarrays))
+
+
+def usual_beams(count: int, polarisations: int, users: int, scan_deg: Sequence[float] | None) -> tuple[float, ...]:
+    """Azimuths within the range: for users evenly spread, and else the same for both polarisations."""
+    left, right = scan_deg or (-60, 60)
+    if users:
+        return tuple((left + (right - left) * (np.arange(users) + 0.5) / users).round(1).tolist())
+    beams = spread_beams(count // polarisations) * polarisations
+    return tuple(float(min(max(beam, left), right)) for beam in beams)
+
+
+def phase_shifters(places: Array, pointing: Sequence[float], bits: int) -> Array:
+    beams = zip(np.split(places, len(pointing) // 2), directions_of(pointing))
+    return np.hstack([_native.phase_shifters(own.tolist(), *beam, bits) for own, beam in beams])
 
 
 def check_array_size(subarrays: int, elements: int) -> None:
@@ -84,6 +122,11 @@ class AntennaArray:
     patterns: ElementPatterns | None = field(default=None, kw_only=True)
     #: The coupling across the band, if it is not flat.
     band: BandCoupling | None = field(default=None, kw_only=True)
+    #: Where the beams may go, if they move.
+    scan: Scan | None = field(default=None, kw_only=True)
+    polarisations: int = field(default=1, kw_only=True)
+    #: Behind their precoder, each antenna is a subarray with a stream of its own and no beam.
+    users: Users | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         check_array_size(self.subarrays, self.elements)
@@ -101,7 +144,8 @@ class AntennaArray:
         if np.shape(self.positions) != (self.size, 2) or not np.all(np.abs(self.positions) <= 1e6):
             raise InputError(f"places must have x and y for each of {self.size} elements")
         check_whole("phase_bits", self.phase_bits, 0, _native.MAX_PHASE_BITS)
-        self.check_reach("a beam", self.beams_deg, self.elevations_deg)
+        check_polarisations(self.subarrays, self.polarisations)
+        self.check_reach("a beam", *zip(*self.directions))
 
     @classmethod
     def uniform(
@@ -118,28 +162,99 @@ class AntennaArray:
         phase_bits: int = 0,
         element: str = "isotropic",
         dipoles: bool = False,
+        scan_deg: Sequence[float] = (),
+        scan_elevation_deg: Sequence[float] = (),
+        polarisations: int = 1,
+        users: int = 0,
+        zero_forcing: bool = False,
     ) -> "AntennaArray":
-        """Each subarray has `rows` rows. The coupling is that of `dipoles`, or falls with distance."""
+        """Each subarray has `rows` rows. The coupling is that of `dipoles`, or falls with distance.
+
+        With `users`, the beams are theirs.
+        """
         check_array_size(subarrays, elements)
         check_range("spacing", spacing, 0.01, 100)
-        beams = spread_beams(subarrays) if beams_deg is None else tuple(beams_deg)
-        places = panel_places(subarrays, elements, rows, spacing, row_spacing or spacing)
-        return cls(
+        places = panel_places(subarrays, elements, rows, spacing, row_spacing or spacing, polarisations)
+        level = cls(
             subarrays,
             elements,
             spacing,
-            beams,
-            next(dipole_coupling(places))
+            (0.0,) * subarrays,
+            next(dipole_coupling(places, polarisations=polarisations))
             if dipoles
-            else distance_coupling(len(places), spacing, adjacent_db, decay, places),
-            places=places if rows > 1 else None,
-            elevations_deg=tuple(elevations_deg),
+            else distance_coupling(len(places), spacing, adjacent_db, decay, places, polarisations),
+            places=places if rows > 1 or polarisations > 1 else None,
             phase_bits=phase_bits,
-            patterns=element_pattern(element),
+            patterns=element_pattern(element, polarisations),
+            polarisations=polarisations,
         )
+        beams = None if beams_deg is None else tuple(beams_deg)
+        return level.serving(beams, tuple(elevations_deg), scan_deg, scan_elevation_deg, users, zero_forcing)
+
+    def serving(
+        self,
+        beams_deg: Sequence[float] | None,
+        elevations_deg: Sequence[float] | None,
+        scan_deg: Sequence[float] | None,
+        scan_elevation_deg: Sequence[float] | None,
+        users: int = 0,
+        zero_forcing: bool = False,
+    ) -> "AntennaArray":
+        """With those beams or users, and that range. What is left out gets its default."""
+        check_whole("users", users, 0, self.size)
+        count, noun = (users, "users") if users else (self.subarrays, "subarrays")
+        given = Scan.of(scan_deg, scan_elevation_deg, [(0, 0)])
+        if beams_deg is None:
+            beams_deg = usual_beams(count, self.polarisations, users, scan_deg)
+        elevations_deg = elevations_deg or (given.nearest((0, 0))[1] if given else 0.0,) * count
+        for name, angles in (("beams_deg", beams_deg), ("elevations_deg", elevations_deg)):
+            if len(angles) != count:
+                raise InputError(f"{name} needs an angle for each of {count} {noun}, but has {len(angles)}")
+        directions = list(zip(beams_deg, elevations_deg))
+        if scan := Scan.of(scan_deg, scan_elevation_deg, directions):
+            self.check_reach("the scan range", *zip(*scan.grid(9, 5)))
+        if not users:
+            return replace(self, beams_deg=tuple(beams_deg), elevations_deg=tuple(elevations_deg), scan=scan)
+        check_whole("with users, the number of antennas", self.size, 1, _native.MAX_SUBARRAYS)
+        level, served = (0.0,) * self.size, Users(tuple(directions), self.elements, zero_forcing)
+        apart = {"subarrays": self.size, "elements": 1, "beams_deg": level, "elevations_deg": level}
+        return replace(self, **apart, scan=scan, users=served)  # type: ignore[arg-type]
 
     def __str__(self) -> str:
+        if self.users:
+            return f"{self.size} elements for {self.users}"
         return f"{self.subarrays} x {self.elements} elements"
+
+    @property
+    def directions(self) -> list[Direction]:
+        """Of each source stream: its subarray's beam, or its user."""
+        return list(self.users.directions) if self.users else directions_of(self.pointing)
+
+    @property
+    def streams(self) -> int:
+        return len(self.directions)
+
+    def sending(self, stream: int) -> slice:
+        """The elements that send a source stream."""
+        return slice(0, self.size) if self.users else self.members(stream)
+
+    @property
+    def free_beams(self) -> int:
+        """How many move apart. The polarisations of one place move together if they start so."""
+        half = self.streams // 2
+        paired = self.polarisations == 2 and not self.users
+        return half if paired and self.directions[:half] == self.directions[half:] else self.streams
+
+    def aimed(self, directions: Sequence[Direction]) -> "AntennaArray":
+        """At one for each source stream, or at fewer that are repeated."""
+        every = list(directions) * (self.streams // len(directions))
+        if self.users:
+            return replace(self, users=self.users.at(every))
+        return self.pointed(pointing_of(every))
+
+    def precoded(self, streams: Array) -> Array:
+        """From the source streams, one for each subarray."""
+        return self.users.precoder(self.positions) @ streams if self.users else streams
 
     @property
     def size(self) -> int:
@@ -216,7 +331,8 @@ class AntennaArray:
         if elevation_deg is not None:
             return elevation_deg[0], elevation_deg[1]
         more = SECTOR_HEIGHT_DEG * self.has_height
-        return max(min(self.elevations_deg) - more, -90), min(max(self.elevations_deg) + more, 90)
+        heights = [elevation for _, elevation in self.directions]
+        return max(min(heights) - more, -90), min(max(heights) + more, 90)
 
     def response(self, azimuths: Array, elevations: Array, weights: Any = 1) -> Array:
         """A, such that y^H A y is the weighted mean power of the field of y over a grid of both."""
@@ -255,9 +371,7 @@ class AntennaArray:
     @cached_property
     def phase_shifters(self) -> Array:
         """For each element. They follow the geometry alone, in whole steps if they have bits."""
-        beams = zip(np.split(self.positions, self.subarrays), self.beams_deg, self.elevations_deg)
-        each = [_native.phase_shifters(p.tolist(), a, e, self.phase_bits) for p, a, e in beams]
-        return np.hstack(each)
+        return phase_shifters(self.positions, self.pointing, self.phase_bits)
 
     @cached_property
     def beam_shares(self) -> Array:
@@ -269,6 +383,12 @@ class AntennaArray:
         toward = self.beam_steering().astype(outputs.dtype)
         own = map(self.members, range(self.subarrays))
         return np.array([toward[members] @ outputs[members] for members in own])
+
+    def received(self, outputs: Array) -> Array:
+        """A row for each source stream: its subarray's beam, or all that its user hears."""
+        if not self.users:
+            return self.beams(outputs)
+        return self.steering(*zip(*self.directions)).astype(outputs.dtype) @ outputs
 
     def nearest_subarrays(self) -> Array:
         """For each subarray, the others by rising distance."""

@@ -12,32 +12,65 @@ from .units import Array
 LENGTH, HEIGHT, RADIUS, FEED_LINE = 0.47, 0.18, 0.005, 1.4
 #: Any metal has some loss, and this much keeps rounding from making a large array active.
 _LOSS = 1e-4
+#: Ideal dipoles do not couple where they cross, but their feeds do. This reactance, against a
+#: dipole's own resistance, gives about -17 dB.
+_CROSSING = 0.3
+_SLANT = np.array([[1, 1], [-1, 1]]) / np.sqrt(2)
 
 
-def dipole_coupling(places: Array, frequencies: Iterable[float] = (1,)) -> Iterator[Array]:
-    """S at each frequency, as a multiple of the carrier. A dipole alone is matched at the carrier."""
-    apart = np.abs(places[:, None] - places).reshape(-1, 2).round(9)
-    pairs, which = np.unique(apart @ [1, 1j], return_inverse=True)
-    across, along = pairs.real, pairs.imag
-    gaps = along[(across < 4 * RADIUS) & (pairs != 0)]
-    if gaps.min(initial=1) < 0.1 or np.sum(~apart.any(axis=1)) > len(places):
+def dipole_coupling(
+    places: Array, frequencies: Iterable[float] = (1,), polarisations: int = 1
+) -> Iterator[Array]:
+    """S at each frequency, as a multiple of the carrier. A dipole alone is matched at the carrier.
+
+    With two polarisations they are crossed: the halves of `places` are slanted by 45° to either side.
+    """
+    crossed, count = polarisations == 2, len(places) // polarisations
+    own = places[:count] @ (_SLANT if crossed else np.eye(2))
+    pairs, which = np.unique((own[:, None] - own).reshape(-1, 2).round(9) @ [1, 1j], return_inverse=True)
+    offsets = [(pairs.real, pairs.imag), (pairs.imag, pairs.real)][:polarisations]
+    across, along = np.abs(np.hstack(offsets))
+    gaps = along[(across < 4 * RADIUS) & (across + along > 0)]
+    if gaps.min(initial=1) < 0.1 or np.sum(pairs[which] == 0) > count:
         raise InputError(
             "two dipoles would touch; keep them 0.02 wavelengths apart, or 0.1 along y"
         )
-    half = min(LENGTH, 0.95 * gaps.min(initial=1)) / 2
+    # Nor may an arm reach the dipole that is crossed with a neighbour's.
+    arms = np.maximum(across, along)[across + along > 0] if crossed else gaps[:0]
+    half = min(LENGTH, 0.95 * gaps.min(initial=1), 1.9 * arms.min(initial=1)) / 2
+    depths, unit = (0, 2 * HEIGHT), np.eye(len(places))
 
     def impedances(frequency: float) -> Array:
-        distances = (np.hypot(across, depth) for depth in (0, 2 * HEIGHT))
-        direct, image = (_mutual(d, along, half, 2 * np.pi * frequency) for d in distances)
-        return direct - image
+        k = 2 * np.pi * frequency
+        direct, image = (_mutual(np.hypot(across, depth), along, half, k) for depth in depths)
+        alike = (direct - image).reshape(polarisations, -1)[:, which].reshape(-1, count, count)
+        if not crossed:
+            return alike[0]
+        direct, image = (_at_right_angles(pairs, depth, half, k) for depth in depths)
+        between = (direct - image)[which].reshape(count, count)
+        between += 1j * _CROSSING * alike[0, 0, 0].real * np.eye(count)
+        return np.block([[alike[0], between], [between.T, alike[1]]])
 
-    alone, unit = impedances(1)[0], np.eye(len(places))
+    alone = impedances(1)[0, 0]
     for frequency in frequencies:
         # A capacitor or a coil tunes the reactance out.
         tuning = -1j * alone.imag * frequency ** np.sign(-alone.imag)
-        z = (impedances(frequency)[which].reshape(unit.shape) + tuning * unit) / alone.real
+        z = (impedances(frequency) + tuning * unit) / alone.real
         reflected = unit - 2 * np.linalg.inv(z + (1 + _LOSS) * unit)
         yield reflected * np.exp(-4j * np.pi * FEED_LINE * frequency)
+
+
+def _at_right_angles(offsets: Array, depth: float, half: float, k: float) -> Array:
+    """In ohms, between a dipole along y and one along x. `offsets` are x + jy."""
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    steps = half * np.append(nodes - 1, nodes + 1) / 2
+    x, y = offsets.real[:, None] + steps, offsets.imag[:, None]
+    squared, field = np.maximum(x**2 + depth**2, RADIUS**2), np.zeros(x.shape, complex)
+    for source, strength in ((-half, 1), (half, 1), (0, -2 * np.cos(k * half))):
+        distance = np.sqrt(squared + (y - source) ** 2)
+        field += strength * (y - source) * np.exp(-1j * k * distance) / distance
+    currents = np.sin(k * (half - np.abs(steps))) * np.tile(weights, 2) * half / 2
+    return -30j * (field * x / squared) @ currents / np.sin(k * half) ** 2
 
 
 def _mutual(across: Array, along: Array, half: float, k: float) -> Array:

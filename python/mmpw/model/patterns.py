@@ -20,7 +20,8 @@ class ElementPatterns:
     theta_deg: Array
     phi_deg: Array
     #: θ, φ, element and polarisation, each referred to its element's own place. One element may
-    #: stand for all. The polarisations are Ludwig's third, which are smooth through +z.
+    #: stand for all, or one for each half. The polarisations are Ludwig's third, which are smooth
+    #: through +z.
     fields: Array
     description: str
 
@@ -35,18 +36,21 @@ def unit_vectors(theta_deg: Array, phi_deg: Array) -> Array:
 
 
 @cache
-def element_pattern(name: str) -> ElementPatterns | None:
+def element_pattern(name: str, polarisations: int = 1) -> ElementPatterns | None:
+    """Two polarisations are slanted by 45° to either side."""
     if name not in ELEMENTS:
         raise InputError(f"element must be one of {', '.join(ELEMENTS)}, not {name!r}")
-    if name == "isotropic":
+    if name == "isotropic" and polarisations == 1:
         return None
     theta_deg, phi_deg = np.arange(91.0), np.arange(0.0, 361, 2)
     x, y, z = np.moveaxis(unit_vectors(theta_deg, phi_deg), -1, 0)
     # TR 38.901, table 7.3-1: 65° wide both ways, and nowhere more than 30 dB down.
     loss_db = 12 * (np.degrees(np.arctan2(x, z)) ** 2 + np.degrees(np.arcsin(y)) ** 2) / 65**2
-    field = np.sqrt(z) if name == "cosine" else 10 ** (-np.minimum(loss_db, 30) / 20)
-    fields = field[..., None, None] * np.array([1, 0], np.complex64)
-    return ElementPatterns(theta_deg, phi_deg, fields.astype(np.complex64), f"{name} elements")
+    gains = np.ones_like(z), np.sqrt(z), 10 ** (-np.minimum(loss_db, 30) / 20)
+    slants = [[1, 0]] if polarisations == 1 else np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+    fields = (gains[ELEMENTS.index(name)][..., None, None] * slants).astype(np.complex64)
+    crossed = "crossed " * (polarisations == 2)
+    return ElementPatterns(theta_deg, phi_deg, fields, f"{crossed}{name} elements")
 
 
 def on_grid(theta_deg: Array, phi_deg: Array, e_theta: Array, e_phi: Array) -> ElementPatterns:
@@ -91,7 +95,7 @@ def _round_the_axis(phis: Array) -> tuple[Array, Array]:
 
 
 def embedded(
-    grid: ElementPatterns, places: Array, solved_at: Array | None, phase: str
+    grid: ElementPatterns, places: Array, solved_at: Array | None, phase: str, polarisations: int = 1
 ) -> ElementPatterns:
     """From fields as they were solved, for elements at `places`.
 
@@ -105,9 +109,9 @@ def embedded(
         return fields * turns[..., None].astype(np.complex64)
 
     def likeness(own: Array) -> float:
-        """1 if all elements have one pattern, whatever the phase of each one's feed."""
-        rows = np.moveaxis(own, 2, 0).reshape(len(places), -1)
-        return float(np.linalg.norm(rows @ rows.conj().T) / np.linalg.norm(rows) ** 2)
+        """1 if each polarisation's elements have one pattern, whatever the phase of each one's feed."""
+        each = np.split(np.moveaxis(own, 2, 0).reshape(len(places), -1), polarisations)
+        return min(float(np.linalg.norm(r @ r.conj().T) / np.linalg.norm(r) ** 2) for r in each)
 
     if not (power := np.sum(np.abs(fields[0, 0]) ** 2) / len(places)) > 0:
         raise InputError("the patterns radiate nothing along +z, where the panel must look")

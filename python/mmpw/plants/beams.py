@@ -91,7 +91,8 @@ class Beams(FeedbackPlant):
         """Onto the model's own beams, which also shows what is the receiver's response."""
         assert capture.made_by
         streams, kept = capture.streams, bursts.carrying(capture.streams)
-        expected = self.brief.array.beams(self.model.amplify(capture.made_by.drives(streams)))
+        array = self.brief.array.pointed(capture.made_by.pointing)
+        expected = array.beams(self.model.amplify(capture.made_by.drives(streams)))
         aligned = [self._receivers.aligned(capture, k, k, row) for k, row in enumerate(expected)]
         beams, expected = [one.samples[kept] for one in aligned], expected[:, kept]
         for k, row in enumerate(expected):

@@ -75,7 +75,7 @@ class Couplers(FeedbackPlant):
 
     def _impairments(self) -> Channels:
         array, radio, found = self.brief.array, self.feedback.own_receivers, []
-        for (k, places, streams, sent, heard, _), channels, kept in self._latest:
+        for (k, places, streams, sent, heard, *_), channels, kept in self._latest:
             others = streams[array.nearest_subarrays()[k, :2]]
             numbers = k * array.elements + places
             for number, drive, output, one in zip(numbers, sent, heard, channels):
@@ -93,8 +93,8 @@ class Couplers(FeedbackPlant):
 
     def aligned(self, capture: Capture) -> Iterator[SubarrayCapture]:
         """For each subarray that the capture has couplers of."""
-        array, drives = self.brief.array, capture.drives
         assert capture.made_by
+        shifters, drives = capture.made_by.phase_shifters, capture.drives
         drives = capture.made_by.drives(capture.streams) if drives is None else drives
         kept = slice(None) if capture.periodic else bursts.carrying(capture.streams)
         streams = capture.streams[:, kept]
@@ -112,8 +112,8 @@ class Couplers(FeedbackPlant):
             first, *others = numbers.tolist()
             channels, rows = zip(one_channel(k, first), *each(partial(one_channel, k), others))
             heard, covered = np.array(rows), np.array([one.covered[kept] for one in channels])
-            back = array.phase_shifters[driven, None].conj().astype(np.complex64)
-            signals = streams, drives[driven][:, kept] * back, heard, covered
+            back = shifters[driven, None].conj().astype(np.complex64)
+            signals = streams, drives[driven][:, kept] * back, heard, covered, shifters
             yield SubarrayCapture(AlignedCapture(k, places, *signals), list(channels), kept)
 
     def _channels(self, capture: Capture) -> Iterator[tuple[int, Array, Array, Array]]:

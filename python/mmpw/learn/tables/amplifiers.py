@@ -14,6 +14,7 @@ from ...datapath import splines
 from ...datapath.tables import Branch, rows_of
 from ...fitting.least_squares import project
 from ...model.units import Array
+from ...modelling.curve import unlike
 from ..target_drives import DriveUpdate
 from .emphasis import Emphasis, around_peak, fade
 from .stage import SHAPES, Columns, Stage, copies_of
@@ -53,6 +54,7 @@ class Amplifiers(NamedTuple):
         from the distortion there, and the untreated one can.
         """
         span = max(float(np.abs(update.sent).max()) for update in (*seen, *untreated))
+        seen, untreated = _once_each(seen), _once_each(untreated)
         size, count = int(_FITTED.sum()), sum(len(update.sent) for update in seen)
         sums = np.zeros((count, size + 1, size + 1), complex)
         again = seen if seen[0] is not untreated[0] else ()
@@ -75,6 +77,11 @@ class Amplifiers(NamedTuple):
         return Stage(rows, values.reshape(len(rows), -1), np.full(count, self.span), count)
 
 
+def _once_each(updates: Sequence[DriveUpdate]) -> list[DriveUpdate]:
+    """An amplifier is much the same under any beams, so its first capture will do."""
+    return list({update.elements[0]: update for update in reversed(updates)}.values())[::-1]
+
+
 def _sums(update: DriveUpdate, row: int, span: float, emphasis: Emphasis, realigned: bool) -> Array:
     """The Gram matrix of the model's columns and the distortion, less what is no part of the model.
 
@@ -88,7 +95,7 @@ def _sums(update: DriveUpdate, row: int, span: float, emphasis: Emphasis, realig
     columns = [
         made.of(b, count)[fitted[:count]] for (b, count), fitted in zip(_BRANCHES.items(), _FITTED)
     ]
-    apart = [*update.others[:, kept], *([own, slope_of(own)] if realigned else [])]
+    apart = [*unlike(own, update.others[:, kept]), *([own, slope_of(own)] if realigned else [])]
     rows = np.vstack([*columns, capture.heard[row, kept] - drive, *apart]).astype(np.complex64)
     rows *= fade(len(own)) * capture.covered[row, kept]
     weights = emphasis.weights(bins := fft.next_fast_len(len(own)))

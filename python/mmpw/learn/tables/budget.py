@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ... import _native
 from ...errors import InputError, counted
+from ...model.antennas import AntennaArray
 from ...settings import NetworkSettings
 
 _USUAL_CONVERTERS = 4
@@ -39,6 +40,20 @@ def least_multipliers(converters: int, antennas: int) -> int:
 
 def most_converters(multipliers: int, antennas: int) -> int:
     return min((multipliers + antennas) // (antennas + 1), antennas)
+
+
+def budget_on(array: AntennaArray, settings: NetworkSettings, per_antenna: bool = False) -> Budget:
+    """With users, of the antennas that a subarray would have, each of which has a converter."""
+    if not array.users:
+        return table_budget(settings, array.elements, per_antenna)
+    antennas = array.users.per_subarray
+    multipliers = settings.hardware.multipliers or antennas * _COMMON_BRANCHES
+    if multipliers < antennas:
+        raise InputError(
+            f"hardware.multipliers = {multipliers} is too small for users, who need one for each of "
+            f"a subarray's {antennas} antennas"
+        )
+    return Budget(antennas, multipliers, True)
 
 
 def table_budget(settings: NetworkSettings, antennas: int, per_antenna: bool = False) -> Budget:

@@ -6,6 +6,8 @@ from ...datapath.tables import Branch
 from .core import COMMON, FIRST
 
 Delays = Iterable[tuple[int, int]]
+#: With more crosstalk inputs than this, they are neighbouring antennas' signals, the nearest first.
+_FEW_INPUTS, _NEAREST = 3, 4
 
 
 def _near(delays: Iterable[int], apart: int) -> list[tuple[int, int]]:
@@ -48,6 +50,11 @@ def second_candidates(inputs: int, lanes: int) -> list[Branch]:
     for conjugate, turns in ((True, 1), (False, 1), (True, -1), (False, 2), (True, -2)):
         found += tables(x, _near(range(-1, 3), 0), conjugate, turns)
     for c in range(1, inputs):
+        if inputs > _FEW_INPUTS:
+            found += [Branch(COMMON, c, m) for m in range(-2, 7)]
+            near = _across(range(3) if c <= _NEAREST else [1])
+            found += tables(c, near) + tables(c, near, True, 2)
+            continue
         found += [Branch(COMMON, c, m) for m in range(-4, 13)]
         found += tables(c, _across(range(-2, 9))) + tables(c, _across(range(-1, 8)), True, 2)
     return list(dict.fromkeys(found))

@@ -13,6 +13,7 @@ from ...fitting.group_selection import GroupProblem, Selection
 from ...model.units import Array
 from .core import FIRST, Core
 from .curvature import Curvature, signals_of
+from .following import Following
 from .objective import Objective, Slopes
 from .stage import Stage
 
@@ -45,7 +46,9 @@ class Chooser:
         stiffness: Array,
         least_gain: float,
         checkpoint: Callable[[], None],
+        following: Following,
     ) -> None:
+        self._following, self._features = following, objective.features
         self._core, self._curvature, self._checkpoint = core, curvature, checkpoint
         self._stiffness, self._least_gain = stiffness[: curvature.shapes], least_gain
         self._kinds = list(curvature.starts)
@@ -54,21 +57,21 @@ class Chooser:
         slopes = objective.slopes(core)
         self._error = slopes.error
         each, beam = self._slopes(objective, slopes)
-        #: For each antenna, what the columns should add up to, as least squares has it.
+        #: For each choice of beams and each antenna, what the columns should add up to, as least squares has it.
         single = present.astype(np.complex64)
         mixed = curvature.mixing.back(curvature.mixing.of(single)) if curvature.mixing else single
-        self._wanted = mixed @ curvature.each[0].T + single.mean(axis=0) @ curvature.beam[0].T
-        self._wanted = self._wanted - (len(each) * each + beam)
+        wanted = mixed @ curvature.each[0].T + single.mean(axis=1, keepdims=True) @ curvature.beam[0].T
+        self._wanted = np.vstack(wanted - len(each) * (each.shape[1] * each + beam))
 
     def in_lanes(self, budget: int) -> Choice:
         """The same branches for each antenna, with gains of its own."""
         scale = np.sqrt(len(self._wanted))
         (mean, rest), (now, now_rest) = (
             (rows.mean(axis=0, keepdims=True), (rows - rows.mean(axis=0)) / scale)
-            for rows in (self._wanted, self._now)
+            for rows in (self._wanted, self._now[0])
         )
         # Two antennas of opposite sign have no mean, as the antennas' differences have none.
-        both = (np.ones((1, 1)), mean, now), (np.array([[1], [-1]]), rest, now_rest)
+        both = (np.ones((1, 1, 1)), mean, now), (np.array([[[1], [-1]]]), rest, now_rest)
         problems = [
             self._problem(
                 self._kinds, weights, wanted[:, self._columns], held[:, self._columns], caution
@@ -77,18 +80,19 @@ class Chooser:
         ]
         chosen, (common, own), gain = self._chosen(self._kinds, problems, budget)
         shapes = common + own * scale
-        return Choice(self._with(chosen, shapes, self._core.weights), gain)
+        return Choice(self._with(chosen, shapes, self._core), gain)
 
     def with_shared(self, shared: int, budget: int) -> Choice:
         """In one lane, with so many shared signals. Those that the core has keep their weights."""
-        weights = self._weights(shared)
+        weighted = self._weighted(shared)
+        weights = weighted.weights_at(self._features)
         offered = [
             kind._replace(sum=kind.sum + r)
             for r in range(shared + 1)
             for kind in self._kinds
             if kind.sum != FIRST or not r
         ]
-        wanted = weights.conj().T @ self._wanted / len(weights)
+        wanted = np.vstack(weights).conj().T @ self._wanted / len(self._wanted)
         columns, places = self._curvature.columns(offered), {b: n for n, b in enumerate(offered)}
         now = np.zeros(columns.shape, complex)
         for branch, shapes in zip(self._core.branches, self._core.shapes[0]):
@@ -97,13 +101,15 @@ class Chooser:
         wanted = wanted[signals_of(offered)[:, None], columns]
         problem = self._problem(offered, weights, wanted[None], now[None])
         chosen, (shapes,), gain = self._chosen(offered, [problem], budget)
-        return Choice(self._with(chosen, shapes, weights).tidied(), gain)
+        return Choice(self._with(chosen, shapes, weighted).tidied(), gain)
 
-    def _weights(self, shared: int) -> Array:
+    def _weighted(self, shared: int) -> Core:
         """Further signals follow the strongest patterns that the antennas' best fits have left."""
-        kept = self._core.weights[:, : shared + 1]
-        if kept.shape[1] > shared:
-            return kept
+        core = self._core
+        if core.shared >= shared:
+            fewer = core.weights[:, : shared + 1], core.following[..., :shared]
+            return replace(core, weights=fewer[0], following=fewer[1])
+        kept = np.vstack(core.weights_at(self._features))
         second = self._columns[[kind.sum != FIRST for kind in self._kinds]]
         second = second[second >= 0]
         gram = self._curvature.each[0][np.ix_(second, second)]
@@ -114,7 +120,9 @@ class Chooser:
         others = linalg.null_space(kept.conj().T)
         patterns = linalg.svd(others.conj().T @ fits, full_matrices=False)[0]
         more = others @ patterns[:, : shared + 1 - kept.shape[1]]
-        return np.hstack([kept, more * np.sqrt(len(kept))])
+        more = np.sqrt(len(kept)) * more.reshape(*self._features.shape[:2], -1)
+        weights, following = self._following.fitted(self._features, more)
+        return replace(core, weights=np.hstack([core.weights, weights]), following=np.dstack([core.following, following]))
 
     def _problem(
         self,
@@ -151,29 +159,28 @@ class Chooser:
         found = Selection(problems, costs, least, self._checkpoint).best(budget, start)
         return [offered[n] for n in found.chosen], found.solutions, found.gain
 
-    def _with(self, branches: list[Branch], smooth: Array, weights: Array) -> Core:
+    def _with(self, branches: list[Branch], smooth: Array, core: Core) -> Core:
         """A branch that stays keeps its rougher shapes."""
-        core = self._core
         shapes = np.zeros((core.lanes, len(branches), splines.VALUES), complex)
         for n, branch in enumerate(branches):
             if branch in core.branches:
                 shapes[:, n] = core.shapes[:, core.branches.index(branch)]
         shapes[..., : self._curvature.shapes] = smooth
-        return replace(core, branches=tuple(branches), shapes=shapes, weights=weights)
+        return replace(core, branches=tuple(branches), shapes=shapes)
 
     def _present(self) -> Array:
-        """Antennas by columns: what each antenna has now."""
+        """Beams by antennas by columns: what each antenna has now."""
         core, count = self._core, self._curvature.each.shape[1]
         found = np.zeros((core.weights.shape[1], count), complex)
         places = zip(self._curvature.columns(core.branches), signals_of(core.branches))
         for n, (columns, signal) in enumerate(places):
             found[signal : signal + core.lanes, columns] += core.shapes[:, n, : len(columns)]
-        return core.weights @ found
+        return core.weights_at(self._features) @ found
 
     def _slopes(self, objective: Objective, slopes: Slopes) -> tuple[Array, Array]:
         """Half of the pull on each column: from each antenna, and from the beam."""
         core, exists = self._core, self._columns >= 0
-        found = np.zeros((len(core.weights) + 1, *exists.shape), complex)
+        every = np.zeros((len(self._features), len(core.weights) + 1, *exists.shape), complex)
         first = np.array([kind.sum == FIRST for kind in self._kinds])
         rows = rows_of(kind._replace(sum=0) for kind in self._kinds)
 
@@ -181,7 +188,8 @@ class Chooser:
             stage = Stage(rows[own], np.zeros((own.sum(), splines.VALUES)), core.spans, 1)
             return stage.pull_back(signals, pulls[None], further=False)[0][:, : exists.shape[1]]
 
-        for misses, (signals, pulls, on_x) in zip(objective.misses, slopes.signals):
+        for misses, beams, (signals, pulls, on_x) in zip(objective.misses, objective.beams, slopes.signals):
+            found = every[beams]
             if core.lanes > 1:
                 for lane, pull in enumerate(objective.mix(core, misses).conj().T @ pulls):
                     self._checkpoint()
@@ -193,5 +201,5 @@ class Chooser:
             for place, pull in zip([*misses.places, -1], pulls if not first.all() else ()):
                 self._checkpoint()
                 found[place, ~first] += pulled(~first, signals, pull)
-        pulls = np.pad(found[:, exists] / objective.energy, ((0, 0), (0, 1)))
-        return pulls[:-1], pulls[-1]
+        pulls = np.pad(every[:, :, exists] / objective.energy, ((0, 0), (0, 0), (0, 1)))
+        return pulls[:, :-1], pulls[:, -1:]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...datapath import splines
-from ...datapath.tables import Branch, Tables, rows_of
+from ...datapath.tables import Branch, Tables, followed, rows_of
 from ...model.units import Array
 from .stage import ENVELOPE, SHAPES, SIGNAL, SUM, Stage, copies_of, in_shapes
 
@@ -29,13 +29,15 @@ class Core:
     spans: Array
     #: How much of each lane's signals (columns) each antenna (row) takes.
     weights: Array
+    #: Antennas by features by shared signals: what those weights gain as the beams move.
+    following: Array
 
     @classmethod
-    def idle(cls, inputs: int, antennas: int, apart: bool) -> "Core":
+    def idle(cls, inputs: int, antennas: int, apart: bool, features: int = 0) -> "Core":
         """With no branch. With `apart`, each antenna has a lane."""
         weights = np.eye(antennas) if apart else np.ones((antennas, 1))
         shapes = np.zeros((weights.shape[1], 0, splines.VALUES), complex)
-        return cls((), shapes, np.ones(inputs + 1), weights.astype(complex))
+        return cls((), shapes, np.ones(inputs + 1), weights.astype(complex), np.zeros((antennas, features, 0), complex))
 
     @property
     def lanes(self) -> int:
@@ -58,6 +60,9 @@ class Core:
         """Branches by SHAPES: those that each can have."""
         tables = np.array([branch.has_table for branch in self.branches], bool)
         return tables[:, None] | (np.arange(splines.VALUES) == 0)
+
+    def weights_at(self, features: Array) -> Array:
+        return followed(self.weights, self.following, features)
 
     def stages(self) -> tuple[Stage, Stage]:
         """Each ends with its lanes' wires. The second reads the inputs, and then each lane's x."""
@@ -110,12 +115,14 @@ class Core:
             return self
         sums = np.array([branch.sum for branch in self.branches], int)
         used = sorted({FIRST, COMMON, *sums.tolist()})
-        sizes = np.append(1, np.sqrt(np.mean(np.abs(self.weights) ** 2, axis=0)))
+        moving = np.append(0, np.sum(np.abs(self.following) ** 2, axis=1).mean(axis=0) / 2)
+        sizes = np.append(1, np.sqrt(np.mean(np.abs(self.weights) ** 2, axis=0) + moving))
         branches = tuple(branch._replace(sum=used.index(branch.sum)) for branch in self.branches)
-        weights = (self.weights / sizes[1:])[:, np.array(used[1:]) - COMMON]
-        return Core(branches, self.shapes * sizes[sums, None], self.spans, weights)
+        kept = np.array(used[1:]) - COMMON
+        weights = (self.weights / sizes[1:])[:, kept], (self.following / sizes[2:])[..., kept[1:] - 1]
+        return Core(branches, self.shapes * sizes[sums, None], self.spans, *weights)
 
-    def tables(self, inputs: Sequence[int], streams: int) -> Tables:
+    def tables(self, inputs: Sequence[int], streams: int, neighbours: Array) -> Tables:
         """As a set holds them. `inputs` are the streams' numbers."""
         first, second = self.stages()
         second.rows[:, SUM] += self.lanes
@@ -126,10 +133,11 @@ class Core:
         spans[numbers[:-1]] = second.spans
         branches = tuple(Branch(*row) for row in rows.tolist())
         values = np.vstack([first.values, second.values])
-        return Tables(branches, values, spans, self.weights, self.lanes)
+        moving = (neighbours, self.following) if self.following.size else ()
+        return Tables(branches, values, spans, self.weights, self.lanes, *moving)
 
     @classmethod
-    def of(cls, tables: Tables, inputs: Sequence[int]) -> "Core":
+    def of(cls, tables: Tables, inputs: Sequence[int], features: int = 0) -> "Core":
         """Of what `tables` made."""
         lanes, rows = tables.first_stages, rows_of(tables.branches)
         numbers = np.full(len(tables.spans) + 1, -1)
@@ -140,5 +148,7 @@ class Core:
         rows[~first, SUM] -= lanes - COMMON
         branches = tuple(Branch(*row) for row in rows[own[0]].tolist())
         spans = tables.spans[[*inputs, tables.streams]]
-        made = cls(branches, in_shapes(tables.values[own]), spans, tables.weights)
+        still = np.zeros((len(tables.weights), features, tables.converters - lanes), complex)
+        following = tables.following if tables.following.size else still
+        made = cls(branches, in_shapes(tables.values[own]), spans, tables.weights, following)
         return replace(made, shapes=made.shapes * made.free)

@@ -72,10 +72,13 @@ class Curvature:
         return np.where(tables | (np.arange(self.shapes) == 0), starts + np.arange(self.shapes), -1)
 
     def terms(self, weights: Array, half: int = 0) -> list[tuple[Array, Array]]:
-        """H or S is the sum of two Kronecker products: between signals, and between columns."""
-        mixed, mean = self.mixing.of(weights) if self.mixing else weights, weights.mean(axis=0)
-        overlap = (mixed if half else mixed.conj()).T @ mixed / len(weights)
-        on_beam = np.outer(mean if half else mean.conj(), mean)
+        """H or S is the sum of two Kronecker products: between signals, and between columns.
+
+        `weights` are by beams, antennas and signals.
+        """
+        mixed = self.mixing.of(weights) if self.mixing else weights
+        both = mixed.reshape(-1, weights.shape[2]), weights.mean(axis=1)
+        overlap, on_beam = ((rows if half else rows.conj()).T @ rows / len(rows) for rows in both)
         pairs = (overlap, self.each[half]), (on_beam, self.beam[half])
         return [(signals.astype(np.complex64), columns) for signals, columns in pairs]
 

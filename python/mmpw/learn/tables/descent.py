@@ -9,6 +9,7 @@ from scipy import linalg, optimize
 from ...model.units import Array
 from .core import Core
 from .curvature import Curvature, signals_of
+from .following import Following
 from .objective import Objective
 
 #: Against a unit diagonal, what single precision leaves open.
@@ -23,16 +24,29 @@ def descended(
     curvature: Curvature,
     stiffness: Array,
     checkpoint: Callable[[], None],
+    following: Following,
+    from_rest: bool = True,
 ) -> tuple[Core, float]:
-    """By L-BFGS, in units that `curvature` makes alike. Also the error that it should leave."""
-    units = _Units(start, curvature, stiffness)
+    """By L-BFGS, in units that `curvature` makes alike. Also the error that it should leave.
+
+    What the captures leave open of the weights' following tends to 0 `from_rest`, and else stays.
+    """
+    units = _Units(start, curvature, stiffness, following, objective.features)
+    centre = 0 if from_rest else start.following
+
+    def firmness(core: Core) -> tuple[float, Array]:
+        held = units.ridges * (core.following - centre)
+        return np.vdot(core.following - centre, held).real, held
+
+    at_first = firmness(start)[0]
 
     def error(place: Array) -> tuple[float, Array]:
         checkpoint()
         core = units.core_at(place)
         slopes, held = objective.slopes(core), stiffness * core.shapes / core.lanes
-        pulls = units.pulls(slopes.shapes + held, slopes.weights)
-        return slopes.error + np.vdot(core.shapes, held).real, pulls
+        cost, firm = firmness(core)
+        pulls = units.pulls(slopes.shapes + held, slopes.weights, slopes.following + firm)
+        return slopes.error + np.vdot(core.shapes, held).real + cost - at_first, pulls
 
     origin = np.zeros(units.size)
     before, pulls = error(origin)
@@ -93,7 +107,7 @@ def _inverse_root(hermitian: Array) -> Array:
 
 
 class _Units:
-    def __init__(self, start: Core, curvature: Curvature, stiffness: Array) -> None:
+    def __init__(self, start: Core, curvature: Curvature, stiffness: Array, following: Following, features: Array) -> None:
         self._start, free = start, start.free
         columns = curvature.columns(start.branches)[free]
         signals = np.broadcast_to(signals_of(start.branches)[:, None], free.shape)[free]
@@ -102,7 +116,7 @@ class _Units:
         each, beam = (
             gram[:, columns[:, None], columns] for gram in (curvature.each, curvature.beam)
         )
-        weights = start.weights if start.lanes == 1 else np.ones((1, 1))
+        weights = start.weights_at(features) if start.lanes == 1 else np.ones((1, 1, 1))
         side = columns, signals
         whole = np.array([curvature.between(weights, side, side, half) for half in range(2)])
         self._tables = _Whitener(start.lanes, whole + held, each + held)
@@ -110,15 +124,24 @@ class _Units:
         each, beam = (
             np.array([shared.conj().T, shared.T]) @ gram @ shared for gram in (each, beam)
         )
-        self._weights = _Whitener(len(start.weights), each + beam, each)
+        antennas, count = len(start.weights), 1 + features.shape[2]
+        # Weights that follow the beams have no part that is the beam's alone.
+        self._weights = _Whitener(antennas * count, count * (each + beam * (count == 1)), count * each)
+        self._roots = np.linalg.inv(np.linalg.cholesky(following.grams(features)))
+        sizes = each[0].diagonal().real / antennas / len(features)
+        self.ridges = following.ridges[..., None] * sizes
         self.size = self._tables.size + self._weights.size
 
     def core_at(self, place: Array) -> Core:
         shapes, weights = self._start.shapes.copy(), self._start.weights.copy()
         shapes[:, self._start.free] += self._tables.change(place[: self._tables.size])
-        weights[:, self._start.lanes :] += self._weights.change(place[self._tables.size :])
-        return replace(self._start, shapes=shapes, weights=weights)
+        change = self._weights.change(place[self._tables.size :])
+        change = self._roots.swapaxes(1, 2) @ change.reshape(*self._roots.shape[:2], -1)
+        weights[:, self._start.lanes :] += change[:, 0]
+        following = self._start.following + change[:, 1:]
+        return replace(self._start, shapes=shapes, weights=weights, following=following)
 
-    def pulls(self, on_shapes: Array, on_weights: Array) -> Array:
+    def pulls(self, on_shapes: Array, on_weights: Array, on_following: Array) -> Array:
         tables = self._tables.pulls(on_shapes[:, self._start.free])
-        return np.append(tables, self._weights.pulls(on_weights[:, self._start.lanes :]))
+        both = self._roots @ np.hstack([on_weights[:, None, self._start.lanes :], on_following])
+        return np.append(tables, self._weights.pulls(np.vstack(both)))

@@ -39,11 +39,14 @@ class Emphasis:
     carrier_width: float
     #: By how much more than usual the adjacent channels come first.
     adjacent_db: float = 0
+    #: The linear responses to so many of the inputs are left as they are, since they change with
+    #: the beams or the users, and a receiver's equaliser or the precoder takes care of them.
+    left_linear: int = 0
 
     @classmethod
-    def of(cls, settings: NetworkSettings, stream: Array) -> "Emphasis":
+    def of(cls, settings: NetworkSettings, stream: Array, left_linear: int = 0) -> "Emphasis":
         width = carrier_width(stream, settings.bandwidth)
-        return cls(settings.bandwidth, width, settings.adjacent_weight_db)
+        return cls(settings.bandwidth, width, settings.adjacent_weight_db, left_linear)
 
     def weights(self, bins: int) -> Weights:
         distance = np.abs(fft.fftfreq(bins)) / self.bandwidth

@@ -1,21 +1,16 @@
 """What a change of a subarray's tables would leave of the error that was measured."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from ...model.units import Array, mean_power
-from ..target_drives import DriveUpdate
+from ...model.units import Array
 from .amplifiers import Amplifiers
 from .core import Core
-from .emphasis import Emphasis, around_peak, fade
+from .misses import Misses
 from .mixing import Mixing
 
-#: Of all of a subarray's captures together, and of each at least.
-_MOST_SAMPLES, _FEWEST_SAMPLES = 1 << 16, 1 << 13
 #: A change must stand so many times above what chance explains of an error.
 _BY_CHANCE = 10
 
@@ -44,92 +39,47 @@ class Limiter(NamedTuple):
         pulls[:, cut] = factors * (own - (factors < 1) * outward * held)
 
 
-class Misses:
-    """One capture's errors: a row for each antenna that was heard, and one for their beam."""
-
-    def __init__(self, update: DriveUpdate, length: int, emphasis: Emphasis) -> None:
-        assert update.capture
-        own = update.streams[update.subarray]
-        kept, rows = around_peak(own, length), len(update.sent)
-        self.inputs = np.vstack([own[kept], update.others[:, kept]]).astype(np.complex64)
-        self.places, covered = update.elements[:rows], update.capture.covered[:, kept]
-        gains = update.gains[:, None].astype(np.complex64)
-        errors = gains * update.capture.heard[:, kept] - own[kept]
-        self.errors = np.vstack([errors, errors.mean(axis=0)])
-        self.window = fade(errors.shape[1])
-        if not covered.all():
-            self.window = self.window * np.vstack([covered, covered.all(axis=0)])
-        # NumPy is slow to multiply a real array by a complex one.
-        self.window = self.window.astype(np.complex64)
-        self._bins = fft.next_fast_len(errors.shape[1])
-        each, beam, _ = emphasis.weights(self._bins)
-        self._weights = np.vstack([*[each] * rows, beam * rows])
-        self._on_parts = self._weights.repeat(2, axis=1)
-        #: What the weighted energy is measured against.
-        self.energy = (
-            rows * float(mean_power(self.inputs[0] * fade(errors.shape[1]))) * errors.shape[1]
-        )
-
-    def weighted(self, errors: Array) -> tuple[float, Array]:
-        """Their weighted energy, and half of the pull on them. `errors` is overwritten."""
-        errors *= self.window
-        spectra = fft.fft(errors, self._bins)
-        spectra.view(np.float32)[...] *= self._on_parts
-        pulls = fft.ifft(spectra, overwrite_x=True)[:, : errors.shape[1]]
-        energy = sum(float(np.vdot(a, b).real) for a, b in zip(errors, pulls))
-        return energy, np.multiply(pulls, self.window, out=errors)
-
-    def beside(self, rows: Array) -> Array:
-        """The antennas' weighted spectra."""
-        weights = np.sqrt(self._weights[0] / self._bins).astype(np.complex64)
-        return fft.fft((rows * self.window)[:-1], self._bins) * weights
-
-    @cached_property
-    def energies(self) -> Array:
-        """As measured: of all rows, and of what the antennas have in common."""
-        powers = np.abs(fft.fft(self.errors * self.window, self._bins)) ** 2 / self._bins
-        common = len(self.places) * powers[-1] @ self._weights[0]
-        return np.array([np.sum(powers * self._weights, dtype=float), common])
-
-
-def misses_of(updates: Sequence[DriveUpdate], emphasis: Emphasis) -> list[Misses]:
-    length = max(_MOST_SAMPLES // len(updates), _FEWEST_SAMPLES)
-    return [Misses(update, length, emphasis) for update in updates]
-
-
-def measured_errors(misses: Sequence[Misses]) -> tuple[float, float]:
-    """In all, and what is left of that in a mean over the antennas that were heard together."""
-    total, common = sum(one.energies for one in misses) / sum(one.energy for one in misses)
-    return total, max(common, total / len(misses[0].places))
-
-
 class Slopes(NamedTuple):
     """The error, and half of the pulls on what makes it."""
 
     error: float
     shapes: Array
     weights: Array
+    following: Array
     #: For each capture: what the second stage reads, and the pulls on the drives and on each x.
     signals: list[tuple[Array, Array, Array]]
 
 
 class Objective:
-    """It aims to take `share` of the error away. `sent` is the core that was measured."""
+    """It aims to take `share` of the error away. `sent` is the core that was measured.
+
+    `earlier` captures were of other cores, and the amplifiers' model brings them up to date.
+    """
 
     def __init__(
         self,
-        misses: Sequence[Misses],
+        fresh: Sequence[Misses],
         sent: Core,
         amplifiers: Amplifiers,
         limiter: Limiter,
         share: float,
         mixing: Mixing,
+        earlier: Sequence[tuple[Misses, Core]] = (),
     ) -> None:
+        misses = [*fresh, *(one for one, _ in earlier)]
         self.misses, self._limiter, self._mixing = misses, limiter, mixing
         self._stages = [amplifiers.stage(one.places, means=1) for one in misses]
         self.energy = sum(one.energy for one in misses)
         self._sent = [self._outputs(sent, n) for n in range(len(misses))]
+        for n, (one, core) in enumerate(earlier, len(fresh)):
+            misses[n] = one.changed_by(self._sent[n] - self._outputs(core, n))
         self._aims = [np.float32(share) * one.errors for one in misses]
+        # Where each antenna has a lane, no weights follow the beams.
+        each = [(one if sent.lanes == 1 else misses[0]).features for one in misses]
+        distinct = {features.tobytes(): features for features in each}
+        #: Of each choice of beams that the weights tell apart, and which of those each capture had.
+        self.features = np.array(list(distinct.values()))
+        self.beams = [list(distinct).index(features.tobytes()) for features in each]
 
     def _outputs(self, core: Core, capture: int) -> Array:
         misses = self.misses[capture]
@@ -140,7 +90,7 @@ class Objective:
     def mixing_after(self, core: Core, later: Sequence[Misses]) -> Mixing:
         """Once `core` has been measured. That tells only if all were heard on the same samples again."""
         before, after = self.misses[0], later[0]
-        if len(later) > 1 or not np.array_equal(before.inputs, after.inputs):
+        if max(len(self.misses), len(later)) > 1 or not np.array_equal(before.inputs, after.inputs):
             return self._mixing
         changes = self._outputs(core, 0) - self._sent[0], after.errors - before.errors
         foretold, measured = (before.beside(change * after.window) for change in changes)
@@ -149,12 +99,12 @@ class Objective:
 
     @staticmethod
     def mix(core: Core, misses: Misses) -> Array:
-        rows = np.vstack([core.weights[misses.places], core.weights.mean(axis=0)])
-        return rows.astype(np.complex64)
+        weights = core.weights_at(misses.features)
+        return np.vstack([weights[misses.places], weights.mean(axis=0)]).astype(np.complex64)
 
     def slopes(self, core: Core) -> Slopes:
         error, on_shapes, on_weights = 0.0, np.zeros_like(core.shapes), np.zeros_like(core.weights)
-        each = []
+        on_following, each = np.zeros_like(core.following), []
         for misses, stage, sent, aim in zip(self.misses, self._stages, self._sent, self._aims):
             (signals, converters), mix = core.run(misses.inputs), self.mix(core, misses)
             drives = mix @ converters
@@ -170,8 +120,11 @@ class Objective:
             shapes, on_x = core.pull_back(signals, mix.conj().T @ pulls)
             if core.shared:
                 on_mix = pulls @ converters.conj().T
-                on_weights[misses.places] += on_mix[:-1]
-                on_weights += on_mix[-1] / len(on_weights)
+                own = np.tile(on_mix[-1] / len(on_weights), (len(on_weights), 1))
+                own[misses.places] += on_mix[:-1]
+                on_weights += own
+                on_following += misses.features[..., None] * own[:, None, 1:]
             error, on_shapes = error + energy, on_shapes + shapes
             each.append((signals, pulls, on_x))
-        return Slopes(error / self.energy, on_shapes / self.energy, on_weights / self.energy, each)
+        on_all = (on / self.energy for on in (on_shapes, on_weights, on_following))
+        return Slopes(error / self.energy, *on_all, signals=each)

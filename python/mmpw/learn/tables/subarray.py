@@ -20,8 +20,10 @@ from .core import FIRST, Core
 from .curvature import Curvature, Curvatures, Surroundings, stiffness
 from .descent import descended
 from .emphasis import Emphasis
+from .following import Following
+from .misses import Misses, measured_errors, misses_of
 from .mixing import Mixing
-from .objective import Limiter, Misses, Objective, measured_errors, misses_of
+from .objective import Limiter, Objective
 
 #: The first stage can only lose branches later. So it starts with all but so many, up to so many,
 #: and with this share at least.
@@ -34,6 +36,8 @@ _CHOICE_SHAPES = 5
 _LEAST_SHARE = 2e-4
 #: The amplifiers are modelled again once the error has moved by this factor.
 _MOVED = 4
+#: Under a scan range, so many earlier captures count too, unless their error was so many times as high.
+_MOST_EARLIER, _STALE = 36, 8
 
 
 class Choose(Enum):
@@ -57,12 +61,12 @@ class Step(NamedTuple):
 class Seen:
     """A capture of one subarray, under `core`."""
 
-    def __init__(self, core: Core, updates: Sequence[DriveUpdate], emphasis: Emphasis) -> None:
-        self.core, self.updates, self._emphasis = core, updates, emphasis
+    def __init__(self, core: Core, updates: Sequence[DriveUpdate], emphasis: Emphasis, following: Following) -> None:
+        self.core, self.updates, self._known = core, updates, (emphasis, following)
 
     @cached_property
     def misses(self) -> list[Misses]:
-        return misses_of(self.updates, self._emphasis)
+        return misses_of(self.updates, *self._known)
 
     @cached_property
     def errors(self) -> tuple[float, float]:
@@ -84,7 +88,9 @@ class SubarrayLearner:
         room: float,
         full_scale: float | None,
         checkpoint: Callable[[], None],
+        following: Following,
     ) -> None:
+        self.following = following
         self._untreated, self.emphasis, self._room = untreated, emphasis, room
         self._full_scale, self._checkpoint = full_scale or np.inf, checkpoint
         self._mixing = Mixing.none(len(untreated[0].sent))
@@ -96,10 +102,14 @@ class SubarrayLearner:
         self._of_chosen: Curvatures | None = None
         self._of_candidates: Curvature | None = None
         self._modelled_at = 0.0
+        self._earlier: list[tuple[Misses, Core, float]] = []
 
     def observe(self, step: Step, result: Seen) -> None:
         """What a step led to, whether that is kept or not."""
         self._mixing = step.objective.mixing_after(result.core, result.misses)
+        if self.following.neighbours.size:
+            self._earlier += [(one, result.core, result.error) for one in result.misses]
+            del self._earlier[: -_MOST_EARLIER - len(result.misses)]
 
     def step(
         self, seen: Seen, share: float, choose: Choose, budget: Budget, loudest: float = 0
@@ -115,9 +125,11 @@ class SubarrayLearner:
         peak = float(np.abs(inputs[0]).max())
         most = min(MOST_EXPANSION * max(peak, loudest), self._full_scale)
         limiter = Limiter(most, sent.lanes == 1 and budget.converters < len(sent.weights))
-        objective = Objective(misses, sent, self._amplifiers, limiter, share, self._mixing)
+        earlier = [one[:2] for one in self._earlier if one[1] is not sent and one[2] < _STALE * error]
+        objective = Objective(misses, sent, self._amplifiers, limiter, share, self._mixing, earlier)
+        error = measured_errors(objective.misses)[0]
         mixing = self._mixing if sent.lanes == 1 else None
-        independent = self.emphasis.independent(sum(one.inputs.shape[1] for one in misses))
+        independent = self.emphasis.independent(sum(one.inputs.shape[1] for one in objective.misses))
         held = share * stiffness(error, independent)
         by_chance = share**2 * passed_on / independent * sent.lanes
         core = self._spanning(sent, inputs, max(loudest / peak, 1))
@@ -130,14 +142,14 @@ class SubarrayLearner:
             if not self._of_chosen or sent.in_first.all() or np.any(start.spans != sent.spans):
                 self._of_chosen = Curvatures(start, splines.VALUES, around)
             curvature = replace(self._of_chosen.of(start.branches), mixing=mixing)
-            found, after = descended(start, objective, curvature, held, self._checkpoint)
+            found, after = descended(start, objective, curvature, held, self._checkpoint, self.following, not loudest)
             return Step(found, before - after, by_chance * int(found.free.sum()), objective)
 
         if choose is Choose.NOTHING:
             return improved(core)
         candidates = replace(self._candidates(core, choose, around), mixing=mixing)
         known = candidates, held, max(SIGNIFICANT * by_chance, _LEAST_SHARE * share**2 * error)
-        chooser = Chooser(core, objective, *known, self._checkpoint)
+        chooser = Chooser(core, objective, *known, self._checkpoint, self.following)
         step = improved(_chosen(chooser, core, choose, budget))
         # A choice rests on a quadratic, which a large change can outrun.
         return improved(core) if step.gain < 0 and _is_within(core, budget) else step

@@ -12,10 +12,11 @@ from ...processors import side_by_side
 from ...settings import NetworkSettings
 from ..plant import Plant
 from ..status import Listener
-from ..target_drives import DriveUpdates, crosstalk_streams
-from .budget import Budget, table_budget
+from ..target_drives import DriveUpdate, DriveUpdates, crosstalk_streams
+from .budget import Budget, budget_on
 from .core import Core
 from .emphasis import Emphasis
+from .following import Following
 from .subarray import Choose, Seen, Step, SubarrayLearner
 
 #: Branches are chosen again as the drives near the ideal. The last choice is repeated until it settles.
@@ -26,6 +27,9 @@ _WORSE = 1.1
 _SETTLED, _SMALL_SHARE = 4, 0.05
 #: A short last step averages the receiver's noise over two captures.
 _AVERAGING = 0.5
+#: Under a scan range, each step is heard on so many new beams, which also tell less of its worth.
+#: The first step has no weights yet to go by, and the last only says whether it did harm.
+_FIRST_BEAMS, _BEAMS, _LAST_BEAMS, _WORSE_ON_NEW_BEAMS, _MOST_SCAN_STEPS = 16, 11, 6, 2, 7
 
 
 class TableLearner:
@@ -43,20 +47,31 @@ class TableLearner:
         #: A beam alone is learnt as one amplifier.
         self._antennas = array.elements if plant.resolves_elements else 1
         self._inputs = [[k, *crosstalk_streams(array, k)] for k in range(array.subarrays)]
+        self._following = [Following.of(array, k, self._antennas) for k in range(array.subarrays)]
+        self._scans = bool(array.scan) and not array.users
+        self._beams = array.scan.scattered(array.free_beams) if array.scan else iter(())
+        self._worse = _WORSE_ON_NEW_BEAMS if self._scans else _WORSE
         self._untreated = untreated = hear(self._set(self._idle(apart=False)))
         radio, room = plant.brief.radio, amplitude(settings.tuning.peak_room_db)
         most = plant.full_scale or (radio.full_scale if radio else None)
         known = room, most, lambda: listener().checkpoint()
         self._played: tuple[list[Seen], CoefficientSet | None] = [], None
+        left = len(self._inputs[0]) if array.users else int(self._scans)
         self._learners = [
-            SubarrayLearner(own, Emphasis.of(settings, own[0].streams[k]), *known)
+            SubarrayLearner(own, Emphasis.of(settings, own[0].streams[k], left), *known, self._following[k])
             for k, own in enumerate(map(untreated.of, range(array.subarrays)))
         ]
 
     def trained(self, per_antenna: bool) -> CoefficientSet:
-        budget = table_budget(self._settings, self._array.elements, per_antenna)
-        (found,) = self.within([budget._replace(converters=min(budget.converters, self._antennas))])
+        budget = budget_on(self._array, self._settings, per_antenna)
+        (found,) = self.within([budget])
         return found
+
+    def _of_each(self, budget: Budget) -> Budget:
+        """Of what is learnt as one subarray."""
+        if users := self._array.users:
+            return Budget(1, budget.multipliers // users.per_subarray)
+        return budget._replace(converters=min(budget.converters, self._antennas))
 
     def within(
         self, budgets: Iterable[Budget], all_converters: bool = False
@@ -67,7 +82,7 @@ class TableLearner:
         """
         seen: list[Seen] = []
         try:
-            for budget in budgets:
+            for budget in map(self._of_each, budgets):
                 seen = (
                     self._pruned(seen, budget)
                     if seen
@@ -89,20 +104,20 @@ class TableLearner:
     ) -> tuple[CoefficientSet, float, float]:
         """As the Learner's."""
         last = updates.made_by
-        cores = [Core.of(*pair) for pair in zip(last.tables, self._inputs)]
-        cores = [replace(core, weights=core.weights[: self._antennas]) for core in cores]
+        cores = [Core.of(*pair, self._features) for pair in zip(last.tables, self._inputs)]
+        own = slice(self._antennas)
+        cores = [replace(c, weights=c.weights[own], following=c.following[own]) for c in cores]
         budget = Budget(last.cost.rf_chains, 0)
         shares = [size] * len(cores)
         steps = self._steps(self._seen(cores, updates), shares, Choose.NOTHING, budget, loudest)
-        made = self._set([step.core for step in steps]).subarrays
+        made = self._set([step.core for step in steps]).pointed(last.pointing).subarrays
         change, by_noise = np.max([(step.gain, step.by_noise) for step in steps], axis=0)
         return replace(last, subarrays=made), float(change), float(by_noise) / size**2
 
     def _from_nothing(self, budget: Budget, all_converters: bool) -> list[Seen]:
         seen = self._seen(self._idle(budget.per_antenna), self._untreated)
-        sizes = [StepSize(_WORSE) for _ in seen]
-        count = max(self._settings.tuning.max_steps, len(_CHOICES))
-        for number in range(count):
+        sizes, most = [StepSize(self._worse) for _ in seen], self._settings.tuning.max_steps
+        for number in range(max(min(most, _MOST_SCAN_STEPS) if self._scans else most, len(_CHOICES))):
             choose = _CHOICES[min(number, len(_CHOICES) - 1)]
             if all_converters and choose in (Choose.SHARED, Choose.CONVERTERS):
                 choose = Choose.ALL_SHARED
@@ -114,7 +129,7 @@ class TableLearner:
     def _pruned(self, seen: list[Seen], budget: Budget) -> list[Seen]:
         """The first step is taken whatever it costs, since the last set is past this budget."""
         seen = self._tried(seen, [StepSize(np.inf) for _ in seen], Choose.BRANCHES, budget)[0]
-        return self._tried(seen, [StepSize(_WORSE) for _ in seen], Choose.BRANCHES, budget)[0]
+        return self._tried(seen, [StepSize(self._worse) for _ in seen], Choose.BRANCHES, budget)[0]
 
     def _tried(
         self,
@@ -127,7 +142,8 @@ class TableLearner:
         """Each subarray keeps its step or takes it back. Also whether more steps are worth nothing."""
         steps = self._steps(seen, [share * size.size for size in sizes], choose, budget)
         cores = [step.core for step in steps]
-        result = self._seen(cores, self._hear(trial := self._set(cores)))
+        beams = {Choose.FIRST_STAGE: _FIRST_BEAMS, Choose.NOTHING: _LAST_BEAMS}.get(choose, _BEAMS)
+        result = self._seen(cores, self._heard(trial := self._set(cores), beams))
         side_by_side(SubarrayLearner.observe, self._learners, steps, result)
         kept, settled = [], True
         for old, new, step, size in zip(seen, result, steps, sizes):
@@ -140,6 +156,15 @@ class TableLearner:
             self._played = kept, trial
             self._listener().keep(trial)
         return kept, settled
+
+    def _heard(self, trial: CoefficientSet, beams: int) -> DriveUpdates:
+        """Under a scan range, on so many beams. Live traffic may bring its own, several at a time."""
+        if not self._scans:
+            return self._hear(trial)
+        each: list[DriveUpdate] = []
+        while sum(len(one.sent) for one in each) < beams * self._antennas * self._array.subarrays:
+            each += self._hear(trial.pointed(self._array.aimed(next(self._beams)).pointing)).each
+        return DriveUpdates(trial, tuple(each))
 
     def _steps(
         self,
@@ -155,11 +180,15 @@ class TableLearner:
         return side_by_side(step, self._learners, seen, shares)
 
     def _idle(self, apart: bool) -> list[Core]:
-        return [Core.idle(len(inputs), self._antennas, apart) for inputs in self._inputs]
+        return [Core.idle(len(own), self._antennas, apart, self._features) for own in self._inputs]
+
+    @property
+    def _features(self) -> int:
+        return int(self._following[0].ridges.shape[1])
 
     def _seen(self, cores: list[Core], updates: DriveUpdates) -> list[Seen]:
         pairs = enumerate(zip(cores, self._learners))
-        return [Seen(core, updates.of(k), learner.emphasis) for k, (core, learner) in pairs]
+        return [Seen(core, updates.of(k), one.emphasis, one.following) for k, (core, one) in pairs]
 
     def _set_of(self, seen: list[Seen]) -> CoefficientSet:
         """The very set that was played last, if it is that one, so that no capture repeats it."""
@@ -169,5 +198,6 @@ class TableLearner:
     def _set(self, cores: list[Core]) -> CoefficientSet:
         copies = self._array.elements // self._antennas
         cores = [replace(core, weights=core.weights.repeat(copies, axis=0)) for core in cores]
-        tables = (core.tables(own, len(cores)) for core, own in zip(cores, self._inputs))
+        each = zip(cores, self._inputs, self._following)
+        tables = (core.tables(own, len(cores), one.neighbours) for core, own, one in each)
         return CoefficientSet.of_tables(self._array, tables)
