@@ -32,6 +32,7 @@ from ..model.units import Array, limited, rates_differ
 from ..settings import RadioSettings
 from ..studies.flowgraphs import connect_networks, connect_whole, run_to_end
 from . import options as shared
+from .beams import aimed
 from .levels import check_rate, level_scales, start_of
 
 EXAMPLE = "gr-mmpw apply amplifier.json sent.csv --out modelled.sigmf-meta"
@@ -55,9 +56,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "a channel for each amplifier, within the limits, with full scale as 1",
     )
     with_set(
+        "--beams AZ:EL,...",
+        "a direction in degrees for each stream, in place of those that it was trained on. "
+        "Write it as --beams=-20:5,10:0",
+    )
+    with_set("--precoder KIND", "with users: matched, zero-forcing, or a file of antennas x users")
+    with_set(
         "--match-level",
         "scale the streams to the level that it was trained for. The result is "
-        "scaled back, but not with --drives or a set from linearise",
+        "scaled back, but not with --drives, with users, or with a set from linearise",
     )
     with_set("--scenario FILE", "for its level and limits; default: the one that it was trained on")
 
@@ -79,22 +86,25 @@ def run(options: argparse.Namespace) -> None:
     back, peak = np.ones(len(channels)), None
     if kind == "gr-mmpw coefficients":
         own_units, origin = load_input_scale(path), _origin(path, options.scenario)
-        check_rate(rate, load_coefficients(path), origin, path.name)
+        check_rate(rate, chosen := load_coefficients(path), origin, path.name)
         channels = [channel.scaled(1 / (own_units or 1)) for channel in channels]
         scales = level_scales(channels, origin, options.match_level, path.name)
         channels = [channel.scaled(scale) for channel, scale in zip(channels, scales)]
         # A set in the generator's units gives what is to be played as it is.
         back = own_units * back if own_units else 1 / scales
         peak = origin.radio.full_scale if own_units and origin else None
+        chosen, channels = aimed(chosen, channels, origin, options.beams, options.precoder)
+        back = np.ones(len(channels)) if origin and origin.array.users else back
     elif options.match_level:
         raise InputError(f"{path}: --match-level needs a coefficient set")
+    elif options.beams is not None or options.precoder is not None:
+        raise InputError(f"{path}: --beams and --precoder need a coefficient set")
     if options.drives:
-        chosen, radio = load_coefficients(path), _radio_for(path, options.scenario, channels)
+        radio = _radio_for(path, options.scenario, channels)
         what = f"the amplifiers' drives under {chosen.scheme}, with {radio.full_scale:g} as 1"
         with out.writing(chosen.elements * len(chosen.subarrays), rate, what) as file:
             _to_converters(chosen, radio, channels, file)
     elif kind == "gr-mmpw coefficients":
-        chosen = load_coefficients(path)
         chains, noun = _chains(chosen), "converters" if chosen.tables else "RF chains"
         each = f"of {' + '.join(map(str, chains))} {noun}, subarray by subarray,"
         what = f"the predistorted {'signal' if chains == [1] else f'signals {each}'} under {chosen.scheme}"

@@ -85,6 +85,11 @@ def _angles(option: str, text: str) -> list[float]:
 def _grid(scenario: Scenario, options: argparse.Namespace) -> list[tuple[float, ...]]:
     """Each entry's pointing."""
     array, azimuths = scenario.array, _angles("--beams", options.beams)
+    if array.users or array.scan:
+        raise InputError(
+            "with array.users or a scan range, one set of tables serves every beam, and needs no "
+            "codebook; train it with simulate or train"
+        )
     heights = [None] if options.elevations is None else _angles("--elevations", options.elevations)
     angles = list(itertools.product(azimuths, heights))
     hopping = sorted(set(options.subarrays or range(array.subarrays)))

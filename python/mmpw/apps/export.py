@@ -46,7 +46,9 @@ def run(options: argparse.Namespace) -> None:
     scenario, streams = _scenario(options, stored), None
     if options.vectors:
         streams = (
-            scenario.test_streams() if scenario else Ofdm().streams(len(stored.subarrays), 1, 1)
+            scenario.array.precoded(scenario.test_streams())
+            if scenario
+            else Ofdm().streams(len(stored.subarrays), 1, 1)
         )
         streams = streams[:, : options.vectors]
     with about(options.file):

@@ -27,7 +27,7 @@ class _Meter:
 
     def run(self, tap: Tap) -> None:
         while True:
-            _, ((samples,),), made_by = tap.capture(_FRAME_SAMPLES, settle=_SETTLE_SAMPLES)
+            _, ((samples,),), made_by, _ = tap.capture(_FRAME_SAMPLES, settle=_SETTLE_SAMPLES)
             if np.isfinite(samples).all() and (level := bursts.levels(samples)[0]) > 0:
                 self.latest = acpr_db(samples, self._bandwidth)
                 if made_by and made_by.is_untrained:

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from gnuradio import gr
 
-from ..errors import check_range, check_whole, optional_module
+from ..errors import InputError, check_range, check_whole, optional_module
 from ..measure.radiation import Pattern, Radiation
+from ..measure.spectra import POINTS
 from ..model import bursts
 from ..model.antennas import AntennaArray
 from ..model.units import Array
@@ -17,7 +18,7 @@ from .status_text import status_line
 from .worker import Tap, connect_worker
 
 FRAME_SAMPLES = 16384
-_SETTLE_SAMPLES = 256
+_SETTLE_SAMPLES, _AROUND_A_HOP = 256, 64
 
 
 class Frame(NamedTuple):
@@ -42,9 +43,15 @@ class _Meter:
         self._pause = 1 / frame_rate
 
     def run(self, tap: Tap) -> None:
+        tap.sink.set_across_hops(True)
         while True:
-            captured = tap.capture(FRAME_SAMPLES, settle=_SETTLE_SAMPLES)
-            if all(np.isfinite(rows).all() for rows in captured.inputs):
+            slots = tap.capture(FRAME_SAMPLES, settle=_SETTLE_SAMPLES).slots(_AROUND_A_HOP)
+            captured = max(slots, key=lambda slot: slot.length, default=None)
+            if (
+                captured
+                and captured.length >= POINTS
+                and all(np.isfinite(rows).all() for rows in captured.inputs)
+            ):
                 self._measure(captured.inputs, captured.coefficients)
             tap.pause(self._pause)
 
@@ -52,7 +59,8 @@ class _Meter:
         array, network, k = self.array, self.network, self.subarray
         caption, untreated = "", False
         if made_by:
-            array = self.array = array.pointed(made_by.pointing)
+            array = array.pointed(made_by.pointing)
+            self.array = self.array if array.users else array
             part = made_by.subarrays[k]
             untreated = part.tables.is_idle(k) if part.tables else not part.dpd[1:].any()
             caption = "no predistortion" if untreated else made_by.scheme
@@ -71,7 +79,7 @@ class _Meter:
 
 
 class radiation_sink(gr.hier_block2):
-    """Inputs: the K source streams, then all elements' outputs. Samples between frames are dropped.
+    """Inputs: the source streams, or the users', then all elements' outputs. Samples between frames are dropped.
 
     A trainer's messages on port "status" are shown beneath the pattern.
     """
@@ -84,7 +92,7 @@ class radiation_sink(gr.hier_block2):
         title: str = "",
         frame_rate: float = 5,
     ) -> None:
-        widths = [1] * array.subarrays + [array.size]
+        widths = [1] * array.streams + [array.size]
         gr.hier_block2.__init__(self, "radiation_sink", vector_ports(widths), complex_ports(0))
         check_range("frame_rate", frame_rate, 0.1, 60)
         self._meter, self._title = _Meter(array, network or NetworkSettings(), frame_rate), title
@@ -119,8 +127,14 @@ class radiation_sink(gr.hier_block2):
         return RadiationWindow(self._title, self.frame, before, maps, self.status)
 
     def set_subarray(self, subarray: int) -> None:
-        check_whole("subarray", subarray, 0, self._meter.array.subarrays - 1)
+        check_whole("subarray", subarray, 0, self._meter.array.streams - 1)
         self._meter.subarray = subarray
+
+    def set_array(self, array: AntennaArray) -> None:
+        """For users that have moved. A subarray's beams are read from the stream."""
+        if (array.streams, array.size) != (self._meter.array.streams, self._meter.array.size):
+            raise InputError(f"a running array stays one of {self._meter.array}")
+        self._meter.array = array
 
     def set_network(self, network: NetworkSettings) -> None:
         self._meter.network = network

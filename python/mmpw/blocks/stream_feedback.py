@@ -5,6 +5,7 @@ import pmt
 
 from ..capture import paths
 from ..capture.aligner import MIN_COHERENCE
+from ..capture.failures import BadCapture
 from ..datapath.coefficients import CoefficientSet
 from ..fitting.least_squares import MARGIN
 from ..model import bursts
@@ -19,6 +20,7 @@ from .worker import Captured
 _FARTHEST = 1 << 19
 #: Up to this, aligning each capture takes care of it.
 _NEAR = 64
+_SHORTEST_SLOT = 3072
 
 
 class StreamFeedback(Feedback):
@@ -32,7 +34,7 @@ class StreamFeedback(Feedback):
         self._lag: int | None = None
 
     def hear(self, coefficients: CoefficientSet | None, expect: Expect | None) -> list[Capture]:
-        return [self._capture(coefficients)]
+        return self._capture(coefficients)
 
     def recover(self) -> None:
         self._lag = None
@@ -43,14 +45,18 @@ class StreamFeedback(Feedback):
         first: int = 0,
         settle: int = MARGIN,
         number: int | None = None,
-    ) -> Capture:
+    ) -> list[Capture]:
+        """One, or with couplers one for each choice of beams, if those hop meanwhile."""
         line, count = self._line, self._streams
+        line.tap.sink.set_across_hops(self.kind.each_output)
 
         def in_step(length: int) -> Captured:
             lag = self._lag or 0
-            start, inputs, made_by = line.capture(coefficients, length + abs(lag), settle, number)
-            starts = [max(-lag, 0)] * count + [max(lag, 0)] * (len(inputs) - count)
-            return Captured(start, [r[:, n : n + length] for r, n in zip(inputs, starts)], made_by)
+            whole = line.capture(coefficients, length + abs(lag), settle, number)
+            starts = [max(-lag, 0)] * count + [max(lag, 0)] * (len(whole.inputs) - count)
+            return whole._replace(
+                inputs=[r[:, n : n + length] for r, n in zip(whole.inputs, starts)]
+            )
 
         captured = self._traffic.gather(in_step)
         if self._lag is None:
@@ -58,8 +64,18 @@ class StreamFeedback(Feedback):
             lag = self._lag_in(captured)
             self._lag = (self._lag_in(in_step(longest)) if lag is None else lag) or 0
             captured = self._traffic.gather(in_step) if self._lag else captured
-        streams, heard = np.split(np.concatenate(captured.inputs), [count])
-        return Capture(streams, heard, captured.coefficients, first=first)
+        # The tags may have come late with the feedback, or in time with the streams.
+        slots = captured.slots(abs(self._lag) + _NEAR)
+        if captured.hops and not (slots := [one for one in slots if _will_do(one, count)]):
+            raise BadCapture(
+                f"the beams hop too fast to learn from; that needs {_SHORTEST_SLOT} samples of signal "
+                "under one choice of beams, and twice the feedback's delay"
+            )
+        rows = (np.split(np.concatenate(one.inputs), [count]) for one in slots)
+        return [
+            Capture(streams, heard, one.coefficients, first=first)
+            for (streams, heard), one in zip(rows, slots)
+        ]
 
     def _lag_in(self, captured: Captured) -> int | None:
         """Of the first channel, against whichever stream it carries."""
@@ -72,6 +88,11 @@ class StreamFeedback(Feedback):
                 lag = round(match.path.delay) - piece.start
                 return lag if abs(lag) > _NEAR else 0
         return None
+
+
+def _will_do(slot: Captured, streams: int) -> bool:
+    rows = np.concatenate(slot.inputs[:streams])
+    return slot.length >= _SHORTEST_SLOT and bursts.active(rows).sum(axis=1).min() >= _SHORTEST_SLOT
 
 
 def _first_signal(stream: Array, count: int) -> slice:
@@ -114,5 +135,5 @@ class SwitchFeedback(StreamFeedback):
             # Once a set that left after that message has come through, the switch has had it.
             # Samples of the call that it was in may follow, so the capture waits for a second set.
             line.capture(running, 1, 0)
-            captures.append(self._capture(running, coupler, MARGIN + self._settle, number))
+            captures += self._capture(running, coupler, MARGIN + self._settle, number)
         return captures

@@ -61,5 +61,4 @@ def _cropped(captured: Captured, streams: Array, on: Array, wanted: int) -> Capt
     ends = np.minimum(starts + wanted, counts[:, -1])
     last = max(np.searchsorted(own, end) for own, end in zip(counts, ends))
     first = max(int(first) - MARGIN, 0)
-    inputs = [rows[:, first : last + MARGIN] for rows in captured.inputs]
-    return Captured(captured.start + first, inputs, captured.coefficients)
+    return captured.cut(first, int(last) + MARGIN)

@@ -24,15 +24,45 @@ class Captured(NamedTuple):
     inputs: list[Array]
     #: The set that made the samples, if the stream says.
     coefficients: CoefficientSet | None
+    #: The samples of the capture at which that set turned its beams, each with its new pointing.
+    hops: tuple[tuple[int, tuple[float, ...]], ...] = ()
+
+    def cut(self, first: int, last: int) -> "Captured":
+        """Samples from `first` up to `last`."""
+        before = [pointing for at, pointing in self.hops if at <= first]
+        made_by = (
+            self.coefficients.pointed(before[-1])
+            if self.coefficients and before
+            else self.coefficients
+        )
+        hops = tuple((at - first, pointing) for at, pointing in self.hops if first < at < last)
+        return Captured(
+            self.start + first, [rows[:, first:last] for rows in self.inputs], made_by, hops
+        )
+
+    def slots(self, guard: int = 0) -> list["Captured"]:
+        """A stretch for each choice of beams, without `guard` samples to either side of a hop."""
+        beams = [self.coefficients and self.coefficients.pointing, *(new for _, new in self.hops)]
+        hops = [at for (at, new), old in zip(self.hops, beams) if new != old]
+        starts, ends = (
+            [0, *(at + guard for at in hops)],
+            [*(at - guard for at in hops), self.length],
+        )
+        return [self.cut(first, last) for first, last in zip(starts, ends) if first < last]
+
+    @property
+    def length(self) -> int:
+        return int(self.inputs[0].shape[1])
 
 
 def take(sink: Any, widths: Sequence[int], seconds: float) -> Captured | None:
-    taken = sink.take(seconds)
+    taken = sink.take(seconds, with_hops=True)
     if taken is None:
         return None
-    start, streams, fields = taken
+    start, streams, fields, hops = taken
     inputs = [stream.reshape(-1, width).T for stream, width in zip(streams, widths)]
-    return Captured(start, inputs, CoefficientSet.from_fields(fields) if fields else None)
+    turns = tuple((at, (*azimuths, *elevations)) for at, azimuths, elevations in hops)
+    return Captured(start, inputs, CoefficientSet.from_fields(fields) if fields else None, turns)
 
 
 class Tap:

@@ -270,7 +270,9 @@ class CoefficientSet:
         if len(pointing) != 2 * (count := len(self.subarrays)):
             raise InputError(f"{count} subarrays need a direction each, not {len(pointing) / 2:g}")
         beams = zip(self.subarrays, directions_of(pointing))
-        return self.with_subarrays(replace(p, beam_deg=float(a), elevation_deg=float(e)) for p, (a, e) in beams)
+        return self.with_subarrays(
+            replace(p, beam_deg=float(a), elevation_deg=float(e)) for p, (a, e) in beams
+        )
 
     def on_array(self, array: AntennaArray) -> "CoefficientSet":
         """With that array's beams and phase shifters."""

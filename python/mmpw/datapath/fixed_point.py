@@ -56,7 +56,10 @@ class FixedPoint:
 
 @dataclass(frozen=True, eq=False)
 class FixedTables(FixedPoint):
-    """Its `words` are "values", with a column for each subarray's branches in turn, and "weights"."""
+    """Its `words` are "values", with a column for each subarray's branches in turn, and "weights".
+
+    Where those follow the beams, "following" has a column for each antenna's shared signals in turn.
+    """
 
     @classmethod
     def of(cls, exact: CoefficientSet, bits: int) -> "FixedTables":
@@ -70,15 +73,28 @@ class FixedTables(FixedPoint):
             "values": Words.of(values, bits),
             "weights": Words.of(np.ravel(weights)[None], bits),
         }
+        if features := max(one.following.shape[1] for one in exact.tables):
+            padded = np.zeros((len(weights), exact.elements, features, most - 1), complex)
+            for rows, one in zip(padded, exact.tables):
+                rows[tuple(map(slice, one.following.shape))] = one.following
+            words["following"] = Words.of(np.moveaxis(padded, 2, 0).reshape(features, -1), bits)
         return cls(bits, words, [exact])
 
     def entry(self, index: int) -> CoefficientSet:
         exact, parts = self.exact[index], []
         values = self.words["values"].values().T
         weights = self.words["weights"].values().reshape(len(exact.tables), exact.elements, -1)
-        for part, own, rows in zip(exact.subarrays, exact.tables, weights):
+        for k, (part, own, rows) in enumerate(zip(exact.subarrays, exact.tables, weights)):
             taken, values = np.split(values, [len(own.branches)])
             tables = replace(own, values=taken, weights=rows[:, : own.converters])
+            if own.following.size:
+                every = (
+                    self.words["following"]
+                    .values()
+                    .reshape(-1, *weights.shape[:2], rows.shape[1] - 1)
+                )
+                kept = every[:, k].swapaxes(0, 1)[tuple(map(slice, own.following.shape))]
+                tables = replace(tables, following=kept)
             parts.append(replace(part, tables=tables))
         return exact.with_subarrays(parts)
 

@@ -125,7 +125,9 @@ class Tables:
         """With fixed weights, for the array's phase shifters. Its antennas start at number `first`."""
         if not self.following.size:
             return self
-        weights = followed(self.weights, self.following, phase_features(shifters, first, self.neighbours))
+        weights = followed(
+            self.weights, self.following, phase_features(shifters, first, self.neighbours)
+        )
         return Tables(self.branches, self.values, self.spans, weights, self.first_stages)
 
     @property
@@ -157,7 +159,9 @@ class Tables:
             return self
         kept = [n for n, branch in enumerate(self.branches) if branch.sum <= self.first_stages]
         branches = tuple(self.branches[n] for n in kept)
-        return Tables(branches, self.values[kept], self.spans, self.weights[:, :1], self.first_stages)
+        return Tables(
+            branches, self.values[kept], self.spans, self.weights[:, :1], self.first_stages
+        )
 
     def run(self, streams: Array) -> Array:
         """A row for each converter, on the kernel. The first stages are silent past the streams' ends."""

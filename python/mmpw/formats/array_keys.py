@@ -28,7 +28,9 @@ def build_array(keys: ScenarioKeys, with_coupling: bool = True) -> AntennaArray:
     with about("[array]"):
         check_array_size(given.subarrays, given.elements)
         spacings = given.spacing, given.row_spacing or given.spacing
-        places = panel_places(given.subarrays, given.elements, given.rows, *spacings, given.polarisations)
+        places = panel_places(
+            given.subarrays, given.elements, given.rows, *spacings, given.polarisations
+        )
     size, is_line, network = len(places), given.rows == given.polarisations == 1, None
     if with_coupling and coupling.file:
         with about("coupling.file"):
@@ -102,7 +104,9 @@ def _check_together(keys: ScenarioKeys) -> None:
     if not array.users and (array.precoder_file or array.precoder != "matched"):
         raise InputError("array.precoder and array.precoder_file need array.users")
     if array.precoder_file and array.precoder != "matched":
-        raise InputError("array.precoder_file takes the place of array.precoder; leave one of them out")
+        raise InputError(
+            "array.precoder_file takes the place of array.precoder; leave one of them out"
+        )
     if array.users and array.phase_bits:
         raise InputError("with array.users there are no phase shifters; leave array.phase_bits out")
     listed = coupling.file or array.positions or array.patterns is not None
@@ -127,7 +131,10 @@ def _modelled(array: AntennaArray, keys: ScenarioKeys) -> AntennaArray:
     if coupling.model == "distance":
         law = coupling.adjacent_db, coupling.decay
         return replace(
-            array, coupling=antennas.distance_coupling(array.size, array.spacing, *law, places, array.polarisations)
+            array,
+            coupling=antennas.distance_coupling(
+                array.size, array.spacing, *law, places, array.polarisations
+            ),
         )
     flat = replace(array, coupling=next(dipole_coupling(places, (1,), array.polarisations)))
     if not coupling.frequency_hz or not (coupling.wideband or _may_warn(array, keys)):

@@ -24,6 +24,8 @@ from .scenario_keys import ScenarioKeys
 from .waveforms import Waveforms, load_waveforms
 
 TRAINING_SYMBOLS, TEST_SYMBOLS = 4, 8
+#: Under a scan range there are ten times as many captures.
+_SYMBOLS_OF_EACH_BEAM = 2
 Built = TypeVar("Built")
 
 
@@ -65,14 +67,17 @@ class Setup:
 
     def training_streams(self, symbols: int | None = None) -> Array:
         """One for each subarray. With users, they are those of no users in particular."""
-        array, symbols = self.array, symbols or self.keys.training.symbols or TRAINING_SYMBOLS
-        streams = self._streams(array.subarrays, symbols, purpose=0)
+        array = self.array
+        usual = _SYMBOLS_OF_EACH_BEAM if array.scan and not array.users else TRAINING_SYMBOLS
+        streams = self._streams(array.subarrays, symbols or self.keys.training.symbols or usual, 0)
         if not array.users:
             return streams
         # Each antenna takes another part of a recording.
         shifts = np.arange(array.size) // len(streams) * (streams.shape[1] // array.size)
         apart = np.array([np.roll(streams[n % len(streams)], m) for n, m in enumerate(shifts)])
-        papr_db = decibels(len(array.users) * np.abs(streams).max() ** 2) + self.keys.signal.backoff_db
+        papr_db = (
+            decibels(len(array.users) * np.abs(streams).max() ** 2) + self.keys.signal.backoff_db
+        )
         crowd = for_any_users(apart, array.positions, array.scan)
         return held_to(crowd, float(papr_db), self.network.bandwidth)
 
@@ -157,8 +162,12 @@ def _for_users(keys: ScenarioKeys) -> ScenarioKeys:
             f"so hardware.converters = {converters} is too few; leave it out"
         )
     if observation.feedback.one_receiver:
-        raise InputError('array.users needs a coupler on each amplifier; set observation.kind to "couplers"')
-    return keys.model_copy(update={"observation": observation.model_copy(update={"kind": "couplers"})})
+        raise InputError(
+            'array.users needs a coupler on each amplifier; set observation.kind to "couplers"'
+        )
+    return keys.model_copy(
+        update={"observation": observation.model_copy(update={"kind": "couplers"})}
+    )
 
 
 def _setup(keys: ScenarioKeys, with_coupling: bool) -> BenchSetup:

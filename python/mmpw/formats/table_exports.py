@@ -46,6 +46,21 @@ def exported_tables(fixed: FixedTables) -> dict[str, Any]:
         "table_shift": values.shifts,
         "weights": weights.integers[0],
         "weights_shift": weights.shifts,
+        **_of_following(fixed),
+    }
+
+
+def _of_following(fixed: FixedTables) -> dict[str, Any]:
+    if not (words := fixed.words.get("following")):
+        return {}
+    chosen = fixed.exact[0]
+    neighbours = np.zeros((len(chosen.tables), chosen.elements, len(words.integers) // 2), int)
+    for rows, own in zip(neighbours, chosen.tables):
+        rows[tuple(map(slice, own.neighbours.shape))] = own.neighbours
+    return {
+        "neighbours": np.vstack(neighbours),
+        "following": words.integers.transpose(1, 0, 2),
+        "following_shift": words.shifts,
     }
 
 

@@ -84,6 +84,9 @@ class Session:
                 best, self._reference = rival, before
             for setback in setbacks[asked]:
                 self._report(setback)
+            if not objection and after.figures.power_db < -verdict.NOTABLE_LOSS_DB:
+                loss_db = -after.figures.power_db
+                self.plant.warn(f"the feedback shows {loss_db:.1f} dB less power under {asked}")
             if not objection:
                 self._report(status.Trained(self._scheme, earlier.figures, after.figures))
         tracks = self._reference.updates and not best.is_untrained

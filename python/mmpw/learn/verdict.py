@@ -13,6 +13,8 @@ from ..settings import Tuning
 
 #: A gain counts from this much, and from so many standard deviations of two captures of noise.
 BETTER_DB, _DEVIATIONS = 0.1, 4.5
+#: A set that costs more of the power than this is warned of.
+NOTABLE_LOSS_DB = 0.3
 #: Of a change of drive, feedback that is alive shows more than the first share.
 ALIVE, FROZEN = 0.3, 0.1
 #: That share must be known to within this. So many neighbouring samples of distortion count as one.

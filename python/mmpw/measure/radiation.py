@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..fitting.least_squares import correlate, project
 from ..model.antennas import MAP_DEG, VISIBLE_DEG, AntennaArray
 from ..model.band_coupling import filtered
 from ..model.ofdm import Ofdm
@@ -14,6 +15,7 @@ from .spectra import band_covariances, band_powers, worse_side_db
 
 #: Noise is known only so well, so no power is taken to lie further below it.
 _NOISE_LEFT = 0.02
+_USER_TAPS = (-12, -8, -5, -2, 0, 2, 5, 8, 12, 16, 21, 26, 31)
 
 
 class Pattern(NamedTuple):
@@ -30,9 +32,9 @@ class Radiation:
     """The second-order statistics of the elements' outputs, from which any angle follows."""
 
     array: AntennaArray
-    #: For each element, the least-squares part of its own stream, at unit power.
+    #: For each stream in turn, its least-squares part at each element that sends it, at unit power.
     wanted: Array
-    #: For each subarray, the covariance of what is left.
+    #: For each stream, the covariance of what is left.
     distortion: tuple[Array, ...]
     channel: Array
     adjacent: Array
@@ -47,11 +49,15 @@ class Radiation:
     ) -> "Radiation":
         """`outputs` has a row for each element. `bandwidth` is a fraction of the sample rate."""
         wanted, covariances = [], []
-        for k, stream in enumerate(streams):
+        for k, stream in enumerate(() if array.users else streams):
             own = outputs[array.members(k)].astype(complex)
             wanted.append(linear_gain(own, stream) * np.sqrt(mean_power(stream)))
             rest = distortion(own, stream)
             covariances.append(rest @ rest.conj().T / len(stream))
+        if array.users:
+            gains = project(correlate(outputs, streams), correlate(streams))
+            wanted = list((gains * np.sqrt(mean_power(streams))).T)
+            covariances = [correlate(outputs - gains @ streams)] * len(streams)
         lower, channel, upper = bands = band_covariances(outputs, bandwidth)
         totals = np.trace(bands, axis1=1, axis2=2).real
         # A lossless antenna radiates all that does not come back.
@@ -63,11 +69,11 @@ class Radiation:
         return cls(array, np.concatenate(wanted), tuple(covariances), channel, adjacent, totals)
 
     def pattern(self, subarray: int, angles_deg: Iterable[float] = VISIBLE_DEG) -> Pattern:
-        """Against azimuth, at the elevation of its beam."""
-        own = self.array.members(subarray)
-        toward = self.array.fields(angles_deg, self.array.elevations_deg[subarray])[..., own]
+        """Against azimuth, at the elevation of its beam. With users, `subarray` numbers those."""
+        own, wanted = self.array.sending(subarray), self.wanted.reshape(self.array.streams, -1)
+        toward = self.array.fields(angles_deg, self.array.directions[subarray][1])[..., own]
         return Pattern(
-            np.sum(np.abs(toward @ self.wanted[own]) ** 2, axis=0),
+            np.sum(np.abs(toward @ wanted[subarray]) ** 2, axis=0),
             self._less_noise(lambda of: _power_toward(toward, of.distortion[subarray])),
             _power_toward(toward, self.channel[own, own]),
             self._less_noise(lambda of: _power_toward(toward, of.adjacent[own, own])),
@@ -91,8 +97,8 @@ class Radiation:
         sector_deg: Sequence[float],
         elevation_deg: Sequence[float] | None = None,
     ) -> dict[str, float]:
-        beam = self.pattern(subarray, [self.array.beams_deg[subarray]])
-        own = self.array.members(subarray)
+        beam = self.pattern(subarray, self.array.directions[subarray][:1])
+        own = self.array.sending(subarray)
         sector = self.array.sector_response(sector_deg, elevation_deg)[own, own]
         adjacent = self._less_noise(lambda of: _mean_power(sector, of.adjacent[own, own]))
         distorted = self._less_noise(lambda of: _mean_power(sector, of.distortion[subarray]))
@@ -104,6 +110,11 @@ class Radiation:
             "sector_acpr_db": _ratio_db(_mean_power(sector, self.channel[own, own]), adjacent),
             "sector_distortion_db": float(decibels(distorted)) - power_db,
         }
+
+    def wanted_powers_db(self) -> Array:
+        """Of each stream, where its beam points."""
+        beams = (self.pattern(k, one[:1]) for k, one in enumerate(self.array.directions))
+        return decibels(np.array([beam.wanted[0] for beam in beams]))
 
     def array_acpr_db(self) -> float:
         visible = self.array.visible_response
@@ -126,6 +137,20 @@ def evm_percent(beam: Array, stream: Array, ofdm: Ofdm) -> float:
     received, sent = ofdm.demodulate(beam).ravel(), ofdm.demodulate(stream).ravel()
     error = distortion(received, sent)
     return float(100 * np.sqrt(mean_power(error) / max(mean_power(received - error), 1e-300)))
+
+
+def each_user_alone(received: Array, streams: Array) -> tuple[Array, Array]:
+    """What each hears, less the other users' streams; and their power against its own, in dB.
+
+    Those reach it through a linear filter, which is the precoder's doing and no distortion.
+    """
+    taps = np.array([np.roll(stream, delay) for stream in streams for delay in _USER_TAPS])
+    gains = project(correlate(received, taps), correlate(taps), 1e-8).astype(np.complex64)
+    others = (
+        gains * (1 - np.eye(len(streams), dtype=np.float32)).repeat(len(_USER_TAPS), 1)
+    ) @ taps
+    alone = received - others
+    return alone, decibels(np.maximum(mean_power(others) / mean_power(alone), 1e-15))
 
 
 def _power_toward(fields: Array, covariance: Array) -> Array:

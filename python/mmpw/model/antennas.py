@@ -31,7 +31,12 @@ def sector_angles(sector_deg: Sequence[float]) -> Array:
 
 
 def panel_places(
-    subarrays: int, elements: int, rows: int, spacing: float, row_spacing: float, polarisations: int = 1
+    subarrays: int,
+    elements: int,
+    rows: int,
+    spacing: float,
+    row_spacing: float,
+    polarisations: int = 1,
 ) -> Array:
     """Subarrays stand side by side along x, and each counts its elements along each row in turn.
 
@@ -82,7 +87,9 @@ def spread_beams(subarrays: int) -> tuple[float, ...]:
     return tuple((0.0, 20.0, -20.0, 40.0, -40.0)[k % 5] for k in range(subarrays))
 
 
-def usual_beams(count: int, polarisations: int, users: int, scan_deg: Sequence[float] | None) -> tuple[float, ...]:
+def usual_beams(
+    count: int, polarisations: int, users: int, scan_deg: Sequence[float] | None
+) -> tuple[float, ...]:
     """Azimuths within the range: for users evenly spread, and else the same for both polarisations."""
     left, right = scan_deg or (-60, 60)
     if users:
@@ -174,7 +181,9 @@ class AntennaArray:
         """
         check_array_size(subarrays, elements)
         check_range("spacing", spacing, 0.01, 100)
-        places = panel_places(subarrays, elements, rows, spacing, row_spacing or spacing, polarisations)
+        places = panel_places(
+            subarrays, elements, rows, spacing, row_spacing or spacing, polarisations
+        )
         level = cls(
             subarrays,
             elements,
@@ -189,7 +198,9 @@ class AntennaArray:
             polarisations=polarisations,
         )
         beams = None if beams_deg is None else tuple(beams_deg)
-        return level.serving(beams, tuple(elevations_deg), scan_deg, scan_elevation_deg, users, zero_forcing)
+        return level.serving(
+            beams, tuple(elevations_deg), scan_deg, scan_elevation_deg, users, zero_forcing
+        )
 
     def serving(
         self,
@@ -209,12 +220,16 @@ class AntennaArray:
         elevations_deg = elevations_deg or (given.nearest((0, 0))[1] if given else 0.0,) * count
         for name, angles in (("beams_deg", beams_deg), ("elevations_deg", elevations_deg)):
             if len(angles) != count:
-                raise InputError(f"{name} needs an angle for each of {count} {noun}, but has {len(angles)}")
+                raise InputError(
+                    f"{name} needs an angle for each of {count} {noun}, but has {len(angles)}"
+                )
         directions = list(zip(beams_deg, elevations_deg))
         if scan := Scan.of(scan_deg, scan_elevation_deg, directions):
             self.check_reach("the scan range", *zip(*scan.grid(9, 5)))
         if not users:
-            return replace(self, beams_deg=tuple(beams_deg), elevations_deg=tuple(elevations_deg), scan=scan)
+            return replace(
+                self, beams_deg=tuple(beams_deg), elevations_deg=tuple(elevations_deg), scan=scan
+            )
         check_whole("with users, the number of antennas", self.size, 1, _native.MAX_SUBARRAYS)
         level, served = (0.0,) * self.size, Users(tuple(directions), self.elements, zero_forcing)
         apart = {"subarrays": self.size, "elements": 1, "beams_deg": level, "elevations_deg": level}
@@ -294,6 +309,10 @@ class AntennaArray:
             return self
         azimuths, elevations = pointing[: self.subarrays], pointing[self.subarrays :]
         return replace(self, beams_deg=tuple(azimuths), elevations_deg=tuple(elevations))
+
+    def reaches(self, direction: Direction) -> bool:
+        """Whether the patterns' grid does."""
+        return not np.isnan(self.steering(direction[:1], direction[1])).any()
 
     def check_reach(self, what: str, azimuths: Any, elevations: Any) -> None:
         if self.patterns is None:

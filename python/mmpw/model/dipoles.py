@@ -27,7 +27,9 @@ def dipole_coupling(
     """
     crossed, count = polarisations == 2, len(places) // polarisations
     own = places[:count] @ (_SLANT if crossed else np.eye(2))
-    pairs, which = np.unique((own[:, None] - own).reshape(-1, 2).round(9) @ [1, 1j], return_inverse=True)
+    pairs, which = np.unique(
+        (own[:, None] - own).reshape(-1, 2).round(9) @ [1, 1j], return_inverse=True
+    )
     offsets = [(pairs.real, pairs.imag), (pairs.imag, pairs.real)][:polarisations]
     across, along = np.abs(np.hstack(offsets))
     gaps = along[(across < 4 * RADIUS) & (across + along > 0)]

@@ -95,7 +95,11 @@ def _round_the_axis(phis: Array) -> tuple[Array, Array]:
 
 
 def embedded(
-    grid: ElementPatterns, places: Array, solved_at: Array | None, phase: str, polarisations: int = 1
+    grid: ElementPatterns,
+    places: Array,
+    solved_at: Array | None,
+    phase: str,
+    polarisations: int = 1,
 ) -> ElementPatterns:
     """From fields as they were solved, for elements at `places`.
 

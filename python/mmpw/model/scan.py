@@ -1,7 +1,7 @@
 """The range over which beams may move, and the beams that stand for it."""
 
 from collections.abc import Iterator, Sequence
-from itertools import count, product
+from itertools import chain, count, cycle, product
 from typing import NamedTuple
 
 import numpy as np
@@ -63,14 +63,27 @@ class Scan(NamedTuple):
         shares = product(np.linspace(0, 1, columns), np.linspace(0, 1, rows))
         return list(dict.fromkeys(self.at(np.array(list(shares)))))
 
-    def scattered(self, beams: int, to_the_edges: bool = True) -> Iterator[list[Direction]]:
+    def corners(self, beams: int) -> list[list[Direction]]:
+        """For so many beams: all in each corner, and then neighbours in two different ones."""
+        each = self.grid(2, 2)
+        pairs = sorted(product(each, each), key=lambda pair: pair[0] != pair[1])
+        every = (tuple(pair[k % 2] for k in range(beams)) for pair in pairs)
+        return list(map(list, dict.fromkeys(every)))
+
+    def scattered(self, beams: int) -> Iterator[list[Direction]]:
         """Ever new directions for so many beams. Any few in a row are spread evenly."""
         # Multiples of the square roots of primes never fall into step with each other.
         primes = (n for n in count(2) if all(n % m for m in range(2, n)))
         strides = np.sqrt([next(primes) for _ in range(2 * beams)]).reshape(beams, 2)
-        for number in count(1):
-            shares = number * strides % 1
-            yield self.at(np.sin(np.pi / 2 * shares) ** 2 if to_the_edges else shares)
+        return (self.at(number * strides % 1) for number in count(1))
+
+    def for_training(self, beams: int) -> Iterator[list[Direction]]:
+        """Every other one is of corners, where the amplifiers' loads are furthest from the mean."""
+        corners = self.corners(beams)
+        # Beams at one elevation leak most into each other.
+        level = [one for one in corners if len({elevation for _, elevation in one}) == 1]
+        order = np.random.default_rng(0).permutation(len(corners := corners + level))
+        return chain.from_iterable(zip(cycle(corners[n] for n in order), self.scattered(beams)))
 
 
 def directions_of(pointing: Sequence[float]) -> list[Direction]:

@@ -25,7 +25,9 @@ class ModelPlant(Plant):
 
     def observe(self, coefficients: CoefficientSet) -> Observation:
         outputs = self.model.amplify(coefficients.drives(self._streams))
-        return Observation(self._streams, self.brief.array.pointed(coefficients.pointing).beams(outputs))
+        return Observation(
+            self._streams, self.brief.array.pointed(coefficients.pointing).beams(outputs)
+        )
 
     def play(self, coefficients: CoefficientSet | None) -> Measurement:
         assert coefficients

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -27,17 +28,29 @@ from ..learn.status import Listener, Status
 from ..learn.target_drives import update_of
 from ..measure.radiation import Radiation
 from ..model.amplifiers import CoupledArray
+from ..model.antennas import AntennaArray
+from ..model.scan import Direction
 from ..model.terms import LINEAR
-from ..model.units import Array, decibels
+from ..model.units import Array, decibels, limited
 from ..modelling.one_receiver import MAX_AMPLIFIERS
 from ..plants import plant_on
 from ..plants.bench import BenchFeedback, BenchFunction, seamless
 from ..plants.couplers import Couplers
 from ..settings import AIR, COUPLERS, Hardware
+from .other_beams import aside
+from .report.verdict import headline_schemes
 from .report.writing import ReportedStudy
 
 #: Two captures of one set agree in level to within this, on a bench whose gain can be trusted.
 _STEADY_GAIN_DB = 0.05
+
+
+class _Heard(NamedTuple):
+    """Each coupler at its stream's scale; its level; and its gain as its amplifier's curve gives it."""
+
+    rows: Array
+    levels: Array
+    modelled: Array
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -48,6 +61,7 @@ class BenchStudy(ReportedStudy):
     #: Given each set that is the best so far, and the scheme that it is for.
     keep: Callable[[CoefficientSet, str], None] = lambda better, scheme: None
     on_status: Callable[[Status], None] = lambda status: None
+    is_dear = True
 
     def __post_init__(self) -> None:
         setup = self.scenario
@@ -61,7 +75,8 @@ class BenchStudy(ReportedStudy):
         feedback = partial(BenchFeedback, self.bench, radio=setup.radio, kind=kind)
         both = tuple(map(seamless, both)) if setup.recorded else both
         self._trained_on, self._test = map(feedback, both)
-        self._untreated_gains: Array | None = None
+        self._untreated_levels: dict[tuple[Direction, ...], Array] = {}
+        self._noise_of_one: Radiation | None = None
         self._describe(self._test.streams)
 
     def run(self, schemes: Sequence[str]) -> None:
@@ -85,34 +100,72 @@ class BenchStudy(ReportedStudy):
         for name in (name for name in schemes if name != "none"):
             self.keep(best := session.train([name]).best, name)
             self.add(best, name)
+        self.look_aside(headline_schemes(self))
 
     def _radiated(self, coefficients: CoefficientSet) -> tuple[Radiation, Array]:
         """Two captures differ by the receiver's noise alone, which is taken off the figures."""
-        setup = self.scenario
+        array = self.scenario.array
+        if self._model:
+            return self._radiated_on(coefficients, array)
+        first, second = (self._hear(coefficients, array) for _ in range(2))
+        # A receiver that sets its own level says nothing of the power, and the curves must.
+        self._steady = (
+            np.abs(decibels((first.levels / second.levels) ** 2)).mean() < _STEADY_GAIN_DB
+        )
+        mean = _Heard(*((one + other) / 2 for one, other in zip(first, second)))
+        scale = self._scale(mean, array)
+        outputs, noise = scale * mean.rows, scale * (first.rows - second.rows) / 2
+        self._noise_of_one = (
+            self._statistics(array, np.float32(np.sqrt(2)) * noise)
+            if array.scan or aside(array)
+            else None
+        )
+        return replace(
+            self._statistics(array, outputs), noise=self._statistics(array, noise)
+        ), outputs
+
+    def _radiated_on(
+        self, coefficients: CoefficientSet, array: AntennaArray
+    ) -> tuple[Radiation, Array]:
+        """One capture does, since the noise is known by then."""
         if self._model:
             wrapped = np.pad(self.streams, ((0, 0), (MARGIN, MARGIN)), "wrap")
             outputs = self._model.amplify(coefficients.drives(wrapped))[:, STEADY]
-            bandwidth = setup.network.bandwidth
-            return Radiation.measure(setup.array, self.streams, outputs, bandwidth), outputs
-        plant = Couplers(self._brief, self._test)
-        array, heard, measured, modelled = plant.brief.array, [], [], []
-        for _ in range(2):
-            (capture,) = plant.hear(coefficients)
-            aligned, rows, _ = zip(*plant.aligned(capture))
-            updates = [update_of(array, beam_weight(self._brief.network), one) for one in aligned]
-            heard.append(np.array([one.samples for channels in rows for one in channels]))
-            measured.append([abs(one.path.gain) for channels in rows for one in channels])
-            modelled.append(np.abs(np.hstack([update.gains for update in updates])))
-        gains = np.mean(measured, axis=0)
-        if self._untreated_gains is None:
-            self._untreated_gains = gains
-        # A receiver that sets its own level says nothing of the power, and the curves must.
-        steady = np.abs(decibels(np.divide(measured[0], measured[1]) ** 2)).mean() < _STEADY_GAIN_DB
-        gains = gains / self._untreated_gains if steady else np.mean(modelled, axis=0)
-        scale = (gains * array.phase_shifters / 2).astype(np.complex64)[:, None]
-        outputs, noise = scale * (heard[0] + heard[1]), scale * (heard[0] - heard[1])
-        measure = partial(Radiation.measure, array, self.streams, bandwidth=setup.network.bandwidth)
-        return replace(measure(outputs), noise=measure(noise)), outputs
+            return self._statistics(array, outputs), outputs
+        heard = self._hear(coefficients, array)
+        outputs = self._scale(heard, array) * heard.rows
+        return replace(self._statistics(array, outputs), noise=self._noise_of_one), outputs
+
+    def _statistics(self, array: AntennaArray, outputs: Array) -> Radiation:
+        blind = array if self._model else replace(array, coupling=0 * array.coupling, band=None)
+        return Radiation.measure(blind, self.streams, outputs, self.scenario.network.bandwidth)
+
+    def _hear(self, coefficients: CoefficientSet, array: AntennaArray) -> "_Heard":
+        feedback = self._test
+        if array.users:
+            # Where users' peaks meet, the converters cut them.
+            most = 0.999 * self.scenario.radio.full_scale
+            feedback = BenchFeedback(
+                self.bench, limited(array.precoded(self.streams), most), self._brief.radio
+            )
+        plant, weight = Couplers(self._brief, feedback), beam_weight(self._brief.network)
+        (capture,) = plant.hear(coefficients)
+        aligned, rows, _ = zip(*plant.aligned(capture))
+        channels = [one for own in rows for one in own]
+        return _Heard(
+            np.array([one.samples for one in channels]),
+            np.array([abs(one.path.gain) for one in channels]),
+            np.abs(np.hstack([update_of(array, weight, one, True).gains for one in aligned])),
+        )
+
+    def _scale(self, heard: "_Heard", array: AntennaArray) -> Array:
+        """Against no predistortion, which is measured first. On other beams, the curves must tell."""
+        beams = tuple(array.directions)
+        if not self._untreated:
+            self._untreated_levels.setdefault(beams, heard.levels)
+        before = self._untreated_levels.get(beams) if self._steady else None
+        gains = heard.modelled if before is None else heard.levels / before
+        return (gains * array.phase_shifters).astype(np.complex64)[:, None]
 
     @property
     def method(self) -> str:
@@ -139,10 +192,12 @@ def bench_schemes(setup: Setup, schemes: Sequence[str] | None) -> tuple[str, ...
     most = MAX_AMPLIFIERS if kind.one_receiver else np.inf
     check_whole("the number of amplifiers", setup.array.size, 1, most)
     usual = usual_schemes(setup.array, setup.network, with_model=False, on_hardware=True)
-    # A bench's captures are dear, so tables are trained only for a scenario that has [hardware].
+    # A bench's captures are dear, so tables are trained only where the scenario calls for them.
     wanted = setup.network.hardware != Hardware()
     usual = tuple(name for name in usual if not isinstance(SCHEMES[name], TableScheme))
-    usual = (("bo",) if setup.array.elements == 1 else usual) + ("tables",) * wanted
+    wanted |= bool(setup.array.scan or setup.array.users)
+    alone = setup.array.elements == 1 and not setup.array.users
+    usual = (("bo",) if alone else usual) + ("tables",) * wanted
     chosen = usual if schemes is None else check_schemes(schemes)
     check_needs(chosen, setup.array, setup.terms, setup.network, kind.one_receiver)
     return chosen

@@ -16,6 +16,7 @@ from . import cost_front as front
 from . import max_power as search
 from .cheapest import CURVES, CheapestSearch, check_margin
 from .flowgraphs import Signals
+from .report.verdict import headline_schemes
 from .simulation import Simulation
 from .study import as_loaded
 
@@ -73,6 +74,11 @@ def simulate(
         sets = {"loaded": as_loaded(coefficients, scenario, "the set")}
     elif coefficients is not None:
         sets = {"loaded": as_loaded(load_coefficients(coefficients), scenario, str(coefficients))}
+    if scenario.array.users and (cost_front or cheapest_margin_db is not None):
+        raise InputError(
+            "with array.users every antenna has a converter and there is no network, so there is "
+            "no cost front or cheapest choice of them; sweep hardware.multipliers"
+        )
     if cheapest_margin_db is not None:
         check_margin(cheapest_margin_db)
         names = ("none",) if names is None else names
@@ -102,6 +108,7 @@ def simulate(
                 study.on_signals = partial(measured, "cheapest")
                 study.add(answer, "cheapest")
                 study.on_signals = lambda coefficients, signals: None
+        study.look_aside(headline_schemes(study))
         if cost_front:
             study.cost_front = front.measure_front(study)
         for name in names if max_power else ():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,9 @@ from ..learn.session import Session
 from ..learn.status import Listener
 from ..measure.radiation import Radiation
 from ..model.amplifiers import CoupledArray
+from ..model.antennas import AntennaArray
 from ..model.channels import changed, common_delay
+from ..model.ofdm import SYMBOL
 from ..model.signal_path import interpolate, reader
 from ..model.units import Array
 from ..modelling.from_probes import identify_amplifiers
@@ -30,6 +33,7 @@ from .report.writing import ReportedStudy
 
 #: The share of samples that may pass a measured model's peak unremarked.
 _NOTABLE = 1e-4
+_SYMBOLS_ON_OTHER_BEAMS = 4
 
 
 @dataclass(eq=False, repr=False)
@@ -62,12 +66,12 @@ class Simulation(ReportedStudy):
         return {name: self.measure(chosen, name).figures for name, chosen in trained.items()}
 
     def _radiated(self, coefficients: CoefficientSet) -> tuple[Radiation, Array]:
-        scenario = self.scenario
+        scenario, sent = self.scenario, self.scenario.array.precoded(self.streams)
         if scenario.impairments:
-            signals = _through_channels(scenario, coefficients, self.streams)
+            signals = _through_channels(scenario, coefficients, sent)
         else:
-            signals = measure_in_flowgraph(scenario, coefficients, self.streams)
-        self.on_signals(coefficients, signals)
+            signals = measure_in_flowgraph(scenario, coefficients, sent)
+        self.on_signals(coefficients, signals._replace(streams=self.streams))
         limits = scenario.amplifiers.max_input[:, None]
         if scenario.amplifiers.band and np.mean(np.abs(signals.drives) > 1.001 * limits) > _NOTABLE:
             self.caution(
@@ -76,6 +80,24 @@ class Simulation(ReportedStudy):
             )
         outputs, bandwidth = signals.outputs, scenario.network.bandwidth
         return Radiation.measure(scenario.array, self.streams, outputs, bandwidth), outputs
+
+    def _radiated_on(
+        self, coefficients: CoefficientSet, array: AntennaArray
+    ) -> tuple[Radiation, Array]:
+        scenario, streams = self.scenario, self.streams[:, : _SYMBOLS_ON_OTHER_BEAMS * SYMBOL]
+        if scenario.impairments:
+            outputs = _through_channels(scenario, coefficients, array.precoded(streams)).outputs
+        else:
+            wrapped = np.pad(self.streams, ((0, 0), (MARGIN, MARGIN)), "wrap")
+            drives = coefficients.drives(
+                array.precoded(wrapped[:, : streams.shape[1] + 2 * MARGIN])
+            )
+            outputs = self._truth.amplify(drives)[:, STEADY]
+        return Radiation.measure(array, streams, outputs, scenario.network.bandwidth), outputs
+
+    @cached_property
+    def _truth(self) -> CoupledArray:
+        return CoupledArray(self.scenario.amplifiers, self.scenario.array.paths)
 
 
 def _through_channels(scenario: Scenario, coefficients: CoefficientSet, streams: Array) -> Signals:

@@ -1,8 +1,9 @@
 """One scenario's schemes, each measured on a signal that training never saw."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,17 @@ from ..learn import status as news
 from ..learn.schemes import table_budgets
 from ..learn.status import FellBack, Observed, Refined, RolledBack, Status
 from ..learn.tables.budget import Budget
+from ..learn.verdict import NOTABLE_LOSS_DB
 from ..measure import limits
 from ..measure.limits import Limits, equalised_error_percent, equalised_evm_percent
-from ..measure.radiation import Radiation, evm_percent
+from ..measure.radiation import Radiation, each_user_alone, evm_percent
 from ..measure.spectra import acpr_db, carrier_aclr_db, carrier_width, occupied_bandwidth
-from ..model.antennas import VISIBLE_DEG
+from ..model.antennas import VISIBLE_DEG, AntennaArray
+from ..model.ofdm import SYMBOL
+from ..model.scan import Scan, directions_text
+from ..model.terms import LINEAR
 from ..model.units import Array, decibels, mean_power
+from .other_beams import ASIDE_DEG, Point, aside, over_the_range, worst_of
 
 VERSION = 1
 CLEAN_SIGNAL_ACPR_DB = 90
@@ -39,6 +45,8 @@ class Measured:
     side: Array
     #: This scheme's entry in results.json.
     figures: dict[str, Any]
+    #: On the scenario's own beams, and then over its range.
+    points: list[Point] = field(default_factory=list)
 
 
 @dataclass(eq=False, repr=False)
@@ -58,6 +66,11 @@ class Study(ABC):
     #: What the user was warned of, after the scenario was loaded.
     cautions: list[str] = field(default_factory=list)
 
+    #: What no predistortion gave.
+    _untreated: list[Point] = field(default_factory=list, init=False)
+    #: Whether each further choice of beams takes a capture on a bench.
+    is_dear = False
+
     def caution(self, text: str) -> None:
         with keeping_cautions(self.cautions):
             caution(text)
@@ -65,6 +78,12 @@ class Study(ABC):
     @abstractmethod
     def _radiated(self, coefficients: CoefficientSet) -> tuple[Radiation, Array]:
         """Under a set, of `streams`: the statistics, and the elements' outputs."""
+
+    @abstractmethod
+    def _radiated_on(
+        self, coefficients: CoefficientSet, array: AntennaArray
+    ) -> tuple[Radiation, Array]:
+        """The same on other beams, for which the start of `streams` may do."""
 
     @property
     def method(self) -> str:
@@ -124,7 +143,8 @@ class Study(ABC):
         """Measures a set as one of the study's schemes: by default, the one that it names."""
         name = name or coefficients.scheme
         self.advance(f"measuring {name}", 0)
-        self.schemes[name] = self.measure(coefficients, name)
+        self.schemes[name] = measured = self.measure(coefficients, name)
+        self._compare_power(name, measured)
         self.advance(f"measuring {name}", 1)
 
     def measure(self, coefficients: CoefficientSet, name: str = "") -> Measured:
@@ -133,38 +153,103 @@ class Study(ABC):
         scenario, array, network = self.scenario, self.scenario.array, self.scenario.network
         with keeping_cautions(self.cautions):
             radiation, outputs = self._radiated(coefficients)
+        beams, interference_db = self._received(array, outputs)
         subarrays: list[dict[str, Any]] = [
             {
                 **radiation.figures(k, network.sector_deg, network.sector_elevation_deg),
                 "evm_percent": scenario.ofdm and evm_percent(beam, self.streams[k], scenario.ofdm),
                 "evm_3gpp_percent": self._equalised_evm(k, beam),
             }
-            for k, beam in enumerate(array.beams(outputs))
+            for k, beam in enumerate(beams)
         ]
-        aclr_db, evm = radiation.trp_aclr_db(), max(each["evm_3gpp_percent"] for each in subarrays)
+        points = [self._point(radiation, [each["evm_3gpp_percent"] for each in subarrays])]
+        points += [self._at(coefficients, other) for other in over_the_range(array, self.is_dear)]
+        worst = worst_of(points)
         channels = [channel.figures() for channel in coefficients.channels]
         figures = {
-            **self.limits.verdict(aclr_db, evm),
-            "evm_3gpp_percent": evm,
+            **self.limits.verdict(worst["trp_aclr_db"], worst["evm_3gpp_percent"]),
+            "evm_3gpp_percent": worst["evm_3gpp_percent"],
             "fell_back": any(isinstance(setback, FellBack) for setback in setbacks),
             "rolled_back": any(isinstance(setback, RolledBack) for setback in setbacks),
             "remarks": [_remark(name, setback) for setback in setbacks],
-            **coefficients.datapath.cost._asdict(),
-            **coefficients.cost._asdict(),
-            "predistorter_multipliers": coefficients.predistorter_multipliers,
+            **_costs(coefficients, array),
             "terms": coefficients.term_names,
             "first_stage_terms": coefficients.first_stage_terms,
             "latency_samples": coefficients.datapath.latency,
             **({"channels": channels} if channels else {}),
             "array_acpr_db": radiation.array_acpr_db(),
-            "trp_aclr_db": aclr_db,
+            "trp_aclr_db": worst["trp_aclr_db"],
             **self._of_carriers(outputs),
             "subarrays": subarrays,
         }
-        toward = array.steering([array.beams_deg[0], self.side_angle_deg], array.elevations_deg[0])
-        toward = toward[:, array.members(0)]
-        beam, side = toward.astype(np.complex64) @ outputs[array.members(0)]
-        return Measured(coefficients, radiation, beam, side, figures)
+        if len(points) > 1:
+            figures |= {"worst_beams": worst["worst_beams"], "scan": points}
+        if array.users:
+            each = zip(array.directions, subarrays, interference_db.tolist())
+            figures["users"] = [
+                {
+                    "direction_deg": list(at),
+                    "evm_3gpp_percent": own["evm_3gpp_percent"],
+                    "interference_db": level,
+                }
+                for at, own, level in each
+            ]
+        (azimuth, elevation), own = array.directions[0], array.sending(0)
+        toward = array.steering([azimuth, self.side_angle_deg], elevation)[:, own]
+        beam, side = toward.astype(np.complex64) @ outputs[own]
+        return Measured(
+            coefficients, radiation, beams[0] if array.users else beam, side, figures, points
+        )
+
+    def look_aside(self, names: Iterable[str]) -> None:
+        """With no range, what those schemes are worth once the beams have moved a little."""
+        array = self.scenario.array
+        for name in names if not array.scan and (others := aside(array)) else ():
+            self.advance(f"measuring {name} {ASIDE_DEG}° away", 0)
+            measured = self.schemes[name]
+            worst = worst_of([self._at(measured.coefficients, other) for other in others])
+            verdict = self.limits.verdict(worst["trp_aclr_db"], worst["evm_3gpp_percent"])
+            measured.figures["aside"] = {"degrees": ASIDE_DEG, **worst, **verdict}
+
+    def _at(self, coefficients: CoefficientSet, array: AntennaArray) -> Point:
+        with keeping_cautions(self.cautions):
+            radiation, outputs = self._radiated_on(coefficients.pointed(array.pointing), array)
+        beams = enumerate(self._received(array, outputs)[0])
+        return self._point(radiation, list(starmap(self._equalised_evm, beams)))
+
+    @staticmethod
+    def _point(radiation: Radiation, evms: list[float]) -> Point:
+        return {
+            "beams": list(map(list, radiation.array.directions)),
+            "trp_aclr_db": radiation.trp_aclr_db(),
+            "evm_3gpp_percent": max(evms),
+            "wanted_powers_db": radiation.wanted_powers_db().tolist(),
+        }
+
+    def _received(self, array: AntennaArray, outputs: Array) -> tuple[Array, Array]:
+        """Each stream's beam; and with users, the level of the others that it was rid of."""
+        heard = array.received(outputs)
+        streams = self.streams[:, : heard.shape[1]]
+        return each_user_alone(heard, streams) if array.users else (heard, np.zeros(0))
+
+    def _compare_power(self, name: str, measured: Measured) -> None:
+        """With that of no predistortion, on the same beams."""
+        array, changes = self.scenario.array, []
+        if measured.coefficients.is_untrained and not self._untreated:
+            self._untreated = measured.points
+        if not self._untreated:
+            blank = CoefficientSet.untrained(array, [LINEAR])
+            blank = replace(blank, channels=measured.coefficients.channels)
+            self._untreated = [self._at(blank, array.aimed(p["beams"])) for p in measured.points]
+        for now, before in zip(measured.points, self._untreated):
+            changes.append(min(np.subtract(now["wanted_powers_db"], before["wanted_powers_db"])))
+        measured.figures["power_change_db"] = change_db = float(min(changes))
+        if change_db < -NOTABLE_LOSS_DB:
+            beams = directions_text(measured.points[int(np.argmin(changes))]["beams"])
+            self.caution(
+                f"under {name} a beam has {-change_db:.1f} dB less power than with no predistortion, "
+                f"with the beams at {beams}; less power is also what makes its distortion less"
+            )
 
     def _of_carriers(self, outputs: Array) -> dict[str, float]:
         """Beside several carriers, an analyser measures a channel as narrow as one of them."""
@@ -177,10 +262,11 @@ class Study(ABC):
     def _equalised_evm(self, subarray: int, beam: Array) -> float:
         scenario = self.scenario
         if scenario.ofdm is None:
-            return equalised_error_percent(beam, self.streams[subarray], scenario.network.bandwidth)
-        received = scenario.ofdm.demodulate(beam)
-        ideal = scenario.ofdm.constellation(subarray, len(received), scenario.keys.signal.seed, 1)
-        return equalised_evm_percent(received, ideal)
+            sent = self.streams[subarray, : len(beam)]
+            return equalised_error_percent(beam, sent, scenario.network.bandwidth)
+        received, symbols = scenario.ofdm.demodulate(beam), self.streams.shape[1] // SYMBOL
+        ideal = scenario.ofdm.constellation(subarray, symbols, scenario.keys.signal.seed, 1)
+        return equalised_evm_percent(received, ideal[: len(received)])
 
     @property
     def limits(self) -> Limits:
@@ -192,9 +278,10 @@ class Study(ABC):
     def side_angle_deg(self) -> float:
         """Toward subarray 0's strongest lobe that is 20° or more off its beam."""
         array = self.scenario.array
-        angles = VISIBLE_DEG[np.abs(np.abs(VISIBLE_DEG - array.beams_deg[0]) - 30) <= 10]
-        own = array.members(0)
-        factor = array.steering(angles, array.elevations_deg[0])[:, own] @ array.phase_shifters[own]
+        (azimuth, elevation), own = array.directions[0], array.sending(0)
+        angles = VISIBLE_DEG[np.abs(np.abs(VISIBLE_DEG - azimuth) - 30) <= 10]
+        fed = array.users.precoder(array.positions)[:, 0] if array.users else array.phase_shifters
+        factor = array.steering(angles, elevation)[:, own] @ fed[own]
         return float(angles[np.abs(np.nan_to_num(factor)).round(6).argmax()])
 
     def results(self) -> dict[str, Any]:
@@ -212,6 +299,17 @@ class Study(ABC):
         if band := self.scenario.array.band:
             fields["coupling_fit"] = {**vars(band), "taps": len(band.taps)}
         return document("results", VERSION, fields | self.more_results)
+
+
+def _costs(coefficients: CoefficientSet, array: AntennaArray) -> dict[str, int]:
+    """Of the dearest subarray. With users, each of its antennas has a data path to itself."""
+    path, count = coefficients.datapath, array.users.per_subarray if array.users else 1
+    own = np.reshape([part.cost for part in path.subarrays], (-1, count, len(path.cost)))
+    rest = coefficients.cost._asdict() | {
+        "predistorter_multipliers": coefficients.predistorter_multipliers
+    }
+    totals = dict(zip(path.cost._fields, own.sum(axis=1).max(axis=0).tolist()))
+    return totals | {key: count * cost for key, cost in rest.items()}
 
 
 def _remark(name: str, setback: FellBack | RolledBack) -> str:
@@ -236,7 +334,9 @@ def as_loaded(stored: CoefficientSet, scenario: Setup, source: str) -> Coefficie
             stored = stored.entry(array.pointing)
     check_fits(stored, scenario, source)
     placed = stored.on_array(array)
-    if stored.pointing != placed.pointing or stored.shifter_layout != placed.shifter_layout:
+    held = stored.scan_deg and all(map(Scan(*stored.scan_deg).holds, array.directions))
+    moved = stored.pointing != placed.pointing and not held
+    if moved or stored.shifter_layout != placed.shifter_layout:
         was, now = (
             f"{pointing_text(one.pointing, array.subarrays)} and "
             + ("a panel" if one.places else f"spacing {one.spacing}")

@@ -38,10 +38,10 @@ def measure_losses(scenario: Scenario, entries: Sequence[CoefficientSet], bits: 
 
     def figures(entry: CoefficientSet) -> Array:
         array, network = scenario.array.pointed(entry.pointing), scenario.network
-        outputs = truth.amplify(entry.drives(streams))[:, MARGIN:]
+        outputs = truth.amplify(entry.drives(array.precoded(streams)))[:, MARGIN:]
         radiation = Radiation.measure(array, streams[:, MARGIN:], outputs, network.bandwidth)
         sector = network.sector_deg, network.sector_elevation_deg
-        each = (radiation.figures(k, *sector) for k in range(array.subarrays))
+        each = (radiation.figures(k, *sector) for k in range(array.streams))
         return np.array([[sign * found[name] for name, sign in FIGURES.items()] for found in each])
 
     exact = np.array([figures(entries[index]) for index in tried])

@@ -60,7 +60,9 @@ class Chooser:
         #: For each choice of beams and each antenna, what the columns should add up to, as least squares has it.
         single = present.astype(np.complex64)
         mixed = curvature.mixing.back(curvature.mixing.of(single)) if curvature.mixing else single
-        wanted = mixed @ curvature.each[0].T + single.mean(axis=1, keepdims=True) @ curvature.beam[0].T
+        wanted = (
+            mixed @ curvature.each[0].T + single.mean(axis=1, keepdims=True) @ curvature.beam[0].T
+        )
         self._wanted = np.vstack(wanted - len(each) * (each.shape[1] * each + beam))
 
     def in_lanes(self, budget: int) -> Choice:
@@ -122,7 +124,11 @@ class Chooser:
         more = others @ patterns[:, : shared + 1 - kept.shape[1]]
         more = np.sqrt(len(kept)) * more.reshape(*self._features.shape[:2], -1)
         weights, following = self._following.fitted(self._features, more)
-        return replace(core, weights=np.hstack([core.weights, weights]), following=np.dstack([core.following, following]))
+        return replace(
+            core,
+            weights=np.hstack([core.weights, weights]),
+            following=np.dstack([core.following, following]),
+        )
 
     def _problem(
         self,
@@ -188,7 +194,9 @@ class Chooser:
             stage = Stage(rows[own], np.zeros((own.sum(), splines.VALUES)), core.spans, 1)
             return stage.pull_back(signals, pulls[None], further=False)[0][:, : exists.shape[1]]
 
-        for misses, beams, (signals, pulls, on_x) in zip(objective.misses, objective.beams, slopes.signals):
+        for misses, beams, (signals, pulls, on_x) in zip(
+            objective.misses, objective.beams, slopes.signals
+        ):
             found = every[beams]
             if core.lanes > 1:
                 for lane, pull in enumerate(objective.mix(core, misses).conj().T @ pulls):

@@ -37,7 +37,13 @@ class Core:
         """With no branch. With `apart`, each antenna has a lane."""
         weights = np.eye(antennas) if apart else np.ones((antennas, 1))
         shapes = np.zeros((weights.shape[1], 0, splines.VALUES), complex)
-        return cls((), shapes, np.ones(inputs + 1), weights.astype(complex), np.zeros((antennas, features, 0), complex))
+        return cls(
+            (),
+            shapes,
+            np.ones(inputs + 1),
+            weights.astype(complex),
+            np.zeros((antennas, features, 0), complex),
+        )
 
     @property
     def lanes(self) -> int:
@@ -119,7 +125,10 @@ class Core:
         sizes = np.append(1, np.sqrt(np.mean(np.abs(self.weights) ** 2, axis=0) + moving))
         branches = tuple(branch._replace(sum=used.index(branch.sum)) for branch in self.branches)
         kept = np.array(used[1:]) - COMMON
-        weights = (self.weights / sizes[1:])[:, kept], (self.following / sizes[2:])[..., kept[1:] - 1]
+        weights = (
+            (self.weights / sizes[1:])[:, kept],
+            (self.following / sizes[2:])[..., kept[1:] - 1],
+        )
         return Core(branches, self.shapes * sizes[sums, None], self.spans, *weights)
 
     def tables(self, inputs: Sequence[int], streams: int, neighbours: Array) -> Tables:

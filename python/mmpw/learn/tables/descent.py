@@ -14,8 +14,8 @@ from .objective import Objective
 
 #: Against a unit diagonal, what single precision leaves open.
 _RIDGE = 1e-5
-#: Of the error and its slopes, in one step.
-_TRIES = 10
+#: Of the error and its slopes, in one step. Weights that follow the beams take longer to settle.
+_TRIES, _TRIES_TO_FOLLOW = 10, 20
 
 
 def descended(
@@ -58,7 +58,8 @@ def descended(
         value, slope = error(place * length) if place.any() else (before, pulls)
         return (value - before) / (2 * length**2), slope / length
 
-    options = {"maxfun": _TRIES, "maxcor": _TRIES, "gtol": 0, "ftol": 0, "maxls": 6}
+    tries = _TRIES_TO_FOLLOW if start.following.size else _TRIES
+    options = {"maxfun": tries, "maxcor": tries, "gtol": 0, "ftol": 0, "maxls": 6}
     found = optimize.minimize(scaled, origin, jac=True, method="L-BFGS-B", options=options)
     if not found.fun < 0:
         return start, before
@@ -107,7 +108,14 @@ def _inverse_root(hermitian: Array) -> Array:
 
 
 class _Units:
-    def __init__(self, start: Core, curvature: Curvature, stiffness: Array, following: Following, features: Array) -> None:
+    def __init__(
+        self,
+        start: Core,
+        curvature: Curvature,
+        stiffness: Array,
+        following: Following,
+        features: Array,
+    ) -> None:
         self._start, free = start, start.free
         columns = curvature.columns(start.branches)[free]
         signals = np.broadcast_to(signals_of(start.branches)[:, None], free.shape)[free]
@@ -126,7 +134,9 @@ class _Units:
         )
         antennas, count = len(start.weights), 1 + features.shape[2]
         # Weights that follow the beams have no part that is the beam's alone.
-        self._weights = _Whitener(antennas * count, count * (each + beam * (count == 1)), count * each)
+        self._weights = _Whitener(
+            antennas * count, count * (each + beam * (count == 1)), count * each
+        )
         self._roots = np.linalg.inv(np.linalg.cholesky(following.grams(features)))
         sizes = each[0].diagonal().real / antennas / len(features)
         self.ridges = following.ridges[..., None] * sizes

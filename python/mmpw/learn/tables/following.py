@@ -11,7 +11,7 @@ from ...model.units import Array
 _NEIGHBOURS = 20
 #: Against one capture, how firmly the share of a nearest neighbour is held. That rises with this
 #: power of the distance, as the coupling falls.
-_RIDGE, _FALL = 0.05, 3
+_RIDGE, _FALL = 0.025, 3
 
 
 class Following(NamedTuple):

@@ -14,8 +14,8 @@ from ..target_drives import DriveUpdate
 from .emphasis import Emphasis, around_peak, fade
 from .following import Following
 
-#: Of all of a subarray's captures together, and of each at least.
-_MOST_SAMPLES, _FEWEST_SAMPLES = 1 << 16, 1 << 13
+#: Of all of a subarray's captures together, of each at least, and of each of many beams.
+_MOST_SAMPLES, _FEWEST_SAMPLES, _OF_EACH_BEAM = 1 << 16, 1 << 13, 4800
 #: The delays that make up a linear response, and the share of its gain's error that still counts.
 _TAPS, _GAIN_SHARE = (0, -2, 2, -5, 5, 9), 0.2
 
@@ -23,10 +23,15 @@ _TAPS, _GAIN_SHARE = (0, -2, 2, -5, 5, 9), 0.2
 class Misses:
     """One capture's errors: a row for each antenna that was heard, and one for their beam."""
 
-    def __init__(self, update: DriveUpdate, kept: slice, emphasis: Emphasis, following: Following) -> None:
+    def __init__(
+        self, update: DriveUpdate, kept: slice, emphasis: Emphasis, following: Following
+    ) -> None:
         assert update.capture
         own, rows = update.streams[update.subarray], len(update.sent)
-        self.features, self._left_linear = following.features(update.capture.shifters), emphasis.left_linear
+        self.features, self._left_linear = (
+            following.features(update.capture.shifters),
+            emphasis.left_linear,
+        )
         self.inputs = np.vstack([own[kept], update.others[:, kept]]).astype(np.complex64)
         self.places, covered = update.elements[:rows], update.capture.covered[:, kept]
         gains = update.gains[:, None].astype(np.complex64)
@@ -85,10 +90,13 @@ class Misses:
         return np.array([np.sum(powers * self._weights, dtype=float), common])
 
 
-def misses_of(updates: Sequence[DriveUpdate], emphasis: Emphasis, following: Following) -> list[Misses]:
+def misses_of(
+    updates: Sequence[DriveUpdate], emphasis: Emphasis, following: Following
+) -> list[Misses]:
     """Each antenna's first capture is kept around the peak, and its further ones elsewhere."""
-    length, found = max(_MOST_SAMPLES // len(updates), _FEWEST_SAMPLES), []
-    turns = Counter[int]()
+    again = len({update.elements[0] for update in updates}) < len(updates)
+    length = _OF_EACH_BEAM if again else max(_MOST_SAMPLES // len(updates), _FEWEST_SAMPLES)
+    found, turns = [], Counter[int]()
     for update in updates:
         own, turn = update.streams[update.subarray], turns[update.elements[0]]
         turns[update.elements[0]] += 1

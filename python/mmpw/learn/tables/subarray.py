@@ -37,7 +37,7 @@ _LEAST_SHARE = 2e-4
 #: The amplifiers are modelled again once the error has moved by this factor.
 _MOVED = 4
 #: Under a scan range, so many earlier captures count too, unless their error was so many times as high.
-_MOST_EARLIER, _STALE = 36, 8
+_MOST_EARLIER, _STALE = 32, 6
 
 
 class Choose(Enum):
@@ -61,7 +61,9 @@ class Step(NamedTuple):
 class Seen:
     """A capture of one subarray, under `core`."""
 
-    def __init__(self, core: Core, updates: Sequence[DriveUpdate], emphasis: Emphasis, following: Following) -> None:
+    def __init__(
+        self, core: Core, updates: Sequence[DriveUpdate], emphasis: Emphasis, following: Following
+    ) -> None:
         self.core, self.updates, self._known = core, updates, (emphasis, following)
 
     @cached_property
@@ -125,11 +127,15 @@ class SubarrayLearner:
         peak = float(np.abs(inputs[0]).max())
         most = min(MOST_EXPANSION * max(peak, loudest), self._full_scale)
         limiter = Limiter(most, sent.lanes == 1 and budget.converters < len(sent.weights))
-        earlier = [one[:2] for one in self._earlier if one[1] is not sent and one[2] < _STALE * error]
+        earlier = [
+            one[:2] for one in self._earlier if one[1] is not sent and one[2] < _STALE * error
+        ]
         objective = Objective(misses, sent, self._amplifiers, limiter, share, self._mixing, earlier)
         error = measured_errors(objective.misses)[0]
         mixing = self._mixing if sent.lanes == 1 else None
-        independent = self.emphasis.independent(sum(one.inputs.shape[1] for one in objective.misses))
+        independent = self.emphasis.independent(
+            sum(one.inputs.shape[1] for one in objective.misses)
+        )
         held = share * stiffness(error, independent)
         by_chance = share**2 * passed_on / independent * sent.lanes
         core = self._spanning(sent, inputs, max(loudest / peak, 1))
@@ -142,7 +148,9 @@ class SubarrayLearner:
             if not self._of_chosen or sent.in_first.all() or np.any(start.spans != sent.spans):
                 self._of_chosen = Curvatures(start, splines.VALUES, around)
             curvature = replace(self._of_chosen.of(start.branches), mixing=mixing)
-            found, after = descended(start, objective, curvature, held, self._checkpoint, self.following, not loudest)
+            found, after = descended(
+                start, objective, curvature, held, self._checkpoint, self.following, not loudest
+            )
             return Step(found, before - after, by_chance * int(found.free.sum()), objective)
 
         if choose is Choose.NOTHING:

@@ -25,11 +25,11 @@ _CHOICES = (Choose.FIRST_STAGE, Choose.SHARED, Choose.BRANCHES, Choose.CONVERTER
 _WORSE = 1.1
 #: Steps end when they gain no more than this many times what noise would, or this share of the error.
 _SETTLED, _SMALL_SHARE = 4, 0.05
-#: A short last step averages the receiver's noise over two captures.
+#: A short last step averages the receiver's noise over two captures. Under a scan range many do.
 _AVERAGING = 0.5
 #: Under a scan range, each step is heard on so many new beams, which also tell less of its worth.
 #: The first step has no weights yet to go by, and the last only says whether it did harm.
-_FIRST_BEAMS, _BEAMS, _LAST_BEAMS, _WORSE_ON_NEW_BEAMS, _MOST_SCAN_STEPS = 16, 11, 6, 2, 7
+_FIRST_BEAMS, _BEAMS, _LAST_BEAMS, _WORSE_ON_NEW_BEAMS, _MOST_SCAN_STEPS = 16, 13, 5, 2, 6
 
 
 class TableLearner:
@@ -49,7 +49,7 @@ class TableLearner:
         self._inputs = [[k, *crosstalk_streams(array, k)] for k in range(array.subarrays)]
         self._following = [Following.of(array, k, self._antennas) for k in range(array.subarrays)]
         self._scans = bool(array.scan) and not array.users
-        self._beams = array.scan.scattered(array.free_beams) if array.scan else iter(())
+        self._beams = array.scan.for_training(array.free_beams) if array.scan else iter(())
         self._worse = _WORSE_ON_NEW_BEAMS if self._scans else _WORSE
         self._untreated = untreated = hear(self._set(self._idle(apart=False)))
         radio, room = plant.brief.radio, amplitude(settings.tuning.peak_room_db)
@@ -57,10 +57,11 @@ class TableLearner:
         known = room, most, lambda: listener().checkpoint()
         self._played: tuple[list[Seen], CoefficientSet | None] = [], None
         left = len(self._inputs[0]) if array.users else int(self._scans)
-        self._learners = [
-            SubarrayLearner(own, Emphasis.of(settings, own[0].streams[k], left), *known, self._following[k])
-            for k, own in enumerate(map(untreated.of, range(array.subarrays)))
-        ]
+        self._learners: list[SubarrayLearner] = []
+        for k, following in enumerate(self._following):
+            emphasis = Emphasis.of(settings, (own := untreated.of(k))[0].streams[k])
+            emphasis = replace(emphasis, left_linear=left, beams_move=self._scans)
+            self._learners.append(SubarrayLearner(own, emphasis, *known, following))
 
     def trained(self, per_antenna: bool) -> CoefficientSet:
         budget = budget_on(self._array, self._settings, per_antenna)
@@ -117,14 +118,16 @@ class TableLearner:
     def _from_nothing(self, budget: Budget, all_converters: bool) -> list[Seen]:
         seen = self._seen(self._idle(budget.per_antenna), self._untreated)
         sizes, most = [StepSize(self._worse) for _ in seen], self._settings.tuning.max_steps
-        for number in range(max(min(most, _MOST_SCAN_STEPS) if self._scans else most, len(_CHOICES))):
+        for number in range(
+            max(min(most, _MOST_SCAN_STEPS) if self._scans else most, len(_CHOICES))
+        ):
             choose = _CHOICES[min(number, len(_CHOICES) - 1)]
             if all_converters and choose in (Choose.SHARED, Choose.CONVERTERS):
                 choose = Choose.ALL_SHARED
             seen, settled = self._tried(seen, sizes, choose, budget)
             if number >= _CHOICES.index(Choose.CONVERTERS) and settled:
                 break
-        return self._tried(seen, sizes, Choose.NOTHING, budget, _AVERAGING)[0]
+        return self._tried(seen, sizes, Choose.NOTHING, budget, 1 if self._scans else _AVERAGING)[0]
 
     def _pruned(self, seen: list[Seen], budget: Budget) -> list[Seen]:
         """The first step is taken whatever it costs, since the last set is past this budget."""

@@ -7,6 +7,8 @@ from typing import Any
 from ...errors import counted
 from ...learn.networks import budget_of
 from ...learn.tables.budget import Budget
+from ...model.scan import directions_text
+from ..other_beams import ASIDE_DEG
 from ..study import Study
 
 #: More hardware counts as a step only if it gains this much.
@@ -90,6 +92,47 @@ def worthwhile(study: Study) -> list[str]:
         if figures["trp_aclr_db"] >= best + _WORTH_DB:
             names, best = [*names, name], figures["trp_aclr_db"]
     return names
+
+
+def headline_schemes(study: Study) -> list[str]:
+    """Of those that predistort, the cheapest that passes, and the best."""
+    trained = {n: f for n, f in _by_cost(study).items() if not study.sets[n].is_untrained}
+    passing = [name for name, figures in trained.items() if figures["passes"]]
+    best = sorted(trained, key=lambda name: -trained[name]["trp_aclr_db"])
+    return list(dict.fromkeys(passing[:1] + best[:1]))
+
+
+def beams(study: Study) -> list[str]:
+    """What becomes of the verdict as the beams move."""
+    array, every = study.scenario.array, {n: one.figures for n, one in study.schemes.items()}
+    moving, lines = "users" if array.users else "beams", []
+    if scanned := [n for n in headline_schemes(study) or every if "scan" in every[n]]:
+        worst = "; ".join(
+            f"{name} is worst with the {moving} at {directions_text(every[name]['worst_beams'])}, and has "
+            f"{every[name]['scan'][0]['trp_aclr_db']:.1f} dB at the scenario's own"
+            for name in scanned
+        )
+        tried = len(every[scanned[0]]["scan"])
+        lines.append(
+            f"The ACLR and EVM are the worst of {tried} choices of {moving} over {array.scan}. "
+            f"In degrees of azimuth:elevation, {worst}."
+        )
+    left = ", and ".join(
+        f"{name}'s margin of {one['aclr_margin_db']:+.1f} dB is {one['aside']['aclr_margin_db']:+.1f}"
+        for name, one in every.items()
+        if "aside" in one
+    )
+    if left:
+        lines.append(
+            f"With the {moving} {ASIDE_DEG}° away, {left}; set array.scan_deg if they move."
+        )
+    for name in headline_schemes(study) or every if array.users else ():
+        users = every[name]["users"]
+        evms = ", ".join(f"{user['evm_3gpp_percent']:.2f}" for user in users)
+        level_db = max(user["interference_db"] for user in users)
+        others = f", without the other users' streams, which reach one at up to {level_db:.0f} dB"
+        lines.append(f"Under {name} each user's EVM is {evms} %{others * (len(users) > 1)}.")
+    return lines
 
 
 def setbacks(study: Study) -> list[str]:

@@ -13,7 +13,7 @@ from ...settings import AIR, BEAMS, COUPLERS
 from ..study import Study
 from . import table, verdict
 from .page import write_page
-from .plots import hardware, linearity, margins, patterns, tables
+from .plots import beams, hardware, linearity, margins, patterns, tables
 from .plots.style import Plot
 
 _WIDTH = 100
@@ -21,6 +21,8 @@ _CAVEAT = "This is a design aid, and no conformance test."
 _PLOTS = (
     tables.aclr_against_multipliers,
     margins.against_limits,
+    beams.aclr_over_the_range,
+    beams.distortion_beams,
     margins.power_against_cost,
     patterns.maps,
     patterns.radiation,
@@ -55,7 +57,11 @@ class ReportedStudy(Study):
 
     def _repr_html_(self) -> str:
         columns, lines = table.verdict_table(results := self.results())
-        notes = [verdict.answer(self), *(f"Warning: {text}." for text in results["warnings"])]
+        notes = [
+            verdict.answer(self),
+            *verdict.beams(self),
+            *(f"Warning: {text}." for text in results["warnings"]),
+        ]
         return table.as_html(["Scheme", *(column.title for column in columns)], lines, notes)
 
 
@@ -73,16 +79,16 @@ def _known(scenario: Setup) -> str:
 
 def describe(scenario: Setup) -> str:
     array, (first, last) = scenario.array, scenario.network.sector_deg
-    beams, sector = ", ".join(f"{angle:g}" for angle in array.beams_deg), f"{first:g} to {last:g}"
+    angles, sector = ", ".join(f"{a:g}" for a, _ in array.directions), f"{first:g} to {last:g}"
     low, high = array.sector_heights(scenario.network.sector_elevation_deg)
     if low or high:
-        pairs = zip(array.beams_deg, array.elevations_deg)
-        beams = "azimuth / elevation " + ", ".join(f"{a:g} / {e:g}" for a, e in pairs)
+        angles = "azimuth / elevation " + ", ".join(f"{a:g} / {e:g}" for a, e in array.directions)
         sector += f" / {low:g} to {high:g}"
+    each = array.users.per_subarray if array.users else array.elements
     return (
-        f"{array.subarrays} x {array.elements} amplifiers ({scenario.amplifier_description}), "
+        f"{array.size // each} x {each} amplifiers ({scenario.amplifier_description}), "
         + (f"{array.patterns.description}, " if array.patterns else "")
-        + f"beams at {beams} degrees, sector {sector}"
+        + f"{array.users or 'beams'} at {angles} degrees, sector {sector}"
     )
 
 
@@ -95,11 +101,17 @@ def as_text(study: Study) -> str:
         f"{describe(study.scenario)}.",
         study.scenario.array.band,
         *verdict.budget(study),
-        "Figures are of the worst subarray, and costs of one. A power of 0 dB is that of one "
+        f"Figures are of the worst {'user' if study.scenario.array.users else 'subarray'}, and "
+        "costs of one subarray. A power of 0 dB is that of one "
         "amplifier of unit gain at no back-off. The EVM includes the signal's own peak reduction. "
         f"--help explains the schemes. {_CAVEAT}",
     )
-    above = wrapped(verdict.answer(study), *verdict.setbacks(study), *verdict.steps(study))
+    above = wrapped(
+        verdict.answer(study),
+        *verdict.beams(study),
+        *verdict.setbacks(study),
+        *verdict.steps(study),
+    )
     return f"{above}\n\n{table.as_text(study.results())}\n\n{below}"
 
 
@@ -118,15 +130,21 @@ def write_report(study: Study, folder: Path, source: str | None) -> None:
         f"The figures are measured on {study.signal['samples']} samples that training never saw, "
         f"whose own ACPR is {study.signal['acpr_db']:.0f} dB. {study.method}"
     )
+    each = "User" if study.scenario.array.users else table.COLUMNS[0].title
     write_page(
         folder,
         Path(source).name if source else "the default scenario",
         filter(None, (draw(study) for draw in _PLOTS)),
         to_toml(study.scenario.keys, folder=folder),
-        (["Scheme", *(column.title for column in table.COLUMNS)], table.rows(results)),
+        (["Scheme", each, *(column.title for column in table.COLUMNS[1:])], table.rows(results)),
         verdicts=(["Scheme", *(column.title for column in columns)], lines),
         answer=verdict.answer(study),
-        steps=[*verdict.setbacks(study), *verdict.steps(study), *verdict.budget(study)],
+        steps=[
+            *verdict.beams(study),
+            *verdict.setbacks(study),
+            *verdict.steps(study),
+            *verdict.budget(study),
+        ],
         summary=[f"The array has {describe(study.scenario)}.", f"{known} {_CAVEAT}"],
         notes=filter(None, [method, study.scenario.array.band]),
         cautions=results["warnings"],

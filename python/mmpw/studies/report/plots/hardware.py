@@ -24,7 +24,9 @@ def cost_against_size(study: Study) -> Plot | None:
     """The paper's networks behind a predistorter that was trained here."""
     settings, sets = study.scenario.network, study.sets
     chosen = sets.get("bo") or max(sets.values(), key=lambda one: len(one.terms))
-    if len(chosen.terms) == 1 and any(one.tables for one in sets.values()):
+    if study.scenario.array.users or (
+        len(chosen.terms) == 1 and any(one.tables for one in sets.values())
+    ):
         return None
     layouts = {"ff": fully_featured, "lc": low_complexity, "intra": per_element}
 

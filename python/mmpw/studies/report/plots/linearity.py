@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from ....learn.status import Observed, Refined
 from ....model.units import Array, decibels, linear_gain, mean_power
 from ...study import Study
-from .style import Plot, colour, legend_beside, line, panels
+from .style import Plot, colour, each_one, legend_beside, line, panels
 
 _POINTS = 6000
 #: Weaker samples than this, against the mean, show only noise divided by little.
@@ -35,7 +35,7 @@ def gain_and_phase(study: Study) -> Plot:
     for name in _before_and_after(study):
         scatter_gain_and_phase(axes, study.streams[0], study.schemes[name].beam, colour(name), name)
     legend_beside(axes[1])
-    caption = "Subarray 0's beam against its stream, sample by sample, relative to the mean gain."
+    caption = f"{each_one(study.scenario.array)} 0's beam against its stream, sample by sample, relative to the mean gain."
     return Plot("gain_phase", "Gain and phase", caption, figure)
 
 
@@ -58,7 +58,7 @@ def constellation(study: Study) -> Plot | None:
     for panel in axes:
         panel.set_aspect("equal", "datalim")
     legend_beside(axes[1])
-    caption = "Subarray 0's beam. The spread that remains is the sent signal's own peak reduction."
+    caption = f"{each_one(study.scenario.array)} 0's beam. The spread that remains is the sent signal's own peak reduction."
     return Plot("constellation", "Constellation", caption, figure)
 
 

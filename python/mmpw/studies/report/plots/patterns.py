@@ -7,7 +7,17 @@ from ....measure.spectra import power_spectrum
 from ....model.antennas import MAP_DEG, VISIBLE_DEG
 from ....model.units import decibels
 from ...study import Study
-from .style import DOTTED, LIMIT, SECTOR, Plot, frequency_axis, legend_beside, line, panels
+from .style import (
+    DOTTED,
+    LIMIT,
+    SECTOR,
+    Plot,
+    each_one,
+    frequency_axis,
+    legend_beside,
+    line,
+    panels,
+)
 
 _SUBARRAYS_SHOWN = 2
 
@@ -30,20 +40,24 @@ def maps(study: Study) -> Plot | None:
         picture = panel.pcolormesh(MAP_DEG, MAP_DEG, level - peak, cmap=colours, clim=span)
         figure.colorbar(picture, label="dB, strongest beam = 0")
         panel.plot([left, right, right, left, left], [low, low, high, high, low], "w--", lw=1)
-        panel.plot(array.beams_deg, array.elevations_deg, "+", color="#56B4E9", markersize=9)
+        panel.plot(*zip(*array.directions), "+", color="#56B4E9", markersize=9)
         panel.set(title=title, xlabel="Azimuth (degrees)", ylabel="Elevation (degrees)")
         panel.set(xticks=range(-90, 91, 30), yticks=range(-90, 91, 30))
         panel.grid(False)
     for unused in axes[len(shown) :]:
         unused.set_visible(False)
-    caption = "What the whole array radiates. Crosses mark the beams, the dashed box the sector."
+    both = ", in both polarisations" * (array.polarisations == 2)
+    caption = (
+        f"What the whole array radiates{both}. Crosses mark the beams, the dashed box the sector."
+    )
     return Plot("maps", "Radiation over azimuth and elevation", caption, figure)
 
 
 def radiation(study: Study) -> Plot:
     names = [name for name in study.schemes if not name.endswith("-noctp")]
     figure = _against_angle(study, names or list(study.schemes))
-    caption = "The distortion that each subarray radiates. The sector is shaded, the beam dotted."
+    source = "the array" if study.scenario.array.users else "each subarray"
+    caption = f"The distortion that {source} radiates. The sector is shaded, the beam dotted."
     return Plot("radiation", "Radiated distortion", caption, figure)
 
 
@@ -62,14 +76,14 @@ def acpr(study: Study) -> Plot:
     for panel, name in zip(axes, names):
         pattern = study.schemes[name].radiation.pattern(0)
         panel.axvspan(*study.scenario.network.sector_deg, **SECTOR)
-        panel.axvline(array.beams_deg[0], **DOTTED)
+        panel.axvline(array.directions[0][0], **DOTTED)
         panel.axhline(study.limits.aclr_db, **LIMIT)
         level_db = decibels(pattern.channel) - decibels(pattern.adjacent)
         panel.plot(VISIBLE_DEG, level_db, **line(name))
         panel.set(title=name, xlabel="Azimuth (degrees)", xlim=(-90, 90), xticks=range(-60, 61, 60))
     axes[0].set_ylabel("ACPR (dB)")
     caption = (
-        "Subarray 0's power in the channel over that in the adjacent ones, toward each angle. It dips "
+        f"{'The array' if array.users else 'Subarray 0'}'s power in the channel over that in the adjacent ones, toward each angle. It dips "
         "where the signal itself has a null. The dashed limit holds only for the total over all angles."
     )
     return Plot("acpr", "ACPR against angle", caption, figure)
@@ -84,13 +98,18 @@ def spectra(study: Study) -> Plot:
         top = np.median(beam[beam > beam.max() / 10]) if beam.any() else 1
         on.plot(frequencies, decibels(beam / top), **{**line(name), "linewidth": 1})
         off.plot(frequencies, decibels(side / top), **{**line(name), "linewidth": 1})
-    on.set(title=f"On the beam, {study.scenario.array.beams_deg[0]:g}°", ylim=(-125, 5))
+    on.set(title=f"On the beam, {study.scenario.array.directions[0][0]:g}°", ylim=(-125, 5))
     on.set_ylabel("Power density (dB, channel on the beam = 0)")
     off.set_title(f"Off the beam, {study.side_angle_deg:g}°")
     for panel in (on, off):
         panel.set(xlabel=label, xlim=frequencies[[0, -1]])
     legend_beside(off)
-    return Plot("spectra", "Spectra", "Subarray 0, on its beam and on a side lobe.", figure)
+    return Plot(
+        "spectra",
+        "Spectra",
+        f"{each_one(study.scenario.array)} 0, on its beam and on a side lobe.",
+        figure,
+    )
 
 
 def _few(study: Study) -> list[str]:
@@ -101,10 +120,10 @@ def _few(study: Study) -> list[str]:
 
 def _against_angle(study: Study, names: list[str]) -> Figure:
     array = study.scenario.array
-    figure, axes = panels(min(array.subarrays, _SUBARRAYS_SHOWN), sharey=True)
-    for k, panel in enumerate(axes):
+    figure, axes = panels(min(array.streams, _SUBARRAYS_SHOWN), sharey=True)
+    for k, panel in zip((0, array.streams // 2 if array.polarisations == 2 else 1), axes):
         panel.axvspan(*study.scenario.network.sector_deg, **SECTOR)
-        panel.axvline(array.beams_deg[k], **DOTTED)
+        panel.axvline(array.directions[k][0], **DOTTED)
         for first, last, weight_db in study.scenario.network.angle_weights:
             panel.axvspan(first, last, color="k", alpha=0.1, label=f"weighted {weight_db:+g} dB")
         for name in names:
@@ -114,9 +133,14 @@ def _against_angle(study: Study, names: list[str]) -> Figure:
             power_db = measured.figures["subarrays"][k]["beam_power_db"]
             level_db = decibels(measured.radiation.pattern(k).distortion) - power_db
             panel.plot(VISIBLE_DEG, level_db, **{**line(name), **broad})
-        tilted = array.has_height or any(array.elevations_deg)
-        height = f", at elevation {array.elevations_deg[k]:g}°" * tilted
-        panel.set(title=f"Subarray {k}{height}", xlabel="Azimuth (degrees)", xlim=(-90, 90))
+        tilted = array.has_height or any(elevation for _, elevation in array.directions)
+        height = f", at elevation {array.directions[k][1]:g}°" * tilted
+        height += f", polarisation {2 * k // array.streams + 1}" * (
+            array.polarisations == 2 and not array.users
+        )
+        panel.set(
+            title=f"{each_one(array)} {k}{height}", xlabel="Azimuth (degrees)", xlim=(-90, 90)
+        )
         panel.set_xticks(range(-90, 91, 30))
     axes[0].set_ylabel("Distortion (dB, beam = 0)")
     legend_beside(axes[-1])

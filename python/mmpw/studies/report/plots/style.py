@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ....measure.spectra import FREQUENCIES
+from ....model.antennas import AntennaArray
 from ....model.units import Array
 
 #: From the colour-blind-safe palettes of Okabe and Ito, and of Tol.
@@ -45,6 +46,11 @@ class Plot(NamedTuple):
 
     def _repr_png_(self) -> bytes:
         return self.png()
+
+
+def each_one(array: AntennaArray) -> str:
+    """What a source stream belongs to."""
+    return "User" if array.users else "Subarray"
 
 
 def colour(scheme: str) -> str:

@@ -54,6 +54,10 @@ def _shown(study: Study) -> tuple[str, Tables] | None:
     return None
 
 
+def _first(study: Study) -> str:
+    return "Antenna 0" if study.scenario.array.users else "Subarray 0"
+
+
 def _sums(tables: Tables) -> dict[int, str]:
     """Their titles. Of predistorters that each antenna has to itself, the first one's."""
     stages = tables.first_stages
@@ -76,7 +80,7 @@ def contents(study: Study) -> Plot | None:
         ]
         for number, title in _sums(tables).items()
     }
-    own = dict([pair for pair in own.items() if pair[1]][:_MOST_SUMS])
+    own = dict([pair for pair in own.items() if pair[1]][: 1 + _MOST_SUMS])
     if not own:
         return None
     figure, axes = panels(2, len(own), height=2.3)
@@ -92,7 +96,7 @@ def contents(study: Study) -> Plot | None:
     for panel in axes[-2:]:
         panel.set_xlabel("Amplitude that the table follows")
     caption = (
-        f"Subarray 0, and up to {_MOST_TABLES} tables of each sum that vary most. x@2 T(|x@1|) is x two "
+        f"{_first(study)}, and up to {_MOST_TABLES} tables of each sum that vary most. x@2 T(|x@1|) is x two "
         "samples ago, times a table of its magnitude one sample ago. Past its end, a table's gain holds."
     )
     return Plot("tables", f"The tables of {name}", caption, figure)
@@ -125,7 +129,12 @@ def block_diagram(study: Study) -> Plot | None:
 
     middle, names = (len(ends) - 1) / 2, tables.signal_names(0)
     read = sorted({branch.signal for branch in tables.branches if branch.signal < tables.streams})
-    last = box(0.45, middle, "Streams\n" + ", ".join(names[k] for k in read), "white")
+    listed = (
+        ", ".join(names[k] for k in read)
+        if len(read) <= 3
+        else f"s and {len(read) - 1}\nneighbours"
+    )
+    last = box(0.45, middle, f"Streams\n{listed}", "white")
     if tables.first_stages:
         arrow(last, last := box(2.05, middle, _summary(tables, 0, sums[0])))
     mixing = f"Weighted sums\n{counted(antennas * (tables.converters - 1), 'multiplier')}\n\n"
@@ -145,9 +154,11 @@ def block_diagram(study: Study) -> Plot | None:
     total = Budget(figures["converters"], figures["total_multipliers"])
     more = f"; {len(left_out)} more shared signals are not drawn" * bool(left_out)
     more += f"; each of {antennas} antennas has all this to itself" * (not common)
+    more += "; each of its antennas has such a path" * bool(study.scenario.array.users)
+    more += "; the weights follow the beams" * bool(tables.following.size)
     panel.set_title(f"For each subarray: at most {total}{more}", size=10, color=colour(name))
     caption = (
-        "Subarray 0. Each box adds up its branches. The first stage adds them to the stream s, which "
+        f"{_first(study)}. Each box adds up its branches. The first stage adds them to the stream s, which "
         "gives x. The second reads x and the streams, and its first signal starts from x."
     )
     return Plot("data_path", f"The data path of {name}", caption, figure)
