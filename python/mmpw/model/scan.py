@@ -1,7 +1,7 @@
 """The range over which beams may move, and the beams that stand for it."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain, count, cycle, product
+from itertools import count, product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from .units import Array
 #: Azimuth and elevation, in degrees.
 Direction = tuple[float, float]
 _SLACK_DEG = 1e-3
+#: The share of training's beams at each end of each span.
+_ON_AN_EDGE = 0.22
 
 
 class Scan(NamedTuple):
@@ -72,18 +74,22 @@ class Scan(NamedTuple):
 
     def scattered(self, beams: int) -> Iterator[list[Direction]]:
         """Ever new directions for so many beams. Any few in a row are spread evenly."""
-        # Multiples of the square roots of primes never fall into step with each other.
-        primes = (n for n in count(2) if all(n % m for m in range(2, n)))
-        strides = np.sqrt([next(primes) for _ in range(2 * beams)]).reshape(beams, 2)
-        return (self.at(number * strides % 1) for number in count(1))
+        return map(self.at, _spread(beams))
 
     def for_training(self, beams: int) -> Iterator[list[Direction]]:
-        """Every other one is of corners, where the amplifiers' loads are furthest from the mean."""
-        corners = self.corners(beams)
-        # Beams at one elevation leak most into each other.
-        level = [one for one in corners if len({elevation for _, elevation in one}) == 1]
-        order = np.random.default_rng(0).permutation(len(corners := corners + level))
-        return chain.from_iterable(zip(cycle(corners[n] for n in order), self.scattered(beams)))
+        """As `scattered`, but many lie on the edges, where the amplifiers' loads differ most."""
+        for number, shares in enumerate(_spread(beams)):
+            # Beams leak most into each other at one elevation, and most of all in one direction.
+            together = slice(number % 3, None)
+            shares[:, together] = shares[0, together]
+            yield self.at(np.clip((shares - _ON_AN_EDGE) / (1 - 2 * _ON_AN_EDGE), 0, 1))
+
+
+def _spread(beams: int) -> Iterator[Array]:
+    # Multiples of the square roots of primes never fall into step with each other.
+    primes = (n for n in count(2) if all(n % m for m in range(2, n)))
+    strides = np.sqrt([next(primes) for _ in range(2 * beams)]).reshape(beams, 2)
+    return (number * strides % 1 for number in count(1))
 
 
 def directions_of(pointing: Sequence[float]) -> list[Direction]:

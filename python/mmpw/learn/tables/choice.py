@@ -123,11 +123,11 @@ class Chooser:
         patterns = linalg.svd(others.conj().T @ fits, full_matrices=False)[0]
         more = others @ patterns[:, : shared + 1 - kept.shape[1]]
         more = np.sqrt(len(kept)) * more.reshape(*self._features.shape[:2], -1)
-        weights, following = self._following.fitted(self._features, more)
+        terms = self._following.fitted(self._features, more)
         return replace(
             core,
-            weights=np.hstack([core.weights, weights]),
-            following=np.dstack([core.following, following]),
+            weights=np.hstack([core.weights, terms[:, 0]]),
+            following=np.dstack([core.following, terms[:, 1:]]),
         )
 
     def _problem(

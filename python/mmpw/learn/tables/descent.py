@@ -35,8 +35,9 @@ def descended(
     centre = 0 if from_rest else start.following
 
     def firmness(core: Core) -> tuple[float, Array]:
-        held = units.ridges * (core.following - centre)
-        return np.vdot(core.following - centre, held).real, held
+        terms = np.pad(core.following - centre, ((0, 0), (1, 0), (0, 0)))
+        held = following.times(following.ridges, terms) * units.signal_sizes
+        return np.vdot(terms, held).real, held[:, 1:]
 
     at_first = firmness(start)[0]
 
@@ -137,21 +138,23 @@ class _Units:
         self._weights = _Whitener(
             antennas * count, count * (each + beam * (count == 1)), count * each
         )
-        self._roots = np.linalg.inv(np.linalg.cholesky(following.grams(features)))
-        sizes = each[0].diagonal().real / antennas / len(features)
-        self.ridges = following.ridges[..., None] * sizes
+        lower = np.linalg.cholesky(following.grams(features))
+        self._roots = np.array([linalg.lapack.dtrtri(one, lower=1)[0] for one in lower])
+        self._times, self._terms = following.times, (antennas, count, start.shared)
+        #: How much each shared signal's weight bends the error, at one antenna in one capture.
+        self.signal_sizes = each[0].diagonal().real / antennas / len(features)
         self.size = self._tables.size + self._weights.size
 
     def core_at(self, place: Array) -> Core:
         shapes, weights = self._start.shapes.copy(), self._start.weights.copy()
         shapes[:, self._start.free] += self._tables.change(place[: self._tables.size])
         change = self._weights.change(place[self._tables.size :])
-        change = self._roots.swapaxes(1, 2) @ change.reshape(*self._roots.shape[:2], -1)
+        change = self._times(self._roots.swapaxes(1, 2), change.reshape(self._terms))
         weights[:, self._start.lanes :] += change[:, 0]
         following = self._start.following + change[:, 1:]
         return replace(self._start, shapes=shapes, weights=weights, following=following)
 
     def pulls(self, on_shapes: Array, on_weights: Array, on_following: Array) -> Array:
         tables = self._tables.pulls(on_shapes[:, self._start.free])
-        both = self._roots @ np.hstack([on_weights[:, None, self._start.lanes :], on_following])
-        return np.append(tables, self._weights.pulls(np.vstack(both)))
+        both = np.hstack([on_weights[:, None, self._start.lanes :], on_following])
+        return np.append(tables, self._weights.pulls(np.vstack(self._times(self._roots, both))))

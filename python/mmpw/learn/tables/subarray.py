@@ -37,7 +37,7 @@ _LEAST_SHARE = 2e-4
 #: The amplifiers are modelled again once the error has moved by this factor.
 _MOVED = 4
 #: Under a scan range, so many earlier captures count too, unless their error was so many times as high.
-_MOST_EARLIER, _STALE = 32, 6
+_MOST_EARLIER, _STALE = 36, 12
 
 
 class Choose(Enum):

@@ -29,7 +29,7 @@ _SETTLED, _SMALL_SHARE = 4, 0.05
 _AVERAGING = 0.5
 #: Under a scan range, each step is heard on so many new beams, which also tell less of its worth.
 #: The first step has no weights yet to go by, and the last only says whether it did harm.
-_FIRST_BEAMS, _BEAMS, _LAST_BEAMS, _WORSE_ON_NEW_BEAMS, _MOST_SCAN_STEPS = 16, 13, 5, 2, 6
+_FIRST_BEAMS, _BEAMS, _LAST_BEAMS, _WORSE_ON_NEW_BEAMS, _MOST_SCAN_STEPS = 12, 11, 5, 2, 6
 
 
 class TableLearner:
@@ -187,7 +187,7 @@ class TableLearner:
 
     @property
     def _features(self) -> int:
-        return int(self._following[0].ridges.shape[1])
+        return self._following[0].count
 
     def _seen(self, cores: list[Core], updates: DriveUpdates) -> list[Seen]:
         pairs = enumerate(zip(cores, self._learners))
