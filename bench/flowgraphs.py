@@ -21,8 +21,9 @@ def _sized(block: Any) -> Any:
     return block
 
 
-def source(items: Array, repeat: bool) -> Any:
-    return _sized(blocks.vector_source_c(items.ravel().tolist(), repeat, items.size // len(items)))
+def source(items: Array, repeat: bool, tags: Sequence[Any] = ()) -> Any:
+    width = items.size // len(items)
+    return _sized(blocks.vector_source_c(items.ravel().tolist(), repeat, width, list(tags)))
 
 
 def null_source(width: int) -> Any:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import cases
+import hopping
 import learning
 import real_time
 import scaling
@@ -26,6 +27,7 @@ def every_case(array: cases.Array32, stored: mmpw.CoefficientSet | None) -> Iter
     found = searched.largest()
     yield from searched.transmitter(*found)
     yield from tables.cases(*found, stored)
+    yield from hopping.cases(found[0])
     yield from searched.wideband()
     yield from learning.cases(learning.Step(*found))
 

@@ -27,9 +27,9 @@ templates:
   make: mmpw.beam_hopper(${schedule}, ${slot})
 documentation: |
   Passes a stream on, and tags the start of each slot with the next beams of the schedule,
-  round and round. Put it in the first stream, before a Transmitter or Crosstalk Estimator
-  that was made from a codebook.
+  round and round. Put it in the first stream, before a Transmitter or Crosstalk Estimator,
+  or before a Precoder to move its users.
 
   Each slot has an azimuth for each subarray, or a pair (azimuth, elevation) for each. Beams that
-  the codebook lacks are logged and ignored.
+  a codebook lacks are logged and ignored.
 file_format: 1

@@ -123,6 +123,9 @@ documentation: |
   Through a switch, the last input carries one coupler at a time. The switch port names the one
   that is wanted, from 0, as the stock Selector's iindex port takes it.
 
+  If the array has a scan range, tables are learnt for all of it: from the beams that the traffic
+  hops to, or else from beams that the trainer picks.
+
   With a search in the Network Settings, it finds the terms itself.
 
   Each trained set is saved to the file, if one is named. A Coefficient Set block loads it.

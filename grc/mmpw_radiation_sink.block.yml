@@ -34,7 +34,7 @@ inputs:
 - label: s
   domain: stream
   dtype: complex
-  multiplicity: ${ array.subarrays }
+  multiplicity: ${ array.streams }
 - label: outputs
   domain: stream
   dtype: complex
@@ -43,7 +43,7 @@ inputs:
   domain: message
   optional: true
 asserts:
-- ${ 0 <= subarray < array.subarrays }
+- ${ 0 <= subarray < array.streams }
 - ${ 0.1 <= frame_rate <= 60 }
 - ${ isinstance(network, mmpw.NetworkSettings) }
 templates:
@@ -55,11 +55,15 @@ templates:
   callbacks:
   - set_subarray(${subarray})
   - set_network(${network})
+  - set_array(${array})
 documentation: |
   One subarray's wanted signal and distortion against angle, with the sector shaded and the
   current figures. Wire the source streams to s, and the elements' outputs to the last port.
   For a panel it also maps the whole array over azimuth and elevation. Wire a trainer's status to it,
   and it also says what that is doing, or what is wrong.
+
+  With users, s takes their streams, and Subarray numbers a user. While beams hop, each frame is of
+  one choice of them, which must last 2200 samples.
 
   The dashed trace is the last that was seen without predistortion, or the one that you hold.
   Samples between frames are dropped, so it never slows the stream.

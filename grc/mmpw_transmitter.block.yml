@@ -46,6 +46,7 @@ documentation: |
   With a number of converters, it stops before the antennas' weights and phase shifters, and an item
   holds so many converters' signals for each subarray. Those that a set does not use are silent.
 
-  Made from a codebook, it switches beams and coefficients together: at a tag mmpw_beams on its
-  first stream, as a Beam Hopper makes, or on a list of angles sent to the beams port.
+  The beams turn at a tag mmpw_beams on its first stream, as a Beam Hopper makes, or on a list of
+  angles sent to the beams port. Tables that were trained for a scan range hold on all its beams.
+  Made from a codebook, it switches to the entry for those beams.
 file_format: 1

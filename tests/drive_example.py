@@ -75,6 +75,29 @@ def tables():
     return {"before_db": before, "after_db": after, "cost": cost}
 
 
+def every_beam():
+    """Each beam's worst frame, of many."""
+    wait_for(graph.radiation.before)
+    before = graph.radiation.before().figures["sector_acpr_db"]
+    wait_for(trained, 700)
+    paper_diagram("tables")
+    seen = {}
+    for _ in range(40):
+        frame = graph.radiation.frame()
+        beam, level_db = int(frame.pattern.wanted.argmax()) - 90, frame.figures["sector_acpr_db"]
+        seen[beam] = min(seen.get(beam, level_db), level_db)
+        wait_for(lambda frame=frame: graph.radiation.frame() is not frame)
+    return {"before_db": before, "after_db": seen, "refused": graph.transmitter.refused_messages()}
+
+
+def users():
+    found = tables()
+    graph.set_user(-5)
+    wait_for(lambda: abs(graph.radiation.frame().pattern.wanted.argmax() - 85) < 3)
+    paper_diagram("tables")
+    return found | {"moved_db": graph.radiation.frame().figures["sector_acpr_db"]}
+
+
 def soapy_radio():
     wait_for(trained)
     return {"scheme": graph.trainer.coefficients().scheme, "peak": graph.tx.read_setting("peak")}

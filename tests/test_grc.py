@@ -204,6 +204,23 @@ def test_tables(source, tmp_path):
 
 
 @example
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+def test_every_beam(source, tmp_path):
+    found = driven(source, tmp_path)
+    assert len(found["after_db"]) >= 6 and found["refused"] == 0
+    assert min(found["after_db"].values()) > found["before_db"] + 15
+
+
+@example
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+def test_users(source, tmp_path):
+    found = driven(source, tmp_path)
+    assert min(found["after_db"], found["moved_db"]) > found["before_db"] + 12
+
+
+@example
 def test_dashboard(source, tmp_path):
     found = driven(source, tmp_path)
     assert found["after_db"] < found["before_db"] - 25

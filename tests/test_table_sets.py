@@ -127,7 +127,11 @@ def test_the_graph_runs_costs_and_lowers_as_the_set_does():
 def test_the_slopes_that_train_tables_are_those_of_the_kernel(vector_target):
     kept = [b for b in BRANCHES if b not in (BRANCHES[0], BRANCHES[3])]
     start = Core(
-        tuple(kept), np.zeros((1, len(kept), 10), complex), np.full(3, 2.5), np.ones((1, 3))
+        tuple(kept),
+        np.zeros((1, len(kept), 10), complex),
+        np.full(3, 2.5),
+        np.ones((1, 3)),
+        np.zeros((1, 0, 2)),
     )
     core = replace(start, shapes=0.03 * noise(0, 1, len(kept), 10) * start.free)
     s, pulls = noise(1, 2, 3000), noise(2, 3, 3000)

@@ -39,6 +39,7 @@ class _Meter:
         self.untreated: Frame | None = None
         #: The streams' levels and the beams under which `untreated` was measured.
         self.conditions: tuple[Array, tuple[float, ...]] | None = None
+        self.pointing = array.pointing
         self.maps: Array | None = None
         self._pause = 1 / frame_rate
 
@@ -60,7 +61,6 @@ class _Meter:
         caption, untreated = "", False
         if made_by:
             array = array.pointed(made_by.pointing)
-            self.array = self.array if array.users else array
             part = made_by.subarrays[k]
             untreated = part.tables.is_idle(k) if part.tables else not part.dpd[1:].any()
             caption = "no predistortion" if untreated else made_by.scheme
@@ -75,7 +75,7 @@ class _Meter:
             self.untreated, self.conditions = frame, (levels, array.pointing)
         elif self.conditions and not np.allclose(levels, self.conditions[0], rtol=0.1, atol=0):
             self.untreated = None
-        self.latest = frame
+        self.latest, self.pointing = frame, array.pointing
 
 
 class radiation_sink(gr.hier_block2):
@@ -112,7 +112,7 @@ class radiation_sink(gr.hier_block2):
 
     def _before_on_these_beams(self) -> Frame | None:
         conditions = self._meter.conditions
-        return self.before() if conditions and conditions[1] == self._meter.array.pointing else None
+        return self.before() if conditions and conditions[1] == self._meter.pointing else None
 
     def maps(self) -> Array | None:
         """Of a panel, the latest power in the channel and in an adjacent one, by elevation and azimuth."""
@@ -132,8 +132,9 @@ class radiation_sink(gr.hier_block2):
 
     def set_array(self, array: AntennaArray) -> None:
         """For users that have moved. A subarray's beams are read from the stream."""
-        if (array.streams, array.size) != (self._meter.array.streams, self._meter.array.size):
-            raise InputError(f"a running array stays one of {self._meter.array}")
+        old = self._meter.array
+        if (array.streams, array.size) != (old.streams, old.size):
+            raise InputError(f"a running array stays one of {old}")
         self._meter.array = array
 
     def set_network(self, network: NetworkSettings) -> None:

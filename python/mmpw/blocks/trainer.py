@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
 from gnuradio import gr
 
 from ..datapath.coefficients import CoefficientSet
@@ -77,11 +78,24 @@ class _controls(gr.hier_block2):
         self._loop.amend(retrain=True, schemes=names)
 
     def set_array(self, array: AntennaArray) -> None:
-        """New beams or a new coupling. The beams turn at once, frozen or not."""
+        """New beams or a new coupling. The beams turn at once, frozen or not.
+
+        Tables that are learnt for a range, or behind a precoder, are not trained again for new beams.
+        """
         old = self._loop.orders.brief.array
         if (array.subarrays, array.elements) != (old.subarrays, old.elements):
             raise InputError(f"a running array keeps its {old.subarrays} x {old.elements} elements")
-        self._loop.amend(retrain=True, brief=replace(self._loop.orders.brief, array=array))
+        best = self._loop.best
+        alike = array.scan == old.scan and np.array_equal(array.paths, old.paths)
+        alike &= (
+            np.array_equal(array.positions, old.positions) and array.phase_bits == old.phase_bits
+        )
+        if alike and array.users and old.users:
+            return
+        covered = bool(
+            alike and best.scan_deg and array.scan and all(map(array.scan.holds, array.directions))
+        )
+        self._loop.amend(retrain=not covered, brief=replace(self._loop.orders.brief, array=array))
 
     def set_network(self, network: NetworkSettings) -> None:
         self._loop.amend(retrain=True, brief=replace(self._loop.orders.brief, network=network))

@@ -14,9 +14,9 @@ from ...settings import NetworkSettings
 #: Against the adjacent channels: the beam's error in the channel, and each antenna's own there;
 #: what lies past the adjacent channels; and with several carriers, what is not beside the outer ones.
 _BEAM_DB, _EACH_DB, _FAR_DB, _OUTER_DB = -16.0, -49.0, -17.0, -7.0
-#: The first two, where weights follow the beams. A beam alone tells too little of how each
+#: The second of those, where weights follow the beams. A beam alone tells too little of how each
 #: neighbour leaks for the fit to hold on other beams.
-_MOVING_BEAM_DB, _MOVING_EACH_DB = -13.0, -24.0
+_MOVING_EACH_DB = -26.0
 _UNSETTLED, _FADE = 128, 256
 
 
@@ -57,12 +57,10 @@ class Emphasis:
         share = self.carrier_width / self.bandwidth
         inside = distance < 0.5 + share * (1 - OCCUPANCY) / 2
         far = distance > 1 + OCCUPANCY / 2
-        beam_db, each_db = (
-            (_MOVING_BEAM_DB, _MOVING_EACH_DB) if self.beams_move else (_BEAM_DB, _EACH_DB)
-        )
+        each_db = _MOVING_EACH_DB if self.beams_move else _EACH_DB
         levels_db = each_db - self.adjacent_db, _FAR_DB, _OUTER_DB
         each = 10 ** (np.select([inside, far, distance > 0.5 + share], levels_db) / 10)
-        beam = inside * amplitude(beam_db - self.adjacent_db) ** 2
+        beam = inside * amplitude(_BEAM_DB - self.adjacent_db) ** 2
         return Weights(each.astype(np.float32), beam.astype(np.float32), far)
 
     def independent(self, samples: int) -> float:

@@ -42,7 +42,11 @@ class Following(NamedTuple):
         offsets = np.take_along_axis(offsets, neighbours, axis=1)
         nearest = np.abs(offsets[offsets != 0]).min(initial=1e9)
         firmness = _RIDGE * np.maximum(np.abs(offsets) / nearest, 1) ** _FALL
-        groups = next(n for n in range(1, antennas + 1) if antennas % n == 0 and antennas <= n * _MOST_IN_A_GROUP)
+        groups = next(
+            n
+            for n in range(1, antennas + 1)
+            if antennas % n == 0 and antennas <= n * _MOST_IN_A_GROUP
+        )
         each = (np.split(rows, groups) for rows in (offsets, neighbours // antennas, firmness))
         return cls(first, neighbours, np.array(list(map(_ridge, *each))))
 
@@ -64,7 +68,9 @@ class Following(NamedTuple):
 
     def times(self, matrices: Array, terms: Array) -> Array:
         """Each group's matrix, on values by antennas, terms and signals."""
-        parts = np.ascontiguousarray(terms).view(float).reshape(*matrices.shape[:2], 2 * terms.shape[2])
+        parts = (
+            np.ascontiguousarray(terms).view(float).reshape(*matrices.shape[:2], 2 * terms.shape[2])
+        )
         return (matrices @ parts).view(complex).reshape(terms.shape)
 
     def fitted(self, features: Array, weights: Array) -> Array:
@@ -80,7 +86,9 @@ def _terms(features: Array) -> Array:
 
 def _ridge(offsets: Array, subarrays: Array, firmness: Array) -> Array:
     antennas, count = offsets.shape
-    alike = (offsets.ravel()[:, None] == offsets.ravel()) & (subarrays.ravel()[:, None] == subarrays.ravel())
+    alike = (offsets.ravel()[:, None] == offsets.ravel()) & (
+        subarrays.ravel()[:, None] == subarrays.ravel()
+    )
     between = np.linalg.inv(_UNLIKE * np.eye(offsets.size) + alike) * firmness.ravel()
     ridge = np.kron(between, np.eye(2)).reshape(antennas, 2 * count, antennas, 2 * count)
     return np.pad(ridge, [(0, 0), (1, 0)] * 2).reshape(antennas * (1 + 2 * count), -1)

@@ -17,7 +17,7 @@ from .following import Following
 #: Of all of a subarray's captures together, of each at least, and of each of many beams.
 _MOST_SAMPLES, _FEWEST_SAMPLES, _OF_EACH_BEAM = 1 << 16, 1 << 13, 4800
 #: The delays that make up a linear response, and the share of its gain's error that still counts.
-_TAPS, _GAIN_SHARE = (0, -2, 2, -5, 5, 9), 0.2
+_TAPS, _GAIN_SHARE = (0, -10, -6, -2, 2, 6, 10, 14, 18, 22, 26, 30), 0.2
 
 
 class Misses:

@@ -122,6 +122,9 @@ class TableLearner:
             max(min(most, _MOST_SCAN_STEPS) if self._scans else most, len(_CHOICES))
         ):
             choose = _CHOICES[min(number, len(_CHOICES) - 1)]
+            # Weights that follow the beams show their worth only after some steps.
+            if self._scans and choose is Choose.CONVERTERS:
+                choose = Choose.SHARED
             if all_converters and choose in (Choose.SHARED, Choose.CONVERTERS):
                 choose = Choose.ALL_SHARED
             seen, settled = self._tried(seen, sizes, choose, budget)
