@@ -43,7 +43,9 @@ def test_dipoles_at_right_angles_couple_as_their_currents_radiate():
 
     def overlap(theta, phi):
         u, v = np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi)
-        own, other = ((np.cos(k * half * c) - np.cos(k * half)) / (1 - c**2) for c in (u, v))
+        own, other = (
+            (np.cos(k * half * c) - np.cos(k * half)) / max(1 - c**2, 1e-12) for c in (u, v)
+        )
         return -u * v * own * other * np.cos(k * (x * u + y * v)) * np.sin(theta)
 
     wanted = (

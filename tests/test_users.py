@@ -96,7 +96,7 @@ def test_apply_precodes_the_users_streams(tmp_path, capsys, kind):
 @pytest.mark.parametrize(
     ("keys", "said"),
     [
-        ({"array.users": 5}, "users must be a whole number from 0 to 4"),
+        ({"array.users": 5}, "users must be from 0 to 4"),
         ({"array.beams_deg": [0]}, "an angle for each of 2 users"),
         ({"array.elements": 128}, "with users, the number of antennas"),
         ({"hardware.converters": 2}, "each of a subarray's 4 antennas has a converter"),

@@ -79,9 +79,9 @@ class _Meter:
 
 
 class radiation_sink(gr.hier_block2):
-    """Inputs: the source streams, or the users', then all elements' outputs. Samples between frames are dropped.
+    """Inputs: the source streams, or the users', then all elements' outputs.
 
-    A trainer's messages on port "status" are shown beneath the pattern.
+    Samples between frames are dropped. A trainer's messages on port "status" are shown beneath the pattern.
     """
 
     def __init__(

@@ -9,21 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _native
-from ..fitting.least_squares import STEADY, correlate, fit, project
+from ..fitting.least_squares import STEADY, fit
+from ..fitting.likeness import unlike
 from ..model.terms import OWN, Term, term_values
-from ..model.units import Array, linear_gain, mean_power
+from ..model.units import Array, linear_gain
 
-_TAPS = tuple(Term(delay=delay) for delay in (0, 1, -1))
 _TERMS = (
-    *_TAPS,
+    *(Term(delay=delay) for delay in (0, 1, -1)),
     *(Term(OWN, order) for order in (2, 3, 5, 7)),
     *(Term(OWN, order, delay) for order in (3, 5) for delay in (1, -1)),
 )
 _ORDERS = np.array([term.order for term in _TERMS])
 #: Against a squared slope of 1. It keeps a step finite where the amplifier is saturated.
 _DAMPING = 0.03
-#: What is left of a stream is of no account below this share of its power.
-_ROUNDING = 1e-9
 
 
 class Curve(NamedTuple):
@@ -39,19 +37,6 @@ class Curve(NamedTuple):
         curve = np.zeros(_ORDERS.max(), complex)
         np.add.at(curve, _ORDERS - 1, self.coefficients)
         return _native.drive_steps(curve, _DAMPING, drive, misses)
-
-
-def unlike(stream: Array, others: Array) -> Array:
-    """Other streams, less all that they share with this one.
-
-    A fit cannot tell a leak of that from the amplifier's own gain, and would split the gain between them.
-    """
-    if not len(others):
-        return others
-    own = term_values(_TAPS, stream)
-    shares = project(correlate(others[:, STEADY], own[:, STEADY]), correlate(own[:, STEADY]))
-    left = others - shares.astype(np.complex64) @ own
-    return left[mean_power(left[:, STEADY]) > _ROUNDING * mean_power(others[:, STEADY])]
 
 
 class CurveFitter:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..datapath.coefficients import CoefficientSet
 from ..fitting.least_squares import STEADY, fit
+from ..fitting.likeness import shared_part
 from ..fitting.step_size import StepSize
 from ..model.terms import term_values
 from ..model.units import Array, linear_gain, mean_power
@@ -50,6 +51,9 @@ def post_inverse(
     for part, stream, beam, gain in zip(coefficients.subarrays, *seen, gains):
         crosstalk = part.crosstalk @ seen.streams
         forward = term_values(coefficients.terms, stream, crosstalk)[:, STEADY]
+        if len(crosstalk):
+            # What the crosstalk shares with the stream would give the answer away.
+            crosstalk = crosstalk + shared_part(stream, crosstalk, beam / gain - stream)
         backward = term_values(coefficients.terms, beam / gain, crosstalk)[:, STEADY]
         sent = part.dpd.astype(np.complex64) @ forward
         fitted.append(fit(backward, sent))

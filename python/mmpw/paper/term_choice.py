@@ -7,6 +7,7 @@ import numpy as np
 from ..datapath.coefficients import CoefficientSet
 from ..fitting.band_sums import Sums
 from ..fitting.least_squares import correlate
+from ..fitting.likeness import are_copies, shared_part
 from ..fitting.objective import emphasised, spatial_weight
 from ..fitting.selection import best_terms
 from ..model.amplifiers import CoupledArray
@@ -31,6 +32,9 @@ def starting_set(
     mixes = neighbour_inputs(array, crosstalk_inputs(terms))
     if inputs is Inputs.MIXED and mixes.size:
         mixes = estimate_crosstalk(array, model, *untreated)[:, None]
+    for stream, mix in zip(untreated.streams, mixes if mixes.size else ()):
+        inputs = mix @ untreated.streams
+        mix[are_copies(inputs, inputs - shared_part(stream, inputs))] = 0
 
     def untrained(terms: Terms) -> CoefficientSet:
         start, used = CoefficientSet.untrained(array, terms), mixes[:, : crosstalk_inputs(terms)]

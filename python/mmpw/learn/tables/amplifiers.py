@@ -13,8 +13,8 @@ from ...capture.paths import slope_of
 from ...datapath import splines
 from ...datapath.tables import Branch, rows_of
 from ...fitting.least_squares import project
+from ...fitting.likeness import unlike
 from ...model.units import Array
-from ...modelling.curve import unlike
 from ..target_drives import DriveUpdate
 from .emphasis import Emphasis, around_peak, fade
 from .stage import SHAPES, Columns, Stage, copies_of

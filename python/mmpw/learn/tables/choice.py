@@ -10,6 +10,7 @@ from scipy import linalg
 from ...datapath import splines
 from ...datapath.tables import Branch, rows_of
 from ...fitting.group_selection import GroupProblem, Selection
+from ...fitting.least_squares import solve_hermitian
 from ...model.units import Array
 from .core import FIRST, Core
 from .curvature import Curvature, signals_of
@@ -57,7 +58,7 @@ class Chooser:
         slopes = objective.slopes(core)
         self._error = slopes.error
         each, beam = self._slopes(objective, slopes)
-        #: For each choice of beams and each antenna, what the columns should add up to, as least squares has it.
+        #: By beams and antennas, what the columns should add up to, as least squares has it.
         single = present.astype(np.complex64)
         mixed = curvature.mixing.back(curvature.mixing.of(single)) if curvature.mixing else single
         wanted = (
@@ -119,9 +120,9 @@ class Chooser:
         lower = linalg.cholesky(gram, lower=True, overwrite_a=True, check_finite=False)
         wanted = self._wanted[:, second].T.astype(np.complex64)
         fits = linalg.solve_triangular(lower, wanted, lower=True, check_finite=False).T
-        others = linalg.null_space(kept.conj().T)
-        patterns = linalg.svd(others.conj().T @ fits, full_matrices=False)[0]
-        more = others @ patterns[:, : shared + 1 - kept.shape[1]]
+        # What all antennas miss alike in one capture is due to its samples, and not to its beams.
+        alike = np.eye(len(self._features)).repeat(len(core.weights), axis=0)
+        more = _patterns(fits, np.hstack([kept[:, 1:], alike]), shared - core.shared)
         more = np.sqrt(len(kept)) * more.reshape(*self._features.shape[:2], -1)
         terms = self._following.fitted(self._features, more)
         return replace(
@@ -211,3 +212,19 @@ class Chooser:
                 found[place, ~first] += pulled(~first, signals, pull)
         pulls = np.pad(every[:, :, exists] / objective.energy, ((0, 0), (0, 0), (0, 1)))
         return pulls[:, :-1], pulls[:, -1:]
+
+
+def _patterns(fits: Array, known: Array, count: int) -> Array:
+    """The strongest directions of `fits` that `known` lacks, a column each.
+
+    In real numbers, since OpenBLAS 0.3.21 reads past a complex matrix's end in an SVD, and can crash.
+    """
+    size, gram = len(fits), (fits @ fits.conj().T).astype(complex)
+    gram += (1e-9 * gram.trace().real + 1e-30) * np.eye(size)
+    for _ in range(count):
+        away = np.eye(size) - known @ solve_hermitian(known.conj().T @ known, known.conj().T)
+        left = away @ gram @ away
+        parts = np.block([[left.real, -left.imag], [left.imag, left.real]])
+        strongest = linalg.eigh(parts, subset_by_index=[2 * size - 1] * 2)[1]
+        known = np.hstack([known, strongest[:size] + 1j * strongest[size:]])
+    return known[:, -count:]

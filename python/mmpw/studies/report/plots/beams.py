@@ -36,6 +36,7 @@ def aclr_over_the_range(study: Study) -> Plot | None:
     limit = study.limits.aclr_db
     reach = max(np.abs(levels - limit).max() for *_, levels in maps.values()) + 3
     for panel, (name, (_, _, levels)) in zip(axes, maps.items()):
+        panel.grid(False)
         span = limit - 1.5 * reach, limit + 1.5 * reach
         panel.pcolormesh(azimuths, elevations, levels, cmap="RdBu", clim=span, shading="nearest")
         for (row, column), level in np.ndenumerate(levels):
@@ -43,7 +44,6 @@ def aclr_over_the_range(study: Study) -> Plot | None:
         worst = study.schemes[name].figures["trp_aclr_db"]
         panel.set(title=f"{name}: {worst:.1f} dB at worst", xticks=azimuths, yticks=elevations)
         panel.set(xlabel="Azimuth of the beams (degrees)", ylabel="Elevation (degrees)")
-        panel.grid(False)
     for unused in axes[len(maps) :]:
         unused.set_visible(False)
     caption = f"TRP ACLR in dB: blue above the limit of {limit:g}, and red below. {caption}"

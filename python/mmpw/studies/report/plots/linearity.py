@@ -35,7 +35,8 @@ def gain_and_phase(study: Study) -> Plot:
     for name in _before_and_after(study):
         scatter_gain_and_phase(axes, study.streams[0], study.schemes[name].beam, colour(name), name)
     legend_beside(axes[1])
-    caption = f"{each_one(study.scenario.array)} 0's beam against its stream, sample by sample, relative to the mean gain."
+    whose = each_one(study.scenario.array)
+    caption = f"{whose} 0's beam against its stream, sample by sample, relative to the mean gain."
     return Plot("gain_phase", "Gain and phase", caption, figure)
 
 
@@ -58,7 +59,8 @@ def constellation(study: Study) -> Plot | None:
     for panel in axes:
         panel.set_aspect("equal", "datalim")
     legend_beside(axes[1])
-    caption = f"{each_one(study.scenario.array)} 0's beam. The spread that remains is the sent signal's own peak reduction."
+    whose = each_one(study.scenario.array)
+    caption = f"{whose} 0's beam. The spread that remains is the sent signal's own peak reduction."
     return Plot("constellation", "Constellation", caption, figure)
 
 

@@ -82,8 +82,9 @@ def acpr(study: Study) -> Plot:
         panel.plot(VISIBLE_DEG, level_db, **line(name))
         panel.set(title=name, xlabel="Azimuth (degrees)", xlim=(-90, 90), xticks=range(-60, 61, 60))
     axes[0].set_ylabel("ACPR (dB)")
+    whose = "The array" if array.users else "Subarray 0"
     caption = (
-        f"{'The array' if array.users else 'Subarray 0'}'s power in the channel over that in the adjacent ones, toward each angle. It dips "
+        f"{whose}'s power in the channel over that in the adjacent ones, toward each angle. It dips "
         "where the signal itself has a null. The dashed limit holds only for the total over all angles."
     )
     return Plot("acpr", "ACPR against angle", caption, figure)
