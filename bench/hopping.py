@@ -26,7 +26,7 @@ def following_set() -> mmpw.CoefficientSet:
     array = replace(mmpw.AntennaArray.uniform(2, 16, rows=4, row_spacing=0.6), scan=SCAN)
     for k, (part, tables) in enumerate(zip(chosen.subarrays, chosen.tables)):
         own = Following.of(array, k, array.elements)
-        terms = 0.1 * complex_noise(rng, array.elements, own.count, tables.converters - 1)
+        terms = 0.1 * complex_noise(rng, array.elements, own.feature_count, tables.converters - 1)
         tables = replace(tables, neighbours=own.neighbours, following=terms)
         parts.append(replace(part, tables=tables))
     return chosen.with_subarrays(parts)

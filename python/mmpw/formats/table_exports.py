@@ -58,7 +58,7 @@ def _of_following(fixed: FixedTables) -> dict[str, Any]:
     for rows, own in zip(neighbours, chosen.tables):
         rows[tuple(map(slice, own.neighbours.shape))] = own.neighbours
     return {
-        "neighbours": np.vstack(neighbours),
+        "neighbours": np.concatenate(neighbours),
         "following": words.integers.transpose(1, 0, 2),
         "following_shift": words.shifts,
     }

@@ -34,7 +34,7 @@ class Scan(NamedTuple):
         """A span that is left out is that of the beams."""
         if not azimuths and not elevations:
             return None
-        spans = []
+        spans: list[float] = []
         for name, span, own in zip(
             ("scan_deg", "scan_elevation_deg"), (azimuths, elevations), zip(*beams)
         ):
@@ -111,7 +111,7 @@ def parse_directions(text: str) -> list[Direction]:
     found = []
     for part in text.replace("−", "-").split(","):
         try:
-            azimuth, elevation = map(float, part.split(":") if ":" in part else (part, 0))
+            azimuth, elevation = map(float, part.split(":") if ":" in part else (part, "0"))
         except ValueError:
             raise InputError(f"{part!r} is no AZIMUTH:ELEVATION in degrees, as in -20:5") from None
         check_range("an azimuth", azimuth, -90, 90)

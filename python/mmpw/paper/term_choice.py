@@ -33,8 +33,8 @@ def starting_set(
     if inputs is Inputs.MIXED and mixes.size:
         mixes = estimate_crosstalk(array, model, *untreated)[:, None]
     for stream, mix in zip(untreated.streams, mixes if mixes.size else ()):
-        inputs = mix @ untreated.streams
-        mix[are_copies(inputs, inputs - shared_part(stream, inputs))] = 0
+        others = mix @ untreated.streams
+        mix[are_copies(others, others - shared_part(stream, others))] = 0
 
     def untrained(terms: Terms) -> CoefficientSet:
         start, used = CoefficientSet.untrained(array, terms), mixes[:, : crosstalk_inputs(terms)]

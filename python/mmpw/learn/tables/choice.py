@@ -64,7 +64,7 @@ class Chooser:
         wanted = (
             mixed @ curvature.each[0].T + single.mean(axis=1, keepdims=True) @ curvature.beam[0].T
         )
-        self._wanted = np.vstack(wanted - len(each) * (each.shape[1] * each + beam))
+        self._wanted = np.concatenate(wanted - len(each) * (each.shape[1] * each + beam))
 
     def in_lanes(self, budget: int) -> Choice:
         """The same branches for each antenna, with gains of its own."""
@@ -95,7 +95,7 @@ class Chooser:
             for kind in self._kinds
             if kind.sum != FIRST or not r
         ]
-        wanted = np.vstack(weights).conj().T @ self._wanted / len(self._wanted)
+        wanted = np.concatenate(weights).conj().T @ self._wanted / len(self._wanted)
         columns, places = self._curvature.columns(offered), {b: n for n, b in enumerate(offered)}
         now = np.zeros(columns.shape, complex)
         for branch, shapes in zip(self._core.branches, self._core.shapes[0]):
@@ -112,7 +112,7 @@ class Chooser:
         if core.shared >= shared:
             fewer = core.weights[:, : shared + 1], core.following[..., :shared]
             return replace(core, weights=fewer[0], following=fewer[1])
-        kept = np.vstack(core.weights_at(self._features))
+        kept = np.concatenate(core.weights_at(self._features))
         second = self._columns[[kind.sum != FIRST for kind in self._kinds]]
         second = second[second >= 0]
         gram = self._curvature.each[0][np.ix_(second, second)]

@@ -157,4 +157,6 @@ class _Units:
     def pulls(self, on_shapes: Array, on_weights: Array, on_following: Array) -> Array:
         tables = self._tables.pulls(on_shapes[:, self._start.free])
         both = np.hstack([on_weights[:, None, self._start.lanes :], on_following])
-        return np.append(tables, self._weights.pulls(np.vstack(self._times(self._roots, both))))
+        return np.append(
+            tables, self._weights.pulls(np.concatenate(self._times(self._roots, both)))
+        )

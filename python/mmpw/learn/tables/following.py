@@ -51,13 +51,12 @@ class Following(NamedTuple):
         return cls(first, neighbours, np.array(list(map(_ridge, *each))))
 
     @property
-    def count(self) -> int:
-        """Of each antenna's features."""
+    def feature_count(self) -> int:
         return 2 * int(self.neighbours.shape[1])
 
     def features(self, shifters: Array | None) -> Array:
-        if shifters is None or not self.count:
-            return np.zeros((len(self.neighbours), self.count))
+        if shifters is None or not self.feature_count:
+            return np.zeros((len(self.neighbours), self.feature_count))
         return phase_features(shifters, self.first, self.neighbours)
 
     def grams(self, features: Array) -> Array:

@@ -126,5 +126,6 @@ class Objective:
                 on_following += misses.features[..., None] * own[:, None, 1:]
             error, on_shapes = error + energy, on_shapes + shapes
             each.append((signals, pulls, on_x))
-        on_all = (on / self.energy for on in (on_shapes, on_weights, on_following))
-        return Slopes(error / self.energy, *on_all, signals=each)
+        for pull in (on_shapes, on_weights, on_following):
+            pull /= self.energy
+        return Slopes(error / self.energy, on_shapes, on_weights, on_following, each)

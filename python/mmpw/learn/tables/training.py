@@ -190,7 +190,7 @@ class TableLearner:
 
     @property
     def _features(self) -> int:
-        return self._following[0].count
+        return self._following[0].feature_count
 
     def _seen(self, cores: list[Core], updates: DriveUpdates) -> list[Seen]:
         pairs = enumerate(zip(cores, self._learners))
