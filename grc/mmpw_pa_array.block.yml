@@ -28,7 +28,8 @@ templates:
   imports: from gnuradio import mmpw
   make: mmpw.pa_array(${amplifiers}, ${array}.paths)
   callbacks:
-  - set_coupling(${array}.paths)
+  # GRC does not see a variable that has an attribute after it.
+  - set_coupling(getattr(${array}, 'paths'))
   - set_amplifiers(${amplifiers})
 documentation: |
   The amplifiers, each driven by its own input and by what the other antennas couple into it.

@@ -29,7 +29,7 @@ templates:
   imports: from gnuradio import mmpw
   make: mmpw.precoder(${array})
   callbacks:
-  - self.${id}.set_beams(${array}.users.pointing) if ${array}.users.matrix is None else self.${id}.set_matrix(${array}.users.matrix)
+  - set_beams(getattr(${array}, 'users').pointing) if getattr(${array}, 'users').matrix is None else None
 documentation: |
   A stream for each user in, and one for each antenna out, by matched beams or by zero forcing, as
   the array says. Wire the outputs to a Transmitter and a Coupler Trainer of the same array.

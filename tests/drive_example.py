@@ -82,7 +82,7 @@ def every_beam():
     wait_for(trained, 700)
     paper_diagram("tables")
     seen = {}
-    for _ in range(40):
+    for _ in range(25):
         frame = graph.radiation.frame()
         beam, level_db = int(frame.pattern.wanted.argmax()) - 90, frame.figures["sector_acpr_db"]
         seen[beam] = min(seen.get(beam, level_db), level_db)

@@ -6,6 +6,7 @@ import benches
 import numpy as np
 import pytest
 from gnuradio import gr, mmpw
+from gnuradio.mmpw.learn import verdict
 from gnuradio.mmpw.learn.session import Session
 from gnuradio.mmpw.measure.spectra import aclr_db
 from gnuradio.mmpw.model.scan import Scan
@@ -13,6 +14,7 @@ from gnuradio.mmpw.modelling.curve import CurveFitter
 from gnuradio.mmpw.studies.flowgraphs import running
 from gnuradio.mmpw.studies.simulation import coupler_plant
 from support import noise, refusal, settings, source_of
+from test_hopping import following_set
 from test_table_sets import rank_left_db
 from test_table_training import COUPLERS, FOUR, few_converters, hardware
 
@@ -131,6 +133,17 @@ def test_live_training_learns_from_the_beams_that_the_traffic_uses():
         for one in (scenario.untrained, chosen)
     )
     assert after > before + 22 and chosen.tables[0].following.any()
+
+
+def test_weights_that_make_up_for_other_beams_are_not_taken_for_frozen_feedback():
+    chosen, s = following_set(), noise(1, 2, 20000)
+    turned, left = chosen.pointed((40, -30, 5, 5)), noise(2, 20000, size=1e-4)
+    before, after = ((verdict.Residual(s, left, one.phase_shifters),) for one in (chosen, turned))
+    assert verdict.response(chosen, before, turned, after) is None
+    assert (
+        verdict.response(chosen, before, following_set(bypass=True).as_it_runs(), before)
+        < verdict.FROZEN
+    )
 
 
 def test_beams_that_hop_too_fast_to_learn_from_are_named():

@@ -220,6 +220,12 @@ def test_users(source, tmp_path):
     assert min(found["after_db"], found["moved_db"]) > found["before_db"] + 12
 
 
+def test_a_new_array_reaches_every_block_that_follows_it(tmp_path):
+    program = compiled(PACKAGE / "examples/users.grc", tmp_path).read_text()
+    setter = program.split("def set_array")[1].split("def ")[0]
+    assert all(f"self.{name}.set_" in setter for name in ("precoder", "pa", "radiation", "trainer"))
+
+
 @example
 def test_dashboard(source, tmp_path):
     found = driven(source, tmp_path)

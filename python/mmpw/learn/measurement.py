@@ -42,11 +42,12 @@ def of_outputs(
     brief: Brief, made_by: CoefficientSet, captures: Iterable[AlignedCapture]
 ) -> Measurement:
     """`captures` must cover every element. They are taken one at a time, and not kept."""
-    count, bandwidth, residuals, each = brief.array.subarrays, brief.network.bandwidth, {}, []
+    count, bandwidth, each = brief.array.subarrays, brief.network.bandwidth, []
+    residuals: dict[int, Residual] = {}
     errors, bands, rows = np.zeros(count), np.zeros((count, 3)), np.zeros(count)
     radiated, samples = np.zeros(3), 0.0
     for capture in captures:
-        k, _, streams, _, heard, covered, _ = capture
+        k, _, streams, _, heard, covered, shifters = capture
         residual, stream = (heard - streams[k])[:, STEADY], streams[k, STEADY]
         scale = 1 / (mean_power(stream) * covered[:, STEADY].mean())
         # Tables leave alone what differs between the antennas within the channel.
@@ -56,7 +57,8 @@ def of_outputs(
         radiated += len(heard) * band_powers(stream, bandwidth) / mean_power(stream)
         rows[k] += len(heard)
         samples += band_samples(heard, bandwidth) * covered.mean()
-        residuals[k] = Residual(streams, heard.mean(axis=0) - streams[k])
+        if k not in residuals or streams.shape[1] >= len(residuals[k].samples):
+            residuals[k] = Residual(streams, heard.mean(axis=0) - streams[k], shifters)
         each.append(
             update_of(brief.array, beam_weight(brief.network), capture, bool(made_by.tables))
         )
@@ -77,5 +79,6 @@ def of_beams(
     aclr, samples = aclr_db(seen.beams[:, STEADY], bandwidth), band_samples(left, bandwidth)
     power_db = 0 if untreated is None else furthest_db(gains / untreated)
     figures = Figures(seen.errors(gains), sides, aclr, samples, power_db)
-    residuals = tuple(Residual(seen.streams, row) for row in left)
+    shifters = made_by.phase_shifters if made_by else None
+    residuals = tuple(Residual(seen.streams, row, shifters) for row in left)
     return Measurement(made_by, seen.streams, figures, residuals, beams=seen)

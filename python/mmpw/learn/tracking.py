@@ -77,7 +77,9 @@ class Tracker:
         if after.power_change_db(before) > self._learner.settings.tuning.drift_power_db:
             return None
         shown = verdict.response(old, before.residuals, new, after.residuals)
-        if shown is not None and shown > verdict.ALIVE:
+        # While the beams hop no step can be seen by itself, and a step back would show no more.
+        hopping = verdict.beams_moved(before.residuals, after.residuals)
+        if hopping or (shown is not None and shown > verdict.ALIVE):
             self._proven, self._unseen = old if testing else new, 0.0
         elif testing and shown is not None:
             self.frozen_at, self._unseen = float(self._errors(new, after).mean()), 0.0

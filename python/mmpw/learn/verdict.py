@@ -27,6 +27,8 @@ class Residual(NamedTuple):
 
     streams: Array
     samples: Array
+    #: The array's phase shifters then, where the beams may move.
+    shifters: Array | None = None
 
 
 class Figures(NamedTuple):
@@ -100,17 +102,27 @@ def futility(after: Figures, before: Figures) -> Objection | None:
     return None if max(gains_db) >= max(BETTER_DB, by_chance_db) else futile
 
 
+def beams_moved(before: tuple[Residual, ...], after: tuple[Residual, ...]) -> bool:
+    pairs = ((old.shifters, new.shifters) for old, new in zip(before, after))
+    return any(old is not None and new is not None and np.any(old != new) for old, new in pairs)
+
+
 def response(
     old: CoefficientSet,
     before: tuple[Residual, ...],
     new: CoefficientSet,
     after: tuple[Residual, ...],
 ) -> float | None:
-    """The least share of the change between two sets that showed, or None if noise hides it."""
+    """The least share of the change between two sets that showed, or None if noise hides it.
+
+    So do other beams, but for the first step, which is much the largest.
+    """
+    if beams_moved(before, after) and not old.is_untrained:
+        return None
     shares = []
     for k, pair in enumerate(zip(before, after)):
         along, doubt = [], 0.0
-        for streams, samples in pair:
+        for streams, samples, _ in pair:
             streams, samples = streams[:, :_TRIAL_SAMPLES], samples[:_TRIAL_SAMPLES][STEADY]
             change = _mean_chain(new, k, streams) - _mean_chain(old, k, streams)
             change = distortion(change[STEADY], streams[k, STEADY])
