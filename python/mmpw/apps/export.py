@@ -15,7 +15,7 @@ from ..model.ofdm import SYMBOL, Ofdm
 from ..studies.report import table
 from ..studies.report.page import save_plot
 from ..studies.report.plots.hardware import word_length
-from ..studies.study import check_fits
+from ..studies.stored_sets import check_fits
 from ..studies.word_length import FIGURES, TOLERATED_DB, Losses, measure_losses
 from . import options as shared
 

@@ -11,6 +11,7 @@ from ..measure.radiation import Pattern, Radiation
 from ..measure.spectra import POINTS
 from ..model import bursts
 from ..model.antennas import AntennaArray
+from ..model.scan import Direction
 from ..model.units import Array
 from ..settings import NetworkSettings
 from .ports import complex_ports, vector_ports
@@ -38,8 +39,8 @@ class _Meter:
         self.latest: Frame | None = None
         self.untreated: Frame | None = None
         #: The streams' levels and the beams under which `untreated` was measured.
-        self.conditions: tuple[Array, tuple[float, ...]] | None = None
-        self.pointing = array.pointing
+        self.conditions: tuple[Array, list[Direction]] | None = None
+        self.directions = array.directions
         self.maps: Array | None = None
         self._pause = 1 / frame_rate
 
@@ -72,10 +73,10 @@ class _Meter:
         self.maps = radiation.maps() if array.has_height else None
         levels = bursts.levels(streams)
         if untreated:
-            self.untreated, self.conditions = frame, (levels, array.pointing)
+            self.untreated, self.conditions = frame, (levels, array.directions)
         elif self.conditions and not np.allclose(levels, self.conditions[0], rtol=0.1, atol=0):
             self.untreated = None
-        self.latest, self.pointing = frame, array.pointing
+        self.latest, self.directions = frame, array.directions
 
 
 class radiation_sink(gr.hier_block2):
@@ -112,7 +113,7 @@ class radiation_sink(gr.hier_block2):
 
     def _before_on_these_beams(self) -> Frame | None:
         conditions = self._meter.conditions
-        return self.before() if conditions and conditions[1] == self._meter.pointing else None
+        return self.before() if conditions and conditions[1] == self._meter.directions else None
 
     def maps(self) -> Array | None:
         """Of a panel, the latest power in the channel and in an adjacent one, by elevation and azimuth."""

@@ -18,7 +18,7 @@ from .cheapest import CURVES, CheapestSearch, check_margin
 from .flowgraphs import Signals
 from .report.verdict import headline_schemes
 from .simulation import Simulation
-from .study import as_loaded
+from .stored_sets import as_loaded
 
 
 def schemes_for(scenario: Scenario, chosen: Sequence[str] | None) -> tuple[str, ...]:

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..blocks.status_text import progress_of
-from ..datapath.codebook import Codebook, pointing_text
 from ..datapath.coefficients import CoefficientSet
-from ..errors import InputError, about, caution, keeping_cautions
+from ..errors import caution, keeping_cautions
 from ..formats.documents import document
 from ..formats.setup import Setup
 from ..learn import status as news
@@ -25,7 +24,7 @@ from ..measure.radiation import Radiation, each_user_alone, evm_percent
 from ..measure.spectra import acpr_db, carrier_aclr_db, carrier_width, occupied_bandwidth
 from ..model.antennas import VISIBLE_DEG, AntennaArray
 from ..model.ofdm import SYMBOL
-from ..model.scan import Scan, directions_text
+from ..model.scan import directions_text
 from ..model.terms import LINEAR
 from ..model.units import Array, decibels, mean_power
 from .other_beams import ASIDE_DEG, Point, aside, over_the_range, worst_of
@@ -315,33 +314,3 @@ def _costs(coefficients: CoefficientSet, array: AntennaArray) -> dict[str, int]:
 def _remark(name: str, setback: FellBack | RolledBack) -> str:
     message = progress_of(setback).message
     return f"{name}: {message}" if isinstance(setback, RolledBack) else message
-
-
-def check_fits(stored: CoefficientSet, scenario: Setup, source: str) -> None:
-    array = scenario.array
-    if (len(stored.subarrays), stored.elements) != (array.subarrays, array.elements):
-        raise InputError(
-            f"{source} is for {len(stored.subarrays)} x {stored.elements} elements, but the scenario "
-            f"has {array.subarrays} x {array.elements}; give the scenario that it was trained on"
-        )
-
-
-def as_loaded(stored: CoefficientSet, scenario: Setup, source: str) -> CoefficientSet:
-    """A stored set as the scheme `loaded`, on the scenario's own phase shifters."""
-    array = scenario.array
-    if isinstance(stored, Codebook):
-        with about(source):
-            stored = stored.entry(array.pointing)
-    check_fits(stored, scenario, source)
-    placed = stored.on_array(array)
-    held = stored.scan_deg and all(map(Scan(*stored.scan_deg).holds, array.directions))
-    moved = stored.pointing != placed.pointing and not held
-    if moved or stored.shifter_layout != placed.shifter_layout:
-        was, now = (
-            f"{pointing_text(one.pointing, array.subarrays)} and "
-            + ("a panel" if one.places else f"spacing {one.spacing}")
-            + f" with {one.phase_bits} phase bits" * bool(one.phase_bits)
-            for one in (stored, placed)
-        )
-        caution(f"{source} was trained for beams at {was}, and is measured at the scenario's {now}")
-    return replace(placed, scheme="loaded")

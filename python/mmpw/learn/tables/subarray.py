@@ -37,6 +37,7 @@ _LEAST_SHARE = 2e-4
 #: The amplifiers are modelled again once the error has moved by this factor.
 _MOVED = 4
 #: Under a scan range, so many earlier captures count too, unless their error was so many times as high.
+#: Nor do they once the error has risen by _MOVED, for the amplifiers are then no longer the same.
 _MOST_EARLIER, _STALE = 36, 12
 
 
@@ -96,6 +97,9 @@ class SubarrayLearner:
         self._untreated, self.emphasis, self._room = untreated, emphasis, room
         self._full_scale, self._checkpoint = full_scale or np.inf, checkpoint
         self._mixing = Mixing.none(len(untreated[0].sent))
+        #: Captures on other beams, each with its core and error. They outlast a training, or
+        #: tracking would fit the few beams of one capture at the cost of all others.
+        self._earlier: list[tuple[Misses, Core, float]] = []
         self.forget()
 
     def forget(self) -> None:
@@ -104,21 +108,23 @@ class SubarrayLearner:
         self._of_chosen: Curvatures | None = None
         self._of_candidates: Curvature | None = None
         self._modelled_at = 0.0
-        self._earlier: list[tuple[Misses, Core, float]] = []
 
     def observe(self, step: Step, result: Seen) -> None:
         """What a step led to, whether that is kept or not."""
         self._mixing = step.objective.mixing_after(result.core, result.misses)
-        if self.following.neighbours.size:
-            self._earlier += [(one, result.core, result.error) for one in result.misses]
-            del self._earlier[: -_MOST_EARLIER - len(result.misses)]
+        self.remember(result)
+
+    def remember(self, seen: Seen) -> None:
+        if self.emphasis.beams_move:
+            self._earlier += [(one, seen.core, seen.error) for one in seen.misses]
+            del self._earlier[: -_MOST_EARLIER - len(seen.misses)]
 
     def step(
         self, seen: Seen, share: float, choose: Choose, budget: Budget, loudest: float = 0
     ) -> Step:
         """`share` of the way. The tables reach as far as a stream's peak of `loudest` needs."""
         if choose is Choose.FIRST_STAGE:
-            self._mixing = Mixing.none(len(seen.core.weights))
+            self._mixing, self._earlier = Mixing.none(len(seen.core.weights)), []
         misses, sent, (error, passed_on) = seen.misses, seen.core, seen.errors
         if not self._amplifiers or not error / _MOVED < self._modelled_at < error * _MOVED:
             self._amplifiers = Amplifiers.fitted(seen.updates, self._untreated, self.emphasis)
@@ -128,7 +134,9 @@ class SubarrayLearner:
         most = min(MOST_EXPANSION * max(peak, loudest), self._full_scale)
         limiter = Limiter(most, sent.lanes == 1 and budget.converters < len(sent.weights))
         earlier = [
-            one[:2] for one in self._earlier if one[1] is not sent and one[2] < _STALE * error
+            one[:2]
+            for one in self._earlier
+            if one[1] is not sent and error / _MOVED < one[2] < _STALE * error
         ]
         objective = Objective(misses, sent, self._amplifiers, limiter, share, self._mixing, earlier)
         error = measured_errors(objective.misses)[0]

@@ -110,7 +110,11 @@ class TableLearner:
         cores = [replace(c, weights=c.weights[own], following=c.following[own]) for c in cores]
         budget = Budget(last.cost.rf_chains, 0)
         shares = [size] * len(cores)
-        steps = self._steps(self._seen(cores, updates), shares, Choose.NOTHING, budget, loudest)
+        steps = self._steps(
+            seen := self._seen(cores, updates), shares, Choose.NOTHING, budget, loudest
+        )
+        for learner, own in zip(self._learners, seen):
+            learner.remember(own)
         made = self._set([step.core for step in steps]).pointed(last.pointing).subarrays
         change, by_noise = np.max([(step.gain, step.by_noise) for step in steps], axis=0)
         return replace(last, subarrays=made), float(change), float(by_noise) / size**2
