@@ -134,9 +134,9 @@ class SubarrayLearner:
         most = min(MOST_EXPANSION * max(peak, loudest), self._full_scale)
         limiter = Limiter(most, sent.lanes == 1 and budget.converters < len(sent.weights))
         earlier = [
-            one[:2]
-            for one in self._earlier
-            if one[1] is not sent and error / _MOVED < one[2] < _STALE * error
+            (one, core)
+            for one, core, then in self._earlier
+            if core is not sent and error / _MOVED < then < _STALE * error
         ]
         objective = Objective(misses, sent, self._amplifiers, limiter, share, self._mixing, earlier)
         error = measured_errors(objective.misses)[0]

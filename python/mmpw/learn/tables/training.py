@@ -110,9 +110,8 @@ class TableLearner:
         cores = [replace(c, weights=c.weights[own], following=c.following[own]) for c in cores]
         budget = Budget(last.cost.rf_chains, 0)
         shares = [size] * len(cores)
-        steps = self._steps(
-            seen := self._seen(cores, updates), shares, Choose.NOTHING, budget, loudest
-        )
+        seen = self._seen(cores, updates)
+        steps = self._steps(seen, shares, Choose.NOTHING, budget, loudest)
         for learner, own in zip(self._learners, seen):
             learner.remember(own)
         made = self._set([step.core for step in steps]).pointed(last.pointing).subarrays
@@ -122,9 +121,8 @@ class TableLearner:
     def _from_nothing(self, budget: Budget, all_converters: bool) -> list[Seen]:
         seen = self._seen(self._idle(budget.per_antenna), self._untreated)
         sizes, most = [StepSize(self._worse) for _ in seen], self._settings.tuning.max_steps
-        for number in range(
-            max(min(most, _MOST_SCAN_STEPS) if self._scans else most, len(_CHOICES))
-        ):
+        most = min(most, _MOST_SCAN_STEPS) if self._scans else most
+        for number in range(max(most, len(_CHOICES))):
             choose = _CHOICES[min(number, len(_CHOICES) - 1)]
             # Weights that follow the beams show their worth only after some steps.
             if self._scans and choose is Choose.CONVERTERS:
