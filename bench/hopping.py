@@ -9,7 +9,7 @@ from typing import Any
 import flowgraphs
 import numpy as np
 import pmt
-from cases import LENGTH, Case, agree
+from cases import LENGTH, Case, Rate, agree
 from gnuradio import blocks, gr, mmpw
 from gnuradio.mmpw.learn.tables.following import Following
 from gnuradio.mmpw.model.scan import Scan, pointing_of
@@ -58,4 +58,9 @@ def cases(scenario: mmpw.Scenario) -> Iterator[Case]:
         flowgraphs.streaming(partial(sources, hops), lambda: [mmpw.transmitter(chosen)])
         for hops in (tags, [])
     )
-    yield Case("hopping_vs_steady", hopping, steady, 0.9)
+    yield Case("hopping_vs_steady", partial(_best_of, hopping), partial(_best_of, steady), 0.9)
+
+
+def _best_of(rate: Rate) -> float:
+    """A busy host takes more from a single run than hopping does."""
+    return max(rate() for _ in range(3))

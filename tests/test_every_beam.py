@@ -8,6 +8,7 @@ import pytest
 from gnuradio import gr, mmpw
 from gnuradio.mmpw.learn import verdict
 from gnuradio.mmpw.learn.session import Session
+from gnuradio.mmpw.measure.radiation import Radiation
 from gnuradio.mmpw.measure.spectra import aclr_db
 from gnuradio.mmpw.model.scan import Scan
 from gnuradio.mmpw.modelling.curve import CurveFitter
@@ -72,6 +73,19 @@ def test_the_verdict_is_the_worst_over_the_range_and_names_the_beams():
     assert len(study.plots()["scan"].figure.axes[0].texts) == 7 * 3
 
 
+def test_where_beams_move_an_echo_is_no_distortion():
+    array, stream = mmpw.AntennaArray.uniform(1, 2), mmpw.Ofdm().streams(1, 1, 1)
+    error = noise(0, 2, stream.shape[1], size=1e-3 / 2)
+    outputs = (stream + 0.1 * np.roll(stream, 3) + error).astype(np.complex64)
+    fixed, moving = (
+        Radiation.measure(one, stream, outputs, benches.BANDWIDTH).figures(0, (-60, 60))[
+            "beam_nmse_db"
+        ]
+        for one in (array, replace(array, scan=Scan(-9, 9, 0, 0)))
+    )
+    assert fixed > -23 and moving == pytest.approx(-63.5, abs=1)
+
+
 def test_with_no_range_one_line_says_what_is_left_15_degrees_away():
     keys = FOUR | DIPOLES | {"array.beams_deg": [10]}
     study = mmpw.simulate(None, "ff-refined", overrides=keys)
@@ -84,7 +98,9 @@ def test_with_no_range_one_line_says_what_is_left_15_degrees_away():
     left_db = min(one.schemes["loaded"].figures["aclr_margin_db"] for one in sides)
     assert figures["aside"]["aclr_margin_db"] == pytest.approx(left_db, abs=0.5)
     assert left_db < figures["aclr_margin_db"] - 5
-    assert f"15° away, ff-refined's margin of {figures['aclr_margin_db']:+.1f} dB is" in said(study)
+    assert f"15° away, ff-refined has {figures['aside']['aclr_margin_db']:+.1f} dB left" in said(
+        study
+    )
 
 
 @pytest.mark.slow

@@ -27,21 +27,19 @@ void follow_beams(const subarray_tables& tables, const sample* shifters, int fir
 {
     const int width = tables.converters, shared = width - 1;
     const int elements = tables.weights.size() / width, count = tables.neighbours.size() / elements;
-    for (int n = 0; n < elements; ++n) {
-        const sample own = shifters[first + n];
-        out[n * width] = tables.weights[n * width];
-        for (int r = 0; r < shared; ++r) {
-            sample sum = tables.weights[n * width + 1 + r];
-            for (int m = n * count; m < (n + 1) * count; ++m) {
-                const sample other = shifters[tables.neighbours[m]];
-                const float cosine = other.real() * own.real() + other.imag() * own.imag();
-                const float sine = other.imag() * own.real() - other.real() * own.imag();
-                const sample* gains = &tables.following[2 * m * shared + r];
-                sum += cosine * gains[0] + sine * gains[shared];
-            }
-            out[n * width + 1 + r] = sum;
+    std::copy(tables.weights.begin(), tables.weights.end(), out);
+    const sample* gains = tables.following.data();
+    // Neighbours go outermost, so that no sum waits for its last addition.
+    for (int m = 0; m < count; ++m)
+        for (int n = 0; n < elements; ++n) {
+            const sample own = shifters[first + n],
+                         other = shifters[tables.neighbours[n * count + m]];
+            const float cosine = other.real() * own.real() + other.imag() * own.imag();
+            const float sine = other.imag() * own.real() - other.real() * own.imag();
+            const sample* pair = gains + 2 * (n * count + m) * shared;
+            for (int r = 0; r < shared; ++r)
+                out[n * width + 1 + r] += cosine * pair[r] + sine * pair[shared + r];
         }
-    }
 }
 
 std::vector<sample> precoding(const std::vector<double>& places,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..datapath.coefficients import CoefficientSet
 from ..fitting.least_squares import STEADY
+from ..measure.linear_response import less_linear
 from ..measure.spectra import aclr_db, band_powers, worse_side_db
 from ..model import bursts
 from ..model.units import Array, decibels, mean_power
@@ -14,8 +15,11 @@ from ..paper.dpd import Observation
 from .brief import Brief
 from .drive_fit import beam_weight
 from .status import Heard, Observed
-from .target_drives import AlignedCapture, DriveUpdates, update_of
+from .target_drives import AlignedCapture, DriveUpdates, crosstalk_streams, update_of
 from .verdict import Figures, Residual, band_samples, beside, furthest_db
+
+#: With users, an antenna's error is judged without the linear leak of so many neighbours.
+_NEAREST = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +56,13 @@ def of_outputs(
         scale = 1 / (mean_power(stream) * covered[:, STEADY].mean())
         # Tables leave alone what differs between the antennas within the channel.
         judged = residual.mean(axis=0, keepdims=True) if made_by.tables else residual
+        if brief.array.users or (brief.array.scan and made_by.tables):
+            # And the linear response, where it changes with the beams or the users.
+            inputs = [
+                k,
+                *(crosstalk_streams(brief.array, k)[:_NEAREST] if brief.array.users else ()),
+            ]
+            judged = less_linear(judged, streams[inputs][:, STEADY])
         errors[k] += scale * len(residual) * mean_power(judged).mean()
         bands[k] += scale * band_powers(residual, bandwidth)
         radiated += len(heard) * band_powers(stream, bandwidth) / mean_power(stream)

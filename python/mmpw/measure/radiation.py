@@ -6,16 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..fitting.least_squares import correlate, project
 from ..model.antennas import MAP_DEG, VISIBLE_DEG, AntennaArray
 from ..model.band_coupling import filtered
 from ..model.ofdm import Ofdm
 from ..model.units import Array, decibels, distortion, linear_gain, mean_power
+from .linear_response import TAPS, gains_of, less_linear, linear_parts
 from .spectra import band_covariances, band_powers, worse_side_db
 
 #: Noise is known only so well, so no power is taken to lie further below it.
 _NOISE_LEFT = 0.02
-_USER_TAPS = (-12, -8, -5, -2, 0, 2, 5, 8, 12, 16, 21, 26, 31)
 
 
 class Pattern(NamedTuple):
@@ -34,7 +33,8 @@ class Radiation:
     array: AntennaArray
     #: For each stream in turn, its least-squares part at each element that sends it, at unit power.
     wanted: Array
-    #: For each stream, the covariance of what is left.
+    #: For each stream, the covariance of what is left. Where beams or users move, that is without
+    #: the linear response, which changes with them and is left to the receiver.
     distortion: tuple[Array, ...]
     channel: Array
     adjacent: Array
@@ -52,12 +52,12 @@ class Radiation:
         for k, stream in enumerate(() if array.users else streams):
             own = outputs[array.members(k)].astype(complex)
             wanted.append(linear_gain(own, stream) * np.sqrt(mean_power(stream)))
-            rest = distortion(own, stream)
-            covariances.append(rest @ rest.conj().T / len(stream))
+            rest = less_linear(own, stream[None]) if array.scan else distortion(own, stream)
+            covariances.append(rest @ rest.conj().T / rest.shape[1])
         if array.users:
-            gains = project(correlate(outputs, streams), correlate(streams))
-            wanted = list((gains * np.sqrt(mean_power(streams))).T)
-            covariances = [correlate(outputs - gains @ streams)] * len(streams)
+            wanted = list((gains_of(outputs, streams) * np.sqrt(mean_power(streams))).T)
+            rest = less_linear(outputs, streams).astype(complex)
+            covariances = [rest @ rest.conj().T / rest.shape[1]] * len(streams)
         lower, channel, upper = bands = band_covariances(outputs, bandwidth)
         totals = np.trace(bands, axis1=1, axis2=2).real
         # A lossless antenna radiates all that does not come back.
@@ -144,11 +144,8 @@ def each_user_alone(received: Array, streams: Array) -> tuple[Array, Array]:
 
     Those reach it through a linear filter, which is the precoder's doing and no distortion.
     """
-    taps = np.array([np.roll(stream, delay) for stream in streams for delay in _USER_TAPS])
-    gains = project(correlate(received, taps), correlate(taps), 1e-8).astype(np.complex64)
-    others = (
-        gains * (1 - np.eye(len(streams), dtype=np.float32)).repeat(len(_USER_TAPS), 1)
-    ) @ taps
+    gains, taps = linear_parts(received, streams)
+    others = (gains * (1 - np.eye(len(streams), dtype=np.float32)).repeat(len(TAPS), 1)) @ taps
     alone = received - others
     return alone, decibels(np.maximum(mean_power(others) / mean_power(alone), 1e-15))
 

@@ -20,6 +20,7 @@ from ..learn.tables.budget import Budget
 from ..learn.verdict import NOTABLE_LOSS_DB
 from ..measure import limits
 from ..measure.limits import Limits, equalised_error_percent, equalised_evm_percent
+from ..measure.linear_response import equalised
 from ..measure.radiation import Radiation, each_user_alone, evm_percent
 from ..measure.spectra import acpr_db, carrier_aclr_db, carrier_width, occupied_bandwidth
 from ..model.antennas import VISIBLE_DEG, AntennaArray
@@ -153,10 +154,13 @@ class Study(ABC):
         with keeping_cautions(self.cautions):
             radiation, outputs = self._radiated(coefficients)
         beams, interference_db = self._received(array, outputs)
+        moving = array.scan or array.users
+        shown = list(map(equalised, beams, self.streams)) if moving else beams
         subarrays: list[dict[str, Any]] = [
             {
                 **radiation.figures(k, network.sector_deg, network.sector_elevation_deg),
-                "evm_percent": scenario.ofdm and evm_percent(beam, self.streams[k], scenario.ofdm),
+                "evm_percent": scenario.ofdm
+                and evm_percent(shown[k], self.streams[k], scenario.ofdm),
                 "evm_3gpp_percent": self._equalised_evm(k, beam),
             }
             for k, beam in enumerate(beams)
@@ -197,7 +201,7 @@ class Study(ABC):
         toward = array.steering([azimuth, self.side_angle_deg], elevation)[:, own]
         beam, side = toward.astype(np.complex64) @ outputs[own]
         return Measured(
-            coefficients, radiation, beams[0] if array.users else beam, side, figures, points
+            coefficients, radiation, shown[0] if moving else beam, side, figures, points
         )
 
     def look_aside(self, names: Iterable[str]) -> None:

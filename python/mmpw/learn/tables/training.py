@@ -27,6 +27,8 @@ _WORSE = 1.1
 _SETTLED, _SMALL_SHARE = 4, 0.05
 #: A short last step averages the receiver's noise over two captures. Under a scan range many do.
 _AVERAGING = 0.5
+#: Each keeps some 150 MB from step to step. With more than this, they work it out anew.
+_MOST_REMEMBERING = 24
 #: Under a scan range, each step is heard on so many new beams, which also tell less of its worth.
 #: The first step has no weights yet to go by, and the last only says whether it did harm.
 _FIRST_BEAMS, _BEAMS, _LAST_BEAMS, _WORSE_ON_NEW_BEAMS, _MOST_SCAN_STEPS = 12, 11, 5, 2, 6
@@ -183,7 +185,10 @@ class TableLearner:
         loudest: float = 0,
     ) -> list[Step]:
         def step(learner: SubarrayLearner, own: Seen, share: float) -> Step:
-            return learner.step(own, share, choose, budget, loudest)
+            found = learner.step(own, share, choose, budget, loudest)
+            if len(self._learners) > _MOST_REMEMBERING:
+                learner.forget()
+            return found
 
         return side_by_side(step, self._learners, seen, shares)
 

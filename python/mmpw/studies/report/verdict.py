@@ -118,7 +118,8 @@ def beams(study: Study) -> list[str]:
             f"In degrees of azimuth:elevation, {worst}."
         )
     left = ", and ".join(
-        f"{name}'s margin of {one['aclr_margin_db']:+.1f} dB is {one['aside']['aclr_margin_db']:+.1f}"
+        f"{name} has {one['aside']['aclr_margin_db']:+.1f} dB left "
+        f"of its margin of {one['aclr_margin_db']:+.1f}"
         for name, one in every.items()
         if "aside" in one
     )
