@@ -89,7 +89,7 @@ parameters:
   options: ['1', '2']
   hide: ${ 'all' if scenario else 'none' if polarisations > 1 else 'part' }
 - id: users
-  label: Users (0 for a beam on each subarray)
+  label: Users
   dtype: int
   default: '0'
   hide: ${ 'all' if scenario else 'none' if users else 'part' }

@@ -135,7 +135,8 @@ def test_two_users_distortion_forms_beams_of_its_own():
     assert mixing_directions(study)[:, 0] == pytest.approx(products)
     adjacent = study.schemes["none"].radiation.pattern(0, [*products, 21, 45]).adjacent
     assert adjacent[:2].min() > 10 * adjacent[2:].max()
-    assert study.plots()["distortion_beams"].figure.axes[0].lines
+    drawn = study.plots()["distortion_beams"].figure.axes[0].lines[1].get_ydata()
+    assert drawn[90 + round(products[1])] > drawn[90 + 45] + 10
 
 
 @pytest.mark.slow

@@ -22,7 +22,9 @@ def gains_of(rows: Array, basis: Array) -> Array:
 
 def linear_parts(rows: Array, streams: Array) -> tuple[Array, Array]:
     """The rows' gains by streams and taps, and those taps' signals, as if the streams repeated."""
-    taps = np.array([np.roll(stream, delay) for stream in streams for delay in TAPS], rows.dtype)
+    taps: Array = np.array(
+        [np.roll(stream, delay) for stream in streams for delay in TAPS], rows.dtype
+    )
     return gains_of(rows[:, INNER], taps[:, INNER]).astype(rows.dtype), taps
 
 

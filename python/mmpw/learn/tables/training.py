@@ -114,8 +114,8 @@ class TableLearner:
         shares = [size] * len(cores)
         seen = self._seen(cores, updates)
         steps = self._steps(seen, shares, Choose.NOTHING, budget, loudest)
-        for learner, own in zip(self._learners, seen):
-            learner.remember(own)
+        for learner, heard in zip(self._learners, seen):
+            learner.remember(heard)
         made = self._set([step.core for step in steps]).pointed(last.pointing).subarrays
         change, by_noise = np.max([(step.gain, step.by_noise) for step in steps], axis=0)
         return replace(last, subarrays=made), float(change), float(by_noise) / size**2

@@ -4,7 +4,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ....model.antennas import MAP_DEG
+from ....measure.radiation import Radiation
+from ....model.antennas import VISIBLE_DEG
 from ....model.units import Array, decibels
 from ...study import Study
 from ..verdict import headline_schemes
@@ -67,14 +68,13 @@ def distortion_beams(study: Study) -> Plot | None:
     if not array.users:
         return None
     figure, (panel,) = panels(height=4.5)
-    levels = {
-        name: decibels(np.nan_to_num(one.radiation.maps()).max(axis=1))
-        for name, one in study.schemes.items()
-    }
+    levels = {name: _toward_users(one.radiation) for name, one in study.schemes.items()}
     channel = next(iter(levels.values()))[0]
-    panel.plot(MAP_DEG, channel - channel.max(), "k", linewidth=1, label="in the channel")
+    panel.plot(VISIBLE_DEG, channel - channel.max(), "k", linewidth=1, label="in the channel")
     for name, (_, adjacent) in levels.items():
-        panel.plot(MAP_DEG, adjacent - channel.max(), **line(name) | {"label": f"adjacent, {name}"})
+        panel.plot(
+            VISIBLE_DEG, adjacent - channel.max(), **line(name) | {"label": f"adjacent, {name}"}
+        )
     for n, (azimuth, _) in enumerate(array.directions):
         panel.axvline(azimuth, label="a user" * (n == 0), **DOTTED)
     if len(mixed := mixing_directions(study)):
@@ -85,10 +85,16 @@ def distortion_beams(study: Study) -> Plot | None:
     panel.margins(y=0.1)
     legend_beside(panel)
     caption = (
-        "The most at any elevation. An amplifier mixes the users' signals, and each product of users i, "
-        "j and k leaves as a beam of its own, toward the phase slope of i plus that of j less that of k."
+        "The most at any user's elevation. An amplifier mixes the users' signals, and each product of "
+        "users i, j and k leaves as a beam of its own, with the phase slopes of i plus j less k."
     )
     return Plot("distortion_beams", "Where the distortion goes", caption, figure)
+
+
+def _toward_users(radiation: Radiation) -> Array:
+    """In dB against azimuth: the power in the channel, and in an adjacent one."""
+    patterns = map(radiation.pattern, range(radiation.array.streams))
+    return decibels(np.nan_to_num([(one.channel, one.adjacent) for one in patterns]).max(axis=0))
 
 
 def mixing_directions(study: Study) -> Array:
