@@ -31,7 +31,8 @@ def linear_parts(rows: Array, streams: Array) -> tuple[Array, Array]:
 def less_linear(rows: Array, streams: Array) -> Array:
     """Shorter by the taps' reach."""
     gains, taps = linear_parts(rows, streams)
-    return (rows - gains @ taps)[:, INNER]
+    left: Array = rows - gains @ taps
+    return left[:, INNER]
 
 
 def equalised(row: Array, stream: Array) -> Array:
