@@ -12,15 +12,17 @@ from .least_squares import STEADY, correlate, project
 _TAPS = tuple(Term(delay=delay) for delay in (0, 1, -1))
 #: A stream is a copy if no more than this share of its power is its own.
 _COPY = 1e-4
+#: A smaller shared part is taken for chance. Left to the gain, it would make that jitter.
+_CHANCE = 0.01
 
 
 def shared_part(stream: Array, others: Array, carried_by: Array | None = None) -> Array:
     """Of each of `others`, a short filter of `stream`: or that same filter of `carried_by`."""
     own = term_values(_TAPS, stream)
     filters = project(correlate(others[:, STEADY], own[:, STEADY]), correlate(own[:, STEADY]))
-    return filters.astype(np.complex64) @ (
-        own if carried_by is None else term_values(_TAPS, carried_by)
-    )
+    filters = filters.astype(np.complex64)
+    filters[mean_power(filters @ own) < _CHANCE * mean_power(others)] = 0
+    return filters @ (own if carried_by is None else term_values(_TAPS, carried_by))
 
 
 def are_copies(others: Array, left: Array) -> Array:
