@@ -156,6 +156,8 @@ def test_weights_that_make_up_for_other_beams_are_not_taken_for_frozen_feedback(
     turned, left = chosen.pointed((40, -30, 5, 5)), noise(2, 20000, size=1e-4)
     before, after = ((verdict.Residual(s, left, one.phase_shifters),) for one in (chosen, turned))
     assert verdict.response(chosen, before, turned, after) is None
+    # Traffic that keeps its own beams overrules those that a set is sent with.
+    assert verdict.response(chosen, before, turned, before) is None
     assert (
         verdict.response(chosen, before, following_set(bypass=True).as_it_runs(), before)
         < verdict.FROZEN

@@ -190,10 +190,6 @@ class CoefficientSet:
         places = np.array(self.places or [(self.spacing * n, 0) for n in range(size)])
         return phase_shifters(places, self.pointing, self.phase_bits)
 
-    def tables_on_its_beams(self, k: int) -> Tables:
-        """Subarray k's, with the weights that they have there."""
-        return self.tables[k].under(self.phase_shifters, k * self.elements)
-
     @cached_property
     def datapath(self) -> DataPath:
         """The same transmitter as a graph, which `plan_of` lays out flat again."""

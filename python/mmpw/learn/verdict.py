@@ -122,9 +122,9 @@ def response(
     shares = []
     for k, pair in enumerate(zip(before, after)):
         along, doubt = [], 0.0
-        for streams, samples, _ in pair:
+        for streams, samples, shifters in pair:
             streams, samples = streams[:, :_TRIAL_SAMPLES], samples[:_TRIAL_SAMPLES][STEADY]
-            change = _mean_chain(new, k, streams) - _mean_chain(old, k, streams)
+            change = np.subtract(*(_mean_chain(one, k, streams, shifters) for one in (new, old)))
             change = distortion(change[STEADY], streams[k, STEADY])
             energy = len(change) * mean_power(change) + 1e-300
             along.append(np.vdot(change, samples).real / energy)
@@ -134,9 +134,13 @@ def response(
     return min(shares, default=None)
 
 
-def _mean_chain(coefficients: CoefficientSet, k: int, streams: Array) -> Array:
+def _mean_chain(
+    coefficients: CoefficientSet, k: int, streams: Array, shifters: Array | None
+) -> Array:
+    """Under the `shifters` that were in effect, since live traffic overrules a set's own beams."""
     if coefficients.tables:
-        tables = coefficients.tables_on_its_beams(k)
+        shifters = coefficients.phase_shifters if shifters is None else shifters
+        tables = coefficients.tables[k].under(shifters, k * coefficients.elements)
         return tables.weights.mean(axis=0).astype(np.complex64) @ tables.run(streams)
     gains = coefficients.subarrays[k].gains().mean(axis=0).astype(np.complex64)
     return gains @ coefficients.term_values(k, streams)
