@@ -71,7 +71,8 @@ def test_apply_gives_what_train_sent_and_the_report_is_written(arguments, tmp_pa
     in_process(
         capsys, "apply", stored, tmp_path / "s.sigmf-meta", "--drives", "--out", tmp_path / "u"
     )
-    sent = recording(out / "captures" / f"{results['captures']:03}-drives.sigmf-meta")
+    # The last two captures are of the beams to either side.
+    sent = recording(out / "captures" / f"{results['captures'] - 2:03}-drives.sigmf-meta")
     applied = recording(tmp_path / "u.sigmf-meta")
     assert applied.shape[1] == 2 * s.shape[1]
     assert reference.error_db(applied[:, 500:][:, : s.shape[1]], np.roll(sent, -500, 1)) < -120

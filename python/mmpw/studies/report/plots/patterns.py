@@ -37,13 +37,13 @@ def maps(study: Study) -> Plot | None:
     (left, right) = network.sector_deg
     (low, high) = array.sector_heights(network.sector_elevation_deg)
     for panel, (title, level, colours, span) in zip(axes, shown):
+        panel.grid(False)
         picture = panel.pcolormesh(MAP_DEG, MAP_DEG, level - peak, cmap=colours, clim=span)
         figure.colorbar(picture, label="dB, strongest beam = 0")
         panel.plot([left, right, right, left, left], [low, low, high, high, low], "w--", lw=1)
         panel.plot(*zip(*array.directions), "+", color="#56B4E9", markersize=9)
         panel.set(title=title, xlabel="Azimuth (degrees)", ylabel="Elevation (degrees)")
         panel.set(xticks=range(-90, 91, 30), yticks=range(-90, 91, 30))
-        panel.grid(False)
     for unused in axes[len(shown) :]:
         unused.set_visible(False)
     both = ", in both polarisations" * (array.polarisations == 2)
