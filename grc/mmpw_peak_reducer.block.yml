@@ -11,6 +11,11 @@ parameters:
   label: Network
   dtype: raw
   default: mmpw.default.network
+- id: carriers
+  label: Carriers
+  dtype: raw
+  default: '[]'
+  hide: part
 inputs:
 - domain: stream
   dtype: complex
@@ -22,13 +27,17 @@ asserts:
 - ${ isinstance(network, mmpw.NetworkSettings) }
 templates:
   imports: from gnuradio import mmpw
-  make: mmpw.peak_reducer(${peak}, ${network}.bandwidth)
+  make: mmpw.peak_reducer(${peak}, ${network}.bandwidth, ${carriers})
   callbacks:
   - set_peak(${peak})
 documentation: |
   Brings a stream's peaks down to an amplitude, so that the amplifier can be driven harder. The
   error that this makes stays inside the channel, whose width comes from the Network Settings.
   It costs EVM, and no ACLR.
+
+  If the stream has carriers with a gap between them, list them, or the error fills the gap. Each is
+  (centre, width) as fractions of the sample rate, as in [(-0.08, 0.04), (0.08, 0.04)]. A third
+  number is its power against the others'.
 
   Put it before the Transmitter, and give the Trainer its output as the stream.
 file_format: 1

@@ -10,7 +10,8 @@ from gnuradio.mmpw.datapath import splines
 from gnuradio.mmpw.fitting.group_selection import GroupProblem, Selection
 from gnuradio.mmpw.learn.session import Session
 from gnuradio.mmpw.learn.tables.budget import table_budget
-from gnuradio.mmpw.measure.spectra import aclr_db, carrier_aclr_db, carrier_width
+from gnuradio.mmpw.measure.carriers import carrier_aclr_db
+from gnuradio.mmpw.measure.spectra import aclr_db, carrier_width
 from gnuradio.mmpw.studies.bench_study import bench_schemes
 from gnuradio.mmpw.studies.flowgraphs import running
 from gnuradio.mmpw.studies.simulation import coupler_plant

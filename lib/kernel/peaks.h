@@ -1,4 +1,4 @@
-// Peak reduction: a pulse that stays within the channel is taken off each peak.
+// Peak reduction: a pulse that stays within the carriers is taken off each peak.
 #pragma once
 
 #include <gnuradio/mmpw/api.h>
@@ -11,7 +11,8 @@ class MMPW_API peak_canceller
 {
 public:
     //! \param bandwidth of the channel, as a fraction of the sample rate
-    peak_canceller(double peak, double bandwidth);
+    //! \param carriers if none are given, one fills the channel
+    peak_canceller(double peak, double bandwidth, std::vector<carrier> carriers = {});
 
     void set_peak(double peak);
     //! By how many samples the output is late.
@@ -23,9 +24,8 @@ private:
     void cancel(sample* at) const;
 
     float d_peak = 0;
-    int d_half, d_latency;
-    std::vector<float> d_pulse;
-    std::vector<sample> d_line;
+    int d_half = 0, d_latency;
+    std::vector<sample> d_pulse, d_line;
     std::size_t d_now;
 };
 

@@ -89,5 +89,11 @@ def check_kinds(call: str, **arguments: tuple[Any, ...]) -> None:
         raise WrongKind(f"{call}({', '.join(arguments)}): {'; '.join(wrong)}")
 
 
+def listed(noun: str, numbers: Iterable[object]) -> str:
+    """As "coupler 2", or "couplers 0, 1 and 3"."""
+    *first, last = map(str, numbers)
+    return f"{noun}s {', '.join(first)} and {last}" if first else f"{noun} {last}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"

@@ -99,6 +99,8 @@ class NetworkSettings:
     sector_elevation_deg: tuple[float, float] | None = None
     tuning: Tuning = field(default_factory=Tuning)
     hardware: Hardware = field(default_factory=Hardware)
+    #: The width that the feedback's receiver hears, like `bandwidth`. By default captures show it.
+    heard_bandwidth: float | None = None
 
     @property
     def emphasis_db(self) -> float:
@@ -120,6 +122,8 @@ class NetworkSettings:
         most_db = MAX_ADJACENT_WEIGHT_DB
         check_range("adjacent_weight_db", self.adjacent_weight_db, -most_db, most_db)
         check_range("bandwidth over sample rate", self.bandwidth, 0.002, 0.9)
+        if self.heard_bandwidth is not None:
+            check_range("heard_bandwidth over sample rate", self.heard_bandwidth, self.bandwidth)
         for name, least in (("rf_chains", 1), ("multipliers", 0)):
             if (budget := getattr(self, name)) is not None and budget < least:
                 raise InputError(

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gnuradio/mmpw/api.h>
+#include <gnuradio/mmpw/values.h>
 #include <gnuradio/sync_block.h>
 
 namespace gr::mmpw
@@ -17,6 +18,8 @@ public:
 
     //! \param bandwidth of the channel, as a fraction of the sample rate
     static sptr make(double peak, double bandwidth);
+    //! The error stays within the carriers, and out of the gaps between them.
+    static sptr make_for_carriers(double peak, double bandwidth, const std::vector<carrier>& carriers);
 
     virtual void set_peak(double peak) = 0;
     virtual int latency() const = 0;

@@ -166,6 +166,12 @@ struct amplifier_bank {
     std::vector<float> max_input;     //!< one for each amplifier
 };
 
+//! One of a stream's carriers. Its place and its channel's width are fractions of the sample rate.
+struct carrier {
+    double centre, width;
+    double power = 1; //!< against the other carriers'
+};
+
 //! What a beam combiner puts on each of its outputs.
 enum class combining {
     beams,     //!< output k: subarray k toward angle k

@@ -14,6 +14,9 @@ namespace py = pybind11;
 using namespace py::literals;
 using sample_array = py::array_t<sample, py::array::c_style | py::array::forcecast>;
 
+//! Each a centre and a width, and perhaps a power.
+using carrier_rows = std::vector<std::vector<double>>;
+
 void bind_values(py::module_& module);
 void bind_kernels(py::module_& module);
 void bind_learning(py::module_& module);
@@ -24,6 +27,7 @@ void bind_blocks(py::module_& module);
 std::vector<sample> to_samples(py::handle values);
 std::vector<term> to_terms(py::handle terms);
 std::vector<channel_change> to_changes(py::handle channels);
+std::vector<carrier> to_carriers(const carrier_rows& rows);
 subarray_tables to_tables(py::handle tables);
 py::dict fields_of(const subarray_tables& tables);
 coefficient_set to_set(py::handle set);

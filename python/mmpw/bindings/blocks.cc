@@ -205,8 +205,11 @@ void bind_blocks(py::module_& module)
         .def("limited_samples", &drive_limiter::limited_samples);
 
     block_class<peak_reducer, gr::sync_block>(module, "peak_reducer",
-                                              "Brings a stream's peaks down, within its channel.")
-        .def(py::init(&peak_reducer::make), "peak"_a, "bandwidth"_a)
+                                              "Brings a stream's peaks down, within its carriers.")
+        .def(py::init([](double peak, double bandwidth, const carrier_rows& carriers) {
+                 return peak_reducer::make_for_carriers(peak, bandwidth, to_carriers(carriers));
+             }),
+             "peak"_a, "bandwidth"_a, "carriers"_a = carrier_rows())
         .def("set_peak", &peak_reducer::set_peak, "peak"_a, unlocked())
         .def("latency", &peak_reducer::latency);
 

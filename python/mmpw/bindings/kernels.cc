@@ -65,9 +65,9 @@ sample_array change_channels(py::handle changes, const sample_array& drives)
 }
 
 //! With the latency taken out.
-py::object reduce_peaks(const sample_array& stream, double peak, double bandwidth)
+py::object reduce_peaks(const sample_array& stream, double peak, double bandwidth, const carrier_rows& carriers)
 {
-    kernel::peak_canceller canceller(peak, bandwidth);
+    kernel::peak_canceller canceller(peak, bandwidth, to_carriers(carriers));
     const py::ssize_t late = canceller.latency(), count = stream.size();
     const std::vector<sample> silence(late);
     sample_array reduced(count + late);
@@ -165,7 +165,7 @@ void bind_kernels(py::module_& module)
     module.def("limit_drives", &limit_drives, "drives"_a, "full_scale"_a, "max_power_db"_a,
                "together"_a = 1);
     module.def("change_channels", &change_channels);
-    module.def("reduce_peaks", &reduce_peaks);
+    module.def("reduce_peaks", &reduce_peaks, py::arg("stream"), py::arg("peak"), py::arg("bandwidth"), py::arg("carriers") = carrier_rows());
     py::class_<kernel::transmit_plan>(module, "TransmitPlan")
         .def(py::init([](py::handle set) { return kernel::transmit_plan(to_set(set)); }))
         .def("transmit", &transmit, "streams"_a, "out"_a = py::none());

@@ -74,6 +74,17 @@ std::vector<term> to_terms(py::handle terms)
     return result;
 }
 
+std::vector<carrier> to_carriers(const carrier_rows& rows)
+{
+    std::vector<carrier> carriers;
+    for (const std::vector<double>& row : rows) {
+        if (row.size() != 2 && row.size() != 3)
+            throw py::value_error("a carrier is (centre, width), or (centre, width, power)");
+        carriers.push_back({row[0], row[1], row.size() == 3 ? row[2] : 1});
+    }
+    return carriers;
+}
+
 std::vector<channel_change> to_changes(py::handle channels)
 {
     std::vector<channel_change> result;

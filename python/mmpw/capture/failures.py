@@ -24,6 +24,10 @@ class Frozen(BadCapture):
     """The feedback does not answer to what is sent."""
 
 
+class Changed(RunError):
+    """The amplifiers are no longer those that earlier captures were of."""
+
+
 def frozen() -> Frozen:
     remedy = "it must come live from the amplifiers that this transmitter drives"
     return Frozen("the feedback is frozen: it does not change with the predistorter", remedy)

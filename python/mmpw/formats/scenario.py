@@ -16,7 +16,7 @@ from ..model.channels import Channels
 from ..model.ofdm import OCCUPANCY, Ofdm
 from ..model.probes import Probes
 from ..model.terms import CROSSTALK, Terms
-from ..model.units import rates_differ
+from ..model.units import Array, rates_differ
 from ..settings import NetworkSettings
 from ..simulator.instruments import simulate_probes, simulated_impairments
 from ..simulator.synthetic import synthetic_bank
@@ -37,6 +37,8 @@ class Scenario(Setup):
     ofdm: Ofdm | None
     recorded: Waveforms | None = None
     cautions: tuple[str, ...] = ()
+    #: For each amplifier from a file, the drive beyond which its model saw no data.
+    fitted_peaks: Array | None = None
 
     @property
     def amplifier_description(self) -> str:
@@ -75,17 +77,20 @@ def _scenario(keys: ScenarioKeys) -> Scenario:
     setup = build_setup(keys)
     keys, array = setup.keys, setup.array
     with about("amplifiers.file" if keys.amplifiers.file else "[amplifiers]"):
-        amplifiers = _amplifiers(keys, array.size)
+        amplifiers, peaks = _amplifiers(keys, array.size)
     if eased := _eased(keys, array, amplifiers):
-        keys, amplifiers = eased, _amplifiers(eased, array.size)
+        keys, amplifiers = eased, _amplifiers(eased, array.size)[0]
     with about("[coupling] with amplifiers.reverse_gain_db"):
         CoupledArray(amplifiers, array.paths)
     errors = keys.array.gain_error_db, keys.array.phase_error_deg, keys.array.seed
     amplifiers = amplifiers.with_drive_errors(*errors)
-    return Scenario(keys, array, amplifiers, setup.terms, setup.network, setup.ofdm, setup.recorded)
+    peaks = peaks if amplifiers.drive_errors is None else peaks / np.abs(amplifiers.drive_errors)
+    known = setup.terms, setup.network, setup.ofdm, setup.recorded
+    return Scenario(keys, array, amplifiers, *known, (), peaks if keys.amplifiers.file else None)
 
 
-def _amplifiers(keys: ScenarioKeys, count: int) -> AmplifierBank:
+def _amplifiers(keys: ScenarioKeys, count: int) -> tuple[AmplifierBank, Array]:
+    """And the largest drive of each as it came, whatever `max_input` says."""
     chosen = keys.amplifiers
     if chosen.file is None:
         bank = synthetic_bank(chosen.first + count, chosen.seed, chosen.long_memory)
@@ -98,7 +103,8 @@ def _amplifiers(keys: ScenarioKeys, count: int) -> AmplifierBank:
         for doubt in _doubts(bank, keys):
             caution(f"{Path(chosen.file).name} {doubt}")
     memory = chosen.memory or chosen.long_memory
-    return bank.in_array(count, chosen.first, memory, chosen.reverse_gain_db, chosen.max_input)
+    made = bank.in_array(count, chosen.first, memory, chosen.reverse_gain_db, chosen.max_input)
+    return made, bank.select(chosen.first, count).max_input
 
 
 def _eased(keys: ScenarioKeys, array: AntennaArray, bank: AmplifierBank) -> ScenarioKeys | None:

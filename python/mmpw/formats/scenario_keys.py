@@ -103,6 +103,7 @@ class ObservationKeys(Schema):
     ripple_db: Annotated[float | None, NEW] = Field(default=None, ge=0, le=12)
     notch_hz: Annotated[float | None, NEW] = Field(default=None, ge=0, le=1e9)
     phase_noise_deg: Annotated[float | None, NEW] = Field(default=None, ge=0, le=90)
+    bandwidth_hz: Annotated[Finite | None, BUILT] = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _one_kind(self) -> "ObservationKeys":

@@ -11,6 +11,7 @@ from ..datapath.candidates import array_terms, room_for_search
 from ..datapath.coefficients import CoefficientSet
 from ..datapath.networks import GivenWiring
 from ..errors import InputError, about, keeping_cautions
+from ..measure.carriers import find_carriers
 from ..model import bursts
 from ..model.antennas import AntennaArray, sector_angles
 from ..model.ofdm import MAX_BANDWIDTH, MIN_BANDWIDTH, Ofdm
@@ -51,7 +52,7 @@ class Setup:
 
     @property
     def radio(self) -> RadioSettings:
-        bursts_db = max(map(bursts.excess_db, self.recorded or ()), default=0)
+        bursts_db = max(map(bursts.excess_db, self.recorded[:2] if self.recorded else ()), default=0)
         return radio_of(self.keys, self.array.beams_deg[0], self.array.elevations_deg[0], bursts_db)
 
     @property
@@ -79,7 +80,8 @@ class Setup:
             decibels(len(array.users) * np.abs(streams).max() ** 2) + self.keys.signal.backoff_db
         )
         crowd = for_any_users(apart, array.positions, array.scan)
-        return held_to(crowd, float(papr_db), self.network.bandwidth)
+        carriers = find_carriers(streams, self.network.bandwidth) if self.recorded else []
+        return held_to(crowd, float(papr_db), self.network.bandwidth, carriers)
 
     def test_streams(self, symbols: int = TEST_SYMBOLS) -> Array:
         """Signals that training never sees: one for each subarray, or for each user."""
@@ -216,6 +218,11 @@ def _signal(keys: ScenarioKeys) -> Ofdm:
             f"signal.sample_rate_hz must be from {1 / MAX_BANDWIDTH:.5g} to {1 / MIN_BANDWIDTH:g} "
             f"times signal.bandwidth_hz, to hold the adjacent channels, not {1 / bandwidth:.4g} times"
         )
+    if (heard_hz := keys.observation.bandwidth_hz) and heard_hz < signal.bandwidth_hz:
+        raise InputError(
+            f"observation.bandwidth_hz = {heard_hz:g} does not hold the channel of "
+            f"{signal.bandwidth_hz:g} Hz; it is the receiver's whole band, in Hz"
+        )
     return Ofdm(bandwidth, signal.backoff_db, signal.papr_db)
 
 
@@ -247,6 +254,8 @@ def _network(keys: ScenarioKeys, bandwidth: float) -> NetworkSettings:
         )
     max_terms = keys.dpd.terms if isinstance(keys.dpd.terms, int) else None
     fields |= {"bandwidth": bandwidth, "search": keys.dpd.search}
+    if heard_hz := keys.observation.bandwidth_hz:
+        fields["heard_bandwidth"] = heard_hz / keys.signal.sample_rate_hz
     fields["hardware"] = Hardware(**dict(keys.hardware))
     return NetworkSettings(**fields, max_terms=max_terms)
 

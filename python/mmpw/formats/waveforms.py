@@ -7,6 +7,7 @@ from scipy import ndimage, signal
 
 from .. import _native
 from ..errors import InputError, caution
+from ..measure.carriers import find_carriers
 from ..model.ofdm import SYMBOL
 from ..model.units import Array, amplitude, mean_power, rates_differ
 from .samples import Samples, common_rate, open_samples
@@ -19,6 +20,8 @@ _MOST_SYMBOLS, _MOST_PIECES = 16, 128
 class Waveforms(NamedTuple):
     training: Array
     test: Array
+    #: The same before peak reduction, against which the EVM is taken.
+    original: Array
 
 
 def load_waveforms(keys: ScenarioKeys, streams: int) -> Waveforms:
@@ -45,11 +48,13 @@ def load_waveforms(keys: ScenarioKeys, streams: int) -> Waveforms:
         raise InputError("a recording is silent in one of its halves")
     scale = amplitude(-keys.signal.backoff_db) / np.sqrt(mean_power(np.hstack(parts)))
     training, test = ((part * scale[:, None]).astype(np.complex64) for part in parts)
+    original = test
     if keys.signal.reduce_peaks:
-        training, test = (_with_lower_peaks(part, keys) for part in (training, test))
+        both = np.hstack([training, test])
+        training, test = (_with_lower_peaks(part, both, keys) for part in (training, test))
     if any(_likeness(*pair) > 0.45 for pair in zip(training, test)):
         caution("signal.files repeat themselves, so training sees what the figures are measured on")
-    return Waveforms(training, test)
+    return Waveforms(training, test, original)
 
 
 def _first_with_signal(files: list[Samples], first: int, length: int, count: int) -> Array:
@@ -64,15 +69,19 @@ def _first_with_signal(files: list[Samples], first: int, length: int, count: int
     return read(starts[int(np.argmax(shares >= 0.2 * shares.max()))])
 
 
-def _with_lower_peaks(streams: Array, keys: ScenarioKeys) -> Array:
-    """At the same mean power. The ratio holds for the signal while it is on."""
+def _with_lower_peaks(streams: Array, whole: Array, keys: ScenarioKeys) -> Array:
+    """At the same mean power. The ratio holds for the signal while it is on.
+
+    The error stays within the carriers that the `whole` of each stream has.
+    """
     bandwidth, powers = keys.signal.bandwidth_hz / keys.signal.sample_rate_hz, mean_power(streams)
     rows = []
-    for stream, power in zip(streams, powers):
+    for stream, power, own in zip(streams, powers, whole):
+        carriers = find_carriers(own, bandwidth)
         duty = np.mean(ndimage.uniform_filter1d(np.abs(stream) ** 2, 64) > 1e-2 * power)
         peak = amplitude(keys.signal.papr_db) * np.sqrt(power / duty)
         for _ in range(3):
-            stream = _native.reduce_peaks(stream, peak, bandwidth)
+            stream = _native.reduce_peaks(stream, peak, bandwidth, carriers)
             stream *= np.sqrt(power / mean_power(stream))
         rows.append(stream)
     return np.array(rows)

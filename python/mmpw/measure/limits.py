@@ -1,10 +1,12 @@
 """What a transmitter must meet, and EVM as a receiver with an equaliser sees it."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.units import Array
+from ..model.units import Array, decibels
+from .leakage import range_key
 from .spectra import FREQUENCIES, channel_bins, segment_spectra
 
 #: 3GPP TS 38.104, for the total radiated power of a base station: clause 9.7.3.2 with table
@@ -14,6 +16,11 @@ ACLR_DB = {"fr1": 45.0, "fr2": 28.0, "fr2-39ghz": 26.0}
 EVM_PERCENT = {"qpsk": 17.5, "16qam": 12.5, "64qam": 8.0, "256qam": 3.5}
 #: The same, annex B.6: the equaliser averages 19 reference subcarriers, which are every second one.
 _EQUALISER_REACH = 18
+EVM = "evm_3gpp_percent"
+#: Each figure that has a limit, and its name in a verdict.
+LIMITED = {"trp_aclr_db": "ACLR", "carrier_aclr_db": "carrier", "gap_aclr_db": "gap", EVM: "EVM"}
+#: A figure whose range is narrower than this counts as known.
+_NOTABLE_RANGE_DB = 1.5
 
 
 class Limits(NamedTuple):
@@ -29,6 +36,39 @@ class Limits(NamedTuple):
             "aclr_margin_db": aclr_db - self.aclr_db,
             "evm_margin_percent": self.evm_percent - evm_percent,
         }
+
+    def judged(self, figures: Mapping[str, Any]) -> dict[str, Any]:
+        """By all limits. `passes` is None where a range straddles one, or a part went `unheard`."""
+        margins = {key: self._margins_db(key, figures) for key in LIMITED if key in figures}
+        shown = {key: own[0 if notable_range(figures, key) else 1] for key, own in margins.items()}
+        tightest = min(shown, key=shown.__getitem__)
+        low, _, high = np.min(list(margins.values()), axis=0)
+        passes = True if low >= 0 and not figures.get("unheard") else None if high >= 0 else False
+        return {
+            **self.verdict(figures["trp_aclr_db"], figures[EVM]),
+            "passes": passes,
+            "margin_db": shown[tightest],
+            "margin_of": tightest,
+        }
+
+    def _margins_db(self, key: str, figures: Mapping[str, Any]) -> list[float]:
+        """The least, the likely and the most."""
+        values = np.array([figures[key], *figures.get(range_key(key), [figures[key]] * 2)])
+        spare = -decibels((values / self.evm_percent) ** 2) if key == EVM else values - self.aclr_db
+        return [float(spare.min()), float(spare[0]), float(spare.max())]
+
+
+def notable_range(figures: Mapping[str, Any], key: str) -> list[float] | None:
+    """Of a figure that is too uncertain to be given as one number."""
+    if not (ends := figures.get(range_key(key))):
+        return None
+    low, high = decibels(np.square(ends)) if key == EVM else ends
+    return list(ends) if high - low > _NOTABLE_RANGE_DB else None
+
+
+def least_aclr_db(figures: Mapping[str, Any]) -> float:
+    """Beside the channel, beside its carriers, and between them."""
+    return float(min(figures[key] for key in LIMITED if key in figures and key != EVM))
 
 
 def equalised_evm_percent(received: Array, ideal: Array) -> float:

@@ -10,11 +10,9 @@ from ..model.antennas import MAP_DEG, VISIBLE_DEG, AntennaArray
 from ..model.band_coupling import filtered
 from ..model.ofdm import Ofdm
 from ..model.units import Array, decibels, distortion, linear_gain, mean_power
+from .leakage import NOISE_LEFT, Leakage
 from .linear_response import TAPS, gains_of, less_linear, linear_parts
-from .spectra import band_covariances, band_powers, worse_side_db
-
-#: Noise is known only so well, so no power is taken to lie further below it.
-_NOISE_LEFT = 0.02
+from .spectra import band_covariances, band_powers, power_spectrum, worse_side_db
 
 
 class Pattern(NamedTuple):
@@ -42,6 +40,8 @@ class Radiation:
     totals: Array
     #: The same statistics of a receiver's noise, which is then taken off every power.
     noise: "Radiation | None" = None
+    #: By frequency, where more than `totals` is judged, or they are uncertain.
+    leakage: Leakage | None = None
 
     @classmethod
     def measure(
@@ -129,7 +129,13 @@ class Radiation:
         if self.noise is None:
             return power(self)
         noise = power(self.noise)
-        return np.maximum(power(self) - noise, _NOISE_LEFT * noise)
+        return np.maximum(power(self) - noise, NOISE_LEFT * noise)
+
+
+def radiated_spectrum(array: AntennaArray, outputs: Array) -> Array:
+    """In all directions, as `Radiation.totals` are."""
+    returned = filtered(array.paths, outputs) if array.is_passive and array.paths.any() else ()
+    return sum(map(power_spectrum, outputs)) - sum(map(power_spectrum, returned))
 
 
 def evm_percent(beam: Array, stream: Array, ofdm: Ofdm) -> float:

@@ -2,13 +2,15 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+from scipy import fft, ndimage
 from scipy.signal import windows
 
 from ..model.ofdm import OCCUPANCY
 from ..model.units import Array, decibels
 
 POINTS = 2048
+#: Samples over which `faded` rises.
+FADE = 256
 #: As fractions of the sample rate, in the order of the FFT.
 FREQUENCIES = fft.fftfreq(POINTS)
 #: A band whose middle lies further from zero than this share of its width is off centre.
@@ -87,14 +89,6 @@ def carrier_width(signal: Array, bandwidth: float) -> float:
     return bandwidth
 
 
-def carrier_aclr_db(signals: Array, bandwidth: float, width: float) -> float:
-    """The strongest carrier's power over that in a channel as wide beside the outer ones."""
-    spectrum = sum(power_spectrum(row) for row in np.atleast_2d(signals))
-    places = np.arange(-1, round(bandwidth / width) + 1) * width + (width - bandwidth) / 2
-    powers = spectrum @ (np.abs(FREQUENCIES[:, None] - places) < width / 2)
-    return float(decibels(powers[1:-1].max()) - decibels(powers[[0, -1]].max()))
-
-
 def centred(signals: Array) -> tuple[Array, float]:
     """The rows moved so that the first one's band lies around zero, and where that lay."""
     low, high = occupied_band(signals[0])
@@ -124,3 +118,11 @@ def band_covariances(signals: Array, bandwidth: float) -> Array:
             rows = spectra[..., bins].reshape(len(signals), -1).astype(complex)
             total += rows @ rows.conj().T
     return totals / count
+
+
+def faded(used: Array) -> Array:
+    """A window for the marked samples. A sudden cut would spread a channel over its neighbours."""
+    window = ndimage.minimum_filter1d(used.astype(np.float32), FADE, mode="constant")
+    for _ in range(2):
+        window = ndimage.uniform_filter1d(window, FADE // 2, mode="constant")
+    return window

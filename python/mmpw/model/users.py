@@ -1,5 +1,6 @@
 """Several users on one array: their precoder, and signals that stand for any of theirs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -62,10 +63,11 @@ def for_any_users(streams: Array, places: Array, scan: Scan | None) -> Array:
     return ((patterns * sizes) @ patterns.conj().T @ spread).astype(np.complex64) @ streams
 
 
-def held_to(streams: Array, papr_db: float, bandwidth: float) -> Array:
+def held_to(streams: Array, papr_db: float, bandwidth: float, carriers: Sequence[Sequence[float]] = ()) -> Array:
     """Streams that repeat, with their peaks brought down to that ratio."""
     margin, peak = 1024, amplitude(papr_db) * float(np.sqrt(np.mean(np.abs(streams) ** 2)))
     if np.abs(streams).max() <= peak:
         return streams
     wrapped = np.pad(streams, ((0, 0), (margin, margin)), "wrap")
-    return np.array([_native.reduce_peaks(row, peak, bandwidth)[margin:-margin] for row in wrapped])
+    rows = (_native.reduce_peaks(row, peak, bandwidth, carriers) for row in wrapped)
+    return np.array([row[margin:-margin] for row in rows])

@@ -8,22 +8,23 @@ import numpy as np
 from ..capture import reception
 from ..capture.aligner import Aligner
 from ..capture.damage import looks_whole
-from ..capture.failures import lost_samples
+from ..capture.failures import BadCapture, lost_samples
 from ..capture.joined import Joined
 from ..capture.survey import Survey, survey
 from ..datapath.coefficients import CoefficientSet
-from ..errors import InputError
-from ..fitting.least_squares import STEADY, fit
+from ..errors import InputError, listed
+from ..fitting.least_squares import MARGIN, STEADY, fit
 from ..learn.brief import Brief
 from ..learn.measurement import Measurement
 from ..learn.status import Heard, Listener
 from ..learn.verdict import Figures, band_samples, beside
 from ..measure.spectra import aclr_db, acpr_db
 from ..model import bursts
-from ..model.channels import common_delay, corrections_for
+from ..model.channels import changed, common_delay, corrections_for
 from ..model.signal_path import interpolate, reader
 from ..model.units import Array, amplitude, decibels, mean_power
 from ..modelling import one_receiver
+from .bench import BenchFeedback
 from .feedback import Capture, Feedback, FeedbackPlant
 from .model import ModelPlant
 from .probing import MARKER_SAMPLES, guesses, probe_drives
@@ -35,6 +36,8 @@ DRIFT_DB = -58.0
 _BEYOND_CHANCE, _MISMATCH_RISE = 5, 4
 #: A channel is too faint to judge below this share of the strongest.
 _AUDIBLE = 0.1
+#: An amplifier has failed below the first share of its amplitude, and is linear at the second.
+_ALIVE, _FAINT = 0.5, 0.03
 #: Impairments bring more unknowns. From this skew or image on, probes are up to so much longer.
 _PLAIN_SKEW, _PLAIN_IMAGE_DB, _LONGER = 0.1, -48, 4
 #: Channels that are further apart in phase than this do not form their beams.
@@ -67,6 +70,10 @@ class Air(FeedbackPlant):
         place = [brief.radio.angle_deg], brief.radio.elevation_deg
         brief.array.check_reach("the receiver", *place)
         self._toward = brief.array.steering(*place)[0].astype(np.complex64)
+        #: The share of its power that the faintest antenna brings to the receiver.
+        self.faintest_share = max(float(np.abs(self._toward).min()) ** 2, 1e-9)
+        #: The channels that the probes did not find.
+        self.unheard: list[int] = []
 
     def identified(self) -> "Air":
         brief = self.brief
@@ -78,8 +85,8 @@ class Air(FeedbackPlant):
             drives, received, surveyed = self._probed(more * length)
         terms, bandwidth = one_receiver.amplifier_terms(brief.terms), brief.network.bandwidth
         known = brief.array.paths, self._toward, drives, received, terms, self.listener.checkpoint
-        self._radio_model = one_receiver.identify_radio(*known, surveyed, bandwidth)
-        self.correct(corrections_for(self._radio_model.impairments))
+        self.radio_model = one_receiver.identify_radio(*known, surveyed, bandwidth)
+        self.correct(corrections_for(self.radio_model.impairments))
         return self
 
     def _probed(self, length: int) -> tuple[Array, Aligner, Survey | None]:
@@ -106,7 +113,8 @@ class Air(FeedbackPlant):
             self.warn("the probes' capture was damaged, and only its intact parts are used")
             found = survey(drives, whole)
         audible = np.abs(self._toward) > _AUDIBLE * np.abs(self._toward).max()
-        for channel in np.flatnonzero(~found.heard & audible):
+        self.unheard = np.flatnonzero(~found.heard & audible).tolist()
+        for channel in self.unheard:
             self.warn(
                 f"channel {channel} is not heard; check its cable, its amplifier's supply and "
                 "radio.tx_channels"
@@ -122,10 +130,10 @@ class Air(FeedbackPlant):
     def recover(self, for_another_try: bool) -> None:
         """A probe is sent only once, so finding it brings the two streams into step again."""
         if for_another_try:
-            self.feedback.probe(MARKER_SAMPLES, self._probes, self._radio_model.field)
+            self.feedback.probe(MARKER_SAMPLES, self._probes, self.radio_model.field)
 
     def play(self, coefficients: CoefficientSet | None) -> AirMeasurement:
-        model, bandwidth = self._radio_model, self.brief.network.bandwidth
+        model, bandwidth = self.radio_model, self.brief.network.bandwidth
         (capture,) = self.hear(coefficients, model.field)
         (drives, found), made_by = _received(capture), capture.made_by
         expected = model.field(drives)
@@ -133,6 +141,8 @@ class Air(FeedbackPlant):
         if whole := _mended(found, expected, observed, capture.mend):
             found, observed = model.compared(whole, expected)
         reception.check_whole_and_strong(observed, expected)
+        if made_by and made_by.is_untrained:
+            self._look_for_the_band(drives, found)
         late = common_delay(made_by.channels if made_by else (), model.impairments)
         streams = np.array([interpolate(reader(s), -late, 1, len(s)) for s in capture.streams])
         kept = np.arange(len(observed))[bursts.carrying(streams)]
@@ -154,8 +164,37 @@ class Air(FeedbackPlant):
             tolerated=max(amplitude(DRIFT_DB) ** 2, _BEYOND_CHANCE * by_chance / bandwidth),
         )
 
+    def _look_for_the_band(self, drives: Array, found: Aligner) -> None:
+        field = self.radio_model.field
+        linear = (field(np.float32(_FAINT) * drives) - field(0 * drives)) / np.float32(_FAINT)
+        self.hearing.look(linear[STEADY], found.observed(linear)[STEADY], self.warn)
+
+    def missed(self, feedback: BenchFeedback, drives: Array) -> tuple[Array, Array]:
+        """Over one period of any drives: what was heard besides the model's field, and where."""
+        model, period = self.radio_model, drives.shape[1]
+        capture = feedback.probe(period, lambda *_: drives, model.field)
+        sent, found = _received(capture)
+        outputs = model.array.amplify(changed(model.impairments, sent))
+        observed = model.compared(found, expected := self._toward @ outputs).observed
+        kept = np.arange(MARGIN + model.span, min(len(observed) - MARGIN, MARGIN + period))
+        if not self.brief.has_few_converters:
+            self._check_alive(self._toward[:, None] * outputs[:, kept], observed[kept])
+        miss, covered = np.zeros(period, np.complex64), np.zeros(period, bool)
+        places = (capture.start + kept) % period
+        miss[places], covered[places] = (observed - expected)[kept], True
+        return miss, covered
+
+    @staticmethod
+    def _check_alive(fields: Array, observed: Array) -> None:
+        """Each amplifier's field must be unlike the others'."""
+        gains, powers = np.abs(fit(fields, observed)), mean_power(fields)
+        audible = powers > _AUDIBLE**2 * powers.max()
+        if len(dead := np.flatnonzero(audible & (gains < _ALIVE * np.quantile(gains[audible], 0.75)))):
+            cause = f"the receiver no longer hears {listed('amplifier', dead)}"
+            raise BadCapture(cause, "check its supply and its cables")
+
     def stand_in(self, before: Measurement) -> ModelPlant:
-        return ModelPlant(self.brief, self._radio_model.array, before.streams)
+        return ModelPlant(self.brief, self.radio_model.array, before.streams)
 
     def doubts(self, after: Measurement) -> bool:
         return isinstance(after, AirMeasurement) and after.mismatch > after.tolerated

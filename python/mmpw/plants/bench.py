@@ -66,6 +66,10 @@ class BenchFeedback(Feedback):
         sent, heard = self._play(partial(drives_for, length, self.streams))
         return _unrolled(Capture(sent[:0], heard, None, sent), expect)
 
+    def heard_of(self, drives: Array) -> Array:
+        """The raw capture of any drives that repeat."""
+        return self._play(lambda: drives)[1]
+
     def _play(self, make: Callable[[], Array], together: int = 1) -> tuple[Array, Array]:
         """The drives as they were held to the limits, and the capture. Few copies live at once."""
         drives = make()
@@ -75,7 +79,7 @@ class BenchFeedback(Feedback):
         channels = 1 if self.kind.one_receiver else len(drives)
         del drives
         sent, played = _by_rows(sent), _by_rows(played)
-        return sent, _checked(self._bench(played), channels)
+        return sent, checked_capture(self._bench(played), channels)
 
 
 def _by_rows(drives: Array) -> Array:
@@ -104,14 +108,14 @@ def _unrolled(capture: Capture, expect: Expect) -> Capture:
             path = retuned(replace(match.path, delay=SLACK), guess[places], raw)
             streams, drives = capture.streams[:, places], capture.drives[:, places]
             path = replace(path, dc=complex(raw.mean()))
-            return Capture(streams, raw[None], capture.made_by, drives, path=path, mend=True)
+            return Capture(streams, raw[None], capture.made_by, drives, path=path, mend=True, start=int(places[0]))
     raise BadCapture(
         "the capture does not follow the drives at any delay or frequency; "
         "check the receiver's cable, the carrier and the sample rate"
     )
 
 
-def _checked(capture: object, channels: int) -> Array:
+def checked_capture(capture: object, channels: int) -> Array:
     try:
         rows = np.atleast_2d(np.asarray(capture))
         if rows.dtype.kind != "c":

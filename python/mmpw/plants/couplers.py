@@ -14,7 +14,7 @@ from ..learn.brief import Brief
 from ..learn.measurement import Measurement, of_outputs
 from ..learn.plant import Play
 from ..learn.status import Listener
-from ..learn.target_drives import AlignedCapture
+from ..learn.target_drives import AlignedCapture, crosstalk_streams
 from ..model import bursts
 from ..model.channels import Channel, Channels, corrections_for
 from ..model.terms import LINEAR
@@ -23,6 +23,7 @@ from ..modelling.converters import converter_impairments, without_small_skews
 from ..processors import side_by_side
 from .feedback import Capture, Feedback, FeedbackPlant
 from .receivers import Receivers
+from .vitals import Vitals
 
 #: Crosstalk carries a channel's impairments to its neighbours' couplers, so calibrating takes turns.
 _CALIBRATING_TURNS = 2
@@ -48,6 +49,7 @@ class Couplers(FeedbackPlant):
         self._calibrating = brief.calibrates
         #: The last captures, which are large, and so are kept only to calibrate on.
         self._latest: list[SubarrayCapture] = []
+        self._vitals, self._gains = Vitals(), dict[int, float]()
 
     def play(self, coefficients: CoefficientSet | None) -> Measurement:
         captures = self.hear(coefficients)
@@ -55,7 +57,13 @@ class Couplers(FeedbackPlant):
         self._latest = list(each) if self._calibrating else []
         assert captures[0].made_by
         aligned = (one.capture for one in self._latest or each)
-        return of_outputs(self.brief, captures[0].made_by, aligned)
+        found = of_outputs(self.brief, captures[0].made_by, aligned)
+        # A bench stops at this. Live traffic goes on, and may have had a receiver's gain turned.
+        if not captures[0].periodic and self.resolves_elements:
+            gains = np.array([gain for _, gain in sorted(self._gains.items())])
+            if cause := self._vitals.failure(gains):
+                self.warn(cause.partition(":")[0] + ", or the feedback has lost its level")
+        return found
 
     def calibrate(self, before: Measurement, play: Play) -> None:
         """From the user's own signal. Only a radio's own receivers can show the channels' delays."""
@@ -101,19 +109,27 @@ class Couplers(FeedbackPlant):
         # A response that no term can undo would only be noise to the fit.
         equalise = self.brief.equalise or not (self._has_taps or capture.made_by.tables)
 
-        def one_channel(k: int, number: int) -> tuple[Aligned, Array]:
+        def one_channel(k: int, number: int, drive: Array) -> tuple[Aligned, Array]:
             self.listener.checkpoint()
             one = self._receivers.aligned(capture, number, k)
+            self._gains[number] = abs(one.path.gain) ** 2
+            if capture.made_by and capture.made_by.is_untrained:
+                self.hearing.look(capture.streams[k], one.samples, self.warn)
+            if self.hearing.band:
+                others = capture.streams[list(crosstalk_streams(self.brief.array, k))]
+                one = one._replace(samples=self.hearing.completed(number, drive, one, others))
             return one, self._cleaned(one, number, capture.streams[k], equalise)[kept]
 
         # A bench waits for us, but a running flowgraph needs the other cores.
         each = side_by_side if capture.periodic else map
         for k, numbers, driven, places in self._channels(capture):
             first, *others = numbers.tolist()
-            channels, rows = zip(one_channel(k, first), *each(partial(one_channel, k), others))
+            sent = drives[driven] * shifters[driven, None].conj().astype(np.complex64)
+            channels, rows = zip(
+                one_channel(k, first, sent[0]), *each(partial(one_channel, k), others, sent[1:])
+            )
             heard, covered = np.array(rows), np.array([one.covered[kept] for one in channels])
-            back = shifters[driven, None].conj().astype(np.complex64)
-            signals = streams, drives[driven][:, kept] * back, heard, covered, shifters
+            signals = streams, sent[:, kept], heard, covered, shifters
             yield SubarrayCapture(AlignedCapture(k, places, *signals), list(channels), kept)
 
     def _channels(self, capture: Capture) -> Iterator[tuple[int, Array, Array, Array]]:

@@ -15,6 +15,7 @@ from ..learn.status import Listener
 from ..model.signal_path import SignalPath
 from ..model.units import Array, mean_power
 from ..settings import FeedbackKind
+from .hearing import Hearing
 
 #: From drives, what a receiver should hear of them, or rows of guesses. It helps to find them.
 Expect = Callable[[Array], Array]
@@ -38,6 +39,8 @@ class Capture(NamedTuple):
     path: SignalPath | None = None
     #: Whether samples that were lost can be made up for, as no later capture depends on their count.
     mend: bool = False
+    #: Where the stretch starts in a bench's period.
+    start: int = 0
 
 
 class Feedback(ABC):
@@ -67,6 +70,7 @@ class FeedbackPlant(Plant):
     def __init__(self, brief: Brief, feedback: Feedback, listener: Listener | None = None) -> None:
         super().__init__(brief, listener)
         self.feedback, self.tries = feedback, feedback.tries
+        self.hearing = Hearing(brief.network)
 
     def recover(self, for_another_try: bool) -> None:
         self.feedback.recover()

@@ -27,7 +27,9 @@ def coupler_paths(count: int, seed: int) -> tuple[Array, Array]:
 class SimulatedBench:
     """A bench for drives that repeat. Through a switch, each coupler is caught at its own moment."""
 
-    def __init__(self, array: CoupledArray, snr_db: float, switched: bool, seed: int) -> None:
+    def __init__(self, array: CoupledArray, snr_db: float, switched: bool, seed: int, band: float | None = None) -> None:
+        """`band` is the width that the receiver hears, as a fraction of the sample rate."""
+        self._band = band
         self._array, self._noise, self._switched = array, amplitude(-snr_db), switched
         self._gains, self._delays = coupler_paths(len(array.amplifiers), seed)
         self._rng = np.random.default_rng([seed, 0xBE4])
@@ -41,6 +43,8 @@ class SimulatedBench:
         heard = np.empty((count, period + _SETTLE), np.complex64)
         for row, output, gain, delay in zip(heard, outputs, self._gains, self._delays + moments):
             turns = fft.ifftshift(gain * tone(-delay / period, -(period // 2), period))
+            if self._band:
+                turns *= np.abs(fft.fftfreq(period)) <= self._band / 2
             late = fft.ifft(fft.fft(output) * turns.astype(np.complex64))
             row[:] = np.resize(late, len(row)) + noise * complex_noise(self._rng, len(row))
         return heard

@@ -4,17 +4,17 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ..capture.band import OUTER_EDGE
+from ..capture.failures import Changed
 from ..datapath.coefficients import CoefficientSet
-from ..errors import InputError, check_kinds, check_whole
-from ..fitting.least_squares import MARGIN, STEADY
+from ..errors import InputError, RunError, check_kinds, check_range, check_whole, listed
 from ..formats.setup import TRAINING_SYMBOLS, Setup, build_bench_setup, load_with
 from ..learn.brief import Brief
-from ..learn.drive_fit import beam_weight
 from ..learn.schemes import (
     SCHEMES,
     TableScheme,
@@ -24,33 +24,32 @@ from ..learn.schemes import (
     usual_schemes,
 )
 from ..learn.session import Session
-from ..learn.status import Listener, Status
-from ..learn.target_drives import update_of
+from ..learn.status import Listener, Observed, Refined, Status
 from ..measure.radiation import Radiation
-from ..model.amplifiers import CoupledArray
+from ..measure.spectra import band_bins
 from ..model.antennas import AntennaArray
-from ..model.scan import Direction
 from ..model.terms import LINEAR
-from ..model.units import Array, decibels, limited
+from ..model.units import Array, decibels
 from ..modelling.one_receiver import MAX_AMPLIFIERS
-from ..plants import plant_on
+from ..plants.air import Air
 from ..plants.bench import BenchFeedback, BenchFunction, seamless
 from ..plants.couplers import Couplers
+from ..plants.watched_bench import WatchedBench
+from ..plants.wiring import couplers_in_order
 from ..settings import AIR, COUPLERS, Hardware
-from .other_beams import aside
+from .bench_air import AirFigures
+from .bench_couplers import CouplerFigures
 from .report.verdict import headline_schemes
 from .report.writing import ReportedStudy
+from .study import Measured
 
-#: Two captures of one set agree in level to within this, on a bench whose gain can be trusted.
-_STEADY_GAIN_DB = 0.05
-
-
-class _Heard(NamedTuple):
-    """Each coupler at its stream's scale; its level; and its gain as its amplifier's curve gives it."""
-
-    rows: Array
-    levels: Array
-    modelled: Array
+#: A pad must be this strong to tell the receiver's distortion, and leave some signal.
+PAD_RANGE_DB = (3, 40)
+#: A receiver must be this much cleaner than the limit, and its distortion is known to this factor.
+_RECEIVER_SPARE_DB, _RECEIVER_DOUBT = 3, 2
+#: The amplifiers are checked again if a set does so much worse than in training, or two captures
+#: of it differ so many times more than those with no predistortion did.
+_DISAPPOINTING_DB, _NOISIER = 2, 2
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -61,123 +60,159 @@ class BenchStudy(ReportedStudy):
     #: Given each set that is the best so far, and the scheme that it is for.
     keep: Callable[[CoefficientSet, str], None] = lambda better, scheme: None
     on_status: Callable[[Status], None] = lambda status: None
+    #: With this, one capture is taken through a pad: `bench` gets it as a second argument.
+    pad_db: float | None = None
     is_dear = True
 
     def __post_init__(self) -> None:
         setup = self.scenario
         observation = setup.keys.observation
         self._in_the_air = observation.feedback.one_receiver
-        self._model: CoupledArray | None = None
         known = setup.array, setup.terms, setup.network
         self._brief = Brief(*known, radio=setup.radio, equalise=observation.equalise)
+        self._bench = WatchedBench(self.bench, 1 if self._in_the_air else setup.array.size)
         kind = AIR if self._in_the_air else COUPLERS
+        feedback = partial(BenchFeedback, self._bench, radio=setup.radio, kind=kind)
         both: tuple[Array, ...] = setup.training_streams(), setup.test_streams(TRAINING_SYMBOLS)
-        feedback = partial(BenchFeedback, self.bench, radio=setup.radio, kind=kind)
-        both = tuple(map(seamless, both)) if setup.recorded else both
-        self._trained_on, self._test = map(feedback, both)
-        self._untreated_levels: dict[tuple[Direction, ...], Array] = {}
-        self._noise_of_one: Radiation | None = None
-        self._describe(self._test.streams)
+        self._trained_on, self._test = map(feedback, map(seamless, both) if setup.recorded else both)
+        original = seamless(setup.recorded.original) if setup.recorded else both[1]
+        repeats = self._test.streams.shape[1] // original.shape[1]
+        self._describe(self._test.streams, np.tile(original, repeats))
+        #: Of what the receiver adds to a signal of unit power, if that has been checked.
+        self._receivers_own: Array | None = None
 
     def run(self, schemes: Sequence[str]) -> None:
-        """The untreated array is always measured, as the scheme `none`, and first."""
-        setup = self.scenario
-        untrained = CoefficientSet.untrained(setup.array, [LINEAR])
+        """The untreated array is always measured, as the scheme `none`, and first.
+
+        May raise Changed, after which a new study must start afresh.
+        """
 
         def report(status: Status) -> None:
             self._follow(status)
             self.on_status(status)
 
         listener = Listener(report, keep=lambda better: self.keep(better, better.scheme))
-        session = Session(plant_on(self._brief, self._trained_on, listener))
-        if self._in_the_air:
-            self.caution(
-                "the figures are a model's predictions, since one receiver cannot measure them"
-            )
-            outcome = session.train(["none"])
-            untrained, self._model = outcome.best, outcome.training.model
-        self.add(untrained)
+        session = self._through_the_air(listener) if self._in_the_air else self._by_couplers(listener)
         for name in (name for name in schemes if name != "none"):
+            earlier = len(self.history)
             self.keep(best := session.train([name]).best, name)
             self.add(best, name)
+            if self._disappoints(self.schemes[name], self.history[earlier:]):
+                self._check_again()
         self.look_aside(headline_schemes(self))
 
+    def _by_couplers(self, listener: Listener) -> Session:
+        untrained = CoefficientSet.untrained(self.scenario.array, [LINEAR])
+        figures = partial(CouplerFigures, self.scenario, self._brief, self._bench, self._test, listener)
+        self._figures: CouplerFigures | AirFigures = figures()
+        self._add_untreated(untrained)
+        order = couplers_in_order(self._brief, self._trained_on)
+        if len(moved := np.flatnonzero(order != np.arange(len(order)))):
+            heard = ", ".join(f"{order[n]} hears amplifier {n}" for n in sorted(moved, key=order.take))
+            self.caution(
+                f"{listed('coupler', moved)} are swapped: coupler {heard}. They are used as they "
+                "are wired, but if it is the drives' cables that are swapped, the beams are wrong"
+            )
+            self._bench.order, self._figures, self._untreated = order, figures(), []
+            self.add(untrained)
+        plant = Couplers(self._brief, self._trained_on, listener)
+        plant.hearing = self._figures.hearing.afresh()
+        return Session(plant)
+
+    def _through_the_air(self, listener: Listener) -> Session:
+        self.caution("the figures are a model's predictions, since one receiver cannot measure them")
+        session = Session(plant := Air(self._brief, self._trained_on, listener))
+        untrained = session.train(["none"]).best
+        self._bench.keep_baseline()
+        self._figures = AirFigures(plant, self._test)
+        self._add_untreated(untrained)
+        return session
+
+    def _add_untreated(self, untrained: CoefficientSet) -> None:
+        self.add(untrained)
+        if self.pad_db is None:
+            return
+        self.advance(f"checking the receiver through a pad of {self.pad_db:g} dB", 0)
+        self._receivers_own = self._bench.receivers_distortion(self.pad_db)
+        if self._receivers_own is None:
+            self.caution("the capture through the pad is no weaker and no noisier, so it checks nothing")
+        elif (own_db := self._receivers_aclr_db()) < self.limits.aclr_db + _RECEIVER_SPARE_DB:
+            raise RunError(
+                f"the receiver compresses: by itself it has an ACLR of {own_db:.0f} dB, which a set "
+                "would learn in place of the amplifiers'; leave the pad in, or lower its gain"
+            )
+
+    def _receivers_aclr_db(self) -> float:
+        below, _, above = band_bins(self.scenario.network.bandwidth) @ self._receivers_own
+        return -float(decibels(max(below, above)))
+
+    def _disappoints(self, measured: Measured, training: Sequence[Observed | Refined]) -> bool:
+        seen_db = [one.figures.aclr_db for one in training if isinstance(one, Observed)]
+        worse = measured.points[0]["trp_aclr_db"] < max(seen_db, default=0) - _DISAPPOINTING_DB
+        settled = measured.figures["passes"] and not measured.figures["rolled_back"]
+        return worse or not settled or self._figures.noise_rise > _NOISIER
+
+    def _check_again(self) -> None:
+        if self._figures.noise_rise > _NOISIER:
+            # A receiver that sets its own level turns a dead amplifier into a noisy one.
+            couplers_in_order(self._brief, self._trained_on)
+        self._bench.check_unchanged()
+
     def _radiated(self, coefficients: CoefficientSet) -> tuple[Radiation, Array]:
-        """Two captures differ by the receiver's noise alone, which is taken off the figures."""
-        array = self.scenario.array
-        if self._model:
-            return self._radiated_on(coefficients, array)
-        first, second = (self._hear(coefficients, array) for _ in range(2))
-        # A receiver that sets its own level says nothing of the power, and the curves must.
-        self._steady = (
-            np.abs(decibels((first.levels / second.levels) ** 2)).mean() < _STEADY_GAIN_DB
-        )
-        mean = _Heard(*((one + other) / 2 for one, other in zip(first, second)))
-        scale = self._scale(mean, array)
-        outputs, noise = scale * mean.rows, scale * (first.rows - second.rows) / 2
-        self._noise_of_one = (
-            self._statistics(array, np.float32(np.sqrt(2)) * noise)
-            if array.scan or aside(array)
-            else None
-        )
-        return replace(
-            self._statistics(array, outputs), noise=self._statistics(array, noise)
-        ), outputs
+        return self._doubted(*self._figures.radiated(coefficients))
 
     def _radiated_on(
         self, coefficients: CoefficientSet, array: AntennaArray
     ) -> tuple[Radiation, Array]:
-        """One capture does, since the noise is known by then."""
-        if self._model:
-            wrapped = np.pad(self.streams, ((0, 0), (MARGIN, MARGIN)), "wrap")
-            outputs = self._model.amplify(coefficients.drives(wrapped))[:, STEADY]
-            return self._statistics(array, outputs), outputs
-        heard = self._hear(coefficients, array)
-        outputs = self._scale(heard, array) * heard.rows
-        return replace(self._statistics(array, outputs), noise=self._noise_of_one), outputs
+        return self._doubted(*self._figures.radiated_on(coefficients, array))
 
-    def _statistics(self, array: AntennaArray, outputs: Array) -> Radiation:
-        blind = array if self._model else replace(array, coupling=0 * array.coupling, band=None)
-        return Radiation.measure(blind, self.streams, outputs, self.scenario.network.bandwidth)
-
-    def _hear(self, coefficients: CoefficientSet, array: AntennaArray) -> "_Heard":
-        feedback = self._test
-        if array.users:
-            # Where users' peaks meet, the converters cut them.
-            most = 0.999 * self.scenario.radio.full_scale
-            feedback = BenchFeedback(
-                self.bench, limited(array.precoded(self.streams), most), self._brief.radio
-            )
-        plant, weight = Couplers(self._brief, feedback), beam_weight(self._brief.network)
-        (capture,) = plant.hear(coefficients)
-        aligned, rows, _ = zip(*plant.aligned(capture))
-        channels = [one for own in rows for one in own]
-        return _Heard(
-            np.array([one.samples for one in channels]),
-            np.array([abs(one.path.gain) for one in channels]),
-            np.abs(np.hstack([update_of(array, weight, one, True).gains for one in aligned])),
-        )
-
-    def _scale(self, heard: "_Heard", array: AntennaArray) -> Array:
-        """Against no predistortion, which is measured first. On other beams, the curves must tell."""
-        beams = tuple(array.directions)
-        if not self._untreated:
-            self._untreated_levels.setdefault(beams, heard.levels)
-        before = self._untreated_levels.get(beams) if self._steady else None
-        gains = heard.modelled if before is None else heard.levels / before
-        return (gains * array.phase_shifters).astype(np.complex64)[:, None]
+    def _doubted(self, found: Radiation, outputs: Array) -> tuple[Radiation, Array]:
+        if self._receivers_own is None or (leakage := found.leakage) is None:
+            return found, outputs
+        doubt = _RECEIVER_DOUBT * leakage.density.sum() * self._receivers_own
+        doubt = doubt if leakage.doubt is None else (np.sqrt(doubt) + np.sqrt(leakage.doubt)) ** 2
+        return replace(found, leakage=replace(leakage, doubt=doubt)), outputs
 
     @property
     def method(self) -> str:
-        if self._in_the_air:
-            return (
-                "One receiver cannot see what is radiated, so they are the predictions of the model "
-                "that was identified through it, and the transmitter will do less well."
+        return self._figures.method
+
+    @property
+    def premises(self) -> list[str]:
+        lines, signal = [], self.scenario.keys.signal
+        if band := self._figures.hearing.band:
+            needed_mhz = 2 * OUTER_EDGE * signal.bandwidth_hz / 1e6
+            lines.append(
+                f"The receiver's band, {band.text(signal.sample_rate_hz)}, ends inside the adjacent "
+                f"channels, so nothing can pass: that takes {needed_mhz:.3g} MHz. An ACLR's range runs "
+                "from no predistortion beyond the band, to no leakage there at all."
             )
-        return (
-            "They are of what the couplers heard in two captures, less the noise by which those "
-            "differ, as if every amplifier had a gain of 1 and no wave came back from the antennas."
-        )
+        elif any("unheard" in one.figures for one in self.schemes.values()):
+            lines.append("Not every channel is heard, so nothing can pass.")
+        if self._in_the_air:
+            lines.append(
+                "One receiver cannot measure what is radiated. Each range runs from what it confirms "
+                "of a model, to what that model predicts, and the verdict goes by the first."
+            )
+        if self._receivers_own is None:
+            lines.append(
+                "The receiver is taken to be linear: these captures cannot tell its compression from "
+                "the amplifiers'. To check it, add --pad-db 10, for one capture through a pad."
+            )
+        else:
+            lines.append(
+                f"Through a pad, the receiver's own ACLR is {self._receivers_aclr_db():.0f} dB or "
+                "more, which the verdict allows for."
+            )
+        return lines
+
+    def results(self) -> dict[str, Any]:
+        band, rate = self._figures.hearing.band, self.scenario.keys.signal.sample_rate_hz
+        receiver = {
+            "band_hz": band and [edge * rate for edge in band],
+            "own_aclr_db": None if self._receivers_own is None else self._receivers_aclr_db(),
+        }
+        return super().results() | {"receiver": receiver, "premises": self.premises}
 
 
 def bench_schemes(setup: Setup, schemes: Sequence[str] | None) -> tuple[str, ...]:
@@ -207,11 +242,15 @@ def train_on_bench(
     scenario: Setup | str | os.PathLike[str],
     bench: BenchFunction,
     schemes: str | Sequence[str] | None = None,
+    *,
+    pad_db: float | None = None,
 ) -> BenchStudy:
     """Trains as `gr-mmpw train` does. `scenario` is a Scenario, or the path of one.
 
     `bench` gets one period of the drives, a row for each amplifier with full scale as 1. It repeats
-    them, and returns a period or more of each coupler, from any moment and at any gain.
+    them, and returns a period or more of each coupler, from any moment and at any gain. With
+    `pad_db`, it is called once with that as a second argument: the further attenuation to put in
+    front of the receiver.
     """
     check_kinds(
         "train_on_bench",
@@ -222,7 +261,13 @@ def train_on_bench(
     if not isinstance(scenario, Setup):
         scenario = load_with(build_bench_setup, scenario, None)
     chosen = bench_schemes(scenario, scheme_names(schemes))
-    study = BenchStudy(scenario, bench=bench)
+    if pad_db is not None:
+        check_range("pad_db", pad_db, *PAD_RANGE_DB)
+    new_study = partial(BenchStudy, scenario, bench=bench, pad_db=pad_db)
     with threadpool_limits(1):
-        study.run(chosen)
+        try:
+            (study := new_study()).run(chosen)
+        except Changed as change:
+            (study := new_study()).caution(f"{change}; it started afresh")
+            study.run(chosen)
     return study

@@ -6,16 +6,19 @@ from typing import Any
 
 from ..errors import InputError, RunError
 from ..formats.scenario import build_scenario
-from ..model.units import decibels
 from .simulation import Simulation
 
 #: Back-offs are tried in tenths of a dB, within these.
 _HARDEST, _SOFTEST = -100, 400
-_FAILED_DB = -30.0
+#: The margins that stand for a training that failed, and for drives past the model's data.
+_FAILED_DB, _PAST_MODEL_DB = -30.0, -1.0
 
 
-def max_power(study: Simulation, scheme: str) -> dict[str, float | None]:
-    """The weakest beam's power there, and the back-off. Both of the next two harder ones fail."""
+def max_power(study: Simulation, scheme: str) -> dict[str, Any]:
+    """The weakest beam's power there, the back-off, and what ends it.
+
+    Both of the next two harder ones fail, or drive the amplifiers' model past its data.
+    """
     keys, found = study.scenario.keys, dict[int, dict[str, Any] | None]()
 
     def margin(tenths: int) -> float:
@@ -31,15 +34,17 @@ def max_power(study: Simulation, scheme: str) -> dict[str, float | None]:
                 found[tenths] = None
         if (figures := found[tenths]) is None:
             return _FAILED_DB
-        evm_db = decibels((study.limits.evm_percent / figures["evm_3gpp_percent"]) ** 2)
-        return float(min(figures["aclr_margin_db"], evm_db))
+        margin_db: float = figures["margin_db"]
+        return min(margin_db, _PAST_MODEL_DB) if figures.get("past_model") else margin_db
 
     start = min(max(round(10 * keys.signal.backoff_db), _HARDEST), _SOFTEST)
     tenths = hardest_passing(margin, start)
     if tenths is None or (figures := found[tenths]) is None:
         return {"max_power_db": None, "max_power_backoff_db": None}
     power_db = min(subarray["beam_power_db"] for subarray in figures["subarrays"])
-    return {"max_power_db": power_db, "max_power_backoff_db": tenths / 10}
+    harder = found.get(tenths - 1) or figures
+    end = "model" if harder.get("past_model") else harder["margin_of"]
+    return {"max_power_db": power_db, "max_power_backoff_db": tenths / 10, "max_power_limit": end}
 
 
 def hardest_passing(margin: Callable[[int], float], start: int) -> int | None:

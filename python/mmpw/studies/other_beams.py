@@ -3,6 +3,10 @@
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
+from ..measure.leakage import range_key
+from ..measure.limits import EVM, LIMITED
 from ..model.antennas import AntennaArray
 from ..model.scan import Direction
 
@@ -42,10 +46,13 @@ def aside(array: AntennaArray) -> list[AntennaArray]:
 
 
 def worst_of(points: list[Point]) -> Point:
-    """The lowest ACLR with its beams, and the highest EVM at any."""
-    lowest = min(points, key=lambda point: point["trp_aclr_db"])
-    return {
-        "trp_aclr_db": lowest["trp_aclr_db"],
-        "evm_3gpp_percent": max(point["evm_3gpp_percent"] for point in points),
-        "worst_beams": lowest["beams"],
+    """Of each figure that has a limit, the worst at any; and the beams of the lowest ACLR."""
+    worst = {
+        key: (np.max if name == EVM else np.min)([point[key] for point in points], axis=0).tolist()
+        for name in LIMITED
+        for key in (name, range_key(name))
+        if key in points[0]
     }
+    unheard = {"unheard": True} if points[0].get("unheard") else {}
+    lowest = min(points, key=lambda point: point["trp_aclr_db"])
+    return {**worst, **unheard, "worst_beams": lowest["beams"]}

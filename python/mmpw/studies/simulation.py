@@ -30,6 +30,7 @@ from ..simulator.instruments import SimulatedBench
 from .flowgraphs import Signals, measure_in_flowgraph, train_in_flowgraph
 from .radio_flowgraph import train_on_simulated_radio
 from .report.writing import ReportedStudy
+from .study import Measured
 
 #: The share of samples that may pass a measured model's peak unremarked.
 _NOTABLE = 1e-4
@@ -44,7 +45,9 @@ class Simulation(ReportedStudy):
     on_signals: Callable[[CoefficientSet, Signals], None] = lambda coefficients, signals: None
 
     def __post_init__(self) -> None:
-        self._describe(self.scenario.test_streams())
+        recorded = self.scenario.recorded
+        self._describe(self.scenario.test_streams(), recorded.original if recorded else None)
+        self._past_model = False
 
     def train(self, schemes: Sequence[str], hold: bool = False) -> dict[str, CoefficientSet]:
         """With `hold`, the stream waits while a fit runs. The results are the same."""
@@ -72,14 +75,23 @@ class Simulation(ReportedStudy):
         else:
             signals = measure_in_flowgraph(scenario, coefficients, sent)
         self.on_signals(coefficients, signals._replace(streams=self.streams))
-        limits = scenario.amplifiers.max_input[:, None]
-        if scenario.amplifiers.band and np.mean(np.abs(signals.drives) > 1.001 * limits) > _NOTABLE:
+        self._check_drives(signals.drives)
+        return self._exactly(scenario.array, self.streams, signals.outputs), signals.outputs
+
+    def measure(self, coefficients: CoefficientSet, name: str = "") -> Measured:
+        self._past_model = False
+        measured = super().measure(coefficients, name)
+        if self._past_model:
+            measured.figures["past_model"] = True
             self.caution(
                 f"under {coefficients.scheme} the drives pass the peak that the amplifiers' model saw, "
-                "and are taken to saturate there; raise signal.backoff_db, or capture at more power"
+                "so its figures rest on a guess there; raise signal.backoff_db, or capture at more power"
             )
-        outputs, bandwidth = signals.outputs, scenario.network.bandwidth
-        return Radiation.measure(scenario.array, self.streams, outputs, bandwidth), outputs
+        return measured
+
+    def _check_drives(self, drives: Array) -> None:
+        if (peaks := self.scenario.fitted_peaks) is not None:
+            self._past_model |= bool(np.mean(np.abs(drives) > 1.001 * peaks[:, None]) > _NOTABLE)
 
     def _radiated_on(
         self, coefficients: CoefficientSet, array: AntennaArray
@@ -92,8 +104,9 @@ class Simulation(ReportedStudy):
             drives = coefficients.drives(
                 array.precoded(wrapped[:, : streams.shape[1] + 2 * MARGIN])
             )
+            self._check_drives(drives)
             outputs = self._truth.amplify(drives)[:, STEADY]
-        return Radiation.measure(array, streams, outputs, scenario.network.bandwidth), outputs
+        return self._exactly(array, streams, outputs), outputs
 
     @cached_property
     def _truth(self) -> CoupledArray:
@@ -116,7 +129,7 @@ def coupler_plant(scenario: Scenario, listener: Listener | None = None) -> Coupl
     keys, streams = scenario.keys, scenario.training_streams()
     truth = CoupledArray(scenario.amplifiers, scenario.array.paths)
     observation = keys.observation
-    bench = SimulatedBench(truth, observation.snr_db, observation.switched, keys.training.seed)
+    bench = SimulatedBench(truth, observation.snr_db, observation.switched, keys.training.seed, scenario.network.heard_bandwidth)
     feedback = BenchFeedback(bench, seamless(streams) if scenario.recorded else streams, None)
     brief = Brief(scenario.array, scenario.terms, scenario.network, equalise=observation.equalise)
     return Couplers(brief, feedback, listener)

@@ -19,10 +19,12 @@ from ..learn.status import FellBack, Observed, Refined, RolledBack, Status
 from ..learn.tables.budget import Budget
 from ..learn.verdict import NOTABLE_LOSS_DB
 from ..measure import limits
-from ..measure.limits import Limits, equalised_error_percent, equalised_evm_percent
+from ..measure.carriers import carrier_leaks, channel_leaks
+from ..measure.leakage import Leakage, range_key
+from ..measure.limits import EVM, Limits, equalised_error_percent, equalised_evm_percent
 from ..measure.linear_response import equalised
-from ..measure.radiation import Radiation, each_user_alone, evm_percent
-from ..measure.spectra import acpr_db, carrier_aclr_db, carrier_width, occupied_bandwidth
+from ..measure.radiation import Radiation, each_user_alone, evm_percent, radiated_spectrum
+from ..measure.spectra import acpr_db, channel_bins, occupied_bandwidth
 from ..model.antennas import VISIBLE_DEG, AntennaArray
 from ..model.ofdm import SYMBOL
 from ..model.scan import directions_text
@@ -91,6 +93,11 @@ class Study(ABC):
         return ""
 
     @property
+    def premises(self) -> list[str]:
+        """What the verdict takes for granted, or could not hear. It is said beside the verdict."""
+        return []
+
+    @property
     def sets(self) -> dict[str, CoefficientSet]:
         return {name: measured.coefficients for name, measured in self.schemes.items()}
 
@@ -99,8 +106,11 @@ class Study(ABC):
         """What each scheme of tables was allowed."""
         return table_budgets(self.schemes, self.scenario.array, self.scenario.network)
 
-    def _describe(self, streams: Array) -> None:
+    def _describe(self, streams: Array, originals: Array | None = None) -> None:
+        """`originals` are the user's recordings before our peak reduction."""
         self.streams, bandwidth = streams, self.scenario.network.bandwidth
+        self._originals = streams if originals is None else originals
+        self._carriers = carrier_leaks(self._originals, bandwidth) if self.scenario.recorded else {}
         peaks = np.abs(streams).max(axis=1) ** 2 / mean_power(streams)
         self.signal = {
             "acpr_db": min(acpr_db(stream, bandwidth) for stream in streams),
@@ -168,10 +178,10 @@ class Study(ABC):
         points = [self._point(radiation, [each["evm_3gpp_percent"] for each in subarrays])]
         points += [self._at(coefficients, other) for other in over_the_range(array, self.is_dear)]
         worst = worst_of(points)
+        worst_beams = worst.pop("worst_beams")
         channels = [channel.figures() for channel in coefficients.channels]
         figures = {
-            **self.limits.verdict(worst["trp_aclr_db"], worst["evm_3gpp_percent"]),
-            "evm_3gpp_percent": worst["evm_3gpp_percent"],
+            **self.limits.judged(worst),
             "fell_back": any(isinstance(setback, FellBack) for setback in setbacks),
             "rolled_back": any(isinstance(setback, RolledBack) for setback in setbacks),
             "remarks": [_remark(name, setback) for setback in setbacks],
@@ -181,12 +191,11 @@ class Study(ABC):
             "latency_samples": coefficients.datapath.latency,
             **({"channels": channels} if channels else {}),
             "array_acpr_db": radiation.array_acpr_db(),
-            "trp_aclr_db": worst["trp_aclr_db"],
-            **self._of_carriers(outputs),
+            **worst,
             "subarrays": subarrays,
         }
         if len(points) > 1:
-            figures |= {"worst_beams": worst["worst_beams"], "scan": points}
+            figures |= {"worst_beams": worst_beams, "scan": points}
         if array.users:
             each = zip(array.directions, subarrays, interference_db.tolist())
             figures["users"] = [
@@ -211,8 +220,7 @@ class Study(ABC):
             self.advance(f"measuring {name} {ASIDE_DEG}° away", 0)
             measured = self.schemes[name]
             worst = worst_of([self._at(measured.coefficients, other) for other in others])
-            verdict = self.limits.verdict(worst["trp_aclr_db"], worst["evm_3gpp_percent"])
-            measured.figures["aside"] = {"degrees": ASIDE_DEG, **worst, **verdict}
+            measured.figures["aside"] = {"degrees": ASIDE_DEG, **worst, **self.limits.judged(worst)}
 
     def _at(self, coefficients: CoefficientSet, array: AntennaArray) -> Point:
         with keeping_cautions(self.cautions):
@@ -220,14 +228,27 @@ class Study(ABC):
         beams = enumerate(self._received(array, outputs)[0])
         return self._point(radiation, list(starmap(self._equalised_evm, beams)))
 
-    @staticmethod
-    def _point(radiation: Radiation, evms: list[float]) -> Point:
-        return {
+    def _exactly(self, array: AntennaArray, streams: Array, outputs: Array) -> Radiation:
+        """Of outputs that are known, and not just heard."""
+        found = Radiation.measure(array, streams, outputs, self.scenario.network.bandwidth)
+        leakage = Leakage(radiated_spectrum(array, outputs)) if self._carriers else None
+        return replace(found, leakage=leakage)
+
+    def _point(self, radiation: Radiation, evms: list[float]) -> Point:
+        bandwidth, evm = self.scenario.network.bandwidth, max(evms)
+        point: Point = {
             "beams": list(map(list, radiation.array.directions)),
             "trp_aclr_db": radiation.trp_aclr_db(),
-            "evm_3gpp_percent": max(evms),
+            EVM: evm,
             "wanted_powers_db": radiation.wanted_powers_db().tolist(),
         }
+        if leakage := radiation.leakage:
+            point |= leakage.figures(channel_leaks(bandwidth) | self._carriers)
+            if doubt := leakage.doubt_percent(channel_bins(bandwidth)[0]):
+                point[range_key(EVM)] = [max(evm - doubt, 0), evm + doubt]
+            if leakage.deaf is not None:
+                point["unheard"] = True
+        return point
 
     def _received(self, array: AntennaArray, outputs: Array) -> tuple[Array, Array]:
         """Each stream's beam; and with users, the level of the others that it was rid of."""
@@ -254,18 +275,10 @@ class Study(ABC):
                 f"with the beams at {beams}; less power is also what makes its distortion less"
             )
 
-    def _of_carriers(self, outputs: Array) -> dict[str, float]:
-        """Beside several carriers, an analyser measures a channel as narrow as one of them."""
-        bandwidth = self.scenario.network.bandwidth
-        width = carrier_width(self.streams[0], bandwidth) if self.scenario.recorded else bandwidth
-        if width == bandwidth:
-            return {}
-        return {"carrier_aclr_db": carrier_aclr_db(outputs, bandwidth, width)}
-
     def _equalised_evm(self, subarray: int, beam: Array) -> float:
         scenario = self.scenario
         if scenario.ofdm is None:
-            sent = self.streams[subarray, : len(beam)]
+            sent = self._originals[subarray, : len(beam)]
             return equalised_error_percent(beam, sent, scenario.network.bandwidth)
         received, symbols = scenario.ofdm.demodulate(beam), self.streams.shape[1] // SYMBOL
         ideal = scenario.ofdm.constellation(subarray, symbols, scenario.keys.signal.seed, 1)

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from ...measure.limits import LIMITED, notable_range
+
 
 class Column(NamedTuple):
     key: str
@@ -56,7 +58,7 @@ def rows(results: dict[str, Any]) -> Iterator[list[str]]:
 VERDICT = (
     Column("passes", "", "Passes", "s"),
     Column("trp_aclr_db", "TRP", "ACLR dB", ".1f"),
-    Column("aclr_margin_db", "Margin", "dB", "+.1f"),
+    Column("margin", "Margin", "dB", "s"),
     Column("evm_3gpp_percent", "EVM", "%", ".2f"),
     Column("beam_power_db", "Beam", "power dB", ".2f"),
     Column("max_power_db", "Highest", "power dB", ".2f"),
@@ -68,12 +70,19 @@ VERDICT = (
 )
 
 
+_PASSES = {True: "yes", False: "NO", None: "?"}
+
+
 def verdict_table(results: dict[str, Any]) -> tuple[list[Column], list[list[str]]]:
     entries = {}
     for name, scheme in results["schemes"].items():
         picks = ("beam_power_db", min), ("sector_distortion_db", max)
         worst = {key: pick(one[key] for one in scheme["subarrays"]) for key, pick in picks}
-        entries[name] = {**scheme, **worst, "passes": "yes" if scheme["passes"] else "NO"}
+        entries[name] = {**scheme, **worst, "passes": _PASSES[scheme["passes"]]}
+        if scheme["passes"] is not None:
+            entries[name]["margin"] = f"{scheme['margin_db']:+.1f} {LIMITED[scheme['margin_of']]}"
+        if scheme.get("max_power_limit") == "model":
+            entries[name]["max_power_db"] = f">{scheme['max_power_db']:.2f}"
         for key in filter(scheme.get, ("fell_back", "rolled_back")):
             entries[name]["setback"] = key.replace("_", " ")
     columns = [c for c in VERDICT if any(c.key in entry for entry in entries.values())]
@@ -84,7 +93,15 @@ def verdict_table(results: dict[str, Any]) -> tuple[list[Column], list[list[str]
 
 
 def _cells(values: dict[str, Any], columns: Sequence[Column]) -> list[str]:
-    return ["" if values.get(c.key) is None else f"{values[c.key]:{c.style}}" for c in columns]
+    return [figure_text(values, column.key, column.style) for column in columns]
+
+
+def figure_text(figures: dict[str, Any], key: str, style: str = ".1f") -> str:
+    """One that is uncertain shows as its range."""
+    if ends := notable_range(figures, key):
+        return " to ".join(f"{end:{style}}" for end in ends)
+    value = figures.get(key)
+    return "" if value is None else value if isinstance(value, str) else f"{value:{style}}"
 
 
 def aligned(lines: list[list[str]], heading_lines: int = 1) -> str:

@@ -7,12 +7,15 @@ from typing import Any
 from ...errors import counted
 from ...learn.networks import budget_of
 from ...learn.tables.budget import Budget
+from ...measure.limits import EVM, LIMITED, least_aclr_db, notable_range
 from ...model.scan import directions_text
 from ..other_beams import ASIDE_DEG
 from ..study import Study
+from .table import figure_text
 
 #: More hardware counts as a step only if it gains this much.
 _WORTH_DB = 0.5
+_OUTCOMES = {True: "passes", False: "fails", None: "is not judged,"}
 
 
 def cost_of(figures: dict[str, Any]) -> tuple[int, int]:
@@ -42,7 +45,7 @@ def _hardware(figures: dict[str, Any]) -> str:
 def _cheapest(study: Study) -> str:
     found, margin = study.cheapest, f"a margin of {study.cheapest['margin_db']:g} dB"
     plain = study.schemes.get("none")
-    if plain and plain.figures["passes"] and plain.figures["aclr_margin_db"] >= found["margin_db"]:
+    if plain and plain.figures["passes"] and least_aclr_db(plain.figures) >= study.limits.aclr_db + found["margin_db"]:
         return f"The transmitter passes with {margin} as it is: it needs 1 converter and no multiplier."
     points = [point for point in found["points"] if point["scheme"] == "tables"]
     if found["converters"] is None:
@@ -64,21 +67,54 @@ def _cheapest(study: Study) -> str:
     return text
 
 
+def _nearness(figures: dict[str, Any]) -> tuple[float, float]:
+    """Schemes that the signal's own EVM holds back alike differ by their ACLR."""
+    return round(figures["margin_db"]), figures["trp_aclr_db"]
+
+
+def _figures(figures: dict[str, Any]) -> str:
+    key = figures["margin_of"]
+    other = f"a {LIMITED[key]} ACLR of {figure_text(figures, key)} dB, "
+    return (
+        f"{other * (key not in ('trp_aclr_db', EVM))}a TRP ACLR of "
+        f"{figure_text(figures, 'trp_aclr_db')} dB and an EVM of {figure_text(figures, EVM, '.2f')} %"
+    )
+
+
+def doubts(study: Study) -> list[str]:
+    """What the verdict does not rest on."""
+    every, lines = {name: one.figures for name, one in study.schemes.items()}, study.premises
+    if unsure := [n for n, one in every.items() if one["passes"] is None and "unheard" not in one]:
+        lines.append(
+            f"For {_listed(unsure)}, the limit lies within what the measurement leaves open; "
+            "a receiver with less noise and distortion would decide it."
+        )
+    if stopped := [name for name, one in every.items() if one.get("max_power_limit") == "model"]:
+        lines.append(
+            f"For {_listed(stopped)}, the search for the highest power stopped where the drives reach "
+            "the peak that the amplifiers' model was fitted on. To go further, capture at more power."
+        )
+    return lines
+
+
 def answer(study: Study) -> str:
     if study.cheapest:
         return f"{_cheapest(study)} The limits are {study.limits}."
     schemes = _by_cost(study)
-    passing = [name for name, figures in schemes.items() if figures["passes"]]
-    failing = [name for name in schemes if name not in passing]
+    passing, failing, undecided = (
+        [name for name, figures in schemes.items() if figures["passes"] is outcome]
+        for outcome in (True, False, None)
+    )
     limits = f"The limits are {study.limits}."
-    if not passing:
-        name, best = max(schemes.items(), key=lambda pair: pair[1]["trp_aclr_db"])
-        return (
-            f"No scheme passes. {_named(name)} comes nearest, with a TRP ACLR of "
-            f"{best['trp_aclr_db']:.1f} dB and an EVM of {best['evm_3gpp_percent']:.2f} %. {limits}"
-        )
-    text = f"{_listed(passing)} pass{'es' * (len(passing) == 1)}"
-    text += f"; {_listed(failing)} fail{'s' * (len(failing) == 1)}." if failing else "."
+    if not passing and not undecided:
+        name, best = max(schemes.items(), key=lambda pair: _nearness(pair[1]))
+        return f"No scheme passes. {_named(name)} comes nearest, with {_figures(best)}. {limits}"
+    clauses = [
+        passing and f"{_listed(passing)} pass{'es' * (len(passing) == 1)}",
+        undecided and f"{'t' if passing else 'T'}here is no verdict on {_listed(undecided)}",
+        failing and f"{_listed(failing)} fail{'s' * (len(failing) == 1)}",
+    ]
+    text = "; ".join(map(str, filter(None, clauses))) + "."
     if len(passing) > 1:
         text += f" The cheapest is {_named(passing[0])}, with {_hardware(schemes[passing[0]])} a subarray."
     return f"{text} {limits}"
@@ -109,7 +145,7 @@ def beams(study: Study) -> list[str]:
     if scanned := [n for n in headline_schemes(study) or every if "scan" in every[n]]:
         worst = "; ".join(
             f"{name} is worst with the {moving} at {directions_text(every[name]['worst_beams'])}, and has "
-            f"{every[name]['scan'][0]['trp_aclr_db']:.1f} dB at the scenario's own"
+            f"{figure_text(every[name]['scan'][0], 'trp_aclr_db')} dB at the scenario's own"
             for name in scanned
         )
         tried = len(every[scanned[0]]["scan"])
@@ -118,8 +154,8 @@ def beams(study: Study) -> list[str]:
             f"In degrees of azimuth:elevation, {worst}."
         )
     left = ", and ".join(
-        f"{name} has {one['aside']['aclr_margin_db']:+.1f} dB left "
-        f"of its margin of {one['aclr_margin_db']:+.1f}"
+        f"{name} {_OUTCOMES[one['aside']['passes']]} with {_figures(one['aside'])}"
+        + f" (a margin of {one['aside']['margin_db']:+.1f} dB)" * (one["aside"]["passes"] is not None)
         for name, one in every.items()
         if "aside" in one
     )
@@ -144,8 +180,11 @@ def steps(study: Study) -> list[str]:
     names, lines = worthwhile(study), []
     for before, after in pairwise(names):
         old, new = study.schemes[before].figures, study.schemes[after].figures
+        # A difference of two ranges says next to nothing.
+        if notable_range(old, "trp_aclr_db") or notable_range(new, "trp_aclr_db"):
+            continue
         gains = [f"{new['trp_aclr_db'] - old['trp_aclr_db']:.1f} dB of TRP ACLR"]
-        if None not in (old.get("max_power_db"), new.get("max_power_db")):
+        if all(one.get("max_power_limit") not in (None, "model") for one in (old, new)):
             more_db = new["max_power_db"] - old["max_power_db"]
             gains.append(f"{more_db:.1f} dB of power within the limits")
         step = f"Going from {before} to {after}, with {_hardware(new)}"
@@ -170,12 +209,15 @@ def _of_tables(study: Study) -> list[str]:
 
 
 def _of_carriers(study: Study) -> list[str]:
-    every = ((name, one.figures.get("carrier_aclr_db")) for name, one in study.schemes.items())
-    levels = ", ".join(f"{level:.1f} dB for {name}" for name, level in every if level is not None)
-    said = (
-        "The signal has several carriers. In a channel as narrow as one, beside them, the ACLR is"
-    )
-    return [f"{said} {levels}."] if levels else []
+    lines = []
+    for key, where in (
+        ("carrier_aclr_db", "The signal has several carriers. In a channel as narrow as one, beside them,"),
+        ("gap_aclr_db", "In the gaps between them,"),
+    ):
+        every = ((name, figure_text(one.figures, key)) for name, one in study.schemes.items())
+        if levels := ", ".join(f"{level} dB for {name}" for name, level in every if level):
+            lines.append(f"{where} the ACLR has the same limit, and is {levels}.")
+    return lines
 
 
 def _of_designed(study: Study) -> list[str]:

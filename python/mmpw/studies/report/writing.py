@@ -49,8 +49,8 @@ class ReportedStudy(Study):
 
     def save(self, folder: str | os.PathLike[str], title: str | None = None) -> None:
         """results.json, and report.html with its plots."""
-        write_json(user_path(folder) / "results.json", self.results())
         write_report(self, user_path(folder), title)
+        write_json(user_path(folder) / "results.json", self.results())
 
     def __repr__(self) -> str:
         return as_text(self)
@@ -59,6 +59,7 @@ class ReportedStudy(Study):
         columns, lines = table.verdict_table(results := self.results())
         notes = [
             verdict.answer(self),
+            *verdict.doubts(self),
             *verdict.beams(self),
             *(f"Warning: {text}." for text in results["warnings"]),
         ]
@@ -92,6 +93,13 @@ def describe(scenario: Setup) -> str:
     )
 
 
+def _of_evm(scenario: Setup) -> str:
+    if not scenario.recorded:
+        return "The EVM includes the signal's own peak reduction."
+    ours = "includes our peak reduction, but not" if scenario.keys.signal.reduce_peaks else "lacks"
+    return f"The EVM is against your files, so it {ours} any error that they already had."
+
+
 def as_text(study: Study) -> str:
     def wrapped(*sentences: object) -> str:
         filled = (textwrap.fill(str(s), _WIDTH, break_on_hyphens=False) for s in sentences if s)
@@ -103,11 +111,12 @@ def as_text(study: Study) -> str:
         *verdict.budget(study),
         f"Figures are of the worst {'user' if study.scenario.array.users else 'subarray'}, and "
         "costs of one subarray. A power of 0 dB is that of one "
-        "amplifier of unit gain at no back-off. The EVM includes the signal's own peak reduction. "
-        f"--help explains the schemes. {_CAVEAT}",
+        f"amplifier of unit gain at no back-off. {_of_evm(study.scenario)} The margin is to the "
+        f"tightest limit. --help explains the schemes. {_CAVEAT}",
     )
     above = wrapped(
         verdict.answer(study),
+        *verdict.doubts(study),
         *verdict.beams(study),
         *verdict.setbacks(study),
         *verdict.steps(study),
@@ -140,6 +149,7 @@ def write_report(study: Study, folder: Path, source: str | None) -> None:
         verdicts=(["Scheme", *(column.title for column in columns)], lines),
         answer=verdict.answer(study),
         steps=[
+            *verdict.doubts(study),
             *verdict.beams(study),
             *verdict.setbacks(study),
             *verdict.steps(study),

@@ -2,26 +2,43 @@
 
 from matplotlib.ticker import MaxNLocator
 
+from ....measure.limits import EVM, LIMITED, notable_range
 from ...study import Study
+from ..table import figure_text
 from ..verdict import cost_of
 from .style import LIMIT, Plot, colour, legend_beside, panels
 
 
+_LABELS = {
+    "trp_aclr_db": "TRP ACLR (dB): more is better",
+    "carrier_aclr_db": "ACLR beside the carriers (dB)",
+    "gap_aclr_db": "ACLR in the gaps (dB)",
+    EVM: "EVM (%): less is better",
+}
+
+
 def against_limits(study: Study) -> Plot:
     names = list(study.schemes)
-    figure, axes = panels(2, height=1.2 + 0.3 * len(names), sharey=True)
-    keys, styles = ("trp_aclr_db", "evm_3gpp_percent"), ("{:.1f}", "{:.2f}")
-    labels = "TRP ACLR (dB): more is better", "EVM (%): less is better"
-    for panel, key, limit, label, style in zip(axes, keys, study.limits, labels, styles):
-        values = [study.schemes[name].figures[key] for name in names]
-        bars = panel.barh(names, values, color=list(map(colour, names)), height=0.65)
+    every = [measured.figures for measured in study.schemes.values()]
+    keys = [key for key in LIMITED if key in every[0]]
+    figure, axes = panels(len(keys), height=1.2 + 0.3 * len(names), sharey=True)
+    unsure = any(notable_range(figures, key) for figures in every for key in keys)
+    for panel, key in zip(axes, keys):
+        limit, style = (study.limits[1], ".2f") if key == EVM else (study.limits[0], ".1f")
+        low, high = zip(*(notable_range(one, key) or [one[key]] * 2 for one in every))
+        colours = list(map(colour, names))
+        bars = panel.barh(names, high, color=colours, height=0.65, alpha=0.3)
+        panel.barh(names, low, color=colours, height=0.65)
         box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
-        panel.bar_label(bars, list(map(style.format, values)), padding=3, fontsize=9, bbox=box)
+        texts = [figure_text(figures, key, style) for figures in every]
+        panel.bar_label(bars, texts, padding=3, fontsize=9, bbox=box)
         panel.axvline(limit, **LIMIT)
-        panel.set(xlabel=label, xlim=(0, 1.12 * max(*values, limit)))
+        room = 1 + 0.015 * len(keys) * max(map(len, texts))
+        panel.set(xlabel=_LABELS[key], xlim=(0, room * max(*high, limit)))
         panel.grid(False, axis="y")
     axes[0].invert_yaxis()
-    return Plot("limits", "Against the limits", "The dashed lines are the limits.", figure)
+    caption = "The dashed lines are the limits." + " The truth lies in a bar's pale part." * unsure
+    return Plot("limits", "Against the limits", caption, figure)
 
 
 def power_against_cost(study: Study) -> Plot | None:
@@ -33,6 +50,7 @@ def power_against_cost(study: Study) -> Plot | None:
     for name, figures in found.items():
         (multipliers, count), face = cost_of(figures), "white" if "-noctp" in name else colour(name)
         label = f"{name}, {count} converter{'s' * (count > 1)}: {figures['max_power_db']:.1f} dB"
+        label += ", where the model's data end" * (figures["max_power_limit"] == "model")
         point = multipliers, figures["max_power_db"]
         panel.plot(*point, "o", ms=10, color=colour(name), markerfacecolor=face, label=label)
     panel.set(xlabel="Total multipliers in a subarray", ylabel="Highest passing beam power (dB)")

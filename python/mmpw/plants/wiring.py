@@ -1,0 +1,67 @@
+"""Which amplifier each coupler hears, from drives that each carry a code of their own."""
+
+import math
+
+import numpy as np
+from scipy import fft, ndimage, optimize
+
+from ..capture.failures import BadCapture
+from ..errors import listed
+from ..fitting.least_squares import fit
+from ..learn.brief import Brief
+from ..model.units import Array, complex_noise, mean_power
+from .bench import BenchFeedback
+from .feedback import Capture
+from .receivers import Receivers
+
+#: The amplitudes of the stream and of each marker. Together they peak no higher than the stream did.
+_STREAM, _MARKER = 0.6, 0.12
+#: A digit is one of four phases. Crosstalk moves it, but leaves this much along its own.
+_LEAST_ALONG = 0.35
+
+
+def couplers_in_order(brief: Brief, feedback: BenchFeedback) -> Array:
+    """For each amplifier, the channel that hears it. May raise BadCapture.
+
+    Within a subarray all carry one stream, so nothing else would show two cables exchanged. Each
+    digit of a code rides on a marker of noise, and takes one converter besides the stream's.
+    """
+    array = brief.array
+    digits = math.ceil(math.log2(array.size) / 2)
+    converters = brief.network.hardware.converters if brief.has_few_converters else None
+    at_once = converters - 1 if converters else digits
+    if not at_once or not digits:
+        return np.arange(array.size)
+    codes = 1j ** (np.arange(array.size)[:, None] // 4 ** np.arange(digits))
+    parts = (codes[:, first : first + at_once] for first in range(0, digits, at_once))
+    heard = np.hstack([_digits_heard(brief, feedback, part) for part in parts])
+    misses = np.abs(heard[None] - codes[:, None]).max(axis=2)
+    follows = ((heard[None] * codes[:, None].conj()).real.min(axis=2) > _LEAST_ALONG) & (misses < 1)
+    if follows.diagonal().all():
+        return np.arange(array.size)
+    amplifiers, order = optimize.linear_sum_assignment(np.minimum(misses, 2))
+    if len(lost := amplifiers[~follows[amplifiers, order]]):
+        raise BadCapture(
+            f"no coupler hears {listed('amplifier', lost)}",
+            "check the supply, the drive's cable and the coupler's",
+        )
+    return order
+
+
+def _digits_heard(brief: Brief, feedback: BenchFeedback, codes: Array) -> Array:
+    streams, array = feedback.streams, brief.array
+    # Where the streams have their power, since all else must stay clean.
+    shape = np.sqrt(ndimage.uniform_filter1d(mean_power(fft.fft(streams).T), 32, mode="wrap").clip(0))
+    noise = complex_noise(np.random.default_rng(0xC0DE), codes.shape[1], streams.shape[1])
+    markers = fft.ifft(noise * shape)
+    markers *= _MARKER * np.sqrt(mean_power(streams).min() / mean_power(markers))[:, None]
+    own = np.arange(array.size) // array.elements
+    drives = array.phase_shifters[:, None] * (_STREAM * streams[own] + codes @ markers)
+    capture = Capture(streams, feedback.heard_of(drives.astype(np.complex64)), None, periodic=True)
+    receivers, found = Receivers("coupler", brief.network.bandwidth, lambda damage: None), []
+    for number, k in enumerate(own):
+        one = receivers.aligned(capture, number, k)
+        basis = np.vstack([_STREAM * streams[k], markers])
+        gain, *marked = fit(basis[:, one.covered], one.samples[one.covered])
+        found.append(np.array(marked) / gain)
+    return np.array(found)
