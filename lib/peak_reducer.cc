@@ -47,8 +47,8 @@ peak_reducer::sptr peak_reducer::make(double peak, double bandwidth)
     return make_for_carriers(peak, bandwidth, {});
 }
 
-peak_reducer::sptr
-peak_reducer::make_for_carriers(double peak, double bandwidth, const std::vector<carrier>& carriers)
+peak_reducer::sptr peak_reducer::make_for_carriers(double peak, double bandwidth,
+                                                   const std::vector<carrier>& carriers)
 {
     return gnuradio::make_block_sptr<peak_reducer_impl>(
         kernel::peak_canceller(peak, bandwidth, carriers));

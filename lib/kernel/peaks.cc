@@ -20,12 +20,16 @@ float power(sample value)
     return value.real() * value.real() + value.imag() * value.imag();
 }
 
-int half_length(double width) { return std::ceil(2.9 / ((stopband - passband) * width)); }
+int half_length(double width)
+{
+    return std::ceil(2.9 / ((stopband - passband) * width));
+}
 
 double pulse(double width, int t)
 {
     constexpr double beta = 9;
-    const double x = M_PI * (passband + stopband) * width * t, edge = double(t) / half_length(width);
+    const double x = M_PI * (passband + stopband) * width * t,
+                 edge = double(t) / half_length(width);
     const double window = std::cyl_bessel_i(0, beta * std::sqrt(1 - edge * edge));
     return window / std::cyl_bessel_i(0, beta) * (t ? std::sin(x) / x : 1);
 }

@@ -19,7 +19,8 @@ public:
     //! \param bandwidth of the channel, as a fraction of the sample rate
     static sptr make(double peak, double bandwidth);
     //! The error stays within the carriers, and out of the gaps between them.
-    static sptr make_for_carriers(double peak, double bandwidth, const std::vector<carrier>& carriers);
+    static sptr make_for_carriers(double peak, double bandwidth,
+                                  const std::vector<carrier>& carriers);
 
     virtual void set_peak(double peak) = 0;
     virtual int latency() const = 0;

@@ -11,6 +11,7 @@ from ..datapath.coefficients import CoefficientSet
 from ..datapath.fixed_point import GROUPS
 from ..errors import InputError, caution, check_range
 from ..formats.coefficients import save_coefficients
+from ..formats.earlier import keep_copies
 from ..formats.files import user_path
 from ..formats.scenario import Scenario
 from ..formats.scenario_file import named_files
@@ -67,6 +68,7 @@ def run(options: argparse.Namespace) -> None:
             book = Codebook.of(entries)
     finally:
         pool.shutdown(cancel_futures=True)
+    keep_copies([out], out.stem)
     save_coefficients(book, out, scenario.keys)
     each = sum(getattr(part, group).size for part in book.subarrays for group in GROUPS)
     each = sum(one.values.size + one.weights.size for one in book.tables) or each

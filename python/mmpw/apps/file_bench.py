@@ -1,76 +1,78 @@
 """A bench that is reached through files: by the user's command, or by hand."""
 
-import os
-import shlex
-import shutil
-import signal
-import subprocess
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from itertools import count, pairwise
 from pathlib import Path
 
+from ..capture.comparison import change_between
+from ..capture.failures import BadCapture
 from ..errors import InputError, RunError
 from ..formats.capture_folder import CaptureFolder
 from ..formats.samples import open_samples
 from ..model.units import Array, rates_differ
+from .bench_command import run_bench, split_command
 
 #: Of a longer capture, so many periods are read.
 _MOST_PERIODS = 4
-_SECONDS_TO_END = 3
+#: By hand every capture is a stop, and only so long a pause calls for a check of the amplifiers.
+_PAUSE_SECONDS = 3600
 
 
 class NeedsCapture(Exception):
     """Somebody has to play the drives and bring the capture."""
 
-    def __init__(self, drives: Path, capture: Path) -> None:
+    def __init__(self, drives: Path, capture: Path, pad_db: float | None = None) -> None:
+        pad = f"\nFor this one only, put a pad of {pad_db or 0:g} dB in front of the receiver."
         super().__init__(
             f"Play {drives} over and over, with 1 as full scale.\n"
             f"Capture a period or more of each coupler, and save it as {capture}."
+            + pad
+            * bool(pad_db)
         )
-        self.drives, self.capture = drives, capture
-
-
-def split_command(command: str) -> list[str]:
-    try:
-        words = shlex.split(command)
-    except ValueError as error:
-        raise InputError(f"--bench {command!r}: {error}") from None
-    if not words:
-        raise InputError("--bench needs a command; leave it out to carry the files by hand")
-    words[0] = os.path.expanduser(words[0])  # noqa: PTH111
-    if not shutil.which(words[0]):
-        raise InputError(
-            f"--bench: {words[0]} is not found, or cannot be run; check its path and mode"
-        )
-    return words
+        self.drives, self.capture, self.pad_db = drives, capture, pad_db
 
 
 class FileBench:
-    def __init__(self, folder: Path, command: str | None, timeout_s: float, rate_hz: float) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        command: str | None,
+        timeout_s: float,
+        rate_hz: float,
+        settings: Mapping[str, str] | None = None,
+        pad_by_hand: bool = False,
+    ) -> None:
         self._words = None if command is None else split_command(command)
-        self._folder = CaptureFolder(folder, command, rate_hz)
-        self._timeout, self._rate = timeout_s, rate_hz
+        self._folder = CaptureFolder(folder, command, rate_hz, settings)
+        self._timeout, self._rate, self._pad_by_hand = timeout_s, rate_hz, pad_by_hand
         #: How many captures were asked for, how many of them were there already, and the command's time.
         self.captures, self.reused, self.seconds = 0, 0, 0.0
+        #: Called when the captures that were kept have run out.
+        self.caught_up: Callable[[], None] = lambda: None
+        self._begun = False
 
-    def __call__(self, drives: Array) -> Array:
+    def __call__(self, drives: Array, pad_db: float | None = None) -> Array:
         folder, number = self._folder, self.captures
+        if not self._begun:
+            self._begun = True
+            folder.begin()
+            if folder.holds(0, drives):
+                self._check_kept()
         self.captures += 1
-        if folder.has_capture_of(number, drives):
+        by_hand = not self._words or bool(pad_db and self._pad_by_hand)
+        if folder.has_capture_of(number, drives, pad_db, by_hand):
             self.reused += 1
-            return self._read(drives.shape[1])
-        if self._words:
-            self._run([*self._words, *map(_argument, (folder.drives(number), self.latest))])
-        while not self.latest.exists():
-            request = NeedsCapture(folder.drives(number), self.latest)
-            if not sys.stdin or not sys.stdin.isatty():
-                raise request
-            print(f"\n{request}\nThen press Enter.", file=sys.stderr)
-            if not sys.stdin.readline():
-                raise request
-        capture = self._read(drives.shape[1])
-        folder.record(self.captures)
+        else:
+            self.caught_up()
+            self._take(folder.drives(number), self.latest, pad_db, by_hand)
+        try:
+            capture = self._read(self.latest, drives.shape[1])
+        except (InputError, RunError):
+            self.reject_latest()
+            raise
+        folder.record(max(self.captures, folder.complete))
         return capture
 
     @property
@@ -81,68 +83,69 @@ class FileBench:
         """The command will be asked for it again."""
         self._folder.record(self.captures - 1)
 
+    def start_afresh(self, why: str) -> None:
+        self._folder.set_aside(0, "amplifiers-changed", f"{why}, so training starts afresh")
+        self.captures = self.reused = 0
+
+    def close(self) -> None:
+        """A shorter run than the last leaves captures over, and the last one's sets."""
+        self._folder.set_aside(self.captures, "stopped", "this run takes fewer captures")
+
     def finish(self) -> None:
         self._folder.record(self.captures, finished=True)
 
-    def _read(self, period: int) -> Array:
+    def _check_kept(self) -> None:
+        """One old capture against a new one, before any is used."""
+        folder, kept = self._folder, self._folder.kept()
+        if not self._words:
+            times = [*(folder.capture(n).stat().st_mtime for n in kept), time.time()]
+            pauses = [n for n, (a, b) in enumerate(pairwise(times), 1) if b - a > _PAUSE_SECONDS]
+            kept = kept[: max(pauses, default=0)]
+        if not kept:
+            return
+        first = open_samples(folder.drives(0))
+        has_twin = kept[:2] == [0, 1] and folder.holds(1, first.read(0, first.length))
+        number = 0 if has_twin else kept[-1]
+        stored = open_samples(folder.drives(number))
+        turns = (folder.again(number, turn) for turn in count(1))
+        new = (
+            next(p for p in turns if not p.exists())
+            if self._words
+            else folder.again(number, len(kept))
+        )
+        self._take(folder.drives(number), new, None, not self._words)
+        paths = folder.capture(number), new, *[folder.capture(1)] * has_twin
+        captures = (self._read(path, stored.length) for path in paths)
         try:
-            samples = open_samples(self.latest)
+            change = change_between(stored.read(0, stored.length), *captures)
+        except BadCapture as error:
+            raise (RunError if self._words else InputError)(f"{new}: {error}") from None
+        if change:
+            self.start_afresh(f"the amplifiers have changed since the stop: {change}")
+
+    def _take(self, drives: Path, capture: Path, pad_db: float | None, by_hand: bool) -> None:
+        if self._words and not by_hand:
+            began = time.monotonic()
+            run_bench(self._words, drives, capture, pad_db, self._timeout)
+            self.seconds += time.monotonic() - began
+        while not capture.exists():
+            request = NeedsCapture(drives, capture, pad_db)
+            if not sys.stdin or not sys.stdin.isatty():
+                raise request
+            print(f"\n{request}\nThen press Enter.", file=sys.stderr)
+            if not sys.stdin.readline():
+                raise request
+
+    def _read(self, path: Path, period: int) -> Array:
+        try:
+            samples = open_samples(path)
             if rates_differ(samples.sample_rate_hz, self._rate, tolerance=1e-3):
                 raise InputError(
-                    f"{self.latest}: its sample rate is {samples.sample_rate_hz:g} Hz, "
+                    f"{path}: its sample rate is {samples.sample_rate_hz:g} Hz, "
                     f"and must be that of the drives, {self._rate:g}"
                 )
             return samples.read(0, min(samples.length, _MOST_PERIODS * period))
         except InputError as error:
-            self.reject_latest()
             if self._words:
                 raise RunError(f"the bench's capture cannot be used: {error}") from None
             raise
-
-    def _run(self, words: list[str]) -> None:
-        log, began = self.latest.with_suffix(".log"), time.monotonic()
-        try:
-            with log.open("wb") as said:
-                # In a group of its own, so that whatever it starts can be ended with it.
-                process = subprocess.Popen(
-                    words, stdout=said, stderr=subprocess.STDOUT, start_new_session=True
-                )
-        except OSError as error:
-            raise InputError(f"--bench: {words[0]} cannot be run: {error.strerror}") from None
-        try:
-            status = process.wait(self._timeout)
-        except subprocess.TimeoutExpired:
-            _end(process)
-            raise RunError(
-                f"the bench's command did not end within {self._timeout:g} s, and was stopped; "
-                f"see {log}, or raise --timeout"
-            ) from None
-        except BaseException:
-            _end(process)
-            raise
-        self.seconds += time.monotonic() - began
-        if status:
-            how = f"exit status {status}" if status > 0 else f"signal {-status}"
-            raise RunError(f"the bench's command failed with {how}{_last_words(log)}; see {log}")
-        if not self.latest.exists():
-            raise RunError(f"the bench's command ended without writing {self.latest}; see {log}")
-
-
-def _argument(path: Path) -> str:
-    """Absolute, so that it cannot pass for an option, and holds in any folder."""
-    return str(path.absolute())
-
-
-def _end(process: "subprocess.Popen[bytes]") -> None:
-    """It gets a moment to switch its transmitter off."""
-    for request in (signal.SIGTERM, signal.SIGKILL):
-        with suppress(ProcessLookupError, subprocess.TimeoutExpired):
-            os.killpg(process.pid, request)
-            process.wait(_SECONDS_TO_END)
-
-
-def _last_words(log: Path) -> str:
-    with log.open("rb") as file:
-        file.seek(max(log.stat().st_size - 4096, 0))
-        lines = file.read().decode(errors="replace").strip().splitlines()
-    return f", saying: {lines[-1][-300:]}" if lines else ""

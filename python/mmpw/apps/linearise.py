@@ -18,6 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     beside = "the model and the predistorter go beside it"
     add("--out FILE", f"ending in {', '.join(SUFFIXES)}; {beside}", required=True)
     add("--waveform FILE", "in the input's units; default: the input")
+    meaning = "a predistorted waveform as it was played, and its capture; may be repeated"
+    add("--again", meaning, metavar=("PLAYED", "CAPTURE"), nargs=2, action="append", default=[])
     add("--backoff-db X", "lower the waveform, to leave its peaks room; default: 0", default=0)
     add("--terms N", "at most; default: %(default)s", default=DEFAULT_TERMS)
     add("--scheme NAME", "bo, a sum of terms, which is the default; or tables", choices=SCHEMES)
@@ -29,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     out, read = shared.sample_file(options), [options.input, options.output, options.waveform]
+    read += [name for pair in options.again for name in pair]
     model, _, coefficients, _ = beside = files_beside(out.path)
     shared.check_outputs([*out.paths, *beside], filter(None, read))
     found = linearise(
@@ -41,6 +44,7 @@ def run(options: argparse.Namespace) -> None:
         bandwidth_hz=options.bandwidth,
         scheme=options.scheme,
         multipliers=options.multipliers,
+        again=options.again,
     )
     found.save(out)
     files = {"waveform": str(out.path), "model": str(model), "coefficients": str(coefficients)}

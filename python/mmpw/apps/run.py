@@ -9,7 +9,8 @@ from ..blocks.status_text import log_line, progress_of
 from ..errors import RunError, check_range
 from ..formats.banks import save_amplifiers
 from ..formats.documents import document, to_json
-from ..formats.files import user_path
+from ..formats.earlier import keep_copies
+from ..formats.files import claimed_folder, user_path
 from ..formats.scenario import Scenario
 from ..learn.schemes import check_schemes
 from ..learn.status import Failed, Heard, Observed, RolledBack, Status, Trained, Waiting
@@ -71,14 +72,15 @@ def run(options: argparse.Namespace) -> None:
     if options.seconds is not None:
         check_range("--seconds", options.seconds, 1 / rate, 1e9)
         samples = round(options.seconds * rate)
-    live, log = user_path(options.out) / "coefficients" / "live.json", _Log()
+    out, log = user_path(options.out), _Log()
+    live = out / "coefficients" / "live.json"
     flowgraph = RadioFlowgraph(scenario, options.device, schemes, None, samples)
     flowgraph.trainer.set_listener(log)
     shared.check_outputs([live], [])
     flowgraph.trainer.set_save_file(live, scenario.keys)
     too_soon = "it needs more time; raise --seconds"
     try:
-        with shared.terminate_as_ctrl_c(), flowgraph.on_the_air():
+        with shared.terminate_as_ctrl_c(), claimed_folder(out, "job"), flowgraph.on_the_air():
             _follow(flowgraph, log, rate, samples)
     except KeyboardInterrupt:
         print("gr-mmpw: stopped", file=sys.stderr)
@@ -90,7 +92,8 @@ def run(options: argparse.Namespace) -> None:
         raise RunError(f"training did not succeed: {cause}")
     flowgraph.trainer.save(live)
     if (learner := flowgraph.trainer.training()) and learner.model:
-        save_amplifiers(learner.model.amplifiers, live.parent.parent / "amplifiers.json")
+        keep_copies([model := out / "amplifiers.json"], model.stem)
+        save_amplifiers(learner.model.amplifiers, model)
     results: dict[str, Any] = {
         "coefficients": str(live),
         "fell_back": best.scheme != options.scheme,

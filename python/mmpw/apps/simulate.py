@@ -2,14 +2,17 @@
 
 import argparse
 from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ..datapath.coefficients import CoefficientSet
 from ..formats.coefficients import save_coefficients
-from ..formats.files import prepare_folder, user_path
+from ..formats.files import user_path
 from ..formats.recordings import save_recording
+from ..formats.results_folder import publishing
 from ..formats.scenario import Scenario
+from ..formats.scenario_file import named_files
 from ..studies.flowgraphs import Signals
 from ..studies.report.writing import print_results
 from ..studies.simulating import simulate
@@ -40,19 +43,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     scenario, schemes = shared.scenario_of(options), shared.schemes_of(options)
     out = user_path(options.out)
-
-    def keep(name: str, coefficients: CoefficientSet, signals: Signals) -> None:
-        save_coefficients(coefficients, out / "coefficients" / f"{name}.json", scenario.keys)
-        if options.save_iq:
-            _save_signals(out / "iq", name, signals, scenario)
-
+    inputs = [user_path(options.coefficients)] if options.coefficients else []
+    inputs += map(Path, named_files(scenario.keys))
     with ExitStack() as stack:
         bars: list[Any] = []
+
+        @cache
+        def unfinished() -> Path:
+            return stack.enter_context(publishing(out, inputs))
+
+        def keep(name: str, coefficients: CoefficientSet, signals: Signals) -> None:
+            path = unfinished() / "coefficients" / f"{name}.json"
+            save_coefficients(coefficients, path, scenario.keys)
+            if options.save_iq:
+                _save_signals(unfinished() / "iq", name, signals, scenario)
 
         def advance(doing: str, done: int, total: int) -> None:
             # Not before the input has been found sound.
             if not bars:
-                prepare_folder(out)
+                unfinished()
                 bars.append(stack.enter_context(shared.progress_bar(total)))
             bars[0].set_description_str(doing, refresh=False)
             bars[0].update(done)
@@ -68,7 +77,7 @@ def run(options: argparse.Namespace) -> None:
             on_progress=advance,
         )
         advance("drawing the report", 0, 0)
-        study.save(out, options.scenario)
+        study.save(unfinished(), options.scenario)
     print_results(study, out, options.json)
 
 

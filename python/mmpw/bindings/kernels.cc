@@ -65,7 +65,8 @@ sample_array change_channels(py::handle changes, const sample_array& drives)
 }
 
 //! With the latency taken out.
-py::object reduce_peaks(const sample_array& stream, double peak, double bandwidth, const carrier_rows& carriers)
+py::object reduce_peaks(const sample_array& stream, double peak, double bandwidth,
+                        const carrier_rows& carriers)
 {
     kernel::peak_canceller canceller(peak, bandwidth, to_carriers(carriers));
     const py::ssize_t late = canceller.latency(), count = stream.size();
@@ -165,7 +166,8 @@ void bind_kernels(py::module_& module)
     module.def("limit_drives", &limit_drives, "drives"_a, "full_scale"_a, "max_power_db"_a,
                "together"_a = 1);
     module.def("change_channels", &change_channels);
-    module.def("reduce_peaks", &reduce_peaks, py::arg("stream"), py::arg("peak"), py::arg("bandwidth"), py::arg("carriers") = carrier_rows());
+    module.def("reduce_peaks", &reduce_peaks, py::arg("stream"), py::arg("peak"),
+               py::arg("bandwidth"), py::arg("carriers") = carrier_rows());
     py::class_<kernel::transmit_plan>(module, "TransmitPlan")
         .def(py::init([](py::handle set) { return kernel::transmit_plan(to_set(set)); }))
         .def("transmit", &transmit, "streams"_a, "out"_a = py::none());

@@ -58,7 +58,7 @@ class _controls(gr.hier_block2):
         """Saves there after each training, and now if one has ended. Empty text stops it."""
         self._loop.save_to, self._loop.origin = os.fspath(file), origin
         if file and self._loop.outcome:
-            self.save(file)
+            self._loop.save()
 
     def training(self) -> Learner | None:
         """The learner of the last training, to go on from in a notebook."""

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import pmt
@@ -15,6 +16,8 @@ from ..capture.failures import BadCapture, Frozen
 from ..datapath.coefficients import CoefficientSet
 from ..errors import RunError
 from ..formats.coefficients import save_coefficients
+from ..formats.earlier import keep_copies
+from ..formats.files import user_path
 from ..formats.scenario_keys import ScenarioKeys
 from ..learn import status as news
 from ..learn.brief import Brief
@@ -67,7 +70,7 @@ class TrainingLoop:
         self._finished_round = -1
         self._stopped = self._doubted = False
         self._failure: Exception | None = None
-        self._saved_at = 0.0
+        self._saved_at, self._saved = 0.0, set[Path]()
         self._last: Status | None = None
         self.on_status: Callable[[Status], None] | None = None
         #: The round in which the feedback was of no use, and why.
@@ -174,7 +177,7 @@ class TrainingLoop:
                 self._check(orders, POLL_SECONDS)
         self._session, self._trained_for = session, (orders.brief, orders.schemes[-1])
         self.outcome, self.best = outcome, outcome.best
-        self._save()
+        self.save()
         self._finish(orders, None)
         # The array may have changed since it was identified. If it does so twice, the model is to blame.
         self._doubted = outcome.doubted and not self._doubted
@@ -193,7 +196,7 @@ class TrainingLoop:
         if isinstance(advice, CoefficientSet):
             self.best = advice
             if time.monotonic() > self._saved_at + _SAVE_SECONDS:
-                self._save()
+                self.save()
             return self._publish(orders)
         if advice is Advice.RESTORE:
             self._publish(orders, number)
@@ -201,10 +204,14 @@ class TrainingLoop:
             self.amend(retrain=True)
         return number
 
-    def _save(self) -> None:
+    def save(self) -> None:
         self._saved_at = time.monotonic()
         if self.save_to:
-            save_coefficients(self.best, self.save_to, self.origin)
+            # What is there at first is another run's work.
+            if (path := user_path(self.save_to)) not in self._saved:
+                keep_copies([path], path.stem)
+                self._saved.add(path)
+            save_coefficients(self.best, path, self.origin)
 
     def _publish(self, orders: Orders, number: int | None = None) -> int:
         """The last trained set, on the beams that are wanted now."""

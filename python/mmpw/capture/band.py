@@ -12,6 +12,9 @@ from ..model.units import Array, mean_power
 
 #: In channel widths from the centre: the outer edge of an adjacent channel.
 OUTER_EDGE = 1 + OCCUPANCY / 2
+#: Beyond the band, against what no predistortion leaves there: what a set is likely to leave besides
+#: its model's prediction, and the most.
+LIKELY_UNHEARD, MOST_UNHEARD = 0.04, 2
 #: Spectra are smoothed over the first share of the channel, and a filter falls within the second.
 _SMOOTHING, _SKIRT = 0.02, 0.12
 #: Distortion is missing below this share of its amplitude, and a filter has begun at the second.
@@ -39,7 +42,7 @@ class Band(NamedTuple):
         return cls(-width / 2, width / 2)
 
     def holds_adjacent_channels(self, bandwidth: float) -> bool:
-        return min(-self.low, self.high) >= OUTER_EDGE * bandwidth
+        return min(-self.low, self.high) >= min(OUTER_EDGE * bandwidth, 0.5)
 
     def trust(self, frequencies: Array, bandwidth: float) -> Array:
         """1 where the response is flat, falling smoothly to 0 before the edges."""
@@ -124,7 +127,9 @@ def _end_of_distortion(shared: Array, modelled: Array, by_chance: Array, reach: 
     if not len(deaf := np.flatnonzero(most[last : last + 2 * reach] < _DEAF)):
         return None
     edge, shares = last + int(deaf[0]), np.abs(shared) / modelled
-    edge += int(np.flatnonzero(bounds(reach // 4 + 1)[0][edge : edge + reach] > _DEAF).max(initial=0))
+    edge += int(
+        np.flatnonzero(bounds(reach // 4 + 1)[0][edge : edge + reach] > _DEAF).max(initial=0)
+    )
     while edge and shares[edge] < _FALLING * np.median(shares[max(edge - reach, 0) : edge]):
         edge -= 1
     return edge

@@ -9,6 +9,7 @@ from ..measure.spectra import faded
 from ..model.terms import OWN, Term, term_values
 from ..model.units import Array, decibels, distortion, mean_power
 from .aligner import align
+from .failures import BadCapture
 
 #: A change of drive level, of bias or of tuning shows in these.
 _TERMS = (*(Term(OWN, order) for order in (1, 2, 3, 5)), *(Term(delay=n) for n in (-2, 2, 6)))
@@ -45,7 +46,10 @@ def change_between(drives: Array, old: Array, new: Array, twin: Array | None = N
     """In words, or empty if there is none. A `twin` of the old capture shows if levels repeat."""
     found = differences(drives, old, new)
     if None in found:
-        return f"channel {found.index(None)} no longer gives what it gave"
+        cause = (
+            f"channel {found.index(None)} is nothing like its earlier capture of the same drives"
+        )
+        raise BadCapture(cause, "check the bench")
     each = list(filter(None, found))
     number = int(np.argmax([one.change for one in each]))
     if (change_db := float(decibels(each[number].change))) > CHANGED_DB:

@@ -12,6 +12,7 @@ from ..errors import InputError, about, check_kinds
 from ..model.terms import CONJUGATE, Term, lead_of
 from . import documents
 from .documents import Finite, Index, Pair, Schema, checked_document, read_json, to_pairs
+from .earlier import latest_copy
 from .files import user_path
 from .scenario_file import keys_from_text, to_toml
 from .scenario_keys import ScenarioKeys
@@ -148,6 +149,8 @@ def save_coefficients(
 def load_coefficients(file: str | os.PathLike[str]) -> CoefficientSet:
     """A set, or a Codebook if the file holds one."""
     path = user_path(file)
+    if not path.exists() and (moved := latest_copy(path)):
+        raise InputError(f"{path}: a later run has set it aside, as {moved}")
     with about(path):
         values = read_json(path)
         if values.get("format") == "gr-mmpw codebook":

@@ -100,7 +100,9 @@ def claimed_folder(folder: Path, job: str) -> Iterator[None]:
         try:
             fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError(f"{folder}: another {job} is running there") from None
+            raise InputError(
+                f"{folder}: another {job} is running there; wait, or name another --out"
+            ) from None
         yield
     finally:
         os.close(handle)

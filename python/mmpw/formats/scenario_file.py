@@ -10,6 +10,7 @@ from typing import Any
 
 from ..errors import InputError, about
 from .documents import check_version, validate
+from .earlier import home_of
 from .files import read_text, user_path
 from .panels import pattern_files
 from .samples import split_name, split_pair
@@ -58,7 +59,7 @@ def keys_from_text(
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"not valid TOML: {error}") from None
     check_version(tables.pop("version", VERSION), VERSION, "scenario")
-    _resolve_paths(tables, folder)
+    _resolve_paths(tables, home_of(folder))
     for key, value in (overrides or {}).items():
         *outer, last = key.split(".")
         table = tables
@@ -112,7 +113,7 @@ def to_toml(keys: ScenarioKeys, exclude_defaults: bool = False, folder: Path | N
                 version = max(version, since[name, key])
     tables = keys.model_dump(exclude_none=True, exclude_defaults=exclude_defaults)
     if folder is not None:
-        _change_paths(tables, Path(), lambda path: os.path.relpath(path, folder.resolve()))
+        _change_paths(tables, Path(), lambda path: os.path.relpath(path, home_of(folder).resolve()))
     # Being set means something in these, even at the default.
     for name, key in _MEANT_IF_SET if keys.array.patterns else _MEANT_IF_SET[:1]:
         if key not in getattr(keys, name).model_fields_set:
@@ -123,6 +124,12 @@ def to_toml(keys: ScenarioKeys, exclude_defaults: bool = False, folder: Path | N
         if version >= {"limits": 2, "tuning": 3, "hardware": 3}.get(name, 1):
             sections.append("".join([f"[{name}]\n", *lines]))
     return "\n".join(sections)
+
+
+def flat_keys(keys: ScenarioKeys) -> dict[str, str]:
+    """Each that has a value, as table.key and TOML text."""
+    tables = keys.model_dump(exclude_none=True).items()
+    return {f"{name}.{key}": toml_value(v) for name, table in tables for key, v in table.items()}
 
 
 def toml_value(value: Any) -> str:

@@ -52,7 +52,9 @@ class Setup:
 
     @property
     def radio(self) -> RadioSettings:
-        bursts_db = max(map(bursts.excess_db, self.recorded[:2] if self.recorded else ()), default=0)
+        bursts_db = max(
+            map(bursts.excess_db, self.recorded[:2] if self.recorded else ()), default=0
+        )
         return radio_of(self.keys, self.array.beams_deg[0], self.array.elevations_deg[0], bursts_db)
 
     @property

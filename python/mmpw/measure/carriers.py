@@ -51,7 +51,9 @@ def find_carriers(signals: Array, bandwidth: float) -> list[Carrier]:
         strong = first + np.flatnonzero(own > _EDGE * np.median(own))
         low, high = _RISING[strong[[0, -1]]]
         width = max(high - low, 5 / POINTS) / OCCUPANCY
-        carriers.append(Carrier(float(low + high) / 2, float(width), float(own.sum() / spectrum.sum())))
+        carriers.append(
+            Carrier(float(low + high) / 2, float(width), float(own.sum() / spectrum.sum()))
+        )
     filled = len(carriers) == 1 and carriers[0].width > _FILLING * bandwidth
     return [] if filled or len(carriers) > _MOST_CARRIERS else carriers
 
@@ -77,7 +79,7 @@ def carrier_leaks(signals: Array, bandwidth: float) -> Leaks:
     ]
     gaps = []
     for n, pair in enumerate(pairwise(carriers)):
-        between = free & (FREQUENCIES > pair[0].centre) & (FREQUENCIES < pair[1].centre)
+        between = free & (pair[0].centre < FREQUENCIES) & (pair[1].centre > FREQUENCIES)
         for one in pair:
             between &= ~_within(one.centre, (2 - OCCUPANCY) * one.width)
         for one, side in zip(pair, (1, -1)):
@@ -117,7 +119,9 @@ def _occupied(spectrum: Array, bandwidth: float) -> list[list[int]]:
     runs: list[list[int]] = []
     before = 0
     for first, last in np.flatnonzero(np.diff(np.pad(on, 1))).reshape(-1, 2).tolist():
-        if runs and first - runs[-1][1] < max(_LEAST_GAP * min(before, last - first) - 4, _FEWEST_BINS):
+        if runs and first - runs[-1][1] < max(
+            _LEAST_GAP * min(before, last - first) - 4, _FEWEST_BINS
+        ):
             runs[-1][1] = last
         else:
             runs.append([first, last])

@@ -34,7 +34,9 @@ class Leakage:
         """Each ratio, and unless it is exact its range, under the name with `_range` in it."""
         found: dict[str, Any] = {}
         for name, own in leaks.items():
-            low, found[name], high = np.min([self._ratios_db(leak) for leak in own], axis=0).tolist()
+            low, found[name], high = np.min(
+                [self._ratios_db(leak) for leak in own], axis=0
+            ).tolist()
             if self.cleanest is not None:
                 found[range_key(name)] = [low, high]
         return found
@@ -49,7 +51,9 @@ class Leakage:
         wanted, bins = (leak.wanted @ self.density).max(), leak.beside
         deaf = np.zeros_like(bins) if self.deaf is None else bins & self.deaf
         likely, (heard, chance) = self._less_noise(bins)[0], self._less_noise(bins & ~deaf)
-        doubt, unheard = (0 if x is None else b @ x for b, x in ((bins, self.doubt), (deaf, self.unheard)))
+        doubt, unheard = (
+            0 if x is None else b @ x for b, x in ((bins, self.doubt), (deaf, self.unheard))
+        )
         most = (np.sqrt(max(likely, heard + unheard) + chance) + np.sqrt(doubt)) ** 2
         least = max(np.sqrt(max(heard - chance, 0)) - np.sqrt(doubt), 0) ** 2
         ratios = decibels(wanted) - decibels([most, likely, least])

@@ -63,7 +63,9 @@ def for_any_users(streams: Array, places: Array, scan: Scan | None) -> Array:
     return ((patterns * sizes) @ patterns.conj().T @ spread).astype(np.complex64) @ streams
 
 
-def held_to(streams: Array, papr_db: float, bandwidth: float, carriers: Sequence[Sequence[float]] = ()) -> Array:
+def held_to(
+    streams: Array, papr_db: float, bandwidth: float, carriers: Sequence[Sequence[float]] = ()
+) -> Array:
     """Streams that repeat, with their peaks brought down to that ratio."""
     margin, peak = 1024, amplitude(papr_db) * float(np.sqrt(np.mean(np.abs(streams) ** 2)))
     if np.abs(streams).max() <= peak:

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ..capture.band import Band, find_band
 from ..capture.paths import MIN_OVERLAP, rail_samples
 from ..capture.recordings import AlignedCaptures, active_samples
 from ..errors import InputError, about, caution
-from ..measure.spectra import occupied_band
+from ..measure.spectra import POINTS, occupied_band, occupied_bandwidth
 from ..model.amplifiers import AmplifierBank
+from ..model.ofdm import MIN_BANDWIDTH
 from ..model.terms import Terms, in_order
 from ..model.units import Array, decibels, mean_power
 from .doubts import doubts
@@ -40,6 +42,8 @@ class Identified:
     #: Which samples of `tested_on` the fit never saw, and the model's response on all of them.
     unseen: Array
     response: Array
+    #: What the receiver heard, if that ends inside the adjacent channels.
+    band: Band | None = None
 
     @property
     def test_nmse_db(self) -> float:
@@ -51,8 +55,7 @@ class Identified:
         """The drive, the measured output and the modelled one, on the longest unbroken stretch."""
         tested = self.tested_on
         unseen = ndimage.binary_closing(self.unseen, np.ones(128)) | self.unseen
-        edges = np.flatnonzero(np.diff(np.pad(unseen & tested.covered, 1))).reshape(-1, 2)
-        stretch = slice(*edges[np.diff(edges).argmax()])
+        stretch = _longest_run(unseen & tested.covered)
         return np.array([tested.drive[stretch], tested.output[stretch], self.response[stretch]])
 
 
@@ -96,12 +99,17 @@ def identify_captures(
             tested = _align(test, scale, model)
     unseen = held_out if test is None else np.ones(len(tested.drive), bool)
     response = model.respond(tested.drive, tested.incident)[0]
-    found = Identified(model, aligned, tested, unseen, response)
+    found = Identified(model, aligned, tested, unseen, response, _band_of(aligned))
     verdict = f"the model misses unseen samples by {found.test_nmse_db:.1f} dB"
     if not found.test_nmse_db < USELESS_NMSE_DB:
         raise InputError(f"{verdict}, so the output is mostly noise or some other signal")
     if found.test_nmse_db > POOR_NMSE_DB:
         caution(f"{verdict}; look for noise or lost samples in the output")
+    if found.band:
+        caution(
+            f"the output's band, {found.band.text(sample_rate_hz)}, ends inside the adjacent channels, "
+            "so the model lacks what the amplifier leaks beyond it; capture three channels' width"
+        )
     drive, measured, modelled = found.test_signals()
     for doubt in doubts(drive, measured, modelled, found.test_nmse_db):
         caution(doubt)
@@ -112,6 +120,25 @@ def on_all_samples(model: AmplifierBank, aligned: AlignedCaptures) -> AmplifierB
     """Fitted again with the samples that tested it. A predistorter gains from each further peak."""
     terms, coefficients = _fitted(ModelShape(), aligned, aligned.usable)
     return replace(model, terms=terms, coefficients=coefficients)
+
+
+def later_capture(captures: Captures, model: AmplifierBank) -> AlignedCaptures:
+    """Of the same amplifier under other drives, at the model's scale."""
+    _check(captures)
+    return _align(captures, model.input_scale, model)
+
+
+def _band_of(aligned: AlignedCaptures) -> Band | None:
+    own = _longest_run(aligned.covered)
+    drive, output = (row[own][: 1 << 16] for row in (aligned.drive, aligned.output))
+    if aligned.tonal or len(drive) < POINTS:
+        return None
+    return find_band(drive, output, max(occupied_bandwidth(drive), MIN_BANDWIDTH))
+
+
+def _longest_run(marked: Array) -> slice:
+    edges = np.flatnonzero(np.diff(np.pad(marked, 1))).reshape(-1, 2)
+    return slice(*edges[np.diff(edges).argmax()])
 
 
 def _fitted(shape: ModelShape, aligned: AlignedCaptures, used: Array) -> tuple[Terms, Array]:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from ..capture.band import Band
+from ..fitting.band_sums import Sums
 from ..fitting.least_squares import correlate, project
 from ..measure.spectra import FADE, faded
 from ..model.terms import LAGGED_OWN, OWN, Term, Terms, in_order, term_values
@@ -22,6 +23,8 @@ _USUAL_WIDTH, _MOST_STRETCH = 0.2, 4
 _STATIC_RIDGE, _TAP_RIDGE, _MEMORY_RIDGE = 1e-8, 3e-3, 2e-4
 #: The last grows with this power of the reach.
 _FADING = 3
+#: The ridges are eased where the model misses by less than this, since it then has the right form.
+_USUAL_MISFIT = 1e-4
 #: In amplitude, how much the channel counts against what lies beside it.
 _IN_CHANNEL = 0.25
 _BLOCK, _REACH = 1 << 13, 128
@@ -72,17 +75,36 @@ class SmoothModel:
             rows[-1] *= frequencies[bins] if realigned else 1
             sums += correlate(rows)
         if len(sums) > size:
-            sums[:size, :size] -= project(sums[:size, size:], sums[size:, size:]) @ sums[size:, :size]
+            sums[:size, :size] -= (
+                project(sums[:size, size:], sums[size:, size:]) @ sums[size:, :size]
+            )
         self._sums += sums[:size, :size]
-        gram = self._sums[:-1, :-1] + np.diag(self._ridges * self._sums.diagonal()[:-1])
-        self._coefficients = project(self._sums[-1:, :-1], gram)[0].astype(np.complex64)
+        found = self._solved(1)
+        # Beyond a band, the ridges are all that there is to go by.
+        for _ in range(0 if self._band else 2):
+            misfit = Sums(
+                self._sums[:-1, :-1], self._sums[-1:, :-1], self._sums[-1, -1].real, 1
+            ).error(found)
+            found = self._solved(np.clip(misfit / self._sums[0, 0].real / _USUAL_MISFIT, 1e-3, 1))
+        self._coefficients = found[0].astype(np.complex64)
+
+    def _solved(self, strength: float) -> Array:
+        ridges = np.diag(strength * self._ridges * self._sums.diagonal()[:-1])
+        return project(self._sums[-1:, :-1], self._sums[:-1, :-1] + ridges)
 
     def respond(self, drive: Array) -> Array:
         """As if the drive repeated."""
         pieces = (slice(start, start + _BLOCK) for start in range(0, len(drive), _BLOCK))
         return drive + np.hstack([self._coefficients @ self._values(drive, own) for own in pieces])
 
-    def like(self, drive: Array, heard: Array, used: Array) -> Array:
+    def missed(self, drive: Array, heard: Array, used: Array) -> Array:
+        """Within the band: what was heard besides the response."""
+        miss = np.where(used, heard - self._like(drive, heard, used), 0)
+        return (
+            fft.ifft(fft.fft(miss) * self._trust(fft.fftfreq(len(drive)))) if self._band else miss
+        )
+
+    def _like(self, drive: Array, heard: Array, used: Array) -> Array:
         """The response, at that capture's gain and delay."""
         frequencies = fft.fftfreq(len(drive)).astype(np.float32)
         modelled, trust = fft.fft(self.respond(drive)), self._trust(frequencies)
@@ -94,7 +116,7 @@ class SmoothModel:
     def completed(self, drive: Array, heard: Array, used: Array) -> Array:
         """With the model's response in place of what lies beyond the band."""
         beyond = 1 - self._trust(fft.fftfreq(len(drive)))
-        miss = np.where(used, self.like(drive, heard, used) - heard, 0)
+        miss = np.where(used, self._like(drive, heard, used) - heard, 0)
         return heard + fft.ifft(fft.fft(miss) * beyond)
 
     def _trust(self, frequencies: Array) -> Array:

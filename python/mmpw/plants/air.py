@@ -189,7 +189,9 @@ class Air(FeedbackPlant):
         """Each amplifier's field must be unlike the others'."""
         gains, powers = np.abs(fit(fields, observed)), mean_power(fields)
         audible = powers > _AUDIBLE**2 * powers.max()
-        if len(dead := np.flatnonzero(audible & (gains < _ALIVE * np.quantile(gains[audible], 0.75)))):
+        if len(
+            dead := np.flatnonzero(audible & (gains < _ALIVE * np.quantile(gains[audible], 0.75)))
+        ):
             cause = f"the receiver no longer hears {listed('amplifier', dead)}"
             raise BadCapture(cause, "check its supply and its cables")
 

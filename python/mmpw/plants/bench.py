@@ -108,7 +108,15 @@ def _unrolled(capture: Capture, expect: Expect) -> Capture:
             path = retuned(replace(match.path, delay=SLACK), guess[places], raw)
             streams, drives = capture.streams[:, places], capture.drives[:, places]
             path = replace(path, dc=complex(raw.mean()))
-            return Capture(streams, raw[None], capture.made_by, drives, path=path, mend=True, start=int(places[0]))
+            return Capture(
+                streams,
+                raw[None],
+                capture.made_by,
+                drives,
+                path=path,
+                mend=True,
+                start=int(places[0]),
+            )
     raise BadCapture(
         "the capture does not follow the drives at any delay or frequency; "
         "check the receiver's cable, the carrier and the sample rate"

@@ -27,12 +27,18 @@ class Hearing:
         """For the band, in the first capture with no predistortion. What the user has said holds."""
         if self._looked:
             return
-        self._looked, bandwidth, told = True, self._settings.bandwidth, self._settings.heard_bandwidth
+        self._looked, bandwidth, told = (
+            True,
+            self._settings.bandwidth,
+            self._settings.heard_bandwidth,
+        )
         found = find_band(stream, untreated, bandwidth)
         if not told:
             self.band = found
         elif found and min(-found.low, found.high) < 0.4 * min(told, 2 * OUTER_EDGE * bandwidth):
-            warn(f"the captures end {found.in_channels(bandwidth)}, short of observation.bandwidth_hz")
+            warn(
+                f"the captures end {found.in_channels(bandwidth)}, short of observation.bandwidth_hz"
+            )
         if self.band:
             warn(
                 f"the receiver's band ends {self.band.in_channels(bandwidth)}, inside the adjacent "

@@ -51,7 +51,9 @@ def couplers_in_order(brief: Brief, feedback: BenchFeedback) -> Array:
 def _digits_heard(brief: Brief, feedback: BenchFeedback, codes: Array) -> Array:
     streams, array = feedback.streams, brief.array
     # Where the streams have their power, since all else must stay clean.
-    shape = np.sqrt(ndimage.uniform_filter1d(mean_power(fft.fft(streams).T), 32, mode="wrap").clip(0))
+    shape = np.sqrt(
+        ndimage.uniform_filter1d(mean_power(fft.fft(streams).T), 32, mode="wrap").clip(0)
+    )
     noise = complex_noise(np.random.default_rng(0xC0DE), codes.shape[1], streams.shape[1])
     markers = fft.ifft(noise * shape)
     markers *= _MARKER * np.sqrt(mean_power(streams).min() / mean_power(markers))[:, None]

@@ -27,7 +27,14 @@ def coupler_paths(count: int, seed: int) -> tuple[Array, Array]:
 class SimulatedBench:
     """A bench for drives that repeat. Through a switch, each coupler is caught at its own moment."""
 
-    def __init__(self, array: CoupledArray, snr_db: float, switched: bool, seed: int, band: float | None = None) -> None:
+    def __init__(
+        self,
+        array: CoupledArray,
+        snr_db: float,
+        switched: bool,
+        seed: int,
+        band: float | None = None,
+    ) -> None:
         """`band` is the width that the receiver hears, as a fraction of the sample rate."""
         self._band = band
         self._array, self._noise, self._switched = array, amplitude(-snr_db), switched

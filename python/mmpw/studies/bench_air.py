@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
+from ..capture.band import MOST_UNHEARD
 from ..datapath.coefficients import CoefficientSet
 from ..fitting.least_squares import MARGIN, STEADY
 from ..measure.leakage import Leakage
@@ -46,10 +47,15 @@ class AirFigures:
             for turns in self._turns(*drives.shape)
         ]
         error, chance = np.mean(each, axis=0) / self._plant.faintest_share
-        self._errors[coefficients.scheme] = error + chance, _MOST_ERROR * (error + _DEVIATIONS * chance)
+        self._errors[coefficients.scheme] = (
+            error + chance,
+            _MOST_ERROR * (error + _DEVIATIONS * chance),
+        )
         return self.radiated_on(coefficients, self._plant.brief.array)
 
-    def radiated_on(self, coefficients: CoefficientSet, array: AntennaArray) -> tuple[Radiation, Array]:
+    def radiated_on(
+        self, coefficients: CoefficientSet, array: AntennaArray
+    ) -> tuple[Radiation, Array]:
         streams, bandwidth = self._test.streams, self._plant.brief.network.bandwidth
         error, doubt = self._errors[coefficients.scheme]
         wrapped = np.pad(streams, ((0, 0), (MARGIN, MARGIN)), "wrap")
@@ -62,8 +68,10 @@ class AirFigures:
         leakage = Leakage(radiated_spectrum(array, outputs), doubt=doubt, cleanest=cleanest)
         if (band := self.hearing.band) or self._plant.unheard:
             deaf = band.trust(FREQUENCIES, bandwidth) < 0.5 if band else np.zeros(len(error), bool)
-            leakage = replace(leakage, deaf=deaf, unheard=_MOST_ERROR * self._untreated)
-        return replace(Radiation.measure(array, streams, outputs, bandwidth), leakage=leakage), outputs
+            leakage = replace(leakage, deaf=deaf, unheard=MOST_UNHEARD * self._untreated)
+        return replace(
+            Radiation.measure(array, streams, outputs, bandwidth), leakage=leakage
+        ), outputs
 
     def _turns(self, count: int, period: int) -> list[Array]:
         """Each antenna's phase turns at a rate of its own, so that one receiver hears the powers of
@@ -81,7 +89,9 @@ class AirFigures:
         if (common := here & there).mean() < 0.3:
             second, common = first, here
         window = faded(common)
-        first, second = (segment_spectra(row * window) / np.sqrt(mean_power(window)) for row in (first, second))
+        first, second = (
+            segment_spectra(row * window) / np.sqrt(mean_power(window)) for row in (first, second)
+        )
         places = FREQUENCIES / self._plant.brief.network.bandwidth
         error, chance = np.zeros((2, len(places)))
         for low, high in pairwise(_EDGES):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..capture.band import LIKELY_UNHEARD, MOST_UNHEARD
 from ..datapath.coefficients import CoefficientSet
 from ..formats.setup import Setup
 from ..learn.brief import Brief
@@ -26,8 +27,6 @@ from ..plants.watched_bench import WatchedBench
 _STEADY_GAIN_DB = 0.05
 #: A capture that covers the first share of the period is whole. Two show the noise from the second.
 _WHOLE, _LEAST_COMMON = 0.99, 0.3
-#: Beyond the receiver's band, against what no predistortion leaves: the likely and the most.
-_LIKELY_UNHEARD, _MOST_UNHEARD = 0.04, 2
 
 
 class _Heard(NamedTuple):
@@ -81,7 +80,9 @@ class CouplerFigures:
         first, second = (self._hear(coefficients, array) for _ in range(2))
         self._bench.keep_baseline()
         # A receiver that sets its own level says nothing of the power, and the curves must.
-        self._steady = np.abs(decibels((first.levels / second.levels) ** 2)).mean() < _STEADY_GAIN_DB
+        self._steady = (
+            np.abs(decibels((first.levels / second.levels) ** 2)).mean() < _STEADY_GAIN_DB
+        )
         common = first.covered & second.covered
         if common.mean(axis=1).min() < _LEAST_COMMON:
             second, common = first, first.covered
@@ -96,7 +97,9 @@ class CouplerFigures:
         self.noise_rise = beside / (self._first_noise or 1)
         return found, outputs
 
-    def radiated_on(self, coefficients: CoefficientSet, array: AntennaArray) -> tuple[Radiation, Array]:
+    def radiated_on(
+        self, coefficients: CoefficientSet, array: AntennaArray
+    ) -> tuple[Radiation, Array]:
         """One capture does, since the noise is known by then."""
         heard = self._hear(coefficients, array)
         outputs = self._scale(heard, array) * heard.spread(heard.covered).rows
@@ -118,8 +121,8 @@ class CouplerFigures:
             deaf = band.trust(FREQUENCIES, self._brief.network.bandwidth) < 0.5
             untreated, trained = deaf * self._untreated.density, not coefficients.is_untrained
             # The model that stands in there is the one that the set has learnt to please.
-            density = leakage.density + trained * _LIKELY_UNHEARD * untreated
-            leakage = replace(leakage, density=density, deaf=deaf, unheard=_MOST_UNHEARD * untreated)
+            density = leakage.density + trained * LIKELY_UNHEARD * untreated
+            leakage = replace(leakage, density=density, deaf=deaf, unheard=MOST_UNHEARD * untreated)
         return replace(found, noise=noise, leakage=leakage)
 
     def _statistics(self, array: AntennaArray, outputs: Array) -> Radiation:
@@ -131,7 +134,9 @@ class CouplerFigures:
         feedback, brief = self._test, self._brief
         if array.users:
             # Where users' peaks meet, the converters cut them.
-            streams = limited(array.precoded(feedback.streams), 0.999 * self._setup.radio.full_scale)
+            streams = limited(
+                array.precoded(feedback.streams), 0.999 * self._setup.radio.full_scale
+            )
             feedback = BenchFeedback(self._bench, streams, brief.radio)
         plant, weight = Couplers(brief, feedback, self._listener), beam_weight(brief.network)
         plant.hearing = self.hearing

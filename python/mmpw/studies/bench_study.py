@@ -45,8 +45,9 @@ from .study import Measured
 
 #: A pad must be this strong to tell the receiver's distortion, and leave some signal.
 PAD_RANGE_DB = (3, 40)
-#: A receiver must be this much cleaner than the limit, and its distortion is known to this factor.
-_RECEIVER_SPARE_DB, _RECEIVER_DOUBT = 3, 2
+#: A receiver must be this much cleaner than the limit, and on a linear signal's higher peaks
+#: its distortion is up to so many times more.
+_RECEIVER_SPARE_DB, _RECEIVER_DOUBT = 3, 3
 #: The amplifiers are checked again if a set does so much worse than in training, or two captures
 #: of it differ so many times more than those with no predistortion did.
 _DISAPPOINTING_DB, _NOISIER = 2, 2
@@ -74,7 +75,9 @@ class BenchStudy(ReportedStudy):
         kind = AIR if self._in_the_air else COUPLERS
         feedback = partial(BenchFeedback, self._bench, radio=setup.radio, kind=kind)
         both: tuple[Array, ...] = setup.training_streams(), setup.test_streams(TRAINING_SYMBOLS)
-        self._trained_on, self._test = map(feedback, map(seamless, both) if setup.recorded else both)
+        self._trained_on, self._test = map(
+            feedback, map(seamless, both) if setup.recorded else both
+        )
         original = seamless(setup.recorded.original) if setup.recorded else both[1]
         repeats = self._test.streams.shape[1] // original.shape[1]
         self._describe(self._test.streams, np.tile(original, repeats))
@@ -92,7 +95,9 @@ class BenchStudy(ReportedStudy):
             self.on_status(status)
 
         listener = Listener(report, keep=lambda better: self.keep(better, better.scheme))
-        session = self._through_the_air(listener) if self._in_the_air else self._by_couplers(listener)
+        session = (
+            self._through_the_air(listener) if self._in_the_air else self._by_couplers(listener)
+        )
         for name in (name for name in schemes if name != "none"):
             earlier = len(self.history)
             self.keep(best := session.train([name]).best, name)
@@ -103,12 +108,16 @@ class BenchStudy(ReportedStudy):
 
     def _by_couplers(self, listener: Listener) -> Session:
         untrained = CoefficientSet.untrained(self.scenario.array, [LINEAR])
-        figures = partial(CouplerFigures, self.scenario, self._brief, self._bench, self._test, listener)
+        figures = partial(
+            CouplerFigures, self.scenario, self._brief, self._bench, self._test, listener
+        )
         self._figures: CouplerFigures | AirFigures = figures()
-        self._add_untreated(untrained)
+        self.add(untrained)
         order = couplers_in_order(self._brief, self._trained_on)
         if len(moved := np.flatnonzero(order != np.arange(len(order)))):
-            heard = ", ".join(f"{order[n]} hears amplifier {n}" for n in sorted(moved, key=order.take))
+            heard = ", ".join(
+                f"{order[n]} hears amplifier {n}" for n in sorted(moved, key=order.take)
+            )
             self.caution(
                 f"{listed('coupler', moved)} are swapped: coupler {heard}. They are used as they "
                 "are wired, but if it is the drives' cables that are swapped, the beams are wrong"
@@ -120,22 +129,23 @@ class BenchStudy(ReportedStudy):
         return Session(plant)
 
     def _through_the_air(self, listener: Listener) -> Session:
-        self.caution("the figures are a model's predictions, since one receiver cannot measure them")
+        self.caution(
+            "the figures are a model's predictions, since one receiver cannot measure them"
+        )
         session = Session(plant := Air(self._brief, self._trained_on, listener))
         untrained = session.train(["none"]).best
         self._bench.keep_baseline()
         self._figures = AirFigures(plant, self._test)
-        self._add_untreated(untrained)
+        self.add(untrained)
         return session
 
-    def _add_untreated(self, untrained: CoefficientSet) -> None:
-        self.add(untrained)
-        if self.pad_db is None:
-            return
-        self.advance(f"checking the receiver through a pad of {self.pad_db:g} dB", 0)
-        self._receivers_own = self._bench.receivers_distortion(self.pad_db)
+    def _check_receiver(self, pad_db: float) -> None:
+        self.advance(f"checking the receiver through a pad of {pad_db:g} dB", 0)
+        self._receivers_own = self._bench.receivers_distortion(pad_db)
         if self._receivers_own is None:
-            self.caution("the capture through the pad is no weaker and no noisier, so it checks nothing")
+            self.caution(
+                "the capture through the pad is no weaker and no noisier, so it checks nothing"
+            )
         elif (own_db := self._receivers_aclr_db()) < self.limits.aclr_db + _RECEIVER_SPARE_DB:
             raise RunError(
                 f"the receiver compresses: by itself it has an ACLR of {own_db:.0f} dB, which a set "
@@ -159,7 +169,10 @@ class BenchStudy(ReportedStudy):
         self._bench.check_unchanged()
 
     def _radiated(self, coefficients: CoefficientSet) -> tuple[Radiation, Array]:
-        return self._doubted(*self._figures.radiated(coefficients))
+        found = self._figures.radiated(coefficients)
+        if self.pad_db and not self.schemes:
+            self._check_receiver(self.pad_db)
+        return self._doubted(*found)
 
     def _radiated_on(
         self, coefficients: CoefficientSet, array: AntennaArray
@@ -192,7 +205,8 @@ class BenchStudy(ReportedStudy):
         if self._in_the_air:
             lines.append(
                 "One receiver cannot measure what is radiated. Each range runs from what it confirms "
-                "of a model, to what that model predicts, and the verdict goes by the first."
+                "of a model to what that model predicts, and the verdict goes by the worse end. "
+                "The other figures are predictions too, and include the model's error as it was heard."
             )
         if self._receivers_own is None:
             lines.append(

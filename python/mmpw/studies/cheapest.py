@@ -103,7 +103,8 @@ class CheapestSearch:
             "budget_converters": budget.converters,
             "budget_multipliers": budget.multipliers,
             **{key: figures[key] for key in keys},
-            "meets_margin": figures["passes"] and least_aclr_db(figures) - self._study.limits.aclr_db >= self._margin_db,
+            "meets_margin": figures["passes"]
+            and least_aclr_db(figures) - self._study.limits.aclr_db >= self._margin_db,
         }
 
     def _least(self, converters: int, curve: list[Point]) -> tuple[Budget, CoefficientSet] | None:

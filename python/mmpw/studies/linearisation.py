@@ -1,6 +1,7 @@
 """`mmpw.linearise`: from one capture of one amplifier to a predistorted waveform."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..blocks.status_text import caveat
+from ..capture.recordings import AlignedCaptures
 from ..datapath.coefficients import CoefficientSet
 from ..errors import (
     InputError,
+    about,
     caution,
     check_kinds,
     check_range,
@@ -22,33 +25,42 @@ from ..errors import (
 from ..fitting.least_squares import MARGIN, STEADY
 from ..formats.coefficients import save_coefficients
 from ..formats.documents import document
+from ..formats.earlier import keep_copies
 from ..formats.files import user_path
 from ..formats.samples.writing import SampleFile
 from ..formats.scenario_keys import ArrayKeys, RadioKeys, ScenarioKeys, SignalKeys
 from ..learn.brief import Brief
 from ..learn.session import Session
+from ..measure.leakage import range_key
 from ..measure.limits import equalised_error_percent
-from ..measure.spectra import POINTS, aclr_db, centred, occupied_band, occupied_bandwidth
+from ..measure.spectra import POINTS, aclr_db, centred, faded, occupied_band, occupied_bandwidth
 from ..model import bursts
-from ..model.amplifiers import AmplifierBank, CoupledArray
+from ..model.amplifiers import AmplifierBank
 from ..model.antennas import AntennaArray
 from ..model.ofdm import MIN_BANDWIDTH
 from ..model.terms import LINEAR
-from ..model.units import Array, amplitude, decibels, limited, mean_power
-from ..modelling.from_captures import on_all_samples
+from ..model.units import Array, amplitude, decibels, distortion, limited, mean_power
+from ..modelling.blend import Blend
+from ..modelling.from_captures import Captures, later_capture
 from ..plants.model import ModelPlant
 from ..settings import MAX_SEARCH, Hardware, NetworkSettings
 from .identification import FromCaptures, identify
+from .prediction import Doubts, predicted
 from .report.findings import Findings, frequency_text
 from .report.page import save_plot
 from .report.plots.captures import before_and_after
 from .report.plots.style import Plot
-from .signals import SIGNAL_KIND, Signal, at_one_rate
+from .signals import SIGNAL_KIND, Signal, at_one_rate, name_of
 
 DEFAULT_TERMS, SCHEMES = 48, ("bo", "tables")
-NOTE = "These are the model's predictions. gr-mmpw train learns on the amplifier itself."
+NOTE = (
+    "These are the model's predictions, with its own error, and they take the receiver to be linear. "
+    "Play the waveform, and give its capture with --again to refine it."
+)
 _MOST_SAMPLES, _TRAINING_SHARE = 49152, 0.75
 _LINEAR_PERCENT, _WIDEST, _CLEAN_DB = 0.01, 0.9, 75
+#: A later capture is of another amplifier or level if the model leaves this share of its distortion.
+_UNLIKE = 0.7
 _FEWEST_SAMPLES = 4 * (POINTS + 2 * MARGIN)
 
 
@@ -71,16 +83,18 @@ class Linearisation(Findings):
     #: The waveform's mean power, in the model's units.
     level_db: float
     warnings: list[str]
+    doubts: Doubts
+    #: For each later capture, its ACLR as it was heard.
+    played: list[dict[str, float]]
 
     def results(self) -> dict[str, Any]:
-        (sent, *outputs), centre = centred(self.tested)
-        model, chosen, width = self.identification.model, self.coefficients, self.bandwidth
-        evms = [equalised_error_percent(output, sent, width) for output in outputs]
-        aclrs = [aclr_db(output, width) if width < _WIDEST / 2 else None for output in outputs]
-        before, after = ({"aclr_db": aclr, "evm_percent": evm} for aclr, evm in zip(aclrs, evms))
+        (_, *outputs), centre = centred(self.tested)
+        model, chosen = self.identification.model, self.coefficients
+        before, after = predicted(self.tested, self.doubts, self.bandwidth)
         fields = {
             "before": before,
             "after": after,
+            **({"played": self.played} if self.played else {}),
             "power_change_db": float(decibels(mean_power(outputs[1]) / mean_power(outputs[0]))),
             "terms": len(chosen.term_names) + (not chosen.tables),
             "scheme": chosen.scheme,
@@ -97,7 +111,21 @@ class Linearisation(Findings):
 
     def lines(self) -> dict[str, str]:
         found = self.results()
-        aclr, evm = ([found[when][key] for when in ("before", "after")] for key in found["before"])
+
+        def change(key: str, unit: str, style: str) -> str:
+            before, after = (found[when] for when in ("before", "after"))
+            low, high = after[range_key(key)]
+            return (
+                f"{before[key]:{style}} {unit} before; about {after[key]:{style}} {unit} after, "
+                f"between {low:{style}} and {high:{style}}"
+            )
+
+        names = {"carrier_aclr_db": "Beside a carrier", "gap_aclr_db": "In the gaps"}
+        carriers = {
+            name: change(key, "dB", ".1f") for key, name in names.items() if key in found["after"]
+        }
+        heard = ", ".join(f"{one['aclr_db']:.1f} dB" for one in self.played)
+        played = {"Played": f"ACLR {heard} as captured, noise included"} if heard else {}
         size = counted(found["terms"], "term")
         if self.coefficients.tables:
             size = f"look-up tables, with {counted(found['total_multipliers'], 'multiplier')}"
@@ -108,10 +136,11 @@ class Linearisation(Findings):
             "Channel": f"{self._frequency(found['bandwidth_over_rate'])} wide, around "
             f"{self._frequency(found['centre_over_rate'])}; --bandwidth sets the width",
             "ACLR": "not measured: the adjacent channels lie outside the sampled band"
-            if aclr[0] is None
-            else "{:.1f} dB before, {:.1f} dB after".format(*aclr),
-            "EVM": f"{evm[0]:.2f} % before, {evm[1]:.2f} % after, against the waveform and after an "
-            "equaliser",
+            if found["after"]["aclr_db"] is None
+            else change("aclr_db", "dB", ".1f"),
+            **carriers,
+            "EVM": f"{change('evm_percent', '%', '.2f')}; against the waveform, after an equaliser",
+            **played,
             "Note": NOTE,
         }
 
@@ -127,6 +156,8 @@ class Linearisation(Findings):
         out = file if isinstance(file, SampleFile) else SampleFile(user_path(file))
         model = self.identification.model
         (model_path, _, set_path, picture) = files_beside(out.path)
+        if set_path.exists():
+            keep_copies([set_path, model_path, *out.paths], out.path.stem)
         self.identification.save(model_path)
         rate = model.sample_rate_hz or SignalKeys().sample_rate_hz
         width_hz, backoff_db = rate * self.bandwidth, round(-self.level_db, 3)
@@ -150,12 +181,14 @@ def linearise(
     bandwidth_hz: float | None = None,
     scheme: str | None = None,
     multipliers: int | None = None,
+    again: Sequence[tuple[Signal, Signal]] = (),
 ) -> Linearisation:
     """Identifies an amplifier from its input and a raw capture of its output, and predistorts a waveform.
 
     The waveform is by default the input, and is in the input's units. It is lowered by `backoff_db`,
     which leaves its peaks room to grow. The predistorter has at most `terms` terms. The `scheme`
     "tables" makes it of look-up tables instead, within `multipliers`, which alone also asks for those.
+    Each pair in `again` is a predistorted waveform that was played, and its capture.
     """
     check_kinds("linearise", input=(input, *SIGNAL_KIND), output=(output, *SIGNAL_KIND))
     check_whole("the number of terms", terms, 2, MAX_SEARCH)
@@ -171,7 +204,7 @@ def linearise(
     with keeping_cautions() as said, threadpool_limits(1):
         found = identify(input, output, sample_rate_hz=sample_rate_hz, bandwidth_hz=bandwidth_hz)
         assert isinstance(found, FromCaptures)
-        found = replace(found, model=on_all_samples(found.model, found.found.fitted_on))
+        later = [_later(pair, input, found.model) for pair in again]
         model, (rows, _) = found.model, at_one_rate([input, waveform], found.model.sample_rate_hz)
         samples = rows[waveform is not None]
         assert samples is not None
@@ -183,11 +216,17 @@ def linearise(
         # Training knows only channels around zero, and takes one that holds the whole signal.
         around_all = min(bandwidth + 2 * abs(centre), _WIDEST)
         settings = NetworkSettings(bandwidth=around_all, search=terms, hardware=hardware)
-        training, test = _split(carried)
-        chosen = _predistorter(model, training, settings, scheme)
+        places = _split(np.arange(len(stream))[bursts.carrying(stream[None])], stream)
+        training, test = (stream[own] for own in places)
+        blend = Blend(found.found, later, around_all)
+        if later and (miss := blend.miss_on(stream, later[-1])) is not None:
+            blend.known_miss = miss[places[0]]
+        found = replace(found, model=blend.amplifiers)
+        chosen = _predistorter(blend, training, settings, scheme)
         peak = float(model.max_input[0])
         drives = [test, limited(chosen.drives(test[None])[0], peak)]
-        tested = np.array([test, *(model.respond(drive)[0] for drive in drives)])[:, STEADY]
+        tested = np.array([test, *map(blend.respond, drives)])[:, STEADY]
+        doubts = Doubts(blend.error, drives[1][STEADY], bool(later), found.found.band)
         _check_gain(centred(tested)[0], bandwidth)
         # Generators repeat a waveform, so its end is its start's past.
         result = limited(chosen.periodic_drives(stream[None])[0], 0.99999 * peak)
@@ -198,7 +237,37 @@ def linearise(
                 "result; raise --backoff-db, or capture at more power"
             )
     level_db = float(decibels(mean_power(stream)))
-    return Linearisation(result, chosen, found, tested, bandwidth, level_db, said)
+    # Through a band, an ACLR would flatter.
+    heard = [] if found.found.band or bandwidth >= _WIDEST / 2 else later
+    played = [{"aclr_db": _heard_aclr_db(one, bandwidth)} for one in heard]
+    return Linearisation(result, chosen, found, tested, bandwidth, level_db, said, doubts, played)
+
+
+def _later(pair: tuple[Signal, Signal], input: Signal, model: AmplifierBank) -> AlignedCaptures:
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise InputError(
+            "each of again must be a pair: the waveform that was played, and its capture"
+        )
+    check_kinds("linearise", played=(pair[0], *SIGNAL_KIND), capture=(pair[1], *SIGNAL_KIND))
+    (_, sent, heard), _ = at_one_rate([input, *pair], model.sample_rate_hz)
+    assert sent is not None and heard is not None
+    with about(f"{name_of(pair[0], 'the played waveform')} and {name_of(pair[1], 'its capture')}"):
+        aligned = later_capture(Captures(sent, heard), model)
+        drive, output = aligned.drive, aligned.output
+        missed, plain = (
+            mean_power(distortion(output[aligned.usable], row[aligned.usable]))
+            for row in (model.respond(drive)[0], drive)
+        )
+        if missed > _UNLIKE * plain:
+            raise InputError(
+                "the amplifier is not as in the first capture; give the played waveform first, in "
+                "the input's units, and play it at the same generator settings"
+            )
+    return aligned
+
+
+def _heard_aclr_db(capture: AlignedCaptures, bandwidth: float) -> float:
+    return aclr_db(centred(_long(capture.output * faded(capture.covered))[None])[0], bandwidth)
 
 
 def _check_waveform(stream: Array, model: AmplifierBank) -> None:
@@ -240,28 +309,28 @@ def _long(stream: Array) -> Array:
     return np.resize(stream, max(len(stream), _FEWEST_SAMPLES))
 
 
-def _split(stream: Array) -> tuple[Array, Array]:
-    """A stretch with the largest peak to train on, and the longest other to test on."""
-    if len(stream) < _FEWEST_SAMPLES:
+def _split(places: Array, stream: Array) -> tuple[Array, Array]:
+    """Of those samples, a stretch with the largest peak to train on, and the longest other to test on."""
+    if len(places) < _FEWEST_SAMPLES:
         caution(
             "the waveform is short, so the figures are of the samples that trained the predistorter"
         )
-        return _long(stream), _long(stream)
-    count = min(int(_TRAINING_SHARE * len(stream)), _MOST_SAMPLES)
-    peak = int(np.abs(stream).argmax())
-    first = 0 if peak < count - MARGIN else min(peak - count // 4, len(stream) - count)
-    rest = max(stream[:first], stream[first + count :], key=len)
+        return _long(places), _long(places)
+    count = min(int(_TRAINING_SHARE * len(places)), _MOST_SAMPLES)
+    peak = int(np.abs(stream[places]).argmax())
+    first = 0 if peak < count - MARGIN else min(peak - count // 4, len(places) - count)
+    rest = max(places[:first], places[first + count :], key=len)
     if len(rest) <= POINTS + 2 * MARGIN:
-        rest = np.hstack([stream[first + count :], stream[:first]])
-    return stream[first : first + count], rest[: 4 * _MOST_SAMPLES]
+        rest = np.hstack([places[first + count :], places[:first]])
+    return places[first : first + count], rest[: 4 * _MOST_SAMPLES]
 
 
 def _predistorter(
-    model: AmplifierBank, stream: Array, settings: NetworkSettings, scheme: str
+    model: Blend, stream: Array, settings: NetworkSettings, scheme: str
 ) -> CoefficientSet:
     brief = Brief(AntennaArray.uniform(1, 1), (LINEAR,), settings)
-    plant = ModelPlant(brief, CoupledArray(model, np.zeros((1, 1))), stream[None])
-    plant.full_scale = float(model.max_input[0])
+    plant = ModelPlant(brief, model, stream[None])
+    plant.full_scale = float(model.amplifiers.max_input[0])
     outcome = Session(plant).train([scheme])
     for setback in outcome.setbacks[scheme]:
         caution(f"on the model, {caveat(setback)}")

@@ -129,7 +129,13 @@ def coupler_plant(scenario: Scenario, listener: Listener | None = None) -> Coupl
     keys, streams = scenario.keys, scenario.training_streams()
     truth = CoupledArray(scenario.amplifiers, scenario.array.paths)
     observation = keys.observation
-    bench = SimulatedBench(truth, observation.snr_db, observation.switched, keys.training.seed, scenario.network.heard_bandwidth)
+    bench = SimulatedBench(
+        truth,
+        observation.snr_db,
+        observation.switched,
+        keys.training.seed,
+        scenario.network.heard_bandwidth,
+    )
     feedback = BenchFeedback(bench, seamless(streams) if scenario.recorded else streams, None)
     brief = Brief(scenario.array, scenario.terms, scenario.network, equalise=observation.equalise)
     return Couplers(brief, feedback, listener)

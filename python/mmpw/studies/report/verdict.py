@@ -45,7 +45,11 @@ def _hardware(figures: dict[str, Any]) -> str:
 def _cheapest(study: Study) -> str:
     found, margin = study.cheapest, f"a margin of {study.cheapest['margin_db']:g} dB"
     plain = study.schemes.get("none")
-    if plain and plain.figures["passes"] and least_aclr_db(plain.figures) >= study.limits.aclr_db + found["margin_db"]:
+    if (
+        plain
+        and plain.figures["passes"]
+        and least_aclr_db(plain.figures) >= study.limits.aclr_db + found["margin_db"]
+    ):
         return f"The transmitter passes with {margin} as it is: it needs 1 converter and no multiplier."
     points = [point for point in found["points"] if point["scheme"] == "tables"]
     if found["converters"] is None:
@@ -155,7 +159,8 @@ def beams(study: Study) -> list[str]:
         )
     left = ", and ".join(
         f"{name} {_OUTCOMES[one['aside']['passes']]} with {_figures(one['aside'])}"
-        + f" (a margin of {one['aside']['margin_db']:+.1f} dB)" * (one["aside"]["passes"] is not None)
+        + f" (a margin of {one['aside']['margin_db']:+.1f} dB)"
+        * (one["aside"]["passes"] is not None)
         for name, one in every.items()
         if "aside" in one
     )
@@ -211,7 +216,10 @@ def _of_tables(study: Study) -> list[str]:
 def _of_carriers(study: Study) -> list[str]:
     lines = []
     for key, where in (
-        ("carrier_aclr_db", "The signal has several carriers. In a channel as narrow as one, beside them,"),
+        (
+            "carrier_aclr_db",
+            "The signal has several carriers. In a channel as narrow as one, beside them,",
+        ),
         ("gap_aclr_db", "In the gaps between them,"),
     ):
         every = ((name, figure_text(one.figures, key)) for name, one in study.schemes.items())

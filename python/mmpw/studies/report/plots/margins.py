@@ -8,7 +8,6 @@ from ..table import figure_text
 from ..verdict import cost_of
 from .style import LIMIT, Plot, colour, legend_beside, panels
 
-
 _LABELS = {
     "trp_aclr_db": "TRP ACLR (dB): more is better",
     "carrier_aclr_db": "ACLR beside the carriers (dB)",

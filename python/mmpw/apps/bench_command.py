@@ -1,0 +1,77 @@
+"""The user's command, which plays drives and captures the feedback."""
+
+import os
+import shlex
+import shutil
+import signal
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+from ..errors import InputError, RunError
+
+_SECONDS_TO_END = 3
+
+
+def split_command(command: str) -> list[str]:
+    try:
+        words = shlex.split(command)
+    except ValueError as error:
+        raise InputError(f"--bench {command!r}: {error}") from None
+    if not words:
+        raise InputError("--bench needs a command; leave it out to carry the files by hand")
+    words[0] = os.path.expanduser(words[0])  # noqa: PTH111
+    if not shutil.which(words[0]):
+        raise InputError(
+            f"--bench: {words[0]} is not found, or cannot be run; check its path and mode"
+        )
+    return words
+
+
+def run_bench(
+    words: list[str], drives: Path, capture: Path, pad_db: float | None, timeout_s: float
+) -> None:
+    # Absolute, so that a path cannot pass for an option, and holds in any folder.
+    words = [*words, str(drives.absolute()), str(capture.absolute())]
+    words += [] if pad_db is None else [f"{pad_db:g}"]
+    log = capture.with_suffix(".log")
+    try:
+        with log.open("wb") as said:
+            # In a group of its own, so that whatever it starts can be ended with it.
+            process = subprocess.Popen(
+                words, stdout=said, stderr=subprocess.STDOUT, start_new_session=True
+            )
+    except OSError as error:
+        raise InputError(f"--bench: {words[0]} cannot be run: {error.strerror}") from None
+    try:
+        status = process.wait(timeout_s)
+    except subprocess.TimeoutExpired:
+        _end(process)
+        raise RunError(
+            f"the bench's command did not end within {timeout_s:g} s, and was stopped; "
+            f"see {log}, or raise --timeout"
+        ) from None
+    except BaseException:
+        _end(process)
+        raise
+    if status:
+        how = f"exit status {status}" if status > 0 else f"signal {-status}"
+        mend = ". If it takes no pad as its third argument, add --pad-by-hand" * bool(pad_db)
+        raise RunError(f"the bench's command failed with {how}{_last_words(log)}; see {log}{mend}")
+    if not capture.exists():
+        raise RunError(f"the bench's command ended without writing {capture}; see {log}")
+
+
+def _end(process: "subprocess.Popen[bytes]") -> None:
+    """It gets a moment to switch its transmitter off."""
+    for request in (signal.SIGTERM, signal.SIGKILL):
+        with suppress(ProcessLookupError, subprocess.TimeoutExpired):
+            os.killpg(process.pid, request)
+            process.wait(_SECONDS_TO_END)
+
+
+def _last_words(log: Path) -> str:
+    with log.open("rb") as file:
+        file.seek(max(log.stat().st_size - 4096, 0))
+        lines = file.read().decode(errors="replace").strip().splitlines()
+    return f", saying: {lines[-1][-300:]}" if lines else ""
