@@ -1,6 +1,7 @@
 """Amplifiers and instruments for the tests, written apart from the product. None is a polynomial.
 
-As a command: benches.py FAULT AT DRIVES CAPTURE, where FAULT strikes at capture number AT.
+As a command: benches.py FAULT AT DRIVES CAPTURE [PAD], where FAULT strikes at capture number AT. A
+file `attenuator` beside the folder of results holds by how many dB the drives are weaker.
 """
 
 import json
@@ -71,7 +72,48 @@ class Bench:
         return 0.02 * (np.array(rows) + 10 ** (-self.snr_db / 20) * noise + self.dc)
 
 
-def judged(coefficients, streams, **plant):
+class Faulty:
+    """A Bench with faults. Those that have a capture's number strike from that one on."""
+
+    def __init__(
+        self,
+        band=None,
+        order=40,
+        compresses=0.0,
+        swapped=(),
+        dies=None,
+        weaker=None,
+        noise_db=200,
+        **more,
+    ):
+        """`band` is in channel widths. The receiver's own `noise_db` comes after its filter."""
+        self.bench, self.band, self.order, self.compresses = Bench(**more), band, order, compresses
+        self.swapped, self.dies, self.weaker, self.noise_db = swapped, dies, weaker, noise_db
+        self.count = 0
+
+    @property
+    def drive_gain(self):
+        at, level_db = self.weaker or (0, 0)
+        return 10 ** (-level_db * (self.count >= at) / 20)
+
+    def __call__(self, drives, pad_db=0):
+        self.count += 1
+        drives = drives * self.drive_gain
+        if self.dies and self.count >= self.dies[0]:
+            drives = drives * (np.arange(len(drives)) != self.dies[1])[:, None]
+        rows, pad = self.bench(drives), 10 ** (-pad_db / 20)
+        powers = np.mean(np.abs(rows) ** 2, axis=1, keepdims=True)
+        rows = pad * rows * (1 - self.compresses * pad**2 * np.abs(rows) ** 2 / powers)
+        if self.band:
+            beyond = np.abs(fft.fftfreq(rows.shape[1])) / (self.band * BANDWIDTH / 2)
+            rows = fft.ifft(fft.fft(rows) / np.sqrt(1 + np.minimum(beyond, 3) ** (2 * self.order)))
+        noise = self.bench.rng.standard_normal((*rows.shape, 2)) @ [1, 1j]
+        rows = rows + noise * np.sqrt(powers.mean() / 2) * 10 ** (-self.noise_db / 20)
+        rows[list(self.swapped)] = rows[list(self.swapped)[::-1]]
+        return rows
+
+
+def judged(coefficients, streams, drive_gain=1, **plant):
     """TRP ACLR on the worse side, and the change of power, from their definitions."""
     wrapped = np.pad(streams, ((0, 0), (300, 300)), "wrap")
     plain = np.repeat(streams, coefficients.elements, axis=0)
@@ -79,7 +121,8 @@ def judged(coefficients, streams, **plant):
     angles = np.radians(np.repeat(coefficients.beams_deg, coefficients.elements))
     plain = plain * np.exp(-2j * np.pi * coefficients.spacing * n * np.sin(angles))[:, None]
     y, untreated = (
-        amplified(u, **plant) for u in (coefficients.drives(wrapped)[:, 300:-300], plain)
+        amplified(drive_gain * u, **plant)
+        for u in (coefficients.drives(wrapped)[:, 300:-300], plain)
     )
     f, psd = signal.welch(
         y, window="blackmanharris", nperseg=2048, detrend=False, return_onesided=False
@@ -91,13 +134,19 @@ def judged(coefficients, streams, **plant):
     return 10 * np.log10(own / max(below, above)), 10 * np.log10(power)
 
 
-def main(fault, at, drives_meta, capture_meta):
+def main(fault, at, drives_meta, capture_meta, pad_db=0):
     meta, data = (
         json.loads(Path(drives_meta).read_text()),
         Path(capture_meta).with_suffix(".sigmf-data"),
     )
     drives = np.fromfile(Path(drives_meta).with_suffix(".sigmf-data"), "<c8")
-    capture = Bench()(drives.reshape(-1, meta["global"]["core:num_channels"]).T)
+    attenuator = Path(capture_meta).parents[2] / "attenuator"
+    weaker = (0, float(attenuator.read_text())) if attenuator.exists() else None
+    bench = Faulty(weaker=weaker, compresses=0.02 * (fault == "compresses"))
+    drives = drives.reshape(-1, meta["global"]["core:num_channels"]).T
+    if fault == "dies" and int(Path(capture_meta).name[:3]) >= int(at):
+        drives[1] = 0
+    capture = bench(drives, float(pad_db))
     with Path(capture_meta).with_name("calls").open("a") as calls:
         print(Path(capture_meta).name[:3], file=calls)
     mended = Path(capture_meta).with_name("mended").exists()

@@ -62,6 +62,36 @@ def test_python_makes_the_same_waveform_from_arrays(folder):
     assert results["after"]["evm_percent"] < results["before"]["evm_percent"] / 5
 
 
+@pytest.mark.slow
+def test_a_second_capture_refines_it_and_each_range_holds_the_truth(folder, tmp_path, capsys):
+    files, first = [folder / name for name in ("x.npy", "y.npy")], np.load(folder / "u.npy")
+    np.save(tmp_path / "z.npy", benches.Bench()(first[None] / UNITS / benches.FULL_SCALE)[0])
+    (tmp_path / "v.set.json").write_text("an earlier set")
+    more = ["--waveform", folder / "other.npy", "--backoff-db=1.5", "--out", tmp_path / "v.npy"]
+    again = ["--again", folder / "u.npy", tmp_path / "z.npy"]
+    results = json.loads(in_process(capsys, "linearise", *files, *more, *again, "--json"))
+    once, twice = (
+        aclr_db(played(u), benches.BANDWIDTH) for u in (first, np.load(tmp_path / "v.npy"))
+    )
+    printed = re.search(r"ACLR .* between (\S+) and (\S+)", (folder / "printed").read_text())
+    low, high = results["after"]["aclr_range_db"]
+    assert float(printed[1]) < once < float(printed[2]) and max(low, once + 4) < twice < high
+    assert results["played"][0]["aclr_db"] == pytest.approx(once, abs=2.5)
+    assert [f.read_text() for f in tmp_path.glob("earlier/*/v.set.json")] == ["an earlier set"]
+    swapped = ["--again", tmp_path / "z.npy", folder / "u.npy"]
+    assert "played waveform first" in refusal(capsys, "linearise", *files, *more, *swapped)
+
+
+@pytest.mark.slow
+def test_a_narrow_capture_is_named_and_predistorted_beyond_its_band():
+    x = waveform(1)[: 1 << 15]
+    capture = benches.Faulty(band=2)(x[None] / UNITS / benches.FULL_SCALE)[0]
+    with pytest.warns(UserWarning, match="ends inside the adjacent channels"):
+        found = mmpw.linearise(x, capture, backoff_db=1.5, terms=16)
+    low, high = found.results()["after"]["aclr_range_db"]
+    assert low < 52 < aclr_db(played(found.waveform)[500:-500], benches.BANDWIDTH) < high
+
+
 def test_apply_warns_of_another_level_and_matches_it(folder, capsys):
     arguments = ["apply", folder / "u.set.json", folder / "other.npy", "--out"]
     assert main(list(map(str, [*arguments, folder / "loud.npy"]))) == 0
@@ -92,7 +122,6 @@ def test_swapped_captures_are_refused_and_a_wire_is_told():
 
 @pytest.mark.slow
 def test_the_target_on_a_measured_amplifier(monkeypatch):
-    """A model with terms that cancel fits the capture as well, and gives 44.4 dB here."""
     monkeypatch.syspath_prepend(labs := measured_data("../labs"))
     lab = runpy.run_path(labs / "lab")["Lab"](labs / "one-amplifier.json")
     sent = np.loadtxt(
@@ -101,8 +130,12 @@ def test_the_target_on_a_measured_amplifier(monkeypatch):
     x, wanted = sent @ [1, 1j] * 10**0.5 / lab.keys.full_scale, lab.streams()
     with mock.patch("numpy.random.default_rng", return_value=np.random.default_rng(1)):
         capture = lab.play(x[None])[0]
-    found = mmpw.linearise(x, capture, waveform=wanted[0] / lab.keys.full_scale)
-    assert lab.judge(wanted, found.waveform[None])["aclr_db"] > 45.4
+    again = []
+    for least_db in (46.5, 50):
+        found = mmpw.linearise(x, capture, waveform=wanted[0] / lab.keys.full_scale, again=again)
+        low, high = found.results()["after"]["aclr_range_db"]
+        assert max(low, least_db) < lab.judge(wanted, found.waveform[None])["aclr_db"] < high
+        again = [(found.waveform, lab.play(found.waveform[None])[0])]
 
 
 def test_a_waveform_past_the_captured_peak_is_refused(folder, capsys):

@@ -131,10 +131,10 @@ def test_after_ctrl_c_it_goes_on_and_a_finished_run_starts_afresh(arguments, tmp
             process.kill()
     (captures / "mended").touch()
     count = json_of(*words)["captures"]
-    assert calls(arguments) == [1, 2, 3, 4, 5, *range(5, count + 1)]
+    assert calls(arguments) == [1, 2, 3, 4, 5, 1, *range(5, count + 1)]
     (captures / "mended").unlink()
     command(*words, "--timeout=0.01", status=1)
-    assert (captures / "earlier" / f"{count:03}-capture.sigmf-data").exists()
+    assert list(captures.parent.glob(f"earlier/*-finished/captures/{count:03}-capture.sigmf-data"))
 
 
 @pytest.mark.slow

@@ -1,8 +1,10 @@
 """Limits, EVM after an equaliser, the highest power, and the studies as Python calls them."""
 
 import json
+import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +54,50 @@ def test_presets_and_limits_of_ones_own(keys, limits, passes):
     results = mmpw.simulate(schemes="none", overrides=overrides).results()
     assert list(results["limits"].values()) == limits
     assert results["schemes"]["none"]["passes"] is passes
+
+
+@pytest.mark.parametrize(
+    ("more", "passes", "margin_db", "tightest"),
+    [
+        ({}, True, 5, "trp_aclr_db"),
+        ({"evm_3gpp_percent": 7}, False, -6.02, "evm_3gpp_percent"),
+        ({"carrier_aclr_db": 44}, False, -1, "carrier_aclr_db"),
+        ({"trp_aclr_range_db": [46, 70]}, True, 1, "trp_aclr_db"),
+        ({"trp_aclr_range_db": [43, 70]}, None, -2, "trp_aclr_db"),
+        ({"unheard": True}, None, 5, "trp_aclr_db"),
+        ({"unheard": True, "evm_3gpp_percent": 7}, False, -6.02, "evm_3gpp_percent"),
+    ],
+)
+def test_the_margin_is_to_the_tightest_limit(more, passes, margin_db, tightest):
+    found = Limits().judged({"trp_aclr_db": 50, "evm_3gpp_percent": 1} | more)
+    assert found["passes"] is passes and found["margin_of"] == tightest
+    assert found["margin_db"] == pytest.approx(margin_db, abs=0.01)
+
+
+def test_the_table_names_the_evm_when_that_fails():
+    keys = SMALL | {"limits.preset": "fr2", "limits.evm_percent": 1}
+    (row,) = (
+        line
+        for line in str(mmpw.simulate(schemes="none", overrides=keys)).splitlines()
+        if "NO" in line
+    )
+    assert re.search(r" -\d+\.\d EVM ", row)
+
+
+@pytest.mark.parametrize("more", [{}, {"amplifiers.max_input": 4}])
+@pytest.mark.filterwarnings("ignore:bank.json holds only")
+def test_the_highest_power_stops_where_a_models_data_end(more, tmp_path):
+    mild = replace(mmpw.synthetic_bank(1).saturating(np.array([4.0])), max_input=np.array([2.0]))
+    mmpw.save_amplifiers(mild, tmp_path / "bank.json")
+    keys = {
+        "array.subarrays": 1,
+        "array.elements": 1,
+        "amplifiers.file": str(tmp_path / "bank.json"),
+    }
+    study = mmpw.simulate(schemes="none", overrides=keys | more, max_power=True)
+    figures = study.results()["schemes"]["none"]
+    assert figures["max_power_backoff_db"] == pytest.approx(study.signal["papr_db"] - 6.02, abs=0.2)
+    assert figures["max_power_limit"] == "model" and "was fitted on" in " ".join(str(study).split())
 
 
 @pytest.mark.slow

@@ -100,7 +100,8 @@ class FileBench:
         if not self._words:
             times = [*(folder.capture(n).stat().st_mtime for n in kept), time.time()]
             pauses = [n for n, (a, b) in enumerate(pairwise(times), 1) if b - a > _PAUSE_SECONDS]
-            kept = kept[: max(pauses, default=0)]
+            # The second capture repeats the first, and no set rests on either.
+            kept = kept[: max((n for n in pauses if n > 1), default=0)]
         if not kept:
             return
         first = open_samples(folder.drives(0))

@@ -100,8 +100,8 @@ class CaptureFolder:
     def record(self, captures: int, finished: bool = False) -> None:
         self.complete = captures
         fields = {"command": self._command, "captures": captures, "finished": finished}
-        fields |= {"settings": self._settings, "pads_db": self._pads_db}
-        write_json(self._manifest, document("captures", VERSION, fields))
+        taken_with = {"settings": self._settings, "pads_db": self._pads_db}
+        write_json(self._manifest, document("captures", VERSION, {**fields, **taken_with}))
 
     def holds(self, number: int, drives: Array) -> bool:
         try:

@@ -58,7 +58,7 @@ def latest_copy(file: Path) -> Path | None:
     """Of a set that a later run has set aside."""
     copies = (file.parent.parent / EARLIER).glob("*")
     found = (place / file.parent.name / file.name for place in sorted(copies, reverse=True))
-    return next(filter(Path.is_file, found), None)
+    return next((copy for copy in found if copy.is_file()), None)
 
 
 def _put(

@@ -110,7 +110,7 @@ def _within(centre: float, width: float) -> Array:
 
 def _spectrum_of(signals: Array) -> Array:
     rows = np.atleast_2d(signals)
-    return sum(power_spectrum(np.resize(row, max(len(row), POINTS))) for row in rows)
+    return np.sum([power_spectrum(np.resize(row, max(len(row), POINTS))) for row in rows], axis=0)
 
 
 def _occupied(spectrum: Array, bandwidth: float) -> list[list[int]]:

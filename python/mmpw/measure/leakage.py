@@ -43,17 +43,14 @@ class Leakage:
 
     def doubt_percent(self, channel: Array) -> float:
         """What the doubt may add to an EVM, or take off it."""
-        doubt = 0 if self.doubt is None else channel @ self.doubt
-        return float(100 * np.sqrt(doubt / (channel @ self.density)))
+        return float(100 * np.sqrt(_within(channel, self.doubt) / _within(channel, self.density)))
 
     def _ratios_db(self, leak: Leak) -> Array:
         """The lowest, the likely and the highest."""
         wanted, bins = (leak.wanted @ self.density).max(), leak.beside
         deaf = np.zeros_like(bins) if self.deaf is None else bins & self.deaf
         likely, (heard, chance) = self._less_noise(bins)[0], self._less_noise(bins & ~deaf)
-        doubt, unheard = (
-            0 if x is None else b @ x for b, x in ((bins, self.doubt), (deaf, self.unheard))
-        )
+        doubt, unheard = _within(bins, self.doubt), _within(deaf, self.unheard)
         most = (np.sqrt(max(likely, heard + unheard) + chance) + np.sqrt(doubt)) ** 2
         least = max(np.sqrt(max(heard - chance, 0)) - np.sqrt(doubt), 0) ** 2
         ratios = decibels(wanted) - decibels([most, likely, least])
@@ -63,11 +60,15 @@ class Leakage:
 
     def _less_noise(self, bins: Array) -> tuple[float, float]:
         """The power there, and by how much noise may have moved it."""
-        noise = 0 if self.noise is None else bins @ self.noise
-        power = max(bins @ self.density - noise, NOISE_LEFT * noise)
+        noise = _within(bins, self.noise)
+        power = max(_within(bins, self.density) - noise, NOISE_LEFT * noise)
         # The window makes every second bin independent.
         samples = max(bins.sum() * self.segments / 2, 1)
         return power, _DEVIATIONS * np.sqrt(2 * noise * (power + noise) / samples)
+
+
+def _within(bins: Array, spectrum: Array | None) -> float:
+    return 0 if spectrum is None else float(bins @ spectrum)
 
 
 def range_key(name: str) -> str:

@@ -51,6 +51,11 @@ class Limits(NamedTuple):
             "margin_of": tightest,
         }
 
+    def spares(self, figures: Mapping[str, Any], margin_db: float) -> bool:
+        """Whether they pass, with that much ACLR to spare beside and between the carriers too."""
+        least_db = min(figures[key] for key in LIMITED if key in figures and key != EVM)
+        return bool(figures["passes"] and least_db - self.aclr_db >= margin_db)
+
     def _margins_db(self, key: str, figures: Mapping[str, Any]) -> list[float]:
         """The least, the likely and the most."""
         values = np.array([figures[key], *figures.get(range_key(key), [figures[key]] * 2)])
@@ -64,11 +69,6 @@ def notable_range(figures: Mapping[str, Any], key: str) -> list[float] | None:
         return None
     low, high = decibels(np.square(ends)) if key == EVM else ends
     return list(ends) if high - low > _NOTABLE_RANGE_DB else None
-
-
-def least_aclr_db(figures: Mapping[str, Any]) -> float:
-    """Beside the channel, beside its carriers, and between them."""
-    return float(min(figures[key] for key in LIMITED if key in figures and key != EVM))
 
 
 def equalised_evm_percent(received: Array, ideal: Array) -> float:

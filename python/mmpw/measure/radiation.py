@@ -135,7 +135,8 @@ class Radiation:
 def radiated_spectrum(array: AntennaArray, outputs: Array) -> Array:
     """In all directions, as `Radiation.totals` are."""
     returned = filtered(array.paths, outputs) if array.is_passive and array.paths.any() else ()
-    return sum(map(power_spectrum, outputs)) - sum(map(power_spectrum, returned))
+    sent, back = (np.sum(list(map(power_spectrum, rows)), axis=0) for rows in (outputs, returned))
+    return sent - back
 
 
 def evm_percent(beam: Array, stream: Array, ofdm: Ofdm) -> float:

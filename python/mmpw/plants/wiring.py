@@ -14,8 +14,8 @@ from .bench import BenchFeedback
 from .feedback import Capture
 from .receivers import Receivers
 
-#: The amplitudes of the stream and of each marker. Together they peak no higher than the stream did.
-_STREAM, _MARKER = 0.6, 0.12
+#: Each marker's amplitude, against what the subarray's drives share.
+_MARKER = 0.2
 #: A digit is one of four phases. Crosstalk moves it, but leaves this much along its own.
 _LEAST_ALONG = 0.35
 
@@ -24,7 +24,7 @@ def couplers_in_order(brief: Brief, feedback: BenchFeedback) -> Array:
     """For each amplifier, the channel that hears it. May raise BadCapture.
 
     Within a subarray all carry one stream, so nothing else would show two cables exchanged. Each
-    digit of a code rides on a marker of noise, and takes one converter besides the stream's.
+    digit of a code rides on a marker of noise, and takes one converter besides the shared one.
     """
     array = brief.array
     digits = math.ceil(math.log2(array.size) / 2)
@@ -49,21 +49,24 @@ def couplers_in_order(brief: Brief, feedback: BenchFeedback) -> Array:
 
 
 def _digits_heard(brief: Brief, feedback: BenchFeedback, codes: Array) -> Array:
+    """Noise stands in for the streams too, since one that repeats could be found at a wrong place."""
     streams, array = feedback.streams, brief.array
     # Where the streams have their power, since all else must stay clean.
-    shape = np.sqrt(
-        ndimage.uniform_filter1d(mean_power(fft.fft(streams).T), 32, mode="wrap").clip(0)
+    density = ndimage.uniform_filter1d(mean_power(fft.fft(streams).T), 32, mode="wrap")
+    shape = array.subarrays + codes.shape[1], streams.shape[1]
+    noise = fft.ifft(
+        complex_noise(np.random.default_rng(0xC0DE), *shape) * np.sqrt(density.clip(0))
     )
-    noise = complex_noise(np.random.default_rng(0xC0DE), codes.shape[1], streams.shape[1])
-    markers = fft.ifft(noise * shape)
-    markers *= _MARKER * np.sqrt(mean_power(streams).min() / mean_power(markers))[:, None]
+    carried, markers = np.split(noise.astype(np.complex64), [array.subarrays])
     own = np.arange(array.size) // array.elements
-    drives = array.phase_shifters[:, None] * (_STREAM * streams[own] + codes @ markers)
-    capture = Capture(streams, feedback.heard_of(drives.astype(np.complex64)), None, periodic=True)
+    drives = array.phase_shifters[:, None] * (carried[own] + _MARKER * codes @ markers)
+    quieter = np.sqrt(mean_power(streams).min() / mean_power(drives).max())
+    drives *= min(quieter, np.abs(streams).max() / np.abs(drives).max())
+    capture = Capture(carried, feedback.heard_of(drives.astype(np.complex64)), None, periodic=True)
     receivers, found = Receivers("coupler", brief.network.bandwidth, lambda damage: None), []
     for number, k in enumerate(own):
         one = receivers.aligned(capture, number, k)
-        basis = np.vstack([_STREAM * streams[k], markers])
+        basis = np.vstack([carried[k], markers])
         gain, *marked = fit(basis[:, one.covered], one.samples[one.covered])
-        found.append(np.array(marked) / gain)
+        found.append(np.array(marked) / gain / _MARKER)
     return np.array(found)

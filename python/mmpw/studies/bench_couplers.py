@@ -87,7 +87,8 @@ class CouplerFigures:
         if common.mean(axis=1).min() < _LEAST_COMMON:
             second, common = first, first.covered
         first, second = first.spread(common), second.spread(common)
-        mean = _Heard(*((a + b) / 2 for a, b in zip(first[:3], second[:3])), *first[3:])
+        rows, levels, modelled = ((a + b) / 2 for a, b in zip(first[:3], second[:3]))
+        mean = first._replace(rows=rows, levels=levels, modelled=modelled)
         scale = self._scale(mean, array)
         outputs, noise = scale * mean.rows, scale * (first.rows - second.rows) / 2
         self._noise_of_one = self._statistics(array, np.float32(np.sqrt(2)) * noise)

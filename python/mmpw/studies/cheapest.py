@@ -11,7 +11,6 @@ from ..formats.scenario import Scenario, build_scenario
 from ..formats.scenario_keys import HardwareKeys
 from ..learn.learner import Learner
 from ..learn.tables.budget import Budget, least_multipliers
-from ..measure.limits import least_aclr_db
 from .simulation import Simulation, plants_for
 
 #: A curve has so many branches at its points. Those of `per-antenna` are for each antenna.
@@ -103,8 +102,7 @@ class CheapestSearch:
             "budget_converters": budget.converters,
             "budget_multipliers": budget.multipliers,
             **{key: figures[key] for key in keys},
-            "meets_margin": figures["passes"]
-            and least_aclr_db(figures) - self._study.limits.aclr_db >= self._margin_db,
+            "meets_margin": self._study.limits.spares(figures, self._margin_db),
         }
 
     def _least(self, converters: int, curve: list[Point]) -> tuple[Budget, CoefficientSet] | None:

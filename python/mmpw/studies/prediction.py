@@ -39,7 +39,7 @@ def predicted(tested: Array, doubts: Doubts, bandwidth: float) -> list[dict[str,
     clean, *modelled = power_spectrum(np.array([sent, *outputs]))
     added = power_spectrum(drive - sent) * (clean < 1e-3 * clean.max())
     share, luck = (_SEEN_GAIN, _REFINED_LUCK) if doubts.refined else (_UNSEEN_GAIN, _LUCK)
-    found = []
+    found: list[dict[str, Any]] = []
     for output, spectrum, off in zip(outputs, modelled, (0, share**2 * added)):
         doubt = np.roll(doubts.error, shift) * spectrum.sum() + off
         cleanest = np.where(clean < 1e-3 * clean.max(), spectrum / luck, spectrum)

@@ -128,13 +128,9 @@ def coupler_plant(scenario: Scenario, listener: Listener | None = None) -> Coupl
     """The simulated array is a bench like any other, which keeps its truth from the trainer."""
     keys, streams = scenario.keys, scenario.training_streams()
     truth = CoupledArray(scenario.amplifiers, scenario.array.paths)
-    observation = keys.observation
+    observation, band = keys.observation, scenario.network.heard_bandwidth
     bench = SimulatedBench(
-        truth,
-        observation.snr_db,
-        observation.switched,
-        keys.training.seed,
-        scenario.network.heard_bandwidth,
+        truth, observation.snr_db, observation.switched, keys.training.seed, band
     )
     feedback = BenchFeedback(bench, seamless(streams) if scenario.recorded else streams, None)
     brief = Brief(scenario.array, scenario.terms, scenario.network, equalise=observation.equalise)

@@ -7,7 +7,7 @@ from typing import Any
 from ...errors import counted
 from ...learn.networks import budget_of
 from ...learn.tables.budget import Budget
-from ...measure.limits import EVM, LIMITED, least_aclr_db, notable_range
+from ...measure.limits import EVM, LIMITED, notable_range
 from ...model.scan import directions_text
 from ..other_beams import ASIDE_DEG
 from ..study import Study
@@ -45,11 +45,7 @@ def _hardware(figures: dict[str, Any]) -> str:
 def _cheapest(study: Study) -> str:
     found, margin = study.cheapest, f"a margin of {study.cheapest['margin_db']:g} dB"
     plain = study.schemes.get("none")
-    if (
-        plain
-        and plain.figures["passes"]
-        and least_aclr_db(plain.figures) >= study.limits.aclr_db + found["margin_db"]
-    ):
+    if plain and study.limits.spares(plain.figures, found["margin_db"]):
         return f"The transmitter passes with {margin} as it is: it needs 1 converter and no multiplier."
     points = [point for point in found["points"] if point["scheme"] == "tables"]
     if found["converters"] is None:
@@ -142,6 +138,15 @@ def headline_schemes(study: Study) -> list[str]:
     return list(dict.fromkeys(passing[:1] + best[:1]))
 
 
+def _left_aside(figures: dict[str, Any]) -> str:
+    aside = figures["aside"]
+    if aside["passes"] is None or notable_range(aside, "trp_aclr_db"):
+        return f"{_OUTCOMES[aside['passes']]} with {_figures(aside)}"
+    left_db, had_db = aside["aclr_margin_db"], figures["aclr_margin_db"]
+    other = f", but fails with {_figures(aside)}" * (left_db >= 0 and not aside["passes"])
+    return f"has {left_db:+.1f} dB left of its ACLR margin of {had_db:+.1f}{other}"
+
+
 def beams(study: Study) -> list[str]:
     """What becomes of the verdict as the beams move."""
     array, every = study.scenario.array, {n: one.figures for n, one in study.schemes.items()}
@@ -158,11 +163,7 @@ def beams(study: Study) -> list[str]:
             f"In degrees of azimuth:elevation, {worst}."
         )
     left = ", and ".join(
-        f"{name} {_OUTCOMES[one['aside']['passes']]} with {_figures(one['aside'])}"
-        + f" (a margin of {one['aside']['margin_db']:+.1f} dB)"
-        * (one["aside"]["passes"] is not None)
-        for name, one in every.items()
-        if "aside" in one
+        f"{name} {_left_aside(one)}" for name, one in every.items() if "aside" in one
     )
     if left:
         lines.append(
