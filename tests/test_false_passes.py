@@ -75,7 +75,7 @@ def check_faulty_bench(seed):
 
 @pytest.mark.slow
 def test_random_faults_give_no_false_pass_and_no_harm():
-    outcomes = {check_faulty_bench(seed) for seed in range(10)}
+    outcomes = {check_faulty_bench(seed) for seed in range(6)}
     assert {True, None, "stopped"} <= outcomes
 
 

@@ -7,12 +7,13 @@ import shlex
 import subprocess
 import sys
 import time
-from unittest import mock
+from types import SimpleNamespace
 
 import benches
 import numpy as np
 import pytest
 from gnuradio import mmpw
+from gnuradio.mmpw.apps import bench_command
 from gnuradio.mmpw.apps.cli import main
 from gnuradio.mmpw.formats.coefficients import load_origin
 from gnuradio.mmpw.studies.report import writing
@@ -36,7 +37,7 @@ def quickly(monkeypatch):
     popen = subprocess.Popen
     monkeypatch.setattr(writing, "_PLOTS", (writing.margins.against_limits,))
     monkeypatch.setattr(
-        "gnuradio.mmpw.apps.bench_command.subprocess", mock.Mock(wraps=subprocess, Popen=at_once)
+        bench_command, "subprocess", SimpleNamespace(**vars(subprocess) | {"Popen": at_once})
     )
 
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft, ndimage
 
 from ..fitting.least_squares import fit
 from ..measure.spectra import faded
@@ -63,6 +64,13 @@ def change_between(drives: Array, old: Array, new: Array, twin: Array | None = N
     return ""
 
 
+def _without_noise(signal: Array) -> Array:
+    """Only where it is strong, or its terms would explain its own noise."""
+    spectrum = fft.fft(signal)
+    density = ndimage.uniform_filter1d(np.abs(spectrum) ** 2, len(signal) // 512 + 1, mode="wrap")
+    return fft.ifft(spectrum * (density > 0.03 * density.max()))
+
+
 def _difference(drive: Array | None, first: Array, second: Array) -> Difference | None:
     if not all(np.isfinite(row).all() and np.any(row != row[0]) for row in (first, second)):
         return None
@@ -81,7 +89,10 @@ def _difference(drive: Array | None, first: Array, second: Array) -> Difference 
     scale = np.float32(mean_power(new[used]) ** -0.5)
     window = faded(used)
     window /= np.sqrt(np.mean(window**2))
-    basis, change = term_values(_TERMS, scale * new) * window, scale * (old - new) * window
+    basis, change = (
+        term_values(_TERMS, _without_noise(scale * old)) * window,
+        scale * (old - new) * window,
+    )
     bend = distortion(fit(basis, change, 1e-9).astype(np.complex64) @ basis, basis[0])
     noise = float(mean_power(distortion(change - bend, basis[0])))
     beyond = max(float(mean_power(bend)) - _BY_CHANCE * noise / used.sum(), 0)

@@ -38,6 +38,8 @@ _BEYOND_CHANCE, _MISMATCH_RISE = 5, 4
 _AUDIBLE = 0.1
 #: An amplifier has failed below the first share of its amplitude, and is linear at the second.
 _ALIVE, _FAINT = 0.5, 0.03
+#: A model that misses this share of the power is of amplifiers that may no longer all be there.
+_FAR_OFF = 0.01
 #: Impairments bring more unknowns. From this skew or image on, probes are up to so much longer.
 _PLAIN_SKEW, _PLAIN_IMAGE_DB, _LONGER = 0.1, -48, 4
 #: Channels that are further apart in phase than this do not form their beams.
@@ -174,24 +176,24 @@ class Air(FeedbackPlant):
         model, period = self.radio_model, drives.shape[1]
         capture = feedback.probe(period, lambda *_: drives, model.field)
         sent, found = _received(capture)
-        outputs = model.array.amplify(changed(model.impairments, sent))
-        observed = model.compared(found, expected := self._toward @ outputs).observed
+        observed = model.compared(found, expected := model.field(sent)).observed
         kept = np.arange(MARGIN + model.span, min(len(observed) - MARGIN, MARGIN + period))
-        if not self.brief.has_few_converters:
-            self._check_alive(self._toward[:, None] * outputs[:, kept], observed[kept])
         miss, covered = np.zeros(period, np.complex64), np.zeros(period, bool)
         places = (capture.start + kept) % period
         miss[places], covered[places] = (observed - expected)[kept], True
+        if mean_power(miss) > _FAR_OFF * mean_power(expected) and not self.brief.has_few_converters:
+            self._check_alive()
         return miss, covered
 
-    @staticmethod
-    def _check_alive(fields: Array, observed: Array) -> None:
-        """Each amplifier's field must be unlike the others'."""
-        gains, powers = np.abs(fit(fields, observed)), mean_power(fields)
+    def _check_alive(self) -> None:
+        model = self.radio_model
+        sent, found = _received(self.feedback.probe(2 * MARKER_SAMPLES, self._probes, model.field))
+        fields = self._toward[:, None] * model.array.amplify(changed(model.impairments, sent))
+        observed = model.compared(found, fields.sum(axis=0)).observed
+        gains, powers = np.abs(fit(fields[:, STEADY], observed[STEADY])), mean_power(fields)
         audible = powers > _AUDIBLE**2 * powers.max()
-        if len(
-            dead := np.flatnonzero(audible & (gains < _ALIVE * np.quantile(gains[audible], 0.75)))
-        ):
+        usual = np.quantile(gains[audible], 0.75)
+        if len(dead := np.flatnonzero(audible & (gains < _ALIVE * usual))):
             cause = f"the receiver no longer hears {listed('amplifier', dead)}"
             raise BadCapture(cause, "check its supply and its cables")
 

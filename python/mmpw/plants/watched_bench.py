@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..capture.comparison import change_between, differences
+from ..capture.comparison import CHANGED_DB, change_between, differences
 from ..capture.failures import BadCapture, Changed
 from ..measure.spectra import power_spectrum
-from ..model.units import Array, amplitude, mean_power
+from ..model.units import Array, amplitude, decibels, mean_power
 from .bench import checked_capture
 from .vitals import Vitals
 
@@ -64,7 +64,7 @@ class WatchedBench:
         twins = list(filter(None, differences(drives, old, twin[0]))) if twin else []
         weaker = np.median([one.level_db for one in found]) < -_PAD_SHARE * pad_db
         noisier = twins and found[0].noise > _NOISIER * twins[0].noise
-        if not weaker and not noisier and not any(one.change for one in found):
+        if not weaker and not noisier and decibels(max(one.change for one in found)) < CHANGED_DB:
             return None
         share = 1 - amplitude(-pad_db) ** 2
         return np.mean([power_spectrum(one.bend) for one in found], axis=0) / share**2

@@ -80,7 +80,9 @@ class AirFigures:
         if self._plant.brief.has_few_converters:
             angles = list(np.random.default_rng(0).random((_TURNS, count, 1)))
         else:
-            angles = [np.outer(np.arange(count), np.arange(period)) / period]
+            # They start apart, or they would add up to one narrow beam that flashes past.
+            rates = np.arange(count)[:, None] - count // 2
+            angles = [rates * np.arange(period) / period + rates**2 / (2 * count)]
         return [np.exp(2j * np.pi * own).astype(np.complex64) for own in angles]
 
     def _heard_error(self, drives: Array) -> tuple[Array, Array]:
