@@ -159,6 +159,12 @@ def test_levels_that_a_receiver_sets_itself_are_no_failure():
     )
 
 
+def test_a_lone_amplifier_that_only_lets_its_drive_through_has_failed():
+    bench = benches.Faulty()
+    with pytest.raises(mmpw.RunError, match="amplifier 0 has failed"):
+        trained(lambda drives: bench(drives * (0.03 if bench.count > 3 else 1)), **ONE)
+
+
 def test_amplifiers_that_change_in_mid_training_are_trained_afresh():
     study = trained(bench := benches.Faulty(weaker=(6, 3)), **ONE)
     assert "changed during the training" in study.cautions[0]

@@ -4,6 +4,7 @@ import fcntl
 import json
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 import time
@@ -15,9 +16,10 @@ import pytest
 from gnuradio import mmpw
 from gnuradio.mmpw.apps import bench_command
 from gnuradio.mmpw.apps.cli import main
+from gnuradio.mmpw.formats.capture_folder import CaptureFolder
 from gnuradio.mmpw.formats.coefficients import load_origin
 from gnuradio.mmpw.studies.report import writing
-from support import SMALL, in_process, refusal, settings, until
+from support import ROOT, SMALL, in_process, refusal, settings, until
 
 KEYS = {"array.subarrays": 1, "array.elements": 1, "observation.kind": "couplers"}
 KEYS |= {"training.symbols": 1, "tuning.max_steps": 2}
@@ -158,6 +160,13 @@ def test_a_folder_of_the_first_version_goes_on(tmp_path):
     progress.write_text(json.dumps(old | {"version": 1}))
     (tmp_path / "out/captures/mended").touch()
     assert train(tmp_path, fault=("exit", 4)) == 0 and calls(tmp_path)[4:6] == [1, 4]
+
+
+def test_the_stored_sample_of_the_second_version_opens(tmp_path):
+    shutil.copy(ROOT / "tests/stored/3/progress.json", tmp_path)
+    for number in range(3):
+        (tmp_path / f"00{number + 1}-capture.sigmf-meta").touch()
+    assert CaptureFolder(tmp_path, "./bench", 1e6).kept() == [0, 1]
 
 
 def simulate(out, schemes, *more):

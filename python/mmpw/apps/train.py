@@ -79,7 +79,7 @@ def run(options: argparse.Namespace) -> None:
         raise InputError("--pad-by-hand needs the pad's size; add --pad-db")
     if options.bench is not None:
         split_command(options.bench)
-    with shared.terminate_as_ctrl_c(), claimed_folder(out, "job"):
+    with shared.terminate_as_ctrl_c(), claimed_folder(out, "training"):
         known = setup.keys.signal.sample_rate_hz, flat_keys(setup.keys), options.pad_by_hand
         bench = FileBench(out / "captures", options.bench, options.timeout, *known)
         keeper = _Keeper(out, setup.keys, bench)

@@ -14,12 +14,12 @@ from .files import claimed_folder
 RESULTS = "results.json"
 
 
-def results_in(folder: Path) -> list[Path]:
+def results_in(folder: Path, with_signals: bool = False) -> list[Path]:
     """`results.json` first. Files of the user's own are not among them."""
     report = folder / "report.html"
     page = report.read_bytes() if report.is_file() else b""
     pictures = [p for p in folder.glob("*.png") if page and b64encode(p.read_bytes()) in page]
-    signals = ("sources", "*.drives", "*.outputs")
+    signals = ("sources", "*.drives", "*.outputs") if with_signals else ()
     kinds = ["coefficients/*.json", *(f"iq/{name}.sigmf-*" for name in signals)]
     found = [folder / RESULTS, report, *pictures, *(f for kind in kinds for f in folder.glob(kind))]
     return [file for file in found if file.is_file()]
@@ -49,7 +49,7 @@ def publishing(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
                 new = [
                     path.relative_to(unfinished) for path in unfinished.rglob("*") if path.is_file()
                 ]
-                old = [file for file in results_in(folder) if file.resolve() not in read]
+                old = [file for file in results_in(folder, True) if file.resolve() not in read]
                 old = list(dict.fromkeys([*old, *(folder / name for name in new)]))
                 set_aside(folder, old, name_of_results(folder), f"{folder} has new results")
                 for name in sorted(new, key=lambda name: str(name) == RESULTS):

@@ -14,7 +14,7 @@ from ..measure.spectra import POINTS, occupied_band, occupied_bandwidth
 from ..model.amplifiers import AmplifierBank
 from ..model.ofdm import MIN_BANDWIDTH
 from ..model.terms import Terms, in_order
-from ..model.units import Array, decibels, mean_power
+from ..model.units import Array, decibels, distortion, mean_power
 from .doubts import doubts
 from .model_choice import ModelShape, choose_model
 
@@ -25,6 +25,9 @@ _HIGH, _AROUND_A_PEAK, _FEW = 0.999, 17, 0.1
 _BLOCKS, _CONSTANT = 40, 0.02
 #: A model that tests worse than the first is doubted, and one worse than the second refused.
 POOR_NMSE_DB, USELESS_NMSE_DB = -15, -3
+#: A later capture is of something else if the model leaves this share of its distortion, and so
+#: much more than of the first.
+_UNLIKE, _UNLIKE_DB = 0.7, 6
 
 
 class Captures(NamedTuple):
@@ -122,10 +125,21 @@ def on_all_samples(model: AmplifierBank, aligned: AlignedCaptures) -> AmplifierB
     return replace(model, terms=terms, coefficients=coefficients)
 
 
-def later_capture(captures: Captures, model: AmplifierBank) -> AlignedCaptures:
+def later_capture(captures: Captures, first: Identified) -> AlignedCaptures:
     """Of the same amplifier under other drives, at the model's scale."""
     _check(captures)
-    return _align(captures, model.input_scale, model)
+    aligned = _align(captures, first.model.input_scale, first.model)
+    drive, used = aligned.drive, aligned.usable
+    missed, plain = (
+        mean_power(distortion(aligned.output[used], row[used])) / mean_power(aligned.output[used])
+        for row in (first.model.respond(drive)[0], drive)
+    )
+    if missed > _UNLIKE * plain and decibels(missed) > first.test_nmse_db + _UNLIKE_DB:
+        raise InputError(
+            "the amplifier is not as in the first capture; give the played waveform first, in the "
+            "input's units, and play it at the same generator settings"
+        )
+    return aligned
 
 
 def _band_of(aligned: AlignedCaptures) -> Band | None:

@@ -143,7 +143,7 @@ class Air(FeedbackPlant):
         if whole := _mended(found, expected, observed, capture.mend):
             found, observed = model.compared(whole, expected)
         reception.check_whole_and_strong(observed, expected)
-        if made_by and made_by.is_untrained:
+        if made_by and made_by.is_untrained and not self.hearing.looked:
             self._look_for_the_band(drives, found)
         late = common_delay(made_by.channels if made_by else (), model.impairments)
         streams = np.array([interpolate(reader(s), -late, 1, len(s)) for s in capture.streams])

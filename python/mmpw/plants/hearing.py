@@ -11,7 +11,7 @@ from ..settings import NetworkSettings
 
 class Hearing:
     def __init__(self, settings: NetworkSettings) -> None:
-        self._settings, self._looked = settings, False
+        self._settings, self.looked = settings, False
         self._models: dict[int, SmoothModel] = {}
         told = settings.heard_bandwidth and Band.around_zero(settings.heard_bandwidth)
         #: None while it holds the adjacent channels.
@@ -20,14 +20,14 @@ class Hearing:
     def afresh(self) -> "Hearing":
         """With the band, and nothing of the signals that showed it."""
         made = Hearing(self._settings)
-        made.band, made._looked = self.band, self._looked
+        made.band, made.looked = self.band, self.looked
         return made
 
     def look(self, stream: Array, untreated: Array, warn: Callable[[str], None]) -> None:
         """For the band, in the first capture with no predistortion. What the user has said holds."""
-        if self._looked:
+        if self.looked:
             return
-        self._looked, bandwidth, told = (
+        self.looked, bandwidth, told = (
             True,
             self._settings.bandwidth,
             self._settings.heard_bandwidth,

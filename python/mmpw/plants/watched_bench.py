@@ -17,12 +17,15 @@ _PAD_SHARE, _NOISIER = 0.5, 1.3
 
 
 class WatchedBench:
-    """`bench` gets the drives, and to check the receiver also a pad in dB."""
+    """`bench` gets the drives, and to check the receiver also a pad in dB.
 
-    def __init__(self, bench: Callable[..., Array], channels: int) -> None:
-        self._bench, self._vitals = bench, Vitals()
+    With no `couplers` it has one receiver, whose level goes with the beams.
+    """
+
+    def __init__(self, bench: Callable[..., Array], couplers: int | None) -> None:
+        self._bench, self._vitals = bench, Vitals() if couplers else None
         #: For each amplifier, the channel that hears it.
-        self.order = np.arange(channels)
+        self.order = np.arange(couplers or 1)
         self._latest: deque[tuple[Array, Array]] = deque(maxlen=2)
         self._baseline: tuple[Array, ...] = ()
 
@@ -30,7 +33,7 @@ class WatchedBench:
         rows = checked_capture(self._bench(drives), len(self.order))
         gains = np.array([np.var(row) for row in rows])
         # A capture that is silent or not finite is named later.
-        if len(rows) > 1 and np.all(np.isfinite(gains) & (gains > 0)):
+        if self._vitals and np.all(np.isfinite(gains) & (gains > 0)):
             gains /= np.maximum(mean_power(drives), 1e-30)
             if cause := self._vitals.failure(gains, np.argsort(self.order)):
                 raise BadCapture(cause, "check its supply and its cables")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..capture.band import OUTER_EDGE
+from ..capture.band import OUTER_EDGE, Band
 from ..capture.failures import Changed
 from ..datapath.coefficients import CoefficientSet
 from ..errors import InputError, RunError, check_kinds, check_range, check_whole, listed
@@ -71,7 +71,7 @@ class BenchStudy(ReportedStudy):
         self._in_the_air = observation.feedback.one_receiver
         known = setup.array, setup.terms, setup.network
         self._brief = Brief(*known, radio=setup.radio, equalise=observation.equalise)
-        self._bench = WatchedBench(self.bench, 1 if self._in_the_air else setup.array.size)
+        self._bench = WatchedBench(self.bench, None if self._in_the_air else setup.array.size)
         kind = AIR if self._in_the_air else COUPLERS
         feedback = partial(BenchFeedback, self._bench, radio=setup.radio, kind=kind)
         both: tuple[Array, ...] = setup.training_streams(), setup.test_streams(TRAINING_SYMBOLS)
@@ -191,14 +191,19 @@ class BenchStudy(ReportedStudy):
         return self._figures.method
 
     @property
+    def heard_band(self) -> Band | None:
+        return self._figures.hearing.band
+
+    @property
     def premises(self) -> list[str]:
         lines, signal = [], self.scenario.keys.signal
-        if band := self._figures.hearing.band:
+        if band := self.heard_band:
             needed_mhz = 2 * OUTER_EDGE * signal.bandwidth_hz / 1e6
             lines.append(
                 f"The receiver's band, {band.text(signal.sample_rate_hz)}, ends inside the adjacent "
                 f"channels, so nothing can pass: that takes {needed_mhz:.3g} MHz. An ACLR's range runs "
-                "from no predistortion beyond the band, to no leakage there at all."
+                "from no predistortion beyond the band, to no leakage there at all. The "
+                "other figures have a model's word for it."
             )
         elif any("unheard" in one.figures for one in self.schemes.values()):
             lines.append("Not every channel is heard, so nothing can pass.")
@@ -221,7 +226,7 @@ class BenchStudy(ReportedStudy):
         return lines
 
     def results(self) -> dict[str, Any]:
-        band, rate = self._figures.hearing.band, self.scenario.keys.signal.sample_rate_hz
+        band, rate = self.heard_band, self.scenario.keys.signal.sample_rate_hz
         receiver = {
             "band_hz": band and [edge * rate for edge in band],
             "own_aclr_db": None if self._receivers_own is None else self._receivers_aclr_db(),

@@ -39,9 +39,9 @@ from ..model.amplifiers import AmplifierBank
 from ..model.antennas import AntennaArray
 from ..model.ofdm import MIN_BANDWIDTH
 from ..model.terms import LINEAR
-from ..model.units import Array, amplitude, decibels, distortion, limited, mean_power
+from ..model.units import Array, amplitude, decibels, limited, mean_power
 from ..modelling.blend import Blend
-from ..modelling.from_captures import Captures, later_capture
+from ..modelling.from_captures import Captures, Identified, later_capture
 from ..plants.model import ModelPlant
 from ..settings import MAX_SEARCH, Hardware, NetworkSettings
 from .identification import FromCaptures, identify
@@ -59,8 +59,6 @@ NOTE = (
 )
 _MOST_SAMPLES, _TRAINING_SHARE = 49152, 0.75
 _LINEAR_PERCENT, _WIDEST, _CLEAN_DB = 0.01, 0.9, 75
-#: A later capture is of another amplifier or level if the model leaves this share of its distortion.
-_UNLIKE = 0.7
 _FEWEST_SAMPLES = 4 * (POINTS + 2 * MARGIN)
 
 
@@ -204,7 +202,7 @@ def linearise(
     with keeping_cautions() as said, threadpool_limits(1):
         found = identify(input, output, sample_rate_hz=sample_rate_hz, bandwidth_hz=bandwidth_hz)
         assert isinstance(found, FromCaptures)
-        later = [_later(pair, input, found.model) for pair in again]
+        later = [_later(pair, input, found.found) for pair in again]
         model, (rows, _) = found.model, at_one_rate([input, waveform], found.model.sample_rate_hz)
         samples = rows[waveform is not None]
         assert samples is not None
@@ -243,27 +241,16 @@ def linearise(
     return Linearisation(result, chosen, found, tested, bandwidth, level_db, said, doubts, played)
 
 
-def _later(pair: tuple[Signal, Signal], input: Signal, model: AmplifierBank) -> AlignedCaptures:
+def _later(pair: tuple[Signal, Signal], input: Signal, first: Identified) -> AlignedCaptures:
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise InputError(
             "each of again must be a pair: the waveform that was played, and its capture"
         )
     check_kinds("linearise", played=(pair[0], *SIGNAL_KIND), capture=(pair[1], *SIGNAL_KIND))
-    (_, sent, heard), _ = at_one_rate([input, *pair], model.sample_rate_hz)
+    (_, sent, heard), _ = at_one_rate([input, *pair], first.model.sample_rate_hz)
     assert sent is not None and heard is not None
     with about(f"{name_of(pair[0], 'the played waveform')} and {name_of(pair[1], 'its capture')}"):
-        aligned = later_capture(Captures(sent, heard), model)
-        drive, output = aligned.drive, aligned.output
-        missed, plain = (
-            mean_power(distortion(output[aligned.usable], row[aligned.usable]))
-            for row in (model.respond(drive)[0], drive)
-        )
-        if missed > _UNLIKE * plain:
-            raise InputError(
-                "the amplifier is not as in the first capture; give the played waveform first, in "
-                "the input's units, and play it at the same generator settings"
-            )
-    return aligned
+        return later_capture(Captures(sent, heard), first)
 
 
 def _heard_aclr_db(capture: AlignedCaptures, bandwidth: float) -> float:

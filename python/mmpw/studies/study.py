@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..blocks.status_text import progress_of
+from ..capture.band import Band
 from ..datapath.coefficients import CoefficientSet
 from ..errors import caution, keeping_cautions
 from ..formats.documents import document
@@ -96,6 +97,11 @@ class Study(ABC):
     def premises(self) -> list[str]:
         """What the verdict takes for granted, or could not hear. It is said beside the verdict."""
         return []
+
+    @property
+    def heard_band(self) -> Band | None:
+        """Beyond it, a model stands in for what was not heard."""
+        return None
 
     @property
     def sets(self) -> dict[str, CoefficientSet]:

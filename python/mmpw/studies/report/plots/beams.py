@@ -1,9 +1,11 @@
 """Beams that move, and the beams that several users' distortion forms."""
 
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 
+from ....measure.limits import notable_range
 from ....measure.radiation import Radiation
 from ....model.antennas import VISIBLE_DEG
 from ....model.units import Array, decibels
@@ -42,7 +44,7 @@ def aclr_over_the_range(study: Study) -> Plot | None:
         panel.pcolormesh(azimuths, elevations, levels, cmap="RdBu", clim=span, shading="nearest")
         for (row, column), level in np.ndenumerate(levels):
             panel.text(azimuths[column], elevations[row], f"{level:.1f}", ha="center", va="center")
-        worst = study.schemes[name].figures["trp_aclr_db"]
+        worst = _assured_db(study.schemes[name].figures)
         panel.set(title=f"{name}: {worst:.1f} dB at worst", xticks=azimuths, yticks=elevations)
         panel.set(xlabel="Azimuth of the beams (degrees)", ylabel="Elevation (degrees)")
     for unused in axes[len(maps) :]:
@@ -51,11 +53,15 @@ def aclr_over_the_range(study: Study) -> Plot | None:
     return Plot("scan", "ACLR over the scan range", caption, figure)
 
 
+def _assured_db(figures: dict[str, Any]) -> float:
+    return float((notable_range(figures, "trp_aclr_db") or [figures["trp_aclr_db"]])[0])
+
+
 def _together(study: Study, name: str) -> tuple[Array, Array, Array]:
     """The grid's azimuths and elevations, and the ACLR by elevation and azimuth."""
     points = study.schemes[name].points[1:]
     levels = {
-        tuple(p["beams"][0]): p["trp_aclr_db"]
+        tuple(p["beams"][0]): _assured_db(p)
         for p in points
         if len(np.unique(p["beams"], axis=0)) == 1
     }
