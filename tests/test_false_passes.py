@@ -138,6 +138,12 @@ def test_swapped_couplers_are_named_whatever_the_converters(converters):
     assert [text.split(":")[0] for text in study.cautions] == ["couplers 0 and 4 are swapped"]
 
 
+def test_one_generator_behind_a_splitter_is_no_dead_amplifier():
+    bench = benches.Faulty()
+    study = trained(lambda drives: bench(drives[[0, 0, 0]]), "none")
+    assert "set hardware.converters = 1" in study.cautions[0]
+
+
 @pytest.mark.slow
 def test_swapped_couplers_cost_nothing():
     benches_ = benches.Faulty(), benches.Faulty(swapped=(0, 1))

@@ -17,6 +17,7 @@ from ..formats.setup import TRAINING_SYMBOLS, Setup, build_bench_setup, load_wit
 from ..learn.brief import Brief
 from ..learn.schemes import (
     SCHEMES,
+    BeamScheme,
     TableScheme,
     check_needs,
     check_schemes,
@@ -94,6 +95,7 @@ class BenchStudy(ReportedStudy):
             self._follow(status)
             self.on_status(status)
 
+        self._alike = all(isinstance(SCHEMES[name], BeamScheme) for name in schemes)
         listener = Listener(report, keep=lambda better: self.keep(better, better.scheme))
         session = (
             self._through_the_air(listener) if self._in_the_air else self._by_couplers(listener)
@@ -113,7 +115,7 @@ class BenchStudy(ReportedStudy):
         )
         self._figures: CouplerFigures | AirFigures = figures()
         self.add(untrained)
-        order = couplers_in_order(self._brief, self._trained_on)
+        order = self._couplers_in_order()
         if len(moved := np.flatnonzero(order != np.arange(len(order)))):
             heard = ", ".join(
                 f"{order[n]} hears amplifier {n}" for n in sorted(moved, key=order.take)
@@ -127,6 +129,11 @@ class BenchStudy(ReportedStudy):
         plant = Couplers(self._brief, self._trained_on, listener)
         plant.hearing = self._figures.hearing.afresh()
         return Session(plant)
+
+    def _couplers_in_order(self) -> Array:
+        return couplers_in_order(
+            self._brief, self._trained_on, self.caution if self._alike else None
+        )
 
     def _through_the_air(self, listener: Listener) -> Session:
         self.caution(
@@ -165,7 +172,7 @@ class BenchStudy(ReportedStudy):
     def _check_again(self) -> None:
         if self._figures.noise_rise > _NOISIER:
             # A receiver that sets its own level turns a dead amplifier into a noisy one.
-            couplers_in_order(self._brief, self._trained_on)
+            self._couplers_in_order()
         self._bench.check_unchanged()
 
     def _radiated(self, coefficients: CoefficientSet) -> tuple[Radiation, Array]:

@@ -104,11 +104,11 @@ def spectra(study: Study) -> Plot:
     off.set_title(f"Off the beam, {study.side_angle_deg:g}°")
     for panel in (on, off):
         panel.set(xlabel=label, xlim=frequencies[[0, -1]])
-        for end, edge, name in zip(
+        for end, edge, legend in zip(
             (-0.5, 0.5), study.heard_band or (), ("not heard: a model's", None)
         ):
             scale = -2 * frequencies[0]
-            panel.axvspan(end * scale, edge * scale, color="k", alpha=0.1, label=name)
+            panel.axvspan(end * scale, edge * scale, color="k", alpha=0.1, label=legend)
     legend_beside(off)
     return Plot(
         "spectra",
