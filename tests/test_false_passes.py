@@ -8,6 +8,10 @@ import pytest
 from gnuradio import mmpw
 from gnuradio.mmpw.capture.aligner import align
 from gnuradio.mmpw.capture.band import find_band
+from gnuradio.mmpw.learn.brief import Brief
+from gnuradio.mmpw.learn.status import Listener
+from gnuradio.mmpw.plants.bench import BenchFeedback
+from gnuradio.mmpw.plants.couplers import Couplers
 from gnuradio.mmpw.plants.vitals import Vitals
 
 KEYS = {
@@ -155,6 +159,27 @@ def test_swapped_couplers_cost_nothing():
 def test_a_dead_amplifier_is_named_whenever_it_dies(at):
     with pytest.raises(mmpw.RunError, match="amplifier 1"):
         trained(benches.Faulty(dies=(at, 1)))
+
+
+def test_a_trainer_that_goes_on_warns_of_a_dead_amplifier_and_of_a_narrow_band():
+    scenario, told = mmpw.load_scenario(None, KEYS), []
+    bench = benches.Faulty(band=2, dies=(3, 2))
+    feedback = BenchFeedback(bench, scenario.training_streams(1), scenario.radio)
+    plant = Couplers(
+        Brief(scenario.array, scenario.terms, scenario.network), feedback, Listener(told.append)
+    )
+    for _ in range(3):
+        plant.play(scenario.untrained)
+    band, dead = (status.text for status in told)
+    assert "inside the adjacent channels" in band and dead.startswith("amplifier 2 has failed")
+
+
+@pytest.mark.slow
+def test_simulated_couplers_hear_only_the_band_and_the_verdict_is_of_the_truth():
+    keys = KEYS | ONE | {"amplifiers.memory": True, "observation.bandwidth_hz": 400e6}
+    with pytest.warns(UserWarning, match="-1.00 and .1.00 channel widths"):
+        figures = mmpw.simulate(schemes="bo", overrides=keys).results()["schemes"]["bo"]
+    assert figures["passes"] and figures["trp_aclr_db"] > 55 and "trp_aclr_range_db" not in figures
 
 
 def test_levels_that_a_receiver_sets_itself_are_no_failure():

@@ -18,6 +18,7 @@ from gnuradio.mmpw.apps import bench_command
 from gnuradio.mmpw.apps.cli import main
 from gnuradio.mmpw.formats.capture_folder import CaptureFolder
 from gnuradio.mmpw.formats.coefficients import load_origin
+from gnuradio.mmpw.studies.flowgraphs import train_in_flowgraph
 from gnuradio.mmpw.studies.report import writing
 from support import ROOT, SMALL, in_process, refusal, settings, until
 
@@ -213,6 +214,16 @@ def test_a_killed_simulation_leaves_the_last_results_as_they_were(tmp_path, caps
             process.kill()
     now = (file for file in tmp_path.rglob("*") if file.is_file() and "earlier" not in file.parts)
     assert {file: file.read_bytes() for file in now} == before
+
+
+def test_a_trainers_save_file_keeps_what_another_run_left_there(tmp_path):
+    (file := tmp_path / "live.json").write_text("hours of work")
+    scenario = mmpw.load_scenario(None, SMALL)
+    trainer = train_in_flowgraph(scenario, ["bo"], lambda status: None, True)
+    for _ in range(2):
+        trainer.set_save_file(file)
+    assert [copy.read_text() for copy in tmp_path.glob("earlier/*/live.json")] == ["hours of work"]
+    assert mmpw.load_coefficients(file).scheme == "bo"
 
 
 def test_a_codebook_keeps_the_one_that_it_replaces(tmp_path, capsys):

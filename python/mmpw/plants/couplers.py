@@ -58,8 +58,8 @@ class Couplers(FeedbackPlant):
         assert captures[0].made_by
         aligned = (one.capture for one in self._latest or each)
         found = of_outputs(self.brief, captures[0].made_by, aligned)
-        # A bench stops at this, but live traffic goes on.
-        if not captures[0].periodic and self.resolves_elements:
+        # Live traffic goes on. A bench has stopped before it came to this.
+        if self.resolves_elements:
             gains = np.array([gain for _, gain in sorted(self._gains.items())])
             if cause := self._vitals.failure(gains):
                 self.warn(f"{cause}, unless a receiver's gain was turned")
