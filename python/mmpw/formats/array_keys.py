@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError, about, caution
-from ..model import antennas
-from ..model.antennas import AntennaArray, check_array_size, panel_places
+from ..model.antennas import AntennaArray
 from ..model.band_coupling import MATTERS_DB, MAX_AMPLIFIERS, CouplingCurve
 from ..model.dipoles import dipole_coupling
+from ..model.layout import check_array_size, distance_coupling, panel_places
 from ..model.patterns import element_pattern, embedded
 from ..model.scan import directions_text
 from ..model.units import Array
@@ -132,7 +132,7 @@ def _modelled(array: AntennaArray, keys: ScenarioKeys) -> AntennaArray:
         law = coupling.adjacent_db, coupling.decay
         return replace(
             array,
-            coupling=antennas.distance_coupling(
+            coupling=distance_coupling(
                 array.size, array.spacing, *law, places, array.polarisations
             ),
         )
