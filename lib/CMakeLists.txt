@@ -22,6 +22,8 @@ add_library(gnuradio-mmpw SHARED
     kernel/channels.cc
     kernel/combiner.cc
     kernel/cpu.cc
+    kernel/curve_plan.cc
+    kernel/curve_response.cc
     kernel/dense.cc
     kernel/fan_out.cc
     kernel/filters.cc
@@ -36,6 +38,7 @@ add_library(gnuradio-mmpw SHARED
     kernel/predistorter.cc
     kernel/product.cc
     kernel/response.cc
+    kernel/slow.cc
     kernel/table_plan.cc
     kernel/table_slopes.cc
     kernel/table_sums.cc

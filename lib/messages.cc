@@ -10,7 +10,7 @@ namespace
 
 using kernel::refuse;
 constexpr int fields_of_term = 5, fields_of_connection = 3, fields_of_channel = 5;
-constexpr int fields_of_branch = 7;
+constexpr int fields_of_branch = 7, fields_of_slow = 5;
 
 pmt::pmt_t dictionary(std::initializer_list<std::pair<const char*, pmt::pmt_t>> entries)
 {
@@ -56,9 +56,13 @@ pmt::pmt_t pack(const subarray_tables& tables)
                                      b.conjugate, b.turns});
         values.insert(values.end(), b.values.begin(), b.values.end());
     }
+    std::vector<double> slow;
+    for (const auto& [stream, state] : tables.slow)
+        slow.insert(slow.end(), {double(stream), double(state.peak), state.samples, state.usual, state.initial});
     return dictionary({{"first_stages", pmt::from_long(tables.first_stages)},
                        {"neighbours", pack(tables.neighbours)},
                        {"following", pack(tables.following)},
+{"slow", pmt::init_f64vector(slow.size(), slow)},
                        {"converters", pmt::from_long(tables.converters)},
                        {"branches", pack(shapes)},
                        {"values", pack(values)},
@@ -98,6 +102,16 @@ std::vector<sample> samples(const pmt::pmt_t& from, const char* key)
     return pmt::c32vector_elements(field(from, key, pmt::is_c32vector, "a c32vector"));
 }
 
+std::vector<double> reals(const pmt::pmt_t& from, const char* key, std::size_t group = 1)
+{
+    if (!has(from, key))
+        return {};
+    auto values = pmt::f64vector_elements(field(from, key, pmt::is_f64vector, "an f64vector"));
+    if (values.size() % group)
+        refuse("'", key, "' must hold groups of ", group, " numbers");
+    return values;
+}
+
 std::vector<term> terms(const pmt::pmt_t& from, const char* key)
 {
     std::vector<term> found;
@@ -134,6 +148,11 @@ subarray_tables unpack_tables(const pmt::pmt_t& from)
     if (has(from, "following")) {
         tables.neighbours = integers(from, "neighbours");
         tables.following = samples(from, "following");
+    }
+    const auto flat = reals(from, "slow", fields_of_slow);
+    for (auto s = flat.begin(); s != flat.end(); s += fields_of_slow) {
+        kernel::check_range("a slow signal's stream", s[0], 0, limits::subarrays);
+        tables.slow.push_back({int(s[0]), {s[1] != 0, s[2], float(s[3]), float(s[4])}});
     }
     return tables;
 }
@@ -174,11 +193,8 @@ coefficient_set unpack(const pmt::pmt_t& message)
         set.first_terms = terms(message, "first_terms");
     if (has(message, "max_input"))
         set.max_input = real(message, "max_input");
-    for (const auto& [key, values] :
-         {std::pair("places", &set.places), {"scan_deg", &set.scan_deg}})
-        if (has(message, key))
-            *values =
-                pmt::f64vector_elements(field(message, key, pmt::is_f64vector, "an f64vector"));
+    set.places = reals(message, "places");
+    set.scan_deg = reals(message, "scan_deg");
     if (has(message, "phase_bits"))
         set.phase_bits = std::min<std::uint64_t>(whole(message, "phase_bits"), INT32_MAX);
     set.channels = channels_in(message);
@@ -245,12 +261,9 @@ bool read_elevations(const pmt::pmt_t& message, std::vector<double>& elevations_
 std::vector<channel_change> channels_in(const pmt::pmt_t& message)
 {
     std::vector<channel_change> found;
-    if (!message || !pmt::is_dict(message) || !has(message, "channels"))
+    if (!message || !pmt::is_dict(message))
         return found;
-    const auto flat =
-        pmt::f64vector_elements(field(message, "channels", pmt::is_f64vector, "an f64vector"));
-    if (flat.size() % fields_of_channel)
-        refuse("'channels' must hold groups of ", fields_of_channel, " numbers");
+    const auto flat = reals(message, "channels", fields_of_channel);
     for (auto c = flat.begin(); c != flat.end(); c += fields_of_channel)
         found.push_back({c[0], sample(c[1], c[2]), sample(c[3], c[4])});
     return found;

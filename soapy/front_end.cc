@@ -26,7 +26,10 @@ array_description array_in(const Kwargs& arguments)
 {
     if (!arguments.count("array"))
         kernel::refuse("mmpwsim needs an array; mmpw.simulated_radio() makes its arguments");
-    return parse_array(arguments.at("array"));
+    array_description array = parse_array(arguments.at("array"));
+    if (arguments.count("curves"))
+        array.bank.curves = parse_curves(arguments.at("curves"), array.bank.max_input.size());
+    return array;
 }
 
 //! One that pairs its channels has both, whatever is wired to them.
@@ -68,7 +71,7 @@ front_end::front_end(const Kwargs& arguments)
 bool front_end::is_opening_argument(const std::string& key)
 {
     static const std::set<std::string> keys = {
-        "driver",           "label",           "array", "profile", "master_clock_rate",
+        "driver",           "label",           "array", "curves", "profile", "master_clock_rate",
         "right_rx_gain_db", "right_tx_gain_db"};
     return keys.count(key);
 }

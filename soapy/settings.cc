@@ -68,22 +68,50 @@ double parse_setting(const std::string& key, const std::string& text)
     return numbers[0];
 }
 
-array_description parse_array(const std::string& text)
+namespace
 {
-    const std::vector<double> numbers = parse_numbers("array", text);
-    std::size_t place = 0;
-    const auto next = [&](double low, double high) {
+
+struct number_reader {
+    double operator()(double low, double high)
+    {
         if (place == numbers.size())
             kernel::refuse("mmpwsim: the array's description is cut off");
         kernel::check_range("a number in the array's description", numbers[place], low, high);
         return numbers[place++];
-    };
-    const auto next_samples = [&](std::size_t count) {
+    }
+
+    std::vector<sample> samples(std::size_t count)
+    {
         std::vector<sample> values;
         while (values.size() < count)
-            values.push_back({float(next(-1e30, 1e30)), float(next(-1e30, 1e30))});
+            values.push_back({float((*this)(-1e30, 1e30)), float((*this)(-1e30, 1e30))});
         return values;
-    };
+    }
+
+    std::vector<double> numbers;
+    std::size_t place = 0;
+};
+
+} // namespace
+
+amplifier_curves parse_curves(const std::string& text, std::size_t amplifiers)
+{
+    number_reader next{parse_numbers("curves", text)};
+    const std::size_t loads = next(0, load_curves), states = next(0, limits::slow_states);
+    amplifier_curves curves;
+    for (std::vector<float>* values : {&curves.spans, &curves.reaches})
+        while (values->size() < amplifiers)
+            values->push_back(next(0, 1e30));
+    while (curves.states.size() < amplifiers * states)
+        curves.states.push_back({next(0, 1) != 0, next(0, 1e30), float(next(0, 1e30)), float(next(0, 1e30))});
+    curves.loads = next.samples(amplifiers * loads * curve_values);
+    curves.slow = next.samples(amplifiers * states * curve_values);
+    return curves;
+}
+
+array_description parse_array(const std::string& text)
+{
+    number_reader next{parse_numbers("array", text)};
     const std::size_t amplifiers = next(1, limits::amplifiers), terms = next(1, limits::terms);
     array_description array;
     for (term& t : array.bank.terms = std::vector<term>(terms))
@@ -91,17 +119,17 @@ array_description parse_array(const std::string& text)
             *field = next(-1000, 1000);
     for (float& limit : array.bank.max_input = std::vector<float>(amplifiers))
         limit = next(0, 1e30);
-    array.bank.coefficients = next_samples(amplifiers * terms);
-    array.coupling = next_samples(amplifiers * amplifiers);
-    if (place == numbers.size())
+    array.bank.coefficients = next.samples(amplifiers * terms);
+    array.coupling = next.samples(amplifiers * amplifiers);
+    if (next.place == next.numbers.size())
         return array;
     const std::size_t taps = next(0, limits::coupling_taps - 1);
-    for (const sample value : next_samples(taps * amplifiers * amplifiers))
+    for (const sample value : next.samples(taps * amplifiers * amplifiers))
         array.coupling.push_back(value);
     array.panel = {std::vector<double>(2 * amplifiers), {0, 90}, {0, 360}, {}};
     for (double& value : array.panel.places)
         value = next(-1e6, 1e6);
-    const std::vector<sample> gains = next_samples(amplifiers);
+    const std::vector<sample> gains = next.samples(amplifiers);
     for (int corner = 0; corner < 4; ++corner)
         for (const sample gain : gains)
             array.panel.patterns.insert(array.panel.patterns.end(), {gain, 0});

@@ -14,6 +14,12 @@ namespace
 
 constexpr double accuracy = 1e-4; // -80 dB
 
+int counted(const amplifier_bank& bank)
+{
+    check_range("the number of amplifiers", bank.max_input.size(), 1, limits::amplifiers);
+    return bank.max_input.size();
+}
+
 int power_index(const term& t, bool in_amplitude)
 {
     if (in_amplitude)
@@ -68,7 +74,9 @@ void gather_branches(const amplifier_bank& bank, array_plan& plan)
 //! Each amplifier's small-signal df/dc over its first `taps` taps, at a frequency in radians.
 Eigen::VectorXcf reverse_gains(const array_plan& plan, int taps, float frequency)
 {
-    Eigen::VectorXcf gains = Eigen::VectorXcf::Zero(plan.amplifiers);
+    Eigen::VectorXcf gains(plan.amplifiers);
+    for (int n = 0; n < plan.amplifiers; ++n)
+        gains[n] = plan.curves.small_slope(n);
     for (const branch& b : plan.branches)
         for (int n = 0; n < plan.amplifiers && b.family == crosstalk && b.delay < taps; ++n)
             gains[n] += plan.coefficients[std::size_t(n) * plan.coefficients_each + b.offset] *
@@ -79,9 +87,8 @@ Eigen::VectorXcf reverse_gains(const array_plan& plan, int taps, float frequency
 } // namespace
 
 array_plan::array_plan(const amplifier_bank& bank, const std::vector<sample>& coupling)
-    : amplifiers(bank.max_input.size()), max_input(bank.max_input)
+    : amplifiers(counted(bank)), max_input(bank.max_input), curves(bank.curves, amplifiers)
 {
-    check_range("the number of amplifiers", bank.max_input.size(), 1, limits::amplifiers);
     for (const float limit : max_input)
         check_range("max_input", limit, 1e-9, 1e9);
     check_amplifier_terms(bank.terms);
@@ -126,12 +133,15 @@ array_plan::array_plan(const amplifier_bank& bank, const std::vector<sample>& co
     const double damped_rate = (1 + std::max(rate, 0.5)) / 2;
     max_passes = std::min(4 * std::log(accuracy) / std::log(damped_rate), 5000.0);
 
+    Eigen::VectorXcf usual(amplifiers);
+    for (int n = 0; n < amplifiers; ++n)
+        usual[n] = float(share) * (gains[n] - curves.small_slope(n)) + curves.usual_slope(n);
     // Folding needs one D for all, which serves while the amplifiers are alike.
-    const bool alike = (gains.array() - gains.mean()).matrix().norm() <= 0.2 * gains.norm();
+    const bool alike = (usual.array() - usual.mean()).matrix().norm() <= 0.2 * usual.norm();
     folded = taps == 1 && amplifiers % 2 == 0 && alike && paths.isApprox(paths.reverse(), 1e-6);
     diagonal.resize(amplifiers);
     for (int n = 0; n < amplifiers; ++n)
-        diagonal[n] = float(share) * (folded ? gains.mean() : gains[n]);
+        diagonal[n] = folded ? usual.mean() : usual[n];
     if (taps > 1) {
         band = std::make_shared<band_loop>(coupling, diagonal);
         return;
@@ -157,11 +167,13 @@ std::pair<double, double> array_plan::operations() const
     double once = 3 + 4 * crosstalk_taps + 8; // the envelope, the slopes, and y = v + D c
     for (const branch& b : branches)
         once += 4 * (b.length - 1) + (b.family == own ? 8 : b.family == conjugate ? 9 : 0);
+    once += curves.each * 12 + curves.states_each * 7 + curves.loaded * 56;
+    const double second_order = curves.loaded * 20;
     if (band)
         return {amplifiers * (once + 8.0 * band->rank * (band->taps + amplifiers)),
-                8.0 * amplifiers * (amplifiers + 1)};
+                amplifiers * (8.0 * (amplifiers + 1) + second_order)};
     const double folding = folded ? 4 : 0;
-    return {amplifiers * once, loop.operations() + amplifiers * (8 * crosstalk_taps + folding)};
+    return {amplifiers * once, loop.operations() + amplifiers * (8 * crosstalk_taps + folding + second_order)};
 }
 
 } // namespace gr::mmpw::kernel

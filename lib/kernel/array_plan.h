@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernel/band_loop.h"
+#include "kernel/curve_plan.h"
 #include "kernel/product.h"
 
 #include <memory>
@@ -38,7 +39,7 @@ struct MMPW_API array_plan {
     //! Real operations for one sample: outside the loop, and in each pass through it.
     std::pair<double, double> operations() const;
 
-    int response_rows() const { return 1 + 2 * crosstalk_taps; }
+    int response_rows() const { return 1 + 2 * crosstalk_taps + 3 * curves.loaded; }
 
     int amplifiers;
     int lead = 0;    //!< samples by which the solver's output lags, to make leading taps causal
@@ -49,6 +50,7 @@ struct MMPW_API array_plan {
     int coefficients_each = 0;
     std::vector<sample> coefficients;
     std::vector<float> max_input;
+    curve_plan curves;
 
     double loop_gain; //!< spectral radius of the small-signal loop
     std::vector<sample> diagonal;

@@ -1,6 +1,7 @@
 #include "kernel/array_solver.h"
 #include "kernel/checks.h"
 #include "kernel/cpu.h"
+#include "kernel/curve_response.h"
 #include "kernel/response.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -37,11 +38,12 @@ void start_rest(const array_plan& plan, array_tile& tile)
 }
 
 //! Moves v by `step` of the way to what c gives. The span's samples before `from` have settled.
-template <bool Folded, bool Memory>
+template <bool Folded, bool Memory, bool Loaded>
 progress update_rest(const array_plan& plan, array_tile& tile, int start, int from, float step)
 {
     const std::ptrdiff_t count = plan.amplifiers, half = count / 2;
-    const int taps = Memory ? plan.crosstalk_taps : 1, each = 1 + 2 * taps;
+    const int taps = Memory ? plan.crosstalk_taps : 1, each = 1 + 2 * taps + 3 * Loaded;
+    const float* const reaches = plan.curves.reaches.data();
     progress found{span, 0};
     for (int t = from - from % lanes; t < span; t += lanes) {
         const span_rows response(tile.response, t), rest(tile.rest, t);
@@ -51,6 +53,8 @@ progress update_rest(const array_plan& plan, array_tile& tile, int start, int fr
         cvec change = zeros(), size = zeros();
         const auto add_tap = [&](std::ptrdiff_t n, int tap, cvec c, cvec sum) HWY_ATTR {
             const std::ptrdiff_t first = n * each + 1 + 2 * tap;
+            if (Loaded && tap == 0)
+                sum = add_second_order(response, (n + 1) * each - 3, 0, c, splat(reaches[n]), sum);
             return scale_add(load(response[first + 1], 0), c.im,
                              scale_add(load(response[first], 0), c.re, sum));
         };
@@ -92,6 +96,19 @@ progress update_rest(const array_plan& plan, array_tile& tile, int start, int fr
     return found;
 }
 
+template <bool Loaded>
+auto updater(bool folded, bool memory)
+{
+    return folded ? (memory ? update_rest<true, true, Loaded> : update_rest<true, false, Loaded>)
+                  : (memory ? update_rest<false, true, Loaded> : update_rest<false, false, Loaded>);
+}
+
+void respond_to_span(const array_plan& plan, array_tile& tile, int start)
+{
+    respond(plan, tile.drive, tile.envelope, tile.response, start);
+    add_curves(plan, tile.drive, tile.response, start, tile.levels.data());
+}
+
 void silence(const planes& signals, int start, int from)
 {
     const rows all(signals, 0, start);
@@ -130,15 +147,13 @@ void solve_span(const array_plan& plan, array_tile& tile, int start, int fresh, 
                 array_counts& counts)
 {
     const bool memory = plan.crosstalk_taps > 1;
-    const auto update = plan.folded
-                            ? (memory ? update_rest<true, true> : update_rest<true, false>)
-                            : (memory ? update_rest<false, true> : update_rest<false, false>);
+    const auto update = (plan.curves.loaded ? updater<true> : updater<false>)(plan.folded, memory);
     const auto clear_from = [&](int from) {
         silence(tile.incident, start, from);
         silence(tile.rest, 0, from);
         update(plan, tile, start, from, 1);
     };
-    respond(plan, tile.drive, tile.envelope, tile.response, start);
+    respond_to_span(plan, tile, start);
     if (memory)
         clear_from(0);
     else
@@ -174,7 +189,7 @@ void solve_band_tile(const array_plan& plan, array_tile& tile, int fresh, int co
                      band_state& state, sample* outputs, array_counts& counts)
 {
     for (int start = fresh - fresh % span; start < count; start += span) {
-        respond(plan, tile.drive, tile.envelope, tile.response, start);
+        respond_to_span(plan, tile, start);
         outputs = solve_in_turn(plan, tile.response, HWY_MAX(fresh - start, 0),
                                 HWY_MIN(span, count - start), state, outputs, counts);
     }
@@ -199,7 +214,11 @@ array_solver::array_solver(array_plan plan) : d_plan(std::move(plan))
               planes(n, granule, taps - 1),
               planes(n, granule),
               planes(n, granule),
-              planes(d_plan.loop.scratch_rows(), granule)};
+              planes(d_plan.loop.scratch_rows(), granule),
+              {}};
+    for (const curve_plan::state& state : d_plan.curves.states)
+        d_tile.levels.push_back(state.given.initial);
+    d_tile.levels.resize((granule + 1) * d_tile.levels.size());
     if (d_plan.band)
         d_band = band_state(d_plan);
     d_begun.resize(std::size_t(granule) * n);
@@ -215,6 +234,8 @@ void array_solver::replace(array_plan plan)
         !std::equal(plan.branches.begin(), plan.branches.end(), d_plan.branches.begin(),
                     d_plan.branches.end(), same))
         refuse("a running array keeps its ", d_plan.amplifiers, " amplifiers and their terms");
+    if (plan.curves.loaded != d_plan.curves.loaded || plan.curves.each != d_plan.curves.each)
+        refuse("a running array keeps its amplifiers' kind of curves, and their number of slow states");
     if (bool(plan.band) != bool(d_plan.band))
         refuse("a running array keeps a coupling that is ", d_plan.band ? "a filter" : "flat");
     if (plan.band && plan.band->taps != d_plan.band->taps)
@@ -248,6 +269,8 @@ void array_solver::run(const sample* drives, sample* outputs, std::size_t count)
         if (d_filled == granule) {
             for (planes* kept : {&d_tile.drive, &d_tile.envelope, &d_tile.incident})
                 kept->advance(granule);
+            const std::size_t states = d_plan.curves.states.size();
+            std::copy_n(d_tile.levels.end() - states, states, d_tile.levels.begin());
             d_filled = 0;
         }
         drives += taken * width;

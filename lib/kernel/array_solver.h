@@ -27,6 +27,7 @@ struct array_tile {
     planes rest;     //!< v = y - D c, likewise
     planes output;
     planes scratch;
+    std::vector<double> levels; //!< of the slow states, as `add_curves` has them
     upcoming drives = {}, outputs = {};
 };
 
@@ -41,7 +42,7 @@ public:
     explicit array_solver(array_plan plan);
 
     const array_plan& plan() const { return d_plan; }
-    //! Goes on with other coefficients or another coupling, on the same terms.
+    //! Goes on with other coefficients or another coupling, on the same terms and slow states.
     void replace(array_plan plan);
     void run(const sample* drives, sample* outputs, std::size_t count);
 

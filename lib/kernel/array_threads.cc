@@ -10,7 +10,7 @@ namespace
 
 int threads_for(const array_plan& plan)
 {
-    if (plan.amplifiers < 64 || plan.history > 0 || plan.band)
+    if (plan.amplifiers < 64 || plan.history > 0 || plan.band || plan.curves.states_each > 0)
         return 1;
     const char* asked = std::getenv("MMPW_THREADS");
     const int threads = asked ? std::atoi(asked) : std::thread::hardware_concurrency();

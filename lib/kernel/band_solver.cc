@@ -87,7 +87,10 @@ bool move_rest(const array_plan& plan, const band_state& state, row incident, fl
     const rows response(state.response), work(state.work);
     vec change = splat(0.0f), size = change;
     for (int at = 0; at < plan.amplifiers; at += lanes) {
-        const cvec value = add_tap(response, 0, incident, at, load(work[fixed_row], at));
+        cvec value = add_tap(response, 0, incident, at, load(work[fixed_row], at));
+        if (plan.curves.loaded)
+            value = add_second_order(response, plan.response_rows() - 3, at, load(incident, at),
+                                     load(&plan.curves.reaches[at]), value);
         const cvec old = load(work[rest_row], at), moved = sub(value, old);
         change = hn::Add(change, power(moved));
         size = hn::Add(size, power(value));

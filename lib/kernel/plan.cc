@@ -2,6 +2,7 @@
 #include "kernel/beam_weights.h"
 #include "kernel/channels.h"
 #include "kernel/checks.h"
+#include "kernel/slow.h"
 
 #include <algorithm>
 #include <atomic>
@@ -155,6 +156,9 @@ transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
             const reach of_tables = tables.emplace_back(subarray.tables, subarrays).span;
             span = {std::max(span.back, of_tables.back), std::max(span.ahead, of_tables.ahead)};
             check_following(subarray.tables, elements, size);
+            for (const slow_signal& signal : subarray.tables.slow)
+                if (std::none_of(slow.begin(), slow.end(), [&](const slow_signal& other) { return follow_alike(signal, other); }))
+                    slow.push_back(signal);
             tables.back().converters.resize(converters_in_use(subarray.tables, set.bypass));
             std::iota(chain_of_element.back().begin(), chain_of_element.back().end(), 0);
         }

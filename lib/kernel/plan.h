@@ -42,6 +42,7 @@ struct MMPW_API transmit_plan {
     //! Of each subarray, or empty. The networks then start from their converters, and not from
     //! terms.
     std::vector<table_plan> tables;
+    std::vector<slow_signal> slow; //!< of all subarrays, with each that is alike once
     std::vector<std::vector<int>> chain_of_element; //!< of each subarray
     int converters = 0; //!< the most of any subarray. Without tables, each RF chain is one.
 

@@ -179,6 +179,16 @@ HWY_INLINE cvec mul(cvec a, cvec b)
             hn::MulAdd(a.im, b.re, hn::Mul(a.re, b.im))};
 }
 
+//! sum + three rows times (Re c)^2, Re c Im c and (Im c)^2, in which |c|^2 is held to `most`.
+template <class Rows>
+HWY_INLINE cvec add_second_order(Rows from, std::ptrdiff_t first, int t, cvec c, vec most, cvec sum)
+{
+    const cvec held = scale(c, hn::Div(most, hn::Max(power(c), most)));
+    sum = scale_add(load(from[first], t), hn::Mul(held.re, c.re), sum);
+    sum = scale_add(load(from[first + 1], t), hn::Mul(held.re, c.im), sum);
+    return scale_add(load(from[first + 2], t), hn::Mul(held.im, c.im), sum);
+}
+
 //! a / amplitude, and zero where the amplitude is.
 HWY_INLINE cvec over_amplitude(cvec a, vec amplitude)
 {

@@ -1,5 +1,6 @@
 #include "kernel/table_plan.h"
 #include "kernel/checks.h"
+#include "kernel/slow.h"
 
 #include <algorithm>
 #include <map>
@@ -9,23 +10,6 @@ namespace gr::mmpw::kernel
 {
 namespace
 {
-
-table_plan::cubics cubics_of(const std::array<sample, table_values>& values)
-{
-    table_plan::cubics made{};
-    for (int piece = 0; piece < table_pieces; ++piece) {
-        const bool held = piece + 1 == table_pieces;
-        const std::complex<double> a = values[piece], b = values[piece + 1], c = values[piece + 2],
-                                   d = values[held ? piece : piece + 3];
-        const std::complex<double> factors[] = {(a + 4.0 * b + c) / 6.0, (c - a) / 2.0,
-                                                (a + c) / 2.0 - b, (d - a) / 6.0 + (b - c) / 2.0};
-        for (int power = 0; power < (held ? 1 : 4); ++power) {
-            made.factors[power][0][piece] = factors[power].real();
-            made.factors[power][1][piece] = factors[power].imag();
-        }
-    }
-    return made;
-}
 
 table_plan::by_remainder sorted_of(const std::array<sample, table_values>& values)
 {
@@ -89,8 +73,14 @@ std::vector<table_branch> branches_of(const std::vector<int>& shapes,
     return branches;
 }
 
-table_plan::table_plan(const subarray_tables& tables, int stream_count)
+table_plan::table_plan(const subarray_tables& tables, int plain_streams)
 {
+    check_range("the number of slow signals", tables.slow.size(), 0, limits::slow_states);
+    for (const slow_signal& signal : tables.slow) {
+        check_range("a slow signal's stream", signal.stream, 0, plain_streams - 1);
+        check_state(signal.state);
+    }
+    const int stream_count = plain_streams + tables.slow.size();
     check_range("the number of first stages", tables.first_stages, 0, limits::amplifiers);
     check_range("the number of converters", tables.converters, 1, limits::amplifiers);
     check_range("the number of branches", tables.branches.size(), 0, limits::branches);
@@ -120,6 +110,8 @@ table_plan::table_plan(const subarray_tables& tables, int stream_count)
     reach of_first;
     for (const table_branch& b : tables.branches) {
         check_branch(b, tables, stream_count);
+        if (b.envelope >= plain_streams && b.envelope < stream_count)
+            refuse("a table follows a stream or a first stage, and no slow signal");
         product made{int(&b - tables.branches.data()), row_of(b.signal), b.delay, b.conjugate};
         made.gain = b.values[0];
         if (b.envelope >= 0) {
@@ -127,7 +119,7 @@ table_plan::table_plan(const subarray_tables& tables, int stream_count)
             made.turn_row = b.turns ? derived_from(b.envelope, b.turns) : -1;
             made.envelope_delay = b.envelope_delay;
             made.turns = b.turns;
-            made.table = cubics_of(b.values);
+            made.table = cubics::of(b.values.data());
             made.sorted = sorted_of(b.values);
         }
         const bool first = b.sum < tables.first_stages;

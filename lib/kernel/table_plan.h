@@ -1,6 +1,7 @@
 // One subarray's tables, checked and laid out for the kernels.
 #pragma once
 
+#include "kernel/spline.h"
 #include "kernel/terms.h"
 
 namespace gr::mmpw::kernel
@@ -19,12 +20,9 @@ MMPW_API std::vector<table_branch> branches_of(const std::vector<int>& shapes,
 //! Every signal that is read, and all that follows from one, has a row to itself.
 struct MMPW_API table_plan {
     //! Throws std::invalid_argument unless the branches are consistent and finite.
-    table_plan(const subarray_tables& tables, int stream_count);
+    table_plan(const subarray_tables& tables, int plain_streams);
 
-    //! For each power of the place within a piece, its factor in each piece: real, then imaginary.
-    struct alignas(32) cubics {
-        float factors[4][2][table_pieces];
-    };
+    using cubics = spline_pieces<table_pieces>;
     //! Value n, less value 2, is at [n % 4][part][n / 4], so that a gain takes one of each row.
     //! Row 2 is then left with a single value, and needs no look-up.
     struct alignas(16) by_remainder {
@@ -52,6 +50,7 @@ struct MMPW_API table_plan {
         int from, into, turns;
         float pieces_per_unit;
     };
+    //! Slow signals are numbered on from the streams, and are read as those are.
     struct stream {
         int number, row;
     };

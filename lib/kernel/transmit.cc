@@ -46,6 +46,7 @@ void transmit_stages::reserve(const transmit_plan& plan)
         d_signals = planes(rows);
     for (const table_plan& tables : plan.tables)
         d_tables.reserve(tables);
+    d_slow.reserve(plan.slow.size(), table_sums::stretch);
     if (d_predistorted != no_subarray && plan.tables.empty())
         structure_for(plan);
 }
@@ -265,7 +266,7 @@ void transmit_stages::write_converters(const transmit_plan& plan, int subarray, 
                    item_width(plan));
 }
 
-//! Tables keep no state: each stretch is made afresh from the streams around it.
+//! But for their slow states, tables make each stretch afresh from the streams around it.
 void transmit_stages::run_tables(const transmit_plan& plan, const sample* const* streams,
                                  sample* items, std::size_t count, std::size_t available)
 {
@@ -273,12 +274,19 @@ void transmit_stages::run_tables(const transmit_plan& plan, const sample* const*
     const std::ptrdiff_t end = std::max(count, available);
     for (std::size_t start = 0; start < count; start += table_sums::stretch) {
         const int length = std::min<std::size_t>(table_sums::stretch, count - start);
+        d_slow.advance(streams, start, length, plan.span.ahead, end);
         for (int k = 0; k < plan.subarrays; ++k) {
             const table_plan& tables = plan.tables[k];
-            for (const auto [stream, into] : tables.streams) {
+            const std::vector<slow_signal>& slow = plan.set.subarrays[k].tables.slow;
+            for (const auto [signal, into] : tables.streams) {
+                const int number = signal - plan.subarrays;
+                const int stream = number < 0 ? signal : slow[number].stream;
                 const known_samples known{streams[stream], end, d_inputs[stream].past.data(),
                                           longest_past};
                 d_tables.read(tables, into, known, start, length);
+                if (number >= 0)
+                    d_slow.weigh(slow[number], d_tables.signals()[into], -tables.span.back,
+                                 std::min<std::ptrdiff_t>(length + tables.span.ahead, end - start));
             }
             d_tables.prepare(tables, length);
             const std::optional<fan_out>& last = plan.fan_outs[k];
@@ -301,6 +309,7 @@ void transmit_stages::run_tables(const transmit_plan& plan, const sample* const*
 void transmit_stages::transmit(const transmit_plan& plan, const sample* const* streams,
                                sample* drives, std::size_t count, std::size_t available)
 {
+    d_slow.keep(plan.slow);
     if (!plan.tables.empty())
         return run_tables(plan, streams, drives, count, available);
     const auto feed = [&](std::size_t start, std::size_t end, int length) {

@@ -3,6 +3,7 @@
 
 #include "kernel/plan.h"
 #include "kernel/predistorter.h"
+#include "kernel/slow.h"
 #include "kernel/table_sums.h"
 
 #include <list>
@@ -75,6 +76,7 @@ private:
     const int d_predistorted, d_term_ports, d_crosstalk_ports;
     int d_converter_ports = 0;
     table_sums d_tables;
+    slow_levels d_slow;
     std::list<structure> d_structures; //!< the latest wanted first
     structure* d_running = nullptr;
     std::uint64_t d_running_plan = 0;

@@ -9,6 +9,7 @@ MAX_ORDER: int
 MAX_DELAY: int
 MAX_TERMS: int
 MAX_BRANCHES: int
+MAX_SLOW_STATES: int
 MAX_PHASE_BITS: int
 MAX_CHANNEL_DELAY: int
 INTERPOLATION_DELAY: int
@@ -60,6 +61,7 @@ def branch_slopes(
     by_signals: bool,
     /,
 ) -> tuple[Array, Array]: ...
+def slow_levels(state: Any, signal: Array, /) -> tuple[Array, float]: ...
 def energy(samples: Array, /) -> float: ...
 def spin_multiply_adds(rounds: int, /) -> float: ...
 

@@ -21,6 +21,8 @@ constexpr int delay = 128;
 constexpr int terms = 1024;
 constexpr int branches = 8192;
 constexpr int turns = 4;
+//! Of one amplifier, and of one subarray's tables.
+constexpr int slow_states = 32;
 constexpr int angles = 4096;
 constexpr int phase_bits = 16;
 constexpr int coupling_taps = 64;
@@ -70,12 +72,31 @@ struct connection {
     bool weighted = false; //!< passes through a multiplier
 };
 
+/*! A level that follows a signal's power p over thousands of samples.
+ *
+ * As heat does, it gains (p - level) / samples with each sample. Or as a trap's charge does, it loses
+ * level / samples, and is never below p.
+ */
+struct slow_state {
+    bool peak = false;
+    double samples = 1024;
+    float usual = 0;   //!< is taken off the level before that is used
+    float initial = 0; //!< the level before the first sample
+};
+
+//! A stream, times a slow state of its own power.
+struct slow_signal {
+    int stream = 0;
+    slow_state state = {};
+};
+
 //! A table is a cubic B-spline of this many values, on 8 even knots from 0 to its envelope's span.
 constexpr int table_values = 10;
 
 /*! A delayed signal, times a table of a delayed envelope. Past its span, a table's last gain holds.
  *
- * Signals are numbered with all the streams first, and then the subarray's first stages.
+ * Signals are numbered with all the streams first, then the subarray's slow signals, and then its
+ * first stages.
  */
 struct table_branch {
     int sum = 0; //!< that it adds to: the first stages are numbered first, and then the converters
@@ -88,7 +109,7 @@ struct table_branch {
     std::array<sample, table_values> values = {}; //!< a plain gain is the first
 };
 
-//! A predistorter of look-up tables. First stages read only streams.
+//! A predistorter of look-up tables. First stages read only streams and slow signals.
 struct subarray_tables {
     int first_stages = 0;
     int converters = 0; //!< 0 where the subarray has no tables
@@ -101,6 +122,7 @@ struct subarray_tables {
      * these, times the cosine and the sine of each neighbour's phase shift less its own.
      */
     std::vector<sample> following = {};
+    std::vector<slow_signal> slow = {};
 };
 
 struct subarray_coefficients {
@@ -159,11 +181,30 @@ struct antenna_panel {
     std::vector<sample> patterns = {};
 };
 
+//! A curve is a cubic B-spline of this many values, on 16 even knots from no drive to its span.
+constexpr int curve_values = 18;
+constexpr int load_curves = 6;
+
+/*! What amplifiers add to their terms, as curves of the drive's amplitude.
+ *
+ * Let P be the phase factor of the drive u, and a = c P* / span. The first load curve multiplies u.
+ * The others multiply span P times a, a*, a^2, |a|^2 and a*^2. In the last three, |a| is held to a
+ * reach. Each slow state follows |u / span|^2, and multiplies u by a curve of its own.
+ */
+struct amplifier_curves {
+    std::vector<float> spans = {};       //!< one for each amplifier
+    std::vector<sample> loads = {};      //!< amplifiers x load_curves x curve_values, or none
+    std::vector<float> reaches = {};     //!< one for each amplifier, if there are load curves
+    std::vector<slow_state> states = {}; //!< as many for each amplifier
+    std::vector<sample> slow = {};       //!< amplifiers x states x curve_values
+};
+
 //! Unlike amplifiers that share one list of terms.
 struct amplifier_bank {
     std::vector<term> terms;
     std::vector<sample> coefficients; //!< amplifiers x terms, row by row
     std::vector<float> max_input;     //!< one for each amplifier
+    amplifier_curves curves = {};
 };
 
 //! One of a stream's carriers. Its place and its channel's width are fractions of the sample rate.

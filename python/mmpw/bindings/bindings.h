@@ -23,11 +23,19 @@ void bind_learning(py::module_& module);
 void bind_tables(py::module_& module);
 void bind_blocks(py::module_& module);
 
+template <class Value>
+std::vector<Value> flattened(py::handle values)
+{
+    const auto array = values.cast<py::array_t<Value, py::array::c_style | py::array::forcecast>>();
+    return {array.data(), array.data() + array.size()};
+}
+
 // Python's values are read by their attributes, so the same classes serve notebooks and blocks.
 std::vector<sample> to_samples(py::handle values);
 std::vector<term> to_terms(py::handle terms);
 std::vector<channel_change> to_changes(py::handle channels);
 std::vector<carrier> to_carriers(const carrier_rows& rows);
+slow_state to_state(py::handle state);
 subarray_tables to_tables(py::handle tables);
 py::dict fields_of(const subarray_tables& tables);
 coefficient_set to_set(py::handle set);

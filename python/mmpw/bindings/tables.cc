@@ -1,6 +1,7 @@
 // Tables as values, and one stage of them on whole arrays, for training.
 #include "bindings.h"
 #include "kernel/checks.h"
+#include "kernel/slow.h"
 #include "kernel/table_slopes.h"
 #include "kernel/table_sums.h"
 
@@ -8,13 +9,6 @@ namespace gr::mmpw::bindings
 {
 namespace
 {
-
-template <class Value>
-std::vector<Value> flattened(py::handle values)
-{
-    const auto array = values.cast<py::array_t<Value, py::array::c_style | py::array::forcecast>>();
-    return {array.data(), array.data() + array.size()};
-}
 
 kernel::table_plan one_stage(py::handle branches, py::handle values, py::handle spans,
                              const sample_array& signals, int sums)
@@ -59,12 +53,30 @@ py::tuple branch_slopes(py::handle branches, py::handle values, py::handle spans
     return py::make_tuple(on_values, on_signals);
 }
 
+py::tuple slow_levels(py::handle given, const sample_array& signal)
+{
+    const slow_state state = to_state(given);
+    kernel::check_state(state);
+    py::array_t<float> levels(signal.size());
+    const double last = kernel::follow_power(state, state.initial, signal.data(), levels.mutable_data(), signal.size());
+    return py::make_tuple(levels, last);
+}
+
 } // namespace
+
+slow_state to_state(py::handle state)
+{
+    const auto [peak, samples, usual, initial] = state.cast<std::tuple<bool, double, float, float>>();
+    return {peak, samples, usual, initial};
+}
 
 subarray_tables to_tables(py::handle from)
 {
     const int converters = from.attr("converters").cast<int>();
     kernel::check_range("the number of converters", converters, 1, limits::amplifiers);
+    std::vector<slow_signal> slow;
+    for (const py::handle signal : from.attr("slow"))
+        slow.push_back({signal.attr("stream").cast<int>(), to_state(signal.attr("state"))});
     return {
         from.attr("first_stages").cast<int>(),
         converters,
@@ -72,7 +84,7 @@ subarray_tables to_tables(py::handle from)
         flattened<float>(from.attr("spans")),
         to_samples(from.attr("weights")),
         flattened<int>(from.attr("neighbours")),
-        to_samples(from.attr("following"))};
+        to_samples(from.attr("following")), slow};
 }
 
 py::dict fields_of(const subarray_tables& tables)
@@ -85,16 +97,20 @@ py::dict fields_of(const subarray_tables& tables)
                                        b.conjugate, b.turns));
         value = std::copy(b.values.begin(), b.values.end(), value);
     }
+    py::list slow;
+    for (const auto& [stream, state] : tables.slow)
+        slow.append(py::make_tuple(stream, py::make_tuple(state.peak, state.samples, state.usual, state.initial)));
     const py::ssize_t converters = tables.converters, elements = tables.weights.size() / converters;
     return py::dict("first_stages"_a = tables.first_stages, "branches"_a = branches,
                     "values"_a = values, "spans"_a = tables.spans,
-                    "neighbours"_a = tables.neighbours,
+                    "neighbours"_a = tables.neighbours, "slow"_a = slow,
                     "following"_a = sample_array(tables.following.size(), tables.following.data()),
                     "weights"_a = sample_array({elements, converters}, tables.weights.data()));
 }
 
 void bind_tables(py::module_& module)
 {
+    module.def("slow_levels", &slow_levels);
     module.def("branch_sums", &branch_sums);
     module.def("branch_slopes", &branch_slopes);
 }

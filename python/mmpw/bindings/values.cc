@@ -20,11 +20,16 @@ sample_array array_of(const std::vector<sample>& values)
     return sample_array(values.size(), values.data());
 }
 
-std::vector<double> to_reals(py::handle values)
+amplifier_curves to_curves(py::handle from)
 {
-    const auto array =
-        values.cast<py::array_t<double, py::array::c_style | py::array::forcecast>>();
-    return {array.data(), array.data() + array.size()};
+    if (from.is_none())
+        return {};
+    amplifier_curves curves{flattened<float>(from.attr("spans")), to_samples(from.attr("output")),
+                            flattened<float>(from.attr("reaches")), {}, to_samples(from.attr("slow"))};
+    for (const py::handle own : from.attr("states"))
+        for (const py::handle state : own)
+            curves.states.push_back(to_state(state));
+    return curves;
 }
 
 py::list list_of(const std::vector<term>& terms)
@@ -62,8 +67,7 @@ subarray_coefficients to_subarray(py::handle from)
 
 std::vector<sample> to_samples(py::handle values)
 {
-    const auto array = values.cast<sample_array>();
-    return {array.data(), array.data() + array.size()};
+    return flattened<sample>(values);
 }
 
 std::vector<term> to_terms(py::handle terms)
@@ -106,10 +110,10 @@ coefficient_set to_set(py::handle from)
                         {},
                         to_terms(from.attr("first_terms")),
                         from.attr("max_input").cast<float>(),
-                        to_reals(from.attr("places")),
+                        flattened<double>(from.attr("places")),
                         from.attr("phase_bits").cast<int>(),
                         to_changes(from.attr("channels")),
-                        to_reals(from.attr("scan_deg"))};
+                        flattened<double>(from.attr("scan_deg"))};
     for (const py::handle subarray : from.attr("subarrays"))
         set.subarrays.push_back(to_subarray(subarray));
     return set;
@@ -118,10 +122,10 @@ coefficient_set to_set(py::handle from)
 antenna_panel to_panel(py::handle array)
 {
     require(array, "positions", "an AntennaArray as array");
-    antenna_panel panel{to_reals(array.attr("positions"))};
+    antenna_panel panel{flattened<double>(array.attr("positions"))};
     if (const py::object patterns = array.attr("patterns"); !patterns.is_none()) {
-        panel.theta_deg = to_reals(patterns.attr("theta_deg"));
-        panel.phi_deg = to_reals(patterns.attr("phi_deg"));
+        panel.theta_deg = flattened<double>(patterns.attr("theta_deg"));
+        panel.phi_deg = flattened<double>(patterns.attr("phi_deg"));
         panel.patterns = to_samples(patterns.attr("fields"));
     }
     return panel;
@@ -132,7 +136,7 @@ amplifier_bank to_bank(py::handle given)
     require(given, "input_scale", "an AmplifierBank as amplifiers");
     const py::object bank = given.attr("as_driven")();
     return {to_terms(bank.attr("terms")), to_samples(bank.attr("coefficients")),
-            bank.attr("max_input").cast<std::vector<float>>()};
+            bank.attr("max_input").cast<std::vector<float>>(), to_curves(bank.attr("curves"))};
 }
 
 py::dict fields_of(const coefficient_set& set)
@@ -172,6 +176,7 @@ void bind_values(py::module_& module)
     module.attr("MAX_DELAY") = limits::delay;
     module.attr("MAX_TERMS") = limits::terms;
     module.attr("MAX_BRANCHES") = limits::branches;
+    module.attr("MAX_SLOW_STATES") = limits::slow_states;
     module.attr("MAX_PHASE_BITS") = limits::phase_bits;
     module.attr("MAX_CHANNEL_DELAY") = limits::channel_delay;
     module.attr("INTERPOLATION_DELAY") = kernel::interpolation_delay;

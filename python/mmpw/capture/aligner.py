@@ -50,6 +50,8 @@ class Aligner:
     periodic: bool = False
     #: Samples at each of its ends that have not settled.
     margin: int = MARGIN
+    #: Rows of slow states along the expected signal. A phase that follows them is no drift.
+    levels: Array | None = None
 
     @property
     def level_dbfs(self) -> float:
@@ -113,7 +115,10 @@ class Aligner:
         used, path = self.shared(expected, unsettled), self.path
         start = round(used[0] * (1 + path.clock) - path.delay)
         wanted = reader(expected, self.periodic)(start, len(used))
-        samples = paths.without_phase_drift(self.read(start, len(used)), wanted)
+        levels = self.levels
+        if levels is not None:
+            levels = levels.take(start + np.arange(len(used)), axis=1, mode="wrap")
+        samples = paths.without_phase_drift(self.read(start, len(used)), wanted, levels=levels)
         samples, slip = _polished(samples, wanted) if polish else (samples, 0.0)
         weights, inner = np.ones(len(used), np.float32), slice(_EDGE, -_EDGE)
         if self.damage:
@@ -126,7 +131,7 @@ class Aligner:
 
 
 def align(
-    expected: Array, raw: Array, periodic: bool, like: SignalPath | None = None
+    expected: Array, raw: Array, periodic: bool, like: SignalPath | None = None, levels: Array | None = None
 ) -> Aligned | None:
     """All the steps, for one channel. None if `raw` does not carry the expected signal.
 
@@ -142,7 +147,8 @@ def align(
             return aligned
         return near.refined(expected, without=("image",)).laid_over(expected, polish=True)
 
-    start = Aligner(raw[: _MOST_PERIODS * len(expected)], like or SignalPath(), None, periodic, 0)
+    raw = raw[: _MOST_PERIODS * len(expected)]
+    start = Aligner(raw, like or SignalPath(), None, periodic, 0, levels)
     aligned = finished(start.found(expected))
     if aligned and looks_whole(aligned.samples, expected):
         return aligned

@@ -4,6 +4,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from ..model.signal_path import REACH, SignalPath, interpolate, reader
@@ -13,9 +14,11 @@ from .tracing import LEAST_BLOCKS, SOUND, Trace, block_figures, trace
 
 #: A jump must be this large, in the logarithm of the gain, in phase and in delay.
 _LEAST_JUMPS = np.array([0.008, 0.008, 0.3])
+#: Where the load changes by this factor or pauses, so much may be the amplifier's heat and traps.
+_OTHER_LOAD, _SLOW_JUMPS = 1.4, np.array([0.12, 0.1, 0.3])
 #: And this many times what the capture varies by anyway.
 _OUTLYING = 8
-_AROUND_A_JUMP = 24
+_AROUND_A_JUMP, _LOAD_BLOCKS = 24, 6
 _MOST_NAMED = 6
 #: Interpolation spreads a spoilt sample over so many.
 SPREAD = 9
@@ -117,6 +120,7 @@ def _runs(traced: Trace, sound: Array) -> list[Array]:
     values, starts = _series(traced, sound), set()
     if len(sound) < LEAST_BLOCKS:
         return []
+    least = np.where(_near_other_load(traced)[sound, None], _SLOW_JUMPS, _LEAST_JUMPS)
     trend = np.median(np.diff(values, axis=0) / np.diff(sound)[:, None], axis=0)
     values -= np.outer(sound, trend)
     for width in (1, 4)[: 1 + (len(sound) > 3 * LEAST_BLOCKS)]:
@@ -128,7 +132,7 @@ def _runs(traced: Trace, sound: Array) -> list[Array]:
             # The phase may wander further across a gap in the signal.
             apart = np.sqrt((sound[width + 1 :] - sound[: -width - 1]) / (width + 1))[: len(steps)]
             spread = _OUTLYING * 1.5 * np.median(np.abs(steps), axis=0) * apart[:, None]
-            sizes = np.max(np.abs(steps) / np.maximum(spread, _LEAST_JUMPS), axis=1)
+            sizes = np.max(np.abs(steps) / np.maximum(spread, least[width:][: len(steps)]), axis=1)
             if sizes[index := int(sizes.argmax())] < 1:
                 break
             block = index + width
@@ -137,6 +141,15 @@ def _runs(traced: Trace, sound: Array) -> list[Array]:
             values[block] = values[block - 1]
     edges = [-1, *sorted(starts), len(sound)]
     return [sound[before + 1 : after] for before, after in pairwise(edges)]
+
+
+def _near_other_load(traced: Trace) -> Array:
+    """For each block, whether the power of some blocks before it is unlike that of those after it."""
+    powers = np.pad(np.where(traced.found, traced.blocks.powers, 0), _LOAD_BLOCKS, "edge")
+    means = sliding_window_view(powers, _LOAD_BLOCKS).mean(axis=1)
+    before, after = means[: -_LOAD_BLOCKS - 1], means[_LOAD_BLOCKS + 1 :]
+    changes = np.maximum(before, after) > _OTHER_LOAD * np.minimum(before, after)
+    return ndimage.maximum_filter1d(changes, 2 * _LOAD_BLOCKS + 1)
 
 
 def _states(traced: Trace, runs: list[Array]) -> tuple[Array, Array]:

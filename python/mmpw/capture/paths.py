@@ -162,14 +162,26 @@ def find_spurs(residual: Array, used: Array) -> tuple[list[float], Array]:
     return frequencies, total
 
 
-def without_phase_drift(observed: Array, expected: Array, block: int = 2048) -> Array:
-    """Takes out a phase that wanders slowly against a block."""
+def without_phase_drift(
+    observed: Array, expected: Array, block: int = 2048, levels: Array | None = None
+) -> Array:
+    """Takes out a phase that wanders slowly against a block, but for what follows the load.
+
+    That is looked for if there are `levels`, which may have rows of slow states for it to follow too.
+    """
     starts = np.arange(0, len(observed) - block // 2, block)
     sums = np.add.reduceat(observed * expected.conj(), starts)
     on = np.abs(sums) >= _NO_PHASE * np.abs(sums).max()
-    drift = np.interp(
-        np.arange(len(observed)), starts[on] + block / 2, np.unwrap(np.angle(sums[on]))
-    )
+    phases = np.unwrap(np.angle(sums[on]))
+    if levels is not None:
+        powers, weights = np.abs(expected) ** 2, np.sqrt(np.abs(sums[on]))
+        means = np.add.reduceat(np.vstack([np.sqrt(powers), powers, levels]) * powers, starts, axis=1)[:, on]
+        means = means / np.add.reduceat(powers, starts)[on]
+        means -= np.average(means, axis=1, weights=weights**2)[:, None]
+        basis = np.vstack([means, np.ones(len(phases)), starts[on] / len(observed)])
+        if len(phases) > 2 * len(basis):
+            phases -= np.linalg.lstsq((basis * weights).T, phases * weights, 1e-4)[0][:-2] @ means
+    drift = np.interp(np.arange(len(observed)), starts[on] + block / 2, phases)
     turns, angles = np.empty(len(drift), np.complex64), (drift - drift[0]).astype(np.float32)
     turns.real, turns.imag = np.cos(angles), np.sin(-angles)
     return observed * (turns * np.complex64(np.exp(-1j * drift[0])))

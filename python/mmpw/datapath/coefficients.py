@@ -309,7 +309,15 @@ class CoefficientSet:
         """As `drives`, of streams that repeat."""
         back, ahead = _native.reach(self)
         wrapped = np.pad(streams, ((0, 0), (back, ahead)), "wrap")
-        return self.drives(wrapped)[:, back:][:, : streams.shape[1]]
+        drives = self.warmed(wrapped[:, : streams.shape[1]]).drives(wrapped)
+        return drives[:, back:][:, : streams.shape[1]]
+
+    def warmed(self, periods: Array) -> "CoefficientSet":
+        """With its slow states as they stand once those streams have long been repeating."""
+        if not any(one.slow for one in self.tables):
+            return self
+        pairs = zip(self.subarrays, self.tables)
+        return self.with_subarrays(replace(part, tables=own.warmed(periods)) for part, own in pairs)
 
     def drives(self, streams: Array) -> Array:
         """u, from rest, on the transmitter's own kernel: a row for each element."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError, check_kinds, check_whole
 from ..model.units import Array
-from .nodes import Delay, Node, Stream, Sum
+from .nodes import Delay, Level, Node, Stream, Sum
 
 #: A mix of signals that is weaker than this, against the strongest, is rounding.
 _LEAST_RANK = 1e-9
@@ -98,6 +98,9 @@ class DataPath:
 
         @cache
         def output(node: Node) -> Array:
+            if isinstance(node, Level):
+                # It starts with the streams, and not with the silence before them.
+                return np.pad(node.run(output(node.inputs[0])[back:]), (back, 0))
             signals = [padded[node.number]] if isinstance(node, Stream) else []
             found = node.run(*signals, *map(output, node.operands))
             return np.broadcast_to(found, padded.shape[1])

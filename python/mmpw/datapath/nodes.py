@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.slow import SlowState
 from ..model.units import Array, limited
 from . import splines
 
@@ -119,6 +120,27 @@ class Table(Node):
 
     def operations(self) -> Operations:
         return Operations(table_lookups=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Level(Node):
+    """A slow state of a stream's power, less its usual level. `Weighed` has the cost of both."""
+
+    state: SlowState
+    is_real = True
+
+    def run(self, *signals: Array) -> Array:
+        return self.state.levels(signals[0])
+
+
+class Weighed(Node):
+    """Its first input, times a Level. Half of its cost is for keeping that up."""
+
+    def run(self, *signals: Array) -> Array:
+        return signals[0] * signals[1]
+
+    def operations(self) -> Operations:
+        return Operations(1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..model import splines
 from ..model.units import Array
 
 VALUES, PIECES = 10, 7
@@ -9,10 +10,7 @@ VALUES, PIECES = 10, 7
 
 def shares(sizes: Array, span: float) -> Array:
     """A row for each of a table's values: how much of it the gain has at each of `sizes`."""
-    place = np.minimum(sizes * (PIECES / span), PIECES)
-    near = 1 - np.abs(place - np.arange(-1, VALUES - 1, dtype=place.dtype)[:, None])
-    wide, narrow = np.maximum(near + 1, 0), np.maximum(near, 0)
-    return (wide * wide * wide - 4 * narrow * narrow * narrow) / 6
+    return splines.shares(sizes * (PIECES / span), PIECES)
 
 
 def sampled(values: Array, entries: int) -> Array:

@@ -7,8 +7,8 @@ import numpy as np
 from ..errors import InputError
 from . import splines
 from .graph import Subarray, upstream
-from .nodes import Compound, Conjugate, Delay, Envelope, Node, Product, Stream, Sum, Table
-from .tables import Branch, Tables, Turn
+from .nodes import Compound, Conjugate, Delay, Envelope, Level, Node, Product, Stream, Sum, Table, Weighed
+from .tables import Branch, SlowSignal, Tables, Turn
 
 
 def has_tables(subarray: Subarray) -> bool:
@@ -24,11 +24,12 @@ def tables_of(subarray: Subarray, streams: int) -> Tables:
         if isinstance(node, readers)
         for i in node.inputs
     )
-    inner = Stream | Delay | Conjugate | Envelope | Table
+    inner = Stream | Delay | Conjugate | Envelope | Table | Level
     stages = list(dict.fromkeys(node for node in read if not isinstance(node, inner)))
-    numbers = {
-        node: n for n, node in enumerate([*(Stream(number=k) for k in range(streams)), *stages])
-    }
+    levels = [node for node in upstream(subarray.converters) if isinstance(node, Level)]
+    signals = [*(Stream(number=k) for k in range(streams)), *levels, *stages]
+    numbers = {node: n for n, node in enumerate(signals)}
+    slow = [SlowSignal(numbers.get(level.inputs[0], streams), level.state) for level in levels]
     spans, branches, values = dict[int, float](), [], []
 
     def tap(node: Node) -> tuple[int, int, bool]:
@@ -41,6 +42,14 @@ def tables_of(subarray: Subarray, streams: int) -> Tables:
             signal, delay, conjugate = tap(node.inputs[0])
             return signal, delay, not conjugate
         raise InputError(f"a branch reads a stream or a first stage, and no {type(node).__name__}")
+
+    def factor_of(node: Node, level: Node | None) -> tuple[int, int, bool]:
+        signal, delay, conjugate = tap(node)
+        number, late, _ = tap(level) if level else (signal, delay, False)
+        is_slow = 0 <= number - streams < len(slow)
+        if is_slow != bool(level) or (level and (slow[number - streams].stream, late) != (signal, delay)):
+            raise InputError("a Level weighs a branch of its own stream, at that stream's delay")
+        return number, delay, conjugate
 
     def followed(table: Table) -> tuple[int, int]:
         envelope, late = table.inputs[0], 0
@@ -61,16 +70,20 @@ def tables_of(subarray: Subarray, streams: int) -> Tables:
         for node, gain in _summands(
             whole, 1, set(stages) - {whole} if number < len(stages) else set(stages)
         ):
+            level = node.inputs[1] if isinstance(node, Weighed) else None
+            if level:
+                ((node, inner_gain),) = _summands(node.inputs[0], 1, set(stages))
+                gain *= inner_gain
             product = node.inputs[0] if isinstance(node, Turn) else node
             if (node in numbers and node is not whole) or not isinstance(product, Product):
-                signal, delay, conjugate = tap(node)
+                signal, delay, conjugate = factor_of(node, level)
                 branches.append(Branch(number, signal, delay, conjugate=conjugate))
                 values.append(np.full(splines.VALUES, gain))
                 continue
             factor, table = sorted(product.inputs, key=lambda one: isinstance(one, Table))
             if not isinstance(table, Table):
                 raise InputError("beside tables, the kernels multiply a signal only by a Table")
-            (signal, delay, conjugate), envelope = tap(factor), followed(table)
+            (signal, delay, conjugate), envelope = factor_of(factor, level), followed(table)
             if isinstance(node, Turn) and tap(node.inputs[1]) != (*envelope, False):
                 raise InputError("a branch is turned by the phase of what its table follows")
             turns = node.turns if isinstance(node, Turn) else 0
@@ -78,7 +91,8 @@ def tables_of(subarray: Subarray, streams: int) -> Tables:
             values.append(gain * np.array(table.values))
     every = np.array([spans.get(signal, 1.0) for signal in range(len(numbers))])
     rows = np.array(values, complex).reshape(-1, splines.VALUES)
-    return Tables(tuple(branches), rows, every, np.asarray(subarray.weights, complex), len(stages))
+    weights = np.asarray(subarray.weights, complex)
+    return Tables(tuple(branches), rows, every, weights, len(stages), slow=tuple(slow))
 
 
 def _summands(node: Node, gain: complex, whole: set[Node]) -> Iterator[tuple[Node, complex]]:

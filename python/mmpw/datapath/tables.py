@@ -7,19 +7,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _native
+from ..model.slow import SlowState
 from ..model.units import Array
 from . import splines
 from .graph import Subarray
-from .nodes import Conjugate, Envelope, Node, Operations, Stream, Sum, Table
+from .nodes import Conjugate, Envelope, Level, Node, Operations, Stream, Sum, Table, Weighed
 
 #: As a branch's envelope: it has a plain gain.
 NO_TABLE = -1
 
 
+class SlowSignal(NamedTuple):
+    """A stream, times a slow state of its own power."""
+
+    stream: int
+    state: SlowState
+
+    def of(self, streams: Array) -> Array:
+        return streams[self.stream] * self.state.levels(streams[self.stream])
+
+
 class Branch(NamedTuple):
     """A delayed signal, times a table of a delayed envelope.
 
-    Signals are numbered with all the streams first, and then the subarray's first stages.
+    Signals are numbered with all the streams first, then the subarray's slow signals, and then its
+    first stages.
     """
 
     #: That it adds to. The first stages are numbered first, and then the converters.
@@ -104,6 +116,7 @@ class Tables:
     neighbours: Array = field(default_factory=lambda: np.zeros((0, 0), int))
     #: Antennas by `phase_features` by the converters after the first. They add to `weights`.
     following: Array = field(default_factory=lambda: np.zeros((0, 0, 0), complex))
+    slow: tuple[SlowSignal, ...] = ()
 
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> "Tables":
@@ -113,6 +126,7 @@ class Tables:
             np.asarray(fields["spans"], float),
             np.asarray(fields["weights"], complex),
             fields["first_stages"],
+            slow=tuple(SlowSignal(k, SlowState(*state)) for k, state in fields.get("slow", ())),
         )
         if not np.size(fields.get("following", ())):
             return tables
@@ -128,7 +142,18 @@ class Tables:
         weights = followed(
             self.weights, self.following, phase_features(shifters, first, self.neighbours)
         )
-        return Tables(self.branches, self.values, self.spans, weights, self.first_stages)
+        return self._with(self.branches, self.values, weights)
+
+    def _with(self, branches: tuple[Branch, ...], values: Array, weights: Array) -> "Tables":
+        return Tables(branches, values, self.spans, weights, self.first_stages, slow=self.slow)
+
+    def warmed(self, periods: Array) -> "Tables":
+        """With its slow states as they stand once those streams have long been repeating."""
+        slow = (SlowSignal(k, state.warmed(periods[k])) for k, state in self.slow)
+        return replace(self, slow=tuple(slow))
+
+    def multipliers_of(self, branch: Branch) -> int:
+        return branch.multipliers + (0 <= branch.signal - self.streams < len(self.slow))
 
     @property
     def converters(self) -> int:
@@ -136,7 +161,7 @@ class Tables:
 
     @property
     def streams(self) -> int:
-        return len(self.spans) - self.first_stages
+        return len(self.spans) - self.first_stages - len(self.slow)
 
     @property
     def has_common_signal(self) -> bool:
@@ -159,16 +184,15 @@ class Tables:
             return self
         kept = [n for n, branch in enumerate(self.branches) if branch.sum <= self.first_stages]
         branches = tuple(self.branches[n] for n in kept)
-        return Tables(
-            branches, self.values[kept], self.spans, self.weights[:, :1], self.first_stages
-        )
+        return self._with(branches, self.values[kept], self.weights[:, :1])
 
     def run(self, streams: Array) -> Array:
         """A row for each converter, on the kernel. The first stages are silent past the streams' ends."""
+        streams = np.vstack([streams, *(signal.of(streams) for signal in self.slow)])
         rows, signals = rows_of(self.branches), streams
         first = rows[:, 0] < self.first_stages
         if self.first_stages:
-            known = rows[first], self.values[first], self.spans[: self.streams]
+            known = rows[first], self.values[first], self.spans[: len(streams)]
             signals = np.vstack([streams, _native.branch_sums(*known, streams, self.first_stages)])
         rows[:, 0] -= self.first_stages
         known = rows[~first], self.values[~first], self.spans
@@ -177,11 +201,19 @@ class Tables:
     def signal_names(self, own: int) -> list[str]:
         """s is the subarray's own stream, c1 is stream 1 as crosstalk, and x a first stage."""
         streams = ["s" if k == own else f"c{k}" for k in range(self.streams)]
+        slow = [f"({streams[k]} {state})" for k, state in self.slow]
         several = self.first_stages > 1
-        return streams + [f"x{n}" if several else "x" for n in range(self.first_stages)]
+        return streams + slow + [f"x{n}" if several else "x" for n in range(self.first_stages)]
 
     def graph(self, beam: int) -> Subarray:
         signals: list[Node] = [Stream(number=k) for k in range(self.streams)]
+
+        signals += [signals[k] for k, _ in self.slow]
+        levels = {n: Level((signals[k],), state) for n, (k, state) in enumerate(self.slow, self.streams)}
+
+        def summand(branch: Branch, values: Array) -> Node:
+            made, level = product(branch, values), levels.get(branch.signal)
+            return Weighed((made, level.delayed(branch.delay))) if level else made
 
         def product(branch: Branch, values: Array) -> Node:
             signal = signals[branch.signal].delayed(branch.delay)
@@ -199,5 +231,5 @@ class Tables:
         for n, branch in enumerate(self.branches):
             own[branch.sum].append(n)
         for numbers in own:
-            signals.append(Sum.of([product(self.branches[n], self.values[n]) for n in numbers]))
+            signals.append(Sum.of([summand(self.branches[n], self.values[n]) for n in numbers]))
         return Subarray(tuple(signals[len(self.spans) :]), self.weights, beam)

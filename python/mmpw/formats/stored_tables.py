@@ -10,6 +10,7 @@ from ..datapath.tables import NO_TABLE, Branch, Tables
 from ..errors import InputError
 from ..model.units import Array
 from .documents import Finite, Index, Pair, Schema, from_pairs, to_pairs
+from .stored_states import StoredState, stored_state
 
 _Whole = Annotated[int, Field(gt=-(1 << 31), lt=1 << 31)]
 
@@ -26,6 +27,10 @@ class _Branch(Schema):
     values: list[Pair]
 
 
+class _SlowSignal(StoredState):
+    stream: Index
+
+
 class StoredTables(Schema):
     first_stages: Index
     spans: list[Finite]
@@ -33,6 +38,7 @@ class StoredTables(Schema):
     branches: list[_Branch]
     neighbours: list[list[Index]] = Field(default=[])
     following: list[list[list[Pair]]] = Field(default=[])
+    slow: list[_SlowSignal] = Field(default=[])
 
     def fields(self) -> dict[str, Any]:
         """For Tables.from_fields."""
@@ -50,6 +56,7 @@ class StoredTables(Schema):
             values.append(np.resize(from_pairs(stored.values), splines.VALUES))
         weights = from_pairs(self.weights).reshape(len(self.weights), -1)
         made = {"branches": branches, "values": values, "weights": weights}
+        made["slow"] = [(signal.stream, signal.state()) for signal in self.slow]
         return dict(self) | made | {"following": self._following(*weights.shape)}
 
     def _following(self, antennas: int, converters: int) -> Array:
@@ -73,10 +80,12 @@ def stored_tables(tables: Tables) -> dict[str, Any]:
         branches.append(given | {"values": to_pairs(values if branch.has_table else values[:1])})
     spans, weights = np.asarray(tables.spans, float).tolist(), to_pairs(tables.weights)
     moving = {"neighbours": tables.neighbours.tolist(), "following": to_pairs(tables.following)}
+    slow = [{"stream": int(k), **stored_state(state)} for k, state in tables.slow]
     return {
         "first_stages": tables.first_stages,
         "spans": spans,
         "weights": weights,
         "branches": branches,
+        **({"slow": slow} if slow else {}),
         **(moving if tables.following.size else {}),
     }

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..datapath import splines
 from ..datapath.fixed_point import FixedTables
+from ..datapath.tables import NO_TABLE
 from ..model.units import Array
 
 #: Hardware reads between them by linear interpolation.
@@ -16,13 +17,20 @@ def exported_tables(fixed: FixedTables) -> dict[str, Any]:
     """Numbers and arrays, by the names that the notes use."""
     chosen, values, weights = fixed.entry(0), fixed.words["values"], fixed.words["weights"]
     stages, count = max(one.first_stages for one in chosen.tables), len(chosen.tables)
-    branches, spans = [], np.ones((count, count + stages))
+    most_slow = max(len(one.slow) for one in chosen.tables)
+    branches, spans = [], np.ones((count, count + stages + most_slow))
+    slow = np.tile([0.0, 0, 2, 0], (count, most_slow, 1))
     for k, own in enumerate(chosen.tables):
-        spans[k, : len(own.spans)], lacking = own.spans, stages - own.first_stages
+        # Slow signals come last here, so that a set without any reads as it always did.
+        numbers = [*range(count), *count + stages + np.arange(len(own.slow))]
+        numbers += [*range(count, count + own.first_stages), NO_TABLE]
+        spans[k, numbers[:-1]], lacking = own.spans, stages - own.first_stages
         for branch in own.branches:
-            branches.append(
-                (k, branch.sum + lacking * (branch.sum >= own.first_stages), *branch[1:])
-            )
+            number = branch.sum + lacking * (branch.sum >= own.first_stages)
+            read = {"signal": numbers[branch.signal], "envelope": numbers[branch.envelope]}
+            branches.append((k, *branch._replace(sum=number, **read)))
+        for row, (stream, state) in zip(slow[k], own.slow):
+            row[:] = stream, state.peak, state.samples, state.usual
     spline = values.integers.transpose(1, 0, 2)
     lookup = splines.sampled(spline.transpose(0, 2, 1), TABLE_ENTRIES).transpose(0, 2, 1)
     line = [(chosen.spacing * n, 0) for n in range(count * chosen.elements)]
@@ -47,6 +55,7 @@ def exported_tables(fixed: FixedTables) -> dict[str, Any]:
         "weights": weights.integers[0],
         "weights_shift": weights.shifts,
         **_of_following(fixed),
+        **({"slow_signals": most_slow, "slow": slow} if most_slow else {}),
     }
 
 

@@ -51,7 +51,7 @@ def of_outputs(
     errors, bands, rows = np.zeros(count), np.zeros((count, 3)), np.zeros(count)
     radiated, samples = np.zeros(3), 0.0
     for capture in captures:
-        k, _, streams, _, heard, covered, shifters = capture
+        k, _, streams, _, heard, covered, shifters, _ = capture
         residual, stream = (heard - streams[k])[:, STEADY], streams[k, STEADY]
         scale = 1 / (mean_power(stream) * covered[:, STEADY].mean())
         # Tables leave alone what differs between the antennas within the channel.

@@ -21,6 +21,15 @@ MOST_EXPANSION = 2.0
 _NEIGHBOURING_SUBARRAYS, _NEIGHBOURING_ANTENNAS = 2, 15
 
 
+class Traffic(NamedTuple):
+    """The streams of a capture with their silence, in which slow states go on moving."""
+
+    streams: Array
+    #: The samples that the capture kept of them.
+    kept: Array | slice
+    repeats: bool
+
+
 class AlignedCapture(NamedTuple):
     """The outputs of some elements of one subarray, on one stretch of the streams."""
 
@@ -35,6 +44,7 @@ class AlignedCapture(NamedTuple):
     covered: Array
     #: Those of the whole array, which tables need if their weights follow the beams.
     shifters: Array | None = None
+    traffic: Traffic | None = None
 
 
 class DriveUpdate(NamedTuple):
@@ -113,7 +123,7 @@ def crosstalk_streams(array: AntennaArray, subarray: int) -> tuple[int, ...]:
 def update_of(
     array: AntennaArray, weight: BandWeight, capture: AlignedCapture, for_tables: bool = False
 ) -> DriveUpdate:
-    subarray, elements, streams, sent, heard, covered, _ = capture
+    subarray, elements, streams, sent, heard, covered, *_ = capture
     stream, neighbours = streams[subarray], crosstalk_streams(array, subarray)
     fitter = CurveFitter(stream, streams[list(neighbours)])
     curves = [fitter.fit(*signals) for signals in zip(sent, heard, covered)]

@@ -8,8 +8,9 @@ import numpy as np
 
 from .. import _native
 from ..errors import InputError, check_kinds, check_range, check_whole
+from .curves import FINE, Curves, shares
 from .terms import CONJUGATE, CROSSTALK, OWN, Term, Terms, in_order, term_values
-from .units import Array, amplitude, limited
+from .units import Array, amplitude, decibels, limited
 
 #: The usual largest drive, 8.8 dB above a back-off of 0 dB.
 MAX_INPUT = 2.75
@@ -34,6 +35,10 @@ class AmplifierBank:
     drive_errors: Array | None = None
     #: The frequencies that it was measured at, as fractions of the sample rate, if they are known.
     band: tuple[float, float] | None = None
+    #: What they add to the terms, if they come from load-pull data or have slow memory.
+    curves: Curves | None = None
+    #: What an output of power 1 is in dBm, if that is known.
+    unit_dbm: float | None = None
 
     def __post_init__(self) -> None:
         shape = (len(self.max_input), len(self.terms))
@@ -43,6 +48,8 @@ class AmplifierBank:
             raise InputError(f"only a predistorter may have the terms {', '.join(foreign)}")
         for limit in self.max_input:
             check_range("max_input", limit, 1e-9, 1e9)
+        if self.curves and len(self.curves.spans) != shape[0]:
+            raise InputError(f"the curves must be those of {shape[0]} amplifiers")
 
     def __str__(self) -> str:
         return f"{len(self)} amplifier{'s' * (len(self) != 1)}"
@@ -52,11 +59,23 @@ class AmplifierBank:
 
     @property
     def has_memory(self) -> bool:
+        return self.has_taps or self.has_slow_memory
+
+    @property
+    def has_taps(self) -> bool:
         return any(term.delay or term.lag for term in self.terms)
+
+    @property
+    def has_slow_memory(self) -> bool:
+        return bool(self.curves and self.curves.slow.size)
+
+    @property
+    def has_load_curves(self) -> bool:
+        return bool(self.curves and self.curves.output.size)
 
     def band_doubt(self, low: float, high: float) -> str:
         """What is wrong with using it on a signal between those frequencies, if anything."""
-        if self.band is None or not self.has_memory:
+        if self.band is None or not self.has_taps:
             return ""
         margin = 0.1 * (self.band[1] - self.band[0]) + 0.002
         if self.band[0] - margin <= low and high <= self.band[1] + margin:
@@ -75,10 +94,18 @@ class AmplifierBank:
                 f"the array needs {count} amplifiers from number {first}, "
                 f"but the bank has only {len(self)}; gr-mmpw bank --spread makes more"
             )
-        chosen = slice(first, first + count)
-        errors = None if self.drive_errors is None else self.drive_errors[chosen]
-        rows, limits = self.coefficients[chosen], self.max_input[chosen]
-        return replace(self, coefficients=rows, max_input=limits, drive_errors=errors)
+        return self.taken(np.arange(first, first + count))
+
+    def taken(self, numbers: Array) -> "AmplifierBank":
+        errors = None if self.drive_errors is None else self.drive_errors[numbers]
+        rows, limits = self.coefficients[numbers], self.max_input[numbers]
+        curves = self.curves and self.curves.taken(numbers)
+        return replace(self, coefficients=rows, max_input=limits, drive_errors=errors, curves=curves)
+
+    def with_gains(self, gains: Array) -> "AmplifierBank":
+        curves = self.curves and replace(self.curves, isolator=1).driven(after=gains)
+        curves = self.curves and curves and replace(curves, isolator=self.curves.isolator)
+        return replace(self, coefficients=self.coefficients * gains[:, None], curves=curves)
 
     def with_drive_errors(self, gain_db: float, phase_deg: float, seed: int) -> "AmplifierBank":
         """Behind phase shifters whose gains and phases are off by normal errors of these deviations."""
@@ -91,18 +118,20 @@ class AmplifierBank:
     def saturating(self, sizes: Array) -> "AmplifierBank":
         """Each whole curve and its valid range scaled, at the same small-signal gain."""
         rows = self.coefficients * sizes[:, None] ** np.array([1 - t.order for t in self.terms])
-        return replace(self, coefficients=rows, max_input=self.max_input * sizes)
+        curves = self.curves and replace(self.curves, spans=self.curves.spans * sizes)
+        return replace(self, coefficients=rows, max_input=self.max_input * sizes, curves=curves)
 
     def as_driven(self) -> "AmplifierBank":
-        """With `drive_errors` in its coefficients."""
+        """With `drive_errors` in its coefficients, and those and any isolator in its curves."""
         if self.drive_errors is None:
-            return self
+            return replace(self, curves=self.curves.driven()) if self.curves else self
         errors, sizes = self.drive_errors[:, None], np.abs(self.drive_errors)[:, None]
         turns = np.array([{OWN: 1, CROSSTALK: 0, CONJUGATE: 2}[t.family] for t in self.terms])
         degrees = np.array([term.order - (term.family != OWN) for term in self.terms])
         coefficients = self.coefficients * (errors / sizes) ** turns * sizes**degrees
         limits = self.max_input / sizes[:, 0]
-        return replace(self, coefficients=coefficients, max_input=limits, drive_errors=None)
+        curves = self.curves and self.curves.driven(self.drive_errors)
+        return replace(self, coefficients=coefficients, max_input=limits, drive_errors=None, curves=curves)
 
     def in_array(
         self,
@@ -119,8 +148,40 @@ class AmplifierBank:
         return (bank if memory else bank.without_memory()).with_crosstalk(reverse_gain_db)
 
     def without_memory(self) -> "AmplifierBank":
-        """The static curves: each order's taps summed."""
-        return self._of((term._replace(delay=0, lag=0), a) for term, a in self.columns().items())
+        """The static curves: each order's taps summed, and each slow state at its usual level."""
+        static = self._of((term._replace(delay=0, lag=0), a) for term, a in self.columns().items())
+        return static.without_slow_memory()
+
+    def without_slow_memory(self) -> "AmplifierBank":
+        return replace(self, curves=self.curves and self.curves.without_states())
+
+    def warmed(self, periods: Array) -> "AmplifierBank":
+        """With its slow states as they stand once those drives, a row for each, have long repeated."""
+        if not self.has_slow_memory:
+            return self
+        bank = self.as_driven()
+        assert bank.curves
+        held = np.array([limited(*pair) for pair in zip(periods, bank.max_input.tolist())])
+        return replace(bank, curves=bank.curves.warmed(held))
+
+    def static_gains(self, drives: Array) -> Array:
+        """y / u into a matched load, at a row of amplitudes for each amplifier."""
+        columns = self.columns().items()
+        gains = sum(a[:, None] * drives ** (t.order - 1) for t, a in columns if t.family == OWN)
+        if self.curves and self.has_load_curves:
+            each = zip(self.curves.output[:, 0], drives / self.curves.spans[:, None])
+            gains = gains + np.array([curve @ shares(sizes) for curve, sizes in each])
+        return np.asarray(gains)
+
+    @property
+    def peak_outputs(self) -> Array:
+        """The largest amplitude of each static curve, which stands for its saturation."""
+        drives = np.outer(self.max_input, FINE)
+        return np.abs(drives * self.static_gains(drives)).max(axis=1)
+
+    def saturating_at(self, saturation_dbm: float) -> "AmplifierBank":
+        """The same amplifiers, in units that give them that saturation on average."""
+        return replace(self, unit_dbm=saturation_dbm - float(decibels(self.peak_outputs**2).mean()))
 
     def with_crosstalk(self, reverse_gain_db: float) -> "AmplifierBank":
         return self.with_leak(amplitude(reverse_gain_db))
@@ -128,8 +189,11 @@ class AmplifierBank:
     def with_leak(self, leak: complex) -> "AmplifierBank":
         """Extends one-input models to first order in a wave that reaches the input times `leak`.
 
-        Models that already have crosstalk terms are left as they are.
+        Models that already have crosstalk terms are left as they are. Load curves know what a
+        wave does at their output, and there `leak` is the gain of an isolator.
         """
+        if self.curves and self.has_load_curves:
+            return replace(self, curves=replace(self.curves, isolator=leak))
         if any(term.family != OWN for term in self.terms):
             return self
         plain = all(t.delay >= 0 and t.lag == 0 and t.order % 2 for t in self.terms)
@@ -149,7 +213,10 @@ class AmplifierBank:
     def small_signal_gain(self, family: int = OWN) -> Array:
         """φ⁰_0 or φ¹_0 of each amplifier, summed over its taps."""
         linear = [term.family == family and term.order == 1 for term in self.terms]
-        return self.coefficients[:, linear].sum(axis=1)
+        gains = self.coefficients[:, linear].sum(axis=1)
+        if self.curves and self.has_load_curves:
+            return gains + self.curves.driven().output[:, family] @ shares(FINE[:1])[:, 0]
+        return gains
 
     def mean_slopes(self, drives: Array) -> tuple[Array, Array]:
         """∂f/∂u and ∂f/∂c of each static curve, averaged over its row of `drives`."""
@@ -172,12 +239,17 @@ class AmplifierBank:
             wide = slice(first, start + _PIECE + _native.MAX_DELAY)
             values = term_values(self.terms, drive[wide], incident[wide])
             pieces.append(coefficients @ values[:, start - first :][:, :_PIECE])
-        return np.hstack(pieces)
+        outputs, curves = np.hstack(pieces), self.curves and self.curves.driven()
+        for number, output in enumerate(outputs):
+            if curves:
+                output += curves.respond(number, drive, incident)
+        return outputs
 
     def rescaled(self, input_scale: float) -> "AmplifierBank":
         """The same amplifiers at the same gain, for drives in units of `input_scale`."""
         sizes = np.full(len(self), self.input_scale / input_scale)
-        return replace(self.saturating(sizes), input_scale=input_scale)
+        unit_dbm = None if self.unit_dbm is None else self.unit_dbm - float(decibels(sizes[0] ** 2))
+        return replace(self.saturating(sizes), input_scale=input_scale, unit_dbm=unit_dbm)
 
     def _of(self, columns: Iterable[tuple[Term, Array]]) -> "AmplifierBank":
         summed: dict[Term, Array] = defaultdict(lambda: np.zeros(len(self), complex))
@@ -215,6 +287,13 @@ class CoupledArray:
     def amplify(self, drives: Array) -> Array:
         """The outputs y, from rest. Both have a row for each amplifier."""
         return self._plan.amplify(drives.T)[0].T
+
+    def amplify_periodic(self, drives: Array, settle: int) -> Array:
+        """Of drives that have long been repeating. The taps get so many samples to settle in."""
+        wrapped, array = np.pad(drives, ((0, 0), (settle, settle)), "wrap"), self
+        if self.amplifiers.has_slow_memory:
+            array = CoupledArray(self.amplifiers.warmed(wrapped[:, : drives.shape[1]]), self.paths)
+        return array.amplify(wrapped)[:, settle:-settle]
 
     def linear_response(self, gain: Array | None = None, reverse: Array | None = None) -> Array:
         """∂y/∂u = (I - diag(φ¹_0) Λ')⁻¹ diag(g), by default at the small-signal gains."""

@@ -8,6 +8,7 @@ import numpy as np
 from .. import _native
 from ..errors import InputError, caution, check_range, check_whole
 from .amplifiers import AmplifierBank
+from .curves import Curves
 from .terms import crosstalk_inputs, in_order
 from .units import rates_differ
 
@@ -16,9 +17,11 @@ def join_banks(banks: Sequence[AmplifierBank]) -> AmplifierBank:
     """At the first one's input scale, so that equal drives mean equal voltages."""
     if len({crosstalk_inputs(bank.terms) for bank in banks}) > 1:
         raise InputError("one-input and dual-input models cannot share a bank")
+    if len({bank.has_load_curves for bank in banks}) > 1:
+        raise InputError("models from load-pull data cannot share a bank with other models")
     rates = [bank.sample_rate_hz for bank in banks if bank.sample_rate_hz]
     if rates_differ(*rates):
-        raise InputError(f"the models' sample rates differ: {min(rates):g} and {max(rates):g} Hz")
+        raise InputError(f"the models' sample rates differ: {min(rates):g} and {max(rates):g} Hz; bank --sample-rate brings them to one")
     bands = [bank.band for bank in banks if bank.band]
     scales = [bank.input_scale for bank in banks]
     if max(scales) > 1.5 * min(scales):
@@ -32,6 +35,8 @@ def join_banks(banks: Sequence[AmplifierBank]) -> AmplifierBank:
         np.array([columns.get(term, np.zeros(len(bank))) for term in terms], complex).T
         for bank, columns in ((bank, bank.columns()) for bank in banks)
     ]
+    units = [bank.unit_dbm for bank in banks if bank.unit_dbm is not None]
+    curves = [bank.curves or Curves.none(bank.max_input) for bank in banks]
     return AmplifierBank(
         terms,
         np.concatenate(rows),
@@ -40,6 +45,8 @@ def join_banks(banks: Sequence[AmplifierBank]) -> AmplifierBank:
         rates[0] if rates else None,
         banks[0].input_scale,
         band=(max(low for low, _ in bands), min(high for _, high in bands)) if bands else None,
+        curves=Curves.joined(curves) if any(bank.curves for bank in banks) else None,
+        unit_dbm=float(np.mean(units)) if len(units) == len(banks) else None,
     )
 
 
@@ -65,9 +72,7 @@ def spread_bank(
     sizes = 10 ** (saturation_db * draws[2] / 20)
     parents = np.arange(count) % len(bank)
     return replace(
-        bank,
-        coefficients=bank.coefficients[parents] * gains[:, None],
-        max_input=bank.max_input[parents],
+        bank.taken(parents).with_gains(gains),
         description=f"{bank.description}, spread by {gain_db:g} dB in gain, {phase_deg:g} degrees "
         f"in phase and {saturation_db:g} dB in saturation, seed {seed}",
     ).saturating(sizes)

@@ -1,13 +1,16 @@
 """Where streams carry signal, and how strong it is there."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from .units import Array, decibels, mean_power
 
 _BLOCK = 64
 #: Below this share of its level, a stream is silent.
 _SILENT = 1e-3
+#: Blocks of this length have unlike loads if their powers differ by this factor, and by so many
+#: times what chance gives.
+_LOAD_BLOCK, _UNLIKE_LOADS, _BY_CHANCE = 2048, 1.6, 2.5
 
 
 def _powers(streams: Array) -> Array:
@@ -35,6 +38,19 @@ def active(streams: Array, usual: Array | float = 0) -> Array:
     """For each stream and sample, whether it is on. `usual` holds levels that were seen before."""
     on = _powers(streams) > _SILENT * np.maximum(levels(streams), usual)[:, None]
     return on.repeat(_BLOCK, axis=1)[:, : streams.shape[-1]]
+
+
+def load_varies(stream: Array) -> bool:
+    """Whether it has gaps, or symbols of clearly unlike power."""
+    count = len(stream) // _LOAD_BLOCK
+    powers = mean_power(stream[: count * _LOAD_BLOCK].reshape(count, _LOAD_BLOCK))
+    if count < 2 or powers.max() < _UNLIKE_LOADS * powers.min():
+        return False
+    # A narrow channel has few independent samples in a block, and its power varies by chance.
+    spectrum = np.abs(fft.fft(stream[: count * _LOAD_BLOCK].reshape(count, -1))) ** 2
+    density = spectrum.mean(axis=0, dtype=float)
+    independent = density.sum() ** 2 / np.sum(density**2)
+    return bool(powers.std() > _BY_CHANCE * powers.mean() / np.sqrt(independent))
 
 
 def carrying(streams: Array) -> Array | slice:

@@ -14,7 +14,7 @@ from ..learn.brief import Brief
 from ..learn.measurement import Measurement, of_outputs
 from ..learn.plant import Play
 from ..learn.status import Listener
-from ..learn.target_drives import AlignedCapture, crosstalk_streams
+from ..learn.target_drives import AlignedCapture, Traffic, crosstalk_streams
 from ..model import bursts
 from ..model.channels import Channel, Channels, corrections_for
 from ..model.terms import LINEAR
@@ -105,7 +105,7 @@ class Couplers(FeedbackPlant):
         shifters, drives = capture.made_by.phase_shifters, capture.drives
         drives = capture.made_by.drives(capture.streams) if drives is None else drives
         kept = slice(None) if capture.periodic else bursts.carrying(capture.streams)
-        streams = capture.streams[:, kept]
+        streams, traffic = capture.streams[:, kept], Traffic(capture.streams, kept, capture.periodic)
         # A response that no term can undo would only be noise to the fit.
         equalise = self.brief.equalise or not (self._has_taps or capture.made_by.tables)
 
@@ -129,7 +129,7 @@ class Couplers(FeedbackPlant):
                 one_channel(k, first, sent[0]), *each(partial(one_channel, k), others, sent[1:])
             )
             heard, covered = np.array(rows), np.array([one.covered[kept] for one in channels])
-            signals = streams, sent[:, kept], heard, covered, shifters
+            signals = streams, sent[:, kept], heard, covered, shifters, traffic
             yield SubarrayCapture(AlignedCapture(k, places, *signals), list(channels), kept)
 
     def _channels(self, capture: Capture) -> Iterator[tuple[int, Array, Array, Array]]:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from ..capture.aligner import Aligned, align
 from ..capture.failures import BadCapture
 from ..capture.reception import clipped_share
 from ..capture.response import Equaliser
+from ..fitting.slow_states import candidate_states, levels_of, states_in
+from ..model import bursts
 from ..model.signal_path import SignalPath
 from ..model.units import Array
 from .feedback import Capture
@@ -41,7 +44,7 @@ class Receivers:
         if np.all(raw == raw[0]):
             cause = f"{name} is silent, or frozen at one value"
             raise BadCapture(cause, "check its cable and its receiver")
-        if (aligned := align(wanted, raw, capture.periodic, self._like)) is None:
+        if (aligned := self._with_slow_phase(capture, own, wanted, raw)) is None:
             raise self._absence(capture, raw, name, own)
         if (cover := aligned.covered.mean()) < _LEAST_COVER:
             cause = f"{name} shows only {cover:.0%} of what was sent"
@@ -51,6 +54,20 @@ class Receivers:
         # Always of one channel, so that no result depends on the order of the others.
         self._like = aligned.path if number == capture.first else self._like
         return aligned
+
+    def _with_slow_phase(self, capture: Capture, own: int, wanted: Array, raw: Array) -> Aligned | None:
+        """Under a load that varies, an amplifier's phase wanders much as an oscillator's does."""
+        stream, tables = capture.streams[own], capture.made_by.tables if capture.made_by else ()
+        states = [signal.state for signal in tables[own].slow] if tables else []
+        laid_over = partial(align, wanted, raw, capture.periodic, self._like)
+        if not states and not bursts.load_varies(stream):
+            return laid_over()
+        aligned = laid_over(levels_of(states, stream))
+        if states or aligned is None:
+            return aligned
+        every = candidate_states(stream, capture.periodic)
+        shown = states_in(wanted, aligned.samples, aligned.covered, every, levels_of(every, stream))
+        return laid_over(levels_of(shown, stream)) if shown else aligned
 
     @staticmethod
     def _clipped(raw: Array, stream: Array) -> float:

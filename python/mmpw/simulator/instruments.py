@@ -43,8 +43,7 @@ class SimulatedBench:
 
     def __call__(self, drives: Array) -> Array:
         count, period = drives.shape
-        wrapped = np.pad(drives, ((0, 0), (_SETTLE, _SETTLE)), "wrap")
-        outputs = self._array.amplify(wrapped)[:, _SETTLE:-_SETTLE]
+        outputs = self._array.amplify_periodic(drives, _SETTLE)
         noise = np.float32(self._noise * np.sqrt(mean_power(outputs).mean()))
         moments = self._rng.integers(period, size=count if self._switched else 1)
         heard = np.empty((count, period + _SETTLE), np.complex64)
@@ -88,7 +87,11 @@ def simulate_probes(
     errors = 1 + amplitude(error_db) * complex_noise(rng, len(amplifiers), 3)
     kinds = [2 if term.family else int(term.order > 1) for term in amplifiers.terms]
     measured = replace(amplifiers, coefficients=amplifiers.coefficients * errors[:, kinds])
-    outputs = measured.respond(drive, crosstalk)
+    if amplifiers.curves and amplifiers.has_load_curves:
+        output = amplifiers.curves.output * errors[:, [0, 2, 2, 2, 2, 2], None]
+        measured = replace(measured, curves=replace(amplifiers.curves, output=output))
+    # Probes are of the fast response. A bench waits until the slow states stand still.
+    outputs = measured.without_slow_memory().respond(drive, crosstalk)
     for output in outputs:
         output += amplitude(-snr_db) * np.sqrt(mean_power(output)) * complex_noise(rng, length)
     return Probes(drive, crosstalk, outputs)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...formats.scenario import Scenario
+from ...model.curves import Curves
 from ...model.units import FLOOR_DB, Array, amplitude, decibels
 from ..simulated_array import receiver_noise_power
 from .device import device_arguments
@@ -46,7 +47,7 @@ def simulated_radio(scenario: Scenario, more: str = "") -> str:
     if couplers:
         noise = amplitude(-keys.snr_db - scenario.keys.signal.backoff_db) ** 2
     lists = {name: np.maximum(np.ravel(v), FLOOR_DB) for name, v in keys.impairments.items()}
-    own = {name: " ".join(f"{v:.9g}" for v in values) for name, values in lists.items()}
+    own = {name: _text(values) for name, values in lists.items()}
     # A real radio's gains count from anywhere, so the scenario's are taken to give its levels.
     for side in ("tx", "rx") if given.get("profile", "plain") != "plain" else ():
         gains_db = getattr(scenario.keys.radio, f"{side}_gain_db") or 0
@@ -62,12 +63,23 @@ def simulated_radio(scenario: Scenario, more: str = "") -> str:
         "dc_db": max(keys.dc_db, FLOOR_DB),
         "image_db": max(keys.image_db, FLOOR_DB),
         **{name: getattr(keys, name) for name in _PLAIN_KEYS},
-        "array": " ".join(f"{number:.9g}" for number in numbers),
+        "array": _text(numbers),
+        **({"curves": _curves_text(bank.curves)} if bank.curves else {}),
         **({"couplers": 1} if couplers else {}),
         **own,
         **given,
     }
     return ",".join(f"{key}={value}" for key, value in settings.items())
+
+
+def _curves_text(curves: Curves) -> str:
+    counts, states = (curves.output.shape[1], curves.slow.shape[1]), np.ravel(curves.states)
+    values = _parts(curves.output), _parts(curves.slow)
+    return _text(np.concatenate([counts, curves.spans, curves.reaches, states, *values]))
+
+
+def _text(numbers: Array) -> str:
+    return " ".join(f"{number:.9g}" for number in numbers)
 
 
 def _parts(values: Any) -> Array:

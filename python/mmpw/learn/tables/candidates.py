@@ -27,8 +27,8 @@ def first_candidates(inputs: int) -> list[Branch]:
     return list(dict.fromkeys(found))
 
 
-def second_candidates(inputs: int, lanes: int) -> list[Branch]:
-    x = inputs
+def second_candidates(inputs: int, lanes: int, slow: int = 0) -> list[Branch]:
+    x = inputs + slow
 
     def tables(
         signal: int, delays: Delays, conjugate: bool = False, turns: int = 0
@@ -49,6 +49,7 @@ def second_candidates(inputs: int, lanes: int) -> list[Branch]:
     found += tables(x, _near(range(-1, 3), 0), True)
     for conjugate, turns in ((True, 1), (False, 1), (True, -1), (False, 2), (True, -2)):
         found += tables(x, _near(range(-1, 3), 0), conjugate, turns)
+    found += [Branch(COMMON, signal, 0, x) for signal in range(inputs, x)]
     for c in range(1, inputs):
         if inputs > _FEW_INPUTS:
             found += [Branch(COMMON, c, m) for m in range(-2, 7)]

@@ -159,7 +159,7 @@ class Chooser:
     def _chosen(
         self, offered: list[Branch], problems: list[GroupProblem], budget: int
     ) -> tuple[list[Branch], list[Array], float]:
-        costs = np.array([branch.multipliers for branch in offered])
+        costs = np.array(list(map(self._core.multipliers_of, offered)))
         least = self._least_gain * (self._curvature.columns(offered) >= 0).sum(axis=1)
         places = {branch: n for n, branch in enumerate(offered)}
         start = [places[branch] for branch in self._core.branches if branch in places]

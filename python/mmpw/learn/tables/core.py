@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from ...datapath import splines
-from ...datapath.tables import Branch, Tables, followed, rows_of
+from ...datapath.tables import Branch, SlowSignal, Tables, followed, rows_of
+from ...model.slow import SlowState
 from ...model.units import Array
 from .stage import ENVELOPE, SHAPES, SIGNAL, SUM, Stage, copies_of, in_shapes
 
@@ -19,8 +21,8 @@ FIRST, COMMON = 0, 1
 class Core:
     """Two stages, in one *lane* for the whole subarray, or in one for each antenna.
 
-    Lanes have the same branches. Signal 0 is the subarray's stream, its neighbours' follow, and x is
-    the last. The stream passes to x, and x to the common signal, with no branch.
+    Lanes have the same branches. Signal 0 is the subarray's stream, its neighbours' and its slow signals
+    follow, and x is the last. The stream passes to x, and x to the common signal, with no branch.
     """
 
     branches: tuple[Branch, ...]
@@ -31,18 +33,20 @@ class Core:
     weights: Array
     #: Antennas by features by shared signals: what those weights gain as the beams move.
     following: Array
+    slow: tuple[SlowState, ...] = ()
 
     @classmethod
-    def idle(cls, inputs: int, antennas: int, apart: bool, features: int = 0) -> "Core":
+    def idle(cls, inputs: int, antennas: int, apart: bool, features: int = 0, slow: tuple[SlowState, ...] = ()) -> "Core":
         """With no branch. With `apart`, each antenna has a lane."""
         weights = np.eye(antennas) if apart else np.ones((antennas, 1))
         shapes = np.zeros((weights.shape[1], 0, splines.VALUES), complex)
         return cls(
             (),
             shapes,
-            np.ones(inputs + 1),
+            np.ones(inputs + len(slow) + 1),
             weights.astype(complex),
             np.zeros((antennas, features, 0), complex),
+            slow,
         )
 
     @property
@@ -52,6 +56,13 @@ class Core:
     @property
     def x(self) -> int:
         return len(self.spans) - 1
+
+    @property
+    def streams(self) -> int:
+        return self.x - len(self.slow)
+
+    def multipliers_of(self, branch: Branch) -> int:
+        return branch.multipliers + (self.streams <= branch.signal < self.x)
 
     @property
     def shared(self) -> int:
@@ -129,35 +140,40 @@ class Core:
             (self.weights / sizes[1:])[:, kept],
             (self.following / sizes[2:])[..., kept[1:] - 1],
         )
-        return Core(branches, self.shapes * sizes[sums, None], self.spans, *weights)
+        return Core(branches, self.shapes * sizes[sums, None], self.spans, *weights, self.slow)
 
     def tables(self, inputs: Sequence[int], streams: int, neighbours: Array) -> Tables:
         """As a set holds them. `inputs` are the streams' numbers."""
         first, second = self.stages()
         second.rows[:, SUM] += self.lanes
         rows = np.vstack([first.rows, second.rows])
-        numbers = np.array([*inputs, *range(streams, streams + self.lanes), -1])
+        used = np.isin(np.arange(self.streams, self.x), rows[:, SIGNAL])
+        slow = tuple(SlowSignal(inputs[0], state) for state in compress(self.slow, used))
+        stages = streams + len(slow) + np.arange(self.lanes)
+        numbers = np.array([*inputs, *streams - 1 + np.cumsum(used), *stages, -1])
         rows[:, [SIGNAL, ENVELOPE]] = numbers[rows[:, [SIGNAL, ENVELOPE]]]
-        spans = np.ones(streams + self.lanes)
-        spans[numbers[:-1]] = second.spans
+        spans = np.ones(stages[-1] + 1)
+        spans[[*inputs, *stages]] = np.delete(second.spans, np.s_[self.streams : self.x])
         branches = tuple(Branch(*row) for row in rows.tolist())
         values = np.vstack([first.values, second.values])
         moving = (neighbours, self.following) if self.following.size else ()
-        return Tables(branches, values, spans, self.weights, self.lanes, *moving)
+        return Tables(branches, values, spans, self.weights, self.lanes, *moving, slow=slow)
 
     @classmethod
     def of(cls, tables: Tables, inputs: Sequence[int], features: int = 0) -> "Core":
         """Of what `tables` made."""
         lanes, rows = tables.first_stages, rows_of(tables.branches)
         numbers = np.full(len(tables.spans) + 1, -1)
-        numbers[[*inputs, tables.streams]] = range(len(inputs) + 1)
+        read = [*inputs, *range(tables.streams, tables.streams + len(tables.slow) + 1)]
+        numbers[read] = range(len(read))
         rows[:, [SIGNAL, ENVELOPE]] = numbers[rows[:, [SIGNAL, ENVELOPE]]]
         first = rows[:, SUM] < lanes
         own = np.hstack([np.flatnonzero(p)[:-lanes].reshape(lanes, -1) for p in (first, ~first)])
         rows[~first, SUM] -= lanes - COMMON
         branches = tuple(Branch(*row) for row in rows[own[0]].tolist())
-        spans = tables.spans[[*inputs, tables.streams]]
+        spans = tables.spans[read]
         still = np.zeros((len(tables.weights), features, tables.converters - lanes), complex)
         following = tables.following if tables.following.size else still
-        made = cls(branches, in_shapes(tables.values[own]), spans, tables.weights, following)
+        slow = tuple(signal.state for signal in tables.slow)
+        made = cls(branches, in_shapes(tables.values[own]), spans, tables.weights, following, slow)
         return replace(made, shapes=made.shapes * made.free)

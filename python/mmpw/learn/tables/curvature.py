@@ -13,7 +13,7 @@ from ...model.units import Array, mean_power
 from .amplifiers import Amplifiers
 from .core import COMMON, FIRST, Core
 from .emphasis import Emphasis
-from .excerpt import excerpt
+from .excerpt import excerpt, spread_excerpt
 from .mixing import Mixing
 from .stage import ROUGHNESS, Columns
 
@@ -108,7 +108,7 @@ class Curvatures:
         signals, converters = lane.run(inputs)
         # The slopes are exact, so that few samples do for the curvature.
         sizes = np.maximum(np.abs(signals[-1]), np.abs(converters[0]))
-        inputs, window = excerpt(inputs, sizes, emphasis.bandwidth)
+        inputs, window = (spread_excerpt if core.slow else excerpt)(inputs, sizes, emphasis.bandwidth)
         self._responses = _Responses(lane, inputs, amplifiers)
         self._shapes, self._size = shapes, fft.next_fast_len(len(window))
         each, beam, far = emphasis.weights(self._size)

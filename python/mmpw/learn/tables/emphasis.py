@@ -17,6 +17,8 @@ _BEAM_DB, _EACH_DB, _FAR_DB, _OUTER_DB = -16.0, -49.0, -17.0, -7.0
 #: The second of those, where weights follow the beams. A beam alone tells too little of how each
 #: neighbour leaks for the fit to hold on other beams.
 _MOVING_EACH_DB = -26.0
+#: The first, with slow states. They move the gain of whole symbols, which shows only in the channel.
+_SLOW_BEAM_DB = -6.0
 _UNSETTLED, _FADE = 128, 256
 
 
@@ -46,6 +48,7 @@ class Emphasis:
     #: the beams or the users, and a receiver's equaliser or the precoder takes care of them.
     left_linear: int = 0
     beams_move: bool = False
+    slow: bool = False
 
     @classmethod
     def of(cls, settings: NetworkSettings, stream: Array) -> "Emphasis":
@@ -60,7 +63,7 @@ class Emphasis:
         each_db = _MOVING_EACH_DB if self.beams_move else _EACH_DB
         levels_db = each_db - self.adjacent_db, _FAR_DB, _OUTER_DB
         each = 10 ** (np.select([inside, far, distance > 0.5 + share], levels_db) / 10)
-        beam = inside * amplitude(_BEAM_DB - self.adjacent_db) ** 2
+        beam = inside * amplitude((_SLOW_BEAM_DB if self.slow else _BEAM_DB) - self.adjacent_db) ** 2
         return Weights(each.astype(np.float32), beam.astype(np.float32), far)
 
     def independent(self, samples: int) -> float:

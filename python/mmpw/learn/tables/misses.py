@@ -9,13 +9,16 @@ import numpy as np
 from scipy import fft
 
 from ...fitting.least_squares import correlate, project
+from ...model.slow import SlowState
 from ...model.units import Array, mean_power
 from ..target_drives import DriveUpdate
 from .emphasis import Emphasis, around_peak, fade
 from .following import Following
+from .slow import slow_signals
 
 #: Of all of a subarray's captures together, of each at least, and of each of many beams.
 _MOST_SAMPLES, _FEWEST_SAMPLES, _OF_EACH_BEAM = 1 << 16, 1 << 13, 4800
+_PIECES = 8
 #: The delays that make up a linear response, and the share of its gain's error that still counts.
 _TAPS, _GAIN_SHARE = (0, -10, -6, -2, 2, 6, 10, 14, 18, 22, 26, 30), 0.2
 
@@ -24,7 +27,7 @@ class Misses:
     """One capture's errors: a row for each antenna that was heard, and one for their beam."""
 
     def __init__(
-        self, update: DriveUpdate, kept: slice, emphasis: Emphasis, following: Following
+        self, update: DriveUpdate, kept: slice, emphasis: Emphasis, following: Following, slow: Array
     ) -> None:
         assert update.capture
         own, rows = update.streams[update.subarray], len(update.sent)
@@ -32,7 +35,7 @@ class Misses:
             following.features(update.capture.shifters),
             emphasis.left_linear,
         )
-        self.inputs = np.vstack([own[kept], update.others[:, kept]]).astype(np.complex64)
+        self.inputs = np.vstack([own[kept], update.others[:, kept], slow[:, kept]], dtype=np.complex64)
         self.places, covered = update.elements[:rows], update.capture.covered[:, kept]
         gains = update.gains[:, None].astype(np.complex64)
         errors = gains * update.capture.heard[:, kept] - own[kept]
@@ -91,7 +94,7 @@ class Misses:
 
 
 def misses_of(
-    updates: Sequence[DriveUpdate], emphasis: Emphasis, following: Following
+    updates: Sequence[DriveUpdate], emphasis: Emphasis, following: Following, states: Sequence[SlowState] = ()
 ) -> list[Misses]:
     """Each antenna's first capture is kept around the peak, and its further ones elsewhere."""
     again = len({update.elements[0] for update in updates}) < len(updates)
@@ -102,8 +105,20 @@ def misses_of(
         turns[update.elements[0]] += 1
         starts = np.linspace(0, max(len(own) - length, 0), -(-len(own) // length)).astype(int)
         start = starts[turn % len(starts)] if turn else around_peak(own, length).start
-        found.append(Misses(update, slice(start, start + length), emphasis, following))
+        pieces, slow = [slice(start, start + length)], slow_signals(states, update)
+        if states and not again and len(own) > length:
+            pieces = _spread(own, length)
+        found += [Misses(update, piece, emphasis, following, slow) for piece in pieces]
     return found
+
+
+def _spread(stream: Array, length: int) -> list[slice]:
+    """Slow states show only over the whole of a long capture. One piece holds its peak."""
+    each = length // _PIECES
+    starts = np.linspace(0, len(stream) - each, _PIECES).astype(int)
+    peak = around_peak(stream, each).start
+    starts[np.abs(starts - peak).argmin()] = peak
+    return [slice(start, start + each) for start in starts.tolist()]
 
 
 def measured_errors(misses: Sequence[Misses]) -> tuple[float, float]:

@@ -69,7 +69,7 @@ class Seen:
 
     @cached_property
     def misses(self) -> list[Misses]:
-        return misses_of(self.updates, *self._known)
+        return misses_of(self.updates, *self._known, self.core.slow)
 
     @cached_property
     def errors(self) -> tuple[float, float]:
@@ -173,9 +173,9 @@ class SubarrayLearner:
     def _candidates(self, core: Core, choose: Choose, around: Surroundings) -> Curvature:
         if choose is Choose.FIRST_STAGE:
             self._of_candidates = None
-            return Curvatures(core, _CHOICE_SHAPES, around).of(first_candidates(core.x))
+            return Curvatures(core, _CHOICE_SHAPES, around).of(first_candidates(core.streams))
         if not self._of_candidates or not self._of_candidates.has(core.branches):
-            offered = second_candidates(core.x, core.lanes)
+            offered = second_candidates(core.streams, core.lanes, len(core.slow))
             offered += [branch for branch in core.branches if branch.sum == FIRST]
             self._of_candidates = Curvatures(core, _CHOICE_SHAPES, around).of(offered)
         return self._of_candidates
@@ -189,7 +189,7 @@ class SubarrayLearner:
 
 
 def _is_within(core: Core, budget: Budget) -> bool:
-    spent = sum(branch.multipliers for branch in core.branches)
+    spent = sum(map(core.multipliers_of, core.branches))
     return spent <= budget.branches(core.shared, len(core.weights))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...datapath.coefficients import CoefficientSet
 from ...fitting.step_size import StepSize
+from ...model.slow import SlowState
 from ...model.units import Array, amplitude
 from ...processors import side_by_side
 from ...settings import NetworkSettings
@@ -17,6 +18,7 @@ from .budget import Budget, budget_on
 from .core import Core
 from .emphasis import Emphasis
 from .following import Following
+from .slow import offered_states
 from .subarray import Choose, Seen, Step, SubarrayLearner
 
 #: Branches are chosen again as the drives near the ideal. The last choice is repeated until it settles.
@@ -53,7 +55,9 @@ class TableLearner:
         self._scans = bool(array.scan) and not array.users
         self._beams = array.scan.for_training(array.free_beams) if array.scan else iter(())
         self._worse = _WORSE_ON_NEW_BEAMS if self._scans else _WORSE
+        self._slow: list[tuple[SlowState, ...]] = [()] * array.subarrays
         self._untreated = untreated = hear(self._set(self._idle(apart=False)))
+        self._slow = [offered_states(untreated.of(k)[0]) for k in range(array.subarrays)]
         radio, room = plant.brief.radio, amplitude(settings.tuning.peak_room_db)
         most = plant.full_scale or (radio.full_scale if radio else None)
         known = room, most, lambda: listener().checkpoint()
@@ -62,7 +66,7 @@ class TableLearner:
         self._learners: list[SubarrayLearner] = []
         for k, following in enumerate(self._following):
             emphasis = Emphasis.of(settings, (own := untreated.of(k))[0].streams[k])
-            emphasis = replace(emphasis, left_linear=left, beams_move=self._scans)
+            emphasis = replace(emphasis, left_linear=left, beams_move=self._scans, slow=bool(self._slow[k]))
             self._learners.append(SubarrayLearner(own, emphasis, *known, following))
 
     def trained(self, per_antenna: bool) -> CoefficientSet:
@@ -193,7 +197,8 @@ class TableLearner:
         return side_by_side(step, self._learners, seen, shares)
 
     def _idle(self, apart: bool) -> list[Core]:
-        return [Core.idle(len(own), self._antennas, apart, self._features) for own in self._inputs]
+        known, each = (self._antennas, apart, self._features), zip(self._inputs, self._slow)
+        return [Core.idle(len(own), *known, slow) for own, slow in each]
 
     @property
     def _features(self) -> int:

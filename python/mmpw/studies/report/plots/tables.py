@@ -99,6 +99,8 @@ def contents(study: Study) -> Plot | None:
         f"{_first(study)}, and up to {_MOST_TABLES} tables of each sum that vary most. x@2 T(|x@1|) is x two "
         "samples ago, times a table of its magnitude one sample ago. Past its end, a table's gain holds."
     )
+    slow = " (s peak4096) is s times its power's peak, which fades over 4096 samples; mean is a running mean."
+    caption += slow * bool(tables.slow)
     return Plot("tables", f"The tables of {name}", caption, figure)
 
 
@@ -134,6 +136,7 @@ def block_diagram(study: Study) -> Plot | None:
         if len(read) <= 3
         else f"s and {len(read) - 1}\nneighbours"
     )
+    listed += f"\n{counted(len(tables.slow), 'slow state')}" * bool(tables.slow)
     last = box(0.45, middle, f"Streams\n{listed}", "white")
     if tables.first_stages:
         arrow(last, last := box(2.05, middle, _summary(tables, 0, sums[0])))
@@ -167,5 +170,5 @@ def block_diagram(study: Study) -> Plot | None:
 def _summary(tables: Tables, number: int, title: str) -> str:
     own = [b for b, wire in zip(tables.branches, tables.wires) if b.sum == number and not wire]
     count = sum(branch.has_table for branch in own)
-    cost = counted(sum(branch.multipliers for branch in own), "multiplier")
+    cost = counted(sum(map(tables.multipliers_of, own)), "multiplier")
     return f"{title}\n{counted(count, 'table')}, {counted(len(own) - count, 'tap')}\n{cost}"
