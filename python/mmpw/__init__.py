@@ -45,8 +45,11 @@ from .model.antennas import AntennaArray
 from .model.ofdm import Ofdm
 from .model.probes import Probes
 from .model.terms import Term, named_terms, polynomial_terms
+from .modelling.other_rates import at_rate
 from .settings import Hardware, NetworkSettings, RadioSettings, Tuning
+from .simulator.doherty import doherty_bank
 from .simulator.instruments import simulate_probes
+from .simulator.slow_memory import with_slow_memory
 from .simulator.synthetic import synthetic_bank
 from .studies.bench_study import train_on_bench
 from .studies.identification import identify

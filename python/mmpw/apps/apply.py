@@ -13,13 +13,14 @@ from gnuradio import gr
 from .. import _native
 from ..blocks.file_streams import read_source, write_sink
 from ..datapath.coefficients import CoefficientSet
-from ..errors import InputError, RunError, caution
-from ..formats.banks import load_with_bench
+from ..errors import InputError, RunError, about, caution
+from ..formats.banks import TABLE_SUFFIXES, load_with_bench
 from ..formats.coefficients import load_coefficients, load_input_scale, load_origin
 from ..formats.documents import read_json
 from ..formats.files import user_path
 from ..formats.samples import Samples, common_rate, open_samples
 from ..formats.samples.writing import SUFFIXES
+from ..formats.scenario import build_scenario
 from ..formats.scenario_file import read_keys
 from ..formats.scenario_keys import ScenarioKeys
 from ..formats.setup import radio_of
@@ -27,8 +28,9 @@ from ..measure.spectra import occupied_band
 from ..model import bursts
 from ..model.amplifiers import AmplifierBank
 from ..model.signal_path import Bench, Read, SignalPath
-from ..model.terms import LINEAR, crosstalk_inputs, lead_of
+from ..model.terms import LINEAR, lead_of
 from ..model.units import Array, limited, rates_differ
+from ..modelling.other_rates import at_rate
 from ..settings import RadioSettings
 from ..studies.flowgraphs import connect_networks, connect_whole, run_to_end
 from . import options as shared
@@ -112,10 +114,13 @@ def run(options: argparse.Namespace) -> None:
             _through_networks(chosen, channels, back, peak, file)
     else:
         bank, bench = load_with_bench(path)
-        if rates_differ(rate, bank.sample_rate_hz):
+        if rate and bank.sample_rate_hz and rates_differ(rate, bank.sample_rate_hz):
             caution(
-                f"the model's sample rate is {bank.sample_rate_hz:g} Hz, and the input's {rate:g}"
+                f"the model's sample rate is {bank.sample_rate_hz:g} Hz, and the input's {rate:g}, "
+                "so the model is resampled"
             )
+            with about(path):
+                bank, bench = at_rate(bank, rate), bench.stretched(rate / bank.sample_rate_hz)
         if options.aligned:
             plain = SignalPath(gain=bench.output.gain)
             bench = Bench(plain, plain)
@@ -130,7 +135,7 @@ def run(options: argparse.Namespace) -> None:
 def _kind_of(path: Path, inputs: list[str]) -> object:
     if path.suffix.lower() != ".json" and any(name.lower().endswith(".json") for name in inputs):
         raise InputError("give the model or the set first, and then the recordings")
-    return None if path.suffix.lower() == ".mat" else read_json(path).get("format")
+    return None if path.suffix.lower() in TABLE_SUFFIXES else read_json(path).get("format")
 
 
 def _stream(graph: Any, source: read_source, sink: write_sink, length: int) -> None:
@@ -142,7 +147,8 @@ def _stream(graph: Any, source: read_source, sink: write_sink, length: int) -> N
 
 
 def _origin(path: Path, scenario: str | None) -> ScenarioKeys | None:
-    return read_keys(scenario) if scenario else load_origin(path)
+    keys = read_keys(scenario) if scenario else load_origin(path)
+    return build_scenario(keys).keys if keys and keys.signal.power_dbm is not None else keys
 
 
 def _radio_for(path: Path, scenario: str | None, streams: list[Samples]) -> RadioSettings:
@@ -219,7 +225,7 @@ def _through_amplifiers(
     bank: AmplifierBank, bench: Bench, inputs: list[Samples], file: IO[bytes], folder: Path
 ) -> None:
     count, length = len(bank), inputs[0].length
-    dual_input = crosstalk_inputs(bank.terms) and len(inputs) == 2 and count == 1
+    dual_input = bank.is_dual_input and len(inputs) == 2 and count == 1
     incident = inputs.pop() if dual_input else None
     if len(inputs) not in (1, count):
         wanted = "one drive" + f", or one for each of {count} amplifiers" * (count > 1)
@@ -257,7 +263,12 @@ def _with_injector(bank: AmplifierBank) -> Any:
     """The model beside a plain wire that is coupled into its output, and so carries its c."""
     wire = np.array([[term == LINEAR for term in bank.terms]])
     rows, limits = np.vstack([bank.coefficients, wire]), np.append(bank.max_input, 1e9)
-    return _native.pa_array(AmplifierBank(bank.terms, rows, limits), np.array([[0, 1], [0, 0]]))
+    curves = bank.curves and bank.curves.taken(np.zeros(2, int))
+    if curves:
+        own = np.array([1, 0])[:, None, None]
+        curves = replace(curves, output=curves.output * own, slow=curves.slow * own)
+    pair = AmplifierBank(bank.terms, rows, limits, curves=curves)
+    return _native.pa_array(pair, np.array([[0, 1], [0, 0]]))
 
 
 def _as_captured(spool: Path, length: int, count: int, bench: Bench, file: IO[bytes]) -> None:

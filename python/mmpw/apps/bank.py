@@ -3,10 +3,11 @@
 import argparse
 from inspect import signature
 
-from ..errors import InputError
+from ..errors import InputError, about
 from ..formats.banks import load_amplifiers, save_amplifiers
 from ..formats.files import user_path
 from ..model.banking import join_banks, spread_bank
+from ..modelling.other_rates import at_rate
 from . import options as shared
 
 EXAMPLE = "gr-mmpw bank amplifier.json --spread 8 --out bank.json"
@@ -15,9 +16,10 @@ _SPREAD = {n: p for n, p in signature(spread_bank).parameters.items() if p.defau
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = shared.adder(parser)
-    add("models MODEL.json", "models or banks, in order", nargs="+")
+    add("models MODEL.json", "models, banks or load-pull data, in order", nargs="+")
     add("--out BANK.json", "for amplifiers.file", required=True)
     add("--spread N", "make N unlike amplifiers of them")
+    add("--sample-rate HZ", "resample each model's memory to this rate")
     spread = shared.adder(parser, "with --spread: the seed, and standard deviations")
     for name, parameter in _SPREAD.items():
         kind, usual = parameter.annotation, f"default: {parameter.default}"
@@ -25,7 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    bank = join_banks([load_amplifiers(name) for name in options.models])
+    banks = []
+    for name in options.models:
+        with about(name):
+            bank = load_amplifiers(name)
+            banks.append(bank if options.sample_rate is None else at_rate(bank, options.sample_rate))
+    bank = join_banks(banks)
     given = {name: value for name in _SPREAD if (value := getattr(options, name)) is not None}
     if options.spread is not None:
         bank = spread_bank(bank, options.spread, **given)

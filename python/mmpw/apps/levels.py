@@ -23,7 +23,7 @@ def check_rate(
 ) -> None:
     """A scenario that was left at the default rate may never have known its own."""
     trained_hz = origin.signal.sample_rate_hz if origin else None
-    memory = any(_native.reach(chosen))
+    memory = any(_native.reach(chosen)) or any(one.slow for one in chosen.tables)
     if memory and trained_hz != SignalKeys().sample_rate_hz and rates_differ(rate_hz, trained_hz):
         caution(
             f"{name} was trained at a sample rate of {trained_hz:g} Hz, and the input's is "
@@ -43,9 +43,10 @@ def level_scales(
     for stream in streams:
         samples = start_of(stream)
         # A recording was brought to its level with its silence, and our own signal has none.
-        if samples.any() and not origin.signal.files:
+        loads = origin.signal.loads
+        if samples.any() and not origin.signal.files and not loads:
             samples = samples[:, bursts.carrying(samples)]
-        power = mean_power(samples)[0]
+        power = mean_power(samples)[0] / np.mean(loads or 1)
         offs_db.append(float(decibels(power)) + origin.signal.backoff_db if power else 0)
     worst = max(offs_db, key=abs)
     if abs(worst) > _TOLERATED_DB and not match:

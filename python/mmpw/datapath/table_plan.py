@@ -7,7 +7,19 @@ import numpy as np
 from ..errors import InputError
 from . import splines
 from .graph import Subarray, upstream
-from .nodes import Compound, Conjugate, Delay, Envelope, Level, Node, Product, Stream, Sum, Table, Weighed
+from .nodes import (
+    Compound,
+    Conjugate,
+    Delay,
+    Envelope,
+    Level,
+    Node,
+    Product,
+    Stream,
+    Sum,
+    Table,
+    Weighed,
+)
 from .tables import Branch, SlowSignal, Tables, Turn
 
 

@@ -2,25 +2,24 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, about, caution, keeping_cautions
+from ..errors import about, caution, keeping_cautions
 from ..model.amplifiers import AmplifierBank, CoupledArray
 from ..model.antennas import AntennaArray
 from ..model.channels import Channels
-from ..model.ofdm import OCCUPANCY, Ofdm
+from ..model.ofdm import Ofdm
 from ..model.probes import Probes
 from ..model.terms import CROSSTALK, Terms
-from ..model.units import Array, rates_differ
+from ..model.units import Array
 from ..settings import NetworkSettings
 from ..simulator.instruments import simulate_probes, simulated_impairments
-from ..simulator.synthetic import synthetic_bank
-from .banks import load_amplifiers
+from .amplifier_keys import build_amplifiers
+from .power_keys import backoff_for
 from .scenario_keys import ScenarioKeys
 from .setup import Setup, build_setup, load_with
 from .waveforms import Waveforms
@@ -39,6 +38,8 @@ class Scenario(Setup):
     cautions: tuple[str, ...] = ()
     #: For each amplifier from a file, the drive beyond which its model saw no data.
     fitted_peaks: Array | None = None
+    #: Whether signal.power_dbm gave the back-off, which is then that of the simulated amplifiers.
+    level_from_model: bool = False
 
     @property
     def amplifier_description(self) -> str:
@@ -77,34 +78,21 @@ def _scenario(keys: ScenarioKeys) -> Scenario:
     setup = build_setup(keys)
     keys, array = setup.keys, setup.array
     with about("amplifiers.file" if keys.amplifiers.file else "[amplifiers]"):
-        amplifiers, peaks = _amplifiers(keys, array.size)
+        amplifiers, peaks = build_amplifiers(keys, array.size)
     if eased := _eased(keys, array, amplifiers):
-        keys, amplifiers = eased, _amplifiers(eased, array.size)[0]
+        keys, amplifiers = eased, build_amplifiers(eased, array.size)[0]
     with about("[coupling] with amplifiers.reverse_gain_db"):
         CoupledArray(amplifiers, array.paths)
     errors = keys.array.gain_error_db, keys.array.phase_error_deg, keys.array.seed
     amplifiers = amplifiers.with_drive_errors(*errors)
     peaks = peaks if amplifiers.drive_errors is None else peaks / np.abs(amplifiers.drive_errors)
+    if keys.signal.power_dbm is not None:
+        with about("signal.power_dbm"):
+            signal = {"backoff_db": backoff_for(setup, amplifiers), "power_dbm": None}
+        keys = keys.model_copy(update={"signal": keys.signal.model_copy(update=signal)})
+        return replace(_scenario(keys), level_from_model=True)
     known = setup.terms, setup.network, setup.ofdm, setup.recorded
     return Scenario(keys, array, amplifiers, *known, (), peaks if keys.amplifiers.file else None)
-
-
-def _amplifiers(keys: ScenarioKeys, count: int) -> tuple[AmplifierBank, Array]:
-    """And the largest drive of each as it came, whatever `max_input` says."""
-    chosen = keys.amplifiers
-    if chosen.file is None:
-        bank = synthetic_bank(chosen.first + count, chosen.seed, chosen.long_memory)
-    elif chosen.long_memory:
-        raise InputError(
-            "long_memory is for the synthetic bank; a file's own comes with memory = true"
-        )
-    else:
-        bank = load_amplifiers(chosen.file)
-        for doubt in _doubts(bank, keys):
-            caution(f"{Path(chosen.file).name} {doubt}")
-    memory = chosen.memory or chosen.long_memory
-    made = bank.in_array(count, chosen.first, memory, chosen.reverse_gain_db, chosen.max_input)
-    return made, bank.select(chosen.first, count).max_input
 
 
 def _eased(keys: ScenarioKeys, array: AntennaArray, bank: AmplifierBank) -> ScenarioKeys | None:
@@ -124,19 +112,3 @@ def _eased(keys: ScenarioKeys, array: AntennaArray, bank: AmplifierBank) -> Scen
     )
     eased = keys.amplifiers.model_copy(update={"reverse_gain_db": float(level_db)})
     return keys.model_copy(update={"amplifiers": eased})
-
-
-def _doubts(bank: AmplifierBank, keys: ScenarioKeys) -> Iterator[str]:
-    chosen, rate = keys.amplifiers, keys.signal.sample_rate_hz
-    if bank.has_memory and "memory" not in chosen.model_fields_set:
-        yield "has memory, which is left out; set amplifiers.memory to choose"
-    if rates_differ(bank.sample_rate_hz, rate):
-        yield (
-            f"was measured at a sample rate of {bank.sample_rate_hz:g} Hz, but "
-            f"signal.sample_rate_hz is {rate:g}, which stretches its memory"
-        )
-    if chosen.max_input and chosen.max_input > bank.max_input.min() * 1.001:
-        yield f"holds only up to an input of {bank.max_input.min():.3g}, below amplifiers.max_input"
-    width = OCCUPANCY * keys.signal.bandwidth_hz / rate
-    if chosen.memory and (doubt := bank.band_doubt(-width / 2, width / 2)):
-        yield doubt

@@ -121,7 +121,7 @@ def to_toml(keys: ScenarioKeys, exclude_defaults: bool = False, folder: Path | N
     sections = [f"version = {version}\n"]
     for name, values in tables.items():
         lines = [f"{k} = {toml_value(v)}\n" for k, v in values.items() if since[name, k] <= version]
-        if version >= {"limits": 2, "tuning": 3, "hardware": 3}.get(name, 1):
+        if version >= {"limits": 2, "tuning": 3, "hardware": 3, "energy": 3}.get(name, 1):
             sections.append("".join([f"[{name}]\n", *lines]))
     return "\n".join(sections)
 

@@ -11,6 +11,7 @@ from .documents import Finite, Index, Schema
 Angle = Annotated[float, Field(ge=-90, le=90)]
 #: A level at or below 0 dB. -inf switches the effect off.
 Weak = Annotated[float, Field(le=0)]
+Dbm = Annotated[float, Field(ge=-100, le=100)]
 Seed = Annotated[int, Field(ge=0, lt=1 << 63)]
 Skew = Annotated[float, Field(ge=0, le=_native.MAX_CHANNEL_DELAY)]
 Snr = Annotated[float, Field(ge=0)]
@@ -49,6 +50,7 @@ class ArrayKeys(Schema):
     users: Annotated[int | None, BUILT] = Field(default=None, ge=1, le=_native.MAX_SUBARRAYS)
     precoder: Annotated[Literal["matched", "zero-forcing"], BUILT] = "matched"
     precoder_file: Annotated[str | None, BUILT] = None
+    element_gain_dbi: Annotated[float | None, BUILT] = Field(default=None, ge=-60, le=60)
 
 
 class CouplingKeys(Schema):
@@ -69,6 +71,13 @@ class AmplifierKeys(Schema):
     reverse_gain_db: float = Field(default=-10, le=40)
     seed: Seed = 1
     long_memory: Annotated[bool, NEW] = False
+    model: Annotated[Literal["polynomial", "doherty"], BUILT] = "polynomial"
+    slow_memory: Annotated[bool | None, BUILT] = None
+    heat_s: Annotated[float, BUILT] = Field(default=100e-6, gt=0, le=10)
+    trap_s: Annotated[float, BUILT] = Field(default=20e-6, gt=0, le=10)
+    resample: Annotated[bool, BUILT] = True
+    saturation_dbm: Annotated[Dbm | None, BUILT] = None
+    peak_efficiency_percent: Annotated[float, BUILT] = Field(default=60, gt=0, le=100)
 
 
 class SignalKeys(Schema):
@@ -79,6 +88,9 @@ class SignalKeys(Schema):
     seed: Seed = 1
     files: list[str] | str | None = None
     reduce_peaks: Annotated[bool, NEW] = False
+    power_dbm: Annotated[Dbm | None, BUILT] = None
+    loads: Annotated[list[Annotated[float, Field(ge=0, le=1)]] | None, BUILT] = Field(default=None, min_length=2, max_length=64)
+    symbol_s: Annotated[Finite | None, BUILT] = Field(default=None, gt=0)
 
 
 class ObservationKeys(Schema):
@@ -182,6 +194,11 @@ class HardwareKeys(Schema):
     multipliers: Annotated[int | None, BUILT] = Field(default=None, ge=1, le=1_000_000)
 
 
+class EnergyKeys(Schema):
+    multiplier_pj: Annotated[float, BUILT] = Field(default=10, ge=0, le=1e9)
+    converter_pj: Annotated[float, BUILT] = Field(default=1000, ge=0, le=1e9)
+
+
 class TrainingKeys(Schema):
     symbols: int | None = Field(default=None, ge=1, le=64)
     probe_snr_db: Snr | None = None
@@ -217,6 +234,7 @@ class ScenarioKeys(Schema):
     dpd: DpdKeys = DpdKeys()
     post_weighting: PostWeightingKeys = PostWeightingKeys()
     hardware: HardwareKeys = HardwareKeys()
+    energy: EnergyKeys = EnergyKeys()
     training: TrainingKeys = TrainingKeys()
     limits: LimitKeys = LimitKeys()
     tuning: TuningKeys = TuningKeys()

@@ -22,11 +22,15 @@ from ..settings import MAX_DELAY_SAMPLES, Hardware, NetworkSettings, RadioSettin
 from .array_keys import build_array
 from .scenario_file import read_keys
 from .scenario_keys import ScenarioKeys
-from .waveforms import Waveforms, load_waveforms
+from .waveforms import Waveforms, load_waveforms, loaded_frames
 
 TRAINING_SYMBOLS, TEST_SYMBOLS = 4, 8
 #: Under a scan range there are ten times as many captures.
 _SYMBOLS_OF_EACH_BEAM = 2
+POWER_NEEDS_A_MODEL = (
+    "signal.power_dbm is for simulated amplifiers; for real ones set signal.backoff_db, and their "
+    "level at the generator or the radio"
+)
 Built = TypeVar("Built")
 
 
@@ -145,6 +149,8 @@ def load_with(
 
 def build_bench_setup(keys: ScenarioKeys) -> BenchSetup:
     """It reads no file of amplifiers, and with couplers none of the coupling."""
+    if keys.signal.power_dbm is not None:
+        raise InputError(POWER_NEEDS_A_MODEL)
     keys = _for_users(keys)
     return build_setup(keys, with_coupling=not keys.observation.feedback.each_output)
 
@@ -179,6 +185,9 @@ def _setup(keys: ScenarioKeys, with_coupling: bool) -> BenchSetup:
     array = build_array(keys, with_coupling)
     with about("signal.files"):
         recorded = load_waveforms(keys, array.streams) if keys.signal.files else None
+    if keys.signal.loads:
+        with about("signal.loads"):
+            recorded = loaded_frames(keys, ofdm, array.streams)
     with about("[dpd]"):
         # With couplers the trainer knows only which subarrays stand near each other.
         blind = AntennaArray.uniform(array.subarrays, array.elements)
@@ -270,7 +279,7 @@ def _check_radio(keys: ScenarioKeys, size: int) -> None:
     for name in ("tx_channels", "rx_channels"):
         if (channels := getattr(radio, name)) and len(set(channels)) < size:
             raise InputError(f"radio.{name} names a channel twice")
-    if radio.max_power_db is not None and radio.max_power_db < 0.5 - keys.signal.backoff_db:
+    if radio.max_power_db is not None and keys.signal.power_dbm is None and radio.max_power_db < 0.5 - keys.signal.backoff_db:
         raise InputError(
             f"radio.max_power_db = {radio.max_power_db:g} leaves the streams no room; raise it to "
             f"{0.5 - keys.signal.backoff_db:g}, or raise signal.backoff_db"

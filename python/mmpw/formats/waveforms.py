@@ -1,4 +1,4 @@
-"""The user's own recordings as the streams: one part to train on, and another to measure on."""
+"""Recordings or frames of bursts as the streams: one part to train on, and another to measure on."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from scipy import ndimage, signal
 from .. import _native
 from ..errors import InputError, caution
 from ..measure.carriers import find_carriers
-from ..model.ofdm import SYMBOL
+from ..model.ofdm import SYMBOL, Ofdm
 from ..model.units import Array, amplitude, mean_power, rates_differ
 from .samples import Samples, common_rate, open_samples
 from .scenario_keys import ScenarioKeys
@@ -55,6 +55,16 @@ def load_waveforms(keys: ScenarioKeys, streams: int) -> Waveforms:
     if any(_likeness(*pair) > 0.45 for pair in zip(training, test)):
         caution("signal.files repeat themselves, so training sees what the figures are measured on")
     return Waveforms(training, test, original)
+
+
+def loaded_frames(keys: ScenarioKeys, ofdm: Ofdm, streams: int) -> Waveforms:
+    """Two frames of the test signal, in which each symbol has its share of the full power."""
+    if keys.signal.files:
+        raise InputError("it shapes the built-in signal; leave out either it or signal.files")
+    if not any(loads := keys.signal.loads or []):
+        raise InputError("every symbol is silent")
+    training, test = (ofdm.frames(streams, loads, keys.signal.seed, purpose) for purpose in (0, 1))
+    return Waveforms(training, test, test)
 
 
 def _first_with_signal(files: list[Samples], first: int, length: int, count: int) -> Array:

@@ -73,6 +73,10 @@ class AmplifierBank:
     def has_load_curves(self) -> bool:
         return bool(self.curves and self.curves.output.size)
 
+    @property
+    def is_dual_input(self) -> bool:
+        return self.has_load_curves or any(term.family != OWN for term in self.terms)
+
     def band_doubt(self, low: float, high: float) -> str:
         """What is wrong with using it on a signal between those frequencies, if anything."""
         if self.band is None or not self.has_taps:
@@ -149,7 +153,7 @@ class AmplifierBank:
 
     def without_memory(self) -> "AmplifierBank":
         """The static curves: each order's taps summed, and each slow state at its usual level."""
-        static = self._of((term._replace(delay=0, lag=0), a) for term, a in self.columns().items())
+        static = self.of_columns((term._replace(delay=0, lag=0), a) for term, a in self.columns().items())
         return static.without_slow_memory()
 
     def without_slow_memory(self) -> "AmplifierBank":
@@ -194,7 +198,7 @@ class AmplifierBank:
         """
         if self.curves and self.has_load_curves:
             return replace(self, curves=replace(self.curves, isolator=leak))
-        if any(term.family != OWN for term in self.terms):
+        if self.is_dual_input:
             return self
         plain = all(t.delay >= 0 and t.lag == 0 and t.order % 2 for t in self.terms)
         # Leading taps belong to the measuring chain, and must not put a delay into the loop.
@@ -205,7 +209,7 @@ class AmplifierBank:
             if term.order > 1:
                 mirrored = np.conj(leak) * (term.order - 1) / 2 * a
                 columns.append((term._replace(family=CONJUGATE), mirrored))
-        return self._of(columns)
+        return self.of_columns(columns)
 
     def columns(self) -> Mapping[Term, Array]:
         return dict(zip(self.terms, self.coefficients.T))
@@ -251,7 +255,7 @@ class AmplifierBank:
         unit_dbm = None if self.unit_dbm is None else self.unit_dbm - float(decibels(sizes[0] ** 2))
         return replace(self.saturating(sizes), input_scale=input_scale, unit_dbm=unit_dbm)
 
-    def _of(self, columns: Iterable[tuple[Term, Array]]) -> "AmplifierBank":
+    def of_columns(self, columns: Iterable[tuple[Term, Array]]) -> "AmplifierBank":
         summed: dict[Term, Array] = defaultdict(lambda: np.zeros(len(self), complex))
         for term, column in columns:
             summed[term] += column

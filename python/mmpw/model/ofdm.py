@@ -1,9 +1,10 @@
 """The test signal: filtered CP-OFDM, shaped like 5G NR, with its crest factor reduced."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..errors import check_range, check_whole
 from .units import Array, amplitude, mean_power
@@ -37,6 +38,14 @@ class Ofdm:
         rows = [self._limit_crests(self._modulate(points)) for points in grids]
         return (np.array(rows) * amplitude(-self.backoff_db)).astype(np.complex64)
 
+    def frames(self, count: int, loads: Sequence[float], seed: int, purpose: int = 0) -> Array:
+        """The same with a symbol for each load, which is its share of the full power."""
+        levels = np.sqrt(loads).repeat(SYMBOL)
+        for _ in range(2):
+            levels = ndimage.uniform_filter1d(levels, PREFIX // 4, mode="wrap")
+        spectra = fft.fft(self.streams(count, len(loads), seed, purpose) * levels)
+        return fft.ifft(spectra * self._passband(len(levels))).astype(np.complex64)
+
     def constellation(self, stream: int, symbols: int, seed: int, purpose: int = 0) -> Array:
         """A row of subcarriers for each symbol of a stream, before its peaks are reduced."""
         check_whole("seed", seed, 0)
@@ -62,10 +71,12 @@ class Ofdm:
         bodies = fft.ifft(grid)
         return np.hstack([bodies[:, -PREFIX:], bodies]).ravel()
 
+    def _passband(self, length: int) -> Array:
+        offset = np.abs(fft.fftfreq(length)) / self.bandwidth
+        return np.sin(np.pi / 2 * np.interp(offset, [OCCUPANCY / 2, 0.49], [1, 0])) ** 2
+
     def _limit_crests(self, signal: Array) -> Array:
-        offset = np.abs(fft.fftfreq(len(signal))) / self.bandwidth
-        passband = np.interp(offset, [OCCUPANCY / 2, 0.49], [1, 0])
-        passband = np.sin(np.pi / 2 * passband) ** 2
+        passband = self._passband(len(signal))
 
         def filtered(samples: Array) -> Array:
             return fft.ifft(fft.fft(samples) * passband)

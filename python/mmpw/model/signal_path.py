@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -123,3 +123,12 @@ class Bench:
     periodic: bool = False
     #: Samples by which the output's capture outlasted the input's, and still held its signal.
     tail: int = 0
+
+    def stretched(self, factor: float) -> "Bench":
+        """At so many times the sample rate."""
+
+        def path(own: SignalPath) -> SignalPath:
+            return replace(own, delay=own.delay * factor, frequency=own.frequency / factor)
+
+        incident = self.incident and path(self.incident)
+        return Bench(path(self.output), incident, self.periodic, math.ceil(self.tail * factor))

@@ -2,6 +2,7 @@
 
 from ...errors import InputError, RunError
 from ...formats.scenario import Scenario
+from ...formats.setup import POWER_NEEDS_A_MODEL
 from .device import Device, Plan, cause_of, device_arguments
 from .simulated import DRIVER, simulated_radio
 from .through_soapy import open_soapy
@@ -16,6 +17,8 @@ def open_radio(scenario: Scenario, device: str, plan: Plan) -> Device:
     plain = driver == DRIVER and given.get("profile", "plain") == "plain"
     if not plain and (plan.keys.carrier_hz is None or plan.keys.tx_gain_db is None):
         raise InputError("set radio.carrier_hz and radio.tx_gain_db before transmitting on a radio")
+    if driver != DRIVER and getattr(scenario, "level_from_model", False):
+        raise InputError(POWER_NEEDS_A_MODEL)
     try:
         if driver == "uhd":
             return open_usrp(device, plan)

@@ -70,6 +70,14 @@ def matlab_variables(path: Path) -> Variables:
         )
 
 
+def numeric_variables(variables: Variables) -> dict[str, Array]:
+    """Each that is numbers, read whole."""
+    numbers = ((name, value) for name, value in variables.values.items() if not _other_kind(value, False))
+    with _reading("MATLAB" if variables.transposed else "NumPy"):
+        read = {name: _as_complex(np.asarray(value[()])) for name, value in numbers}
+    return {name: values.T if variables.transposed else values for name, values in read.items()}
+
+
 def _from_hdf5(value: Any) -> Any:
     kind = value.attrs.get("MATLAB_class", b"")
     kind = kind.decode() if isinstance(kind, bytes) else kind

@@ -58,4 +58,7 @@ def second_candidates(inputs: int, lanes: int, slow: int = 0) -> list[Branch]:
             continue
         found += [Branch(COMMON, c, m) for m in range(-4, 13)]
         found += tables(c, _across(range(-2, 9))) + tables(c, _across(range(-1, 8)), True, 2)
+        # A Doherty amplifier answers to the square of what comes back, too.
+        for lag in range(-1, 5):
+            found += [Branch(COMMON, x, 0, c, lag), Branch(COMMON, x, 0, c, lag, True, 2)]
     return list(dict.fromkeys(found))

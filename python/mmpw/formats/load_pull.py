@@ -1,0 +1,82 @@
+"""Load-pull data in any of its files: a table as text, MATLAB's or NumPy's variables, or X-parameters."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError, about
+from ..fitting.load_curves import LoadPull
+from ..model.units import Array
+from .documents import MAX_DOCUMENT_BYTES
+from .files import check_file
+from .load_pull_columns import EXPECTED, Columns, has_loads, load_pull_of, loads_around
+from .samples.arrays import matlab_variables, numeric_variables, numpy_variables
+from .text_table import open_table
+from .x_parameters import read_x_parameters
+
+_VARIABLES = {".mat": matlab_variables, ".npz": numpy_variables}
+_X_PARAMETERS = (".xnp", ".x2p", ".x3p", ".x4p", ".mdf", ".mdif")
+#: Those that hold nothing else that makes an amplifier.
+SUFFIXES = (*_VARIABLES, *_X_PARAMETERS)
+#: A table of coefficients stands for returning waves up to this share of its output.
+_REACH = 0.3
+
+
+def is_load_pull(path: Path) -> bool:
+    """And so no power sweep."""
+    with about(path):
+        return path.suffix.lower() in SUFFIXES or has_loads(_text_columns(path))
+
+
+def load_load_pull(path: Path, frequency_hz: float | None = None) -> LoadPull:
+    check_file(path, MAX_DOCUMENT_BYTES)
+    with about(path):
+        if (suffix := path.suffix.lower()) in _X_PARAMETERS:
+            return read_x_parameters(path, frequency_hz)
+        if suffix not in _VARIABLES:
+            return load_pull_of(_text_columns(path), frequency_hz)
+        every = numeric_variables(_VARIABLES[suffix](path))
+        named = {name.rsplit(".")[-1].lower(): values for name, values in every.items()}
+        if {"drives", "powers", "output"} <= named.keys():
+            return _of_coefficients(named)
+        return load_pull_of(_as_columns(every), frequency_hz)
+
+
+def _text_columns(path: Path) -> Columns:
+    check_file(path, MAX_DOCUMENT_BYTES)
+    layout, rows = open_table(path, EXPECTED)
+    # A name may repeat, as "phase" does after each size.
+    columns, last = {}, ""
+    for name, values in zip(layout.names, np.array(list(rows), complex).T):
+        columns[f"{last} {name}" if name in columns else name], last = values, name
+    return columns
+
+
+def _as_columns(variables: dict[str, Array]) -> Columns:
+    """A vector lies along the axis of the largest variable that has its length."""
+    shape = max((values.squeeze().shape for values in variables.values()), key=np.prod, default=())
+    columns = {}
+    for name, given in variables.items():
+        values = given.squeeze()
+        if values.ndim == 1 and len(shape) > 1 and len(values) in shape:
+            if shape.count(len(values)) > 1:
+                raise InputError(f"{name} could run along either axis of a square grid; save it as a grid too")
+            values = values.reshape([-1 if n == shape.index(len(values)) else 1 for n in range(len(shape))])
+        if values.shape == shape or values.size == 1 or (values.ndim == len(shape) and all(n in (1, m) for n, m in zip(values.shape, shape))):
+            columns[name.rsplit(".")[-1]] = np.broadcast_to(values, shape).ravel().astype(complex)
+    return columns
+
+
+def _of_coefficients(named: dict[str, Array]) -> LoadPull:
+    """For each drive, `output` and `supply` have a coefficient of a^i a*^j for each row (i, j) of `powers`."""
+    drives, powers = named["drives"].real.ravel(), named["powers"].real
+    tables = [named[name] for name in ("output", "supply") if name in named]
+    if powers.shape[1:] != (2,) or any(table.shape != (len(drives), len(powers)) for table in tables):
+        raise InputError(
+            "powers needs two columns, and output and supply a row for each of the drives, with a "
+            "column for each row of powers"
+        )
+    wave = loads_around(np.abs(tables[0][:, ~powers.any(axis=1)].sum(axis=1)), _REACH)[..., None]
+    shapes = wave ** powers[:, 0] * wave.conj() ** powers[:, 1]
+    output, *supply = (np.sum(table * shapes, axis=-1).ravel() for table in tables)
+    return LoadPull(np.tile(drives, len(wave)), wave.ravel(), output, supply[0].real if supply else None, False)
