@@ -41,6 +41,8 @@ EXAMPLE = "gr-mmpw apply amplifier.json sent.csv --out modelled.sigmf-meta"
 _PIECE = 1 << 16
 #: A predistorter may well reach full scale on a few peaks.
 _NOTABLE = 1e-3
+#: A repeating input is read whole to settle the slow states, up to so many samples.
+_LONGEST_WARMED = 1 << 24
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -246,6 +248,8 @@ def _through_amplifiers(
         wave = (bench.incident or bench.output).backward(_reading(incident.read), start, items)
         return np.vstack([rows, wave])
 
+    if bank.has_slow_memory and bench.periodic and length * count <= _LONGEST_WARMED:
+        bank, held = bank.warmed(drives(0, length)[:count]), 0
     block = _with_injector(bank) if incident else _native.pa_array(bank, np.zeros((count, count)))
     width = count + bool(incident)
     source = read_source(drives, length + lead_of(bank.terms), [width])

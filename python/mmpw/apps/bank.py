@@ -31,7 +31,9 @@ def run(options: argparse.Namespace) -> None:
     for name in options.models:
         with about(name):
             bank = load_amplifiers(name)
-            banks.append(bank if options.sample_rate is None else at_rate(bank, options.sample_rate))
+            banks.append(
+                bank if options.sample_rate is None else at_rate(bank, options.sample_rate)
+            )
     bank = join_banks(banks)
     given = {name: value for name in _SPREAD if (value := getattr(options, name)) is not None}
     if options.spread is not None:

@@ -1,4 +1,4 @@
-"""identify: fit an amplifier model to raw captures of its input and output, or to a power sweep."""
+"""identify: fit an amplifier model to raw captures of its input and output, to a power sweep or to load-pull data."""
 
 import argparse
 
@@ -21,7 +21,11 @@ _SIZES = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = shared.adder(parser)
     add("input INPUT", "FILE, FILE:VARIABLE or FILE:CHANNEL")
-    add("output OUTPUT", "as captured. Without it, INPUT is a table of AM/AM and AM/PM", nargs="?")
+    add(
+        "output OUTPUT",
+        "as captured. Without it, INPUT is a table of AM/AM and AM/PM, load-pull data, or X-parameters",
+        nargs="?",
+    )
     add("--out MODEL.json", "a plot goes beside it", required=True)
     add("--test", "default: hold out the last fifth", nargs=2, metavar=("INPUT", "OUTPUT"))
     add("--incident FILE", "the wave that enters the output")
@@ -32,14 +36,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     table = shared.adder(parser, "with a table")
     table("--phase-table FILE", "AM/PM, if it is in a file of its own")
     table("--mean-dbm P", "the mean input power at no back-off; default: 8.8 dB below the last row")
+    table(
+        "--full-scale U",
+        "with load-pull data, in place of that: the largest drive, in amplitudes at no back-off",
+        type=float,
+    )
+    table("--frequency HZ", "of load-pull data that has several")
     size = shared.adder(parser, "the model's size, by default chosen on held-out samples")
     size("--model", "mp has no lagging envelopes", choices=("gmp", "mp"), default="gmp")
     for name, meaning in _SIZES.items():
         size(f"--{name} N", meaning, type=int)
+    meaning = "look for heat and traps; default: yes, unless a size is named"
+    size("--slow-memory", meaning, action=argparse.BooleanOptionalAction)
 
 
 def run(options: argparse.Namespace) -> None:
-    shape = ModelShape(options.model == "gmp", **{name: getattr(options, name) for name in _SIZES})
+    sizes = {name: getattr(options, name) for name in (*_SIZES, "slow_memory")}
+    shape = ModelShape(options.model == "gmp", **sizes)
     out = user_path(options.out)
     others = [options.incident, options.test_incident, options.phase_table]
     read = [options.input, options.output, *(options.test or ()), *others]
@@ -55,6 +68,8 @@ def run(options: argparse.Namespace) -> None:
         shape=shape,
         phase_table=options.phase_table,
         mean_dbm=options.mean_dbm,
+        full_scale=options.full_scale,
+        frequency_hz=options.frequency,
     )
     found.save(out)
     as_text = f"{found}\nWrote {out} and {picture_beside(out)}"

@@ -11,9 +11,12 @@ import numpy as np
 from ..formats.scenario_file import toml_value
 from ..formats.sweeps import Plan, Point
 from ..formats.tables import write_csv
+from ..measure.limits import WORST_SYMBOL
+from ..studies.each_symbol import AFTER_GAP
 from ..studies.report import table
 from ..studies.report.page import write_page
 from ..studies.report.plots.style import Plot, colour, legend_beside, line, panels
+from ..studies.watts import POWER_KEYS
 from .grid import Grid
 
 #: Each with what picks the worst subarray.
@@ -21,6 +24,7 @@ _SHOWN = {"sector_distortion_db": max}
 _SHOWN |= dict.fromkeys(("sector_acpr_db", "beam_acpr_db", "trp_aclr_db"), min)
 _LATER: tuple[str, ...] = ("trp_aclr_db", "predistorter_multipliers", "evm_3gpp_percent", "passes")
 _LATER += ("total_multipliers", "converters", "fell_back", "rolled_back")
+_LATER += (WORST_SYMBOL, AFTER_GAP, *POWER_KEYS)
 _TITLES = {column.key: column.title for column in table.COLUMNS}
 _MOST_PLOTS, _MOST_ROWS = 16, 400
 #: For the values of some keys and a scheme: a row of the shown figures for each seed.

@@ -131,7 +131,11 @@ class Aligner:
 
 
 def align(
-    expected: Array, raw: Array, periodic: bool, like: SignalPath | None = None, levels: Array | None = None
+    expected: Array,
+    raw: Array,
+    periodic: bool,
+    like: SignalPath | None = None,
+    levels: Array | None = None,
 ) -> Aligned | None:
     """All the steps, for one channel. None if `raw` does not carry the expected signal.
 

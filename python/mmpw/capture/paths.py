@@ -175,7 +175,9 @@ def without_phase_drift(
     phases = np.unwrap(np.angle(sums[on]))
     if levels is not None:
         powers, weights = np.abs(expected) ** 2, np.sqrt(np.abs(sums[on]))
-        means = np.add.reduceat(np.vstack([np.sqrt(powers), powers, levels]) * powers, starts, axis=1)[:, on]
+        means = np.add.reduceat(
+            np.vstack([np.sqrt(powers), powers, levels]) * powers, starts, axis=1
+        )[:, on]
         means = means / np.add.reduceat(powers, starts)[on]
         means -= np.average(means, axis=1, weights=weights**2)[:, None]
         basis = np.vstack([means, np.ones(len(phases)), starts[on] / len(observed)])

@@ -58,7 +58,8 @@ class AlignedCaptures:
                 f"and {spoilt.sum()} samples are left out"
             )
         self._capture = self._cleaned = capture
-        self._period = len(drive)
+        #: The input's file, which `drive` repeats if the capture does.
+        self.period, self._period = drive, len(drive)
         match = paths.locate(drive, capture)
         if match.coherence < MIN_COHERENCE or match.explained < _LEAST_EXPLAINED:
             raise InputError(

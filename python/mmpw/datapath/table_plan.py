@@ -59,7 +59,9 @@ def tables_of(subarray: Subarray, streams: int) -> Tables:
         signal, delay, conjugate = tap(node)
         number, late, _ = tap(level) if level else (signal, delay, False)
         is_slow = 0 <= number - streams < len(slow)
-        if is_slow != bool(level) or (level and (slow[number - streams].stream, late) != (signal, delay)):
+        if is_slow != bool(level) or (
+            level and (slow[number - streams].stream, late) != (signal, delay)
+        ):
             raise InputError("a Level weighs a branch of its own stream, at that stream's delay")
         return number, delay, conjugate
 

@@ -209,7 +209,9 @@ class Tables:
         signals: list[Node] = [Stream(number=k) for k in range(self.streams)]
 
         signals += [signals[k] for k, _ in self.slow]
-        levels = {n: Level((signals[k],), state) for n, (k, state) in enumerate(self.slow, self.streams)}
+        levels = {
+            n: Level((signals[k],), state) for n, (k, state) in enumerate(self.slow, self.streams)
+        }
 
         def summand(branch: Branch, values: Array) -> Node:
             made, level = product(branch, values), levels.get(branch.signal)

@@ -45,6 +45,16 @@ class LoadPull(NamedTuple):
         return self.incident[on] / self.output[on]
 
 
+class Matched(NamedTuple):
+    """An amplifier into a matched load, at some drives and in its table's units."""
+
+    output: Array
+    supply: Array | None
+    #: What the output gains of a small returning wave, and of its conjugate.
+    s: Array
+    t: Array
+
+
 class LoadPullModel(NamedTuple):
     model: AmplifierBank
     #: The table's waves at the output, and its drives, are so many times the model's.
@@ -52,6 +62,18 @@ class LoadPullModel(NamedTuple):
     drive_unit: float
     #: Of the output, with each point foretold from the others.
     nmse_db: float
+
+    def into_a_match(self, drives: Array) -> Matched:
+        own, unit = self.model.curves, self.output_unit
+        assert own
+        parts = curves.shares(drives / self.drive_unit / own.spans[0])
+        gain, s, t = own.output[0, :3] @ parts
+        supply = (
+            abs(unit * own.spans[0]) ** 2 * (own.supply[0, 0] @ parts).real
+            if own.supply.size
+            else None
+        )
+        return Matched(gain * unit * drives / self.drive_unit, supply, s, t * unit / np.conj(unit))
 
 
 def model_from_load_pull(table: LoadPull, max_input: float = MAX_INPUT) -> LoadPullModel:
@@ -96,12 +118,16 @@ def _check(table: LoadPull) -> None:
     if not all(np.isfinite(column).all() for column in table[:4] if column is not None):
         raise InputError("it holds numbers that are not finite")
     if len(np.unique(table.drive)) < _FEWEST_DRIVES or table.drive.min() < 0:
-        raise InputError(f"it needs {_FEWEST_DRIVES} or more drives, none with an amplitude below 0")
+        raise InputError(
+            f"it needs {_FEWEST_DRIVES} or more drives, none with an amplitude below 0"
+        )
     if not table.output.any():
         raise InputError("its output is 0 throughout")
     loads = table.reflections
     if np.linalg.eigvalsh(np.cov(loads.real, loads.imag, bias=True))[0] < _LEAST_SPREAD**2:
-        raise InputError("its loads lie on one line or at one point, and must vary in two directions")
+        raise InputError(
+            "its loads lie on one line or at one point, and must vary in two directions"
+        )
     if (nearest := np.abs(loads).min()) > _NEAR_A_MATCH:
         raise InputError(
             f"its best matched load reflects {nearest:.2f}, and an antenna far less; refer the table "
@@ -111,8 +137,12 @@ def _check(table: LoadPull) -> None:
         given = np.abs(table.output) ** 2 - np.abs(table.incident) ** 2
         if table.supply.min() < 0 or np.any(given > 1.02 * table.supply + 1e-3 * given.max()):
             raise InputError("its output passes the supply's power; check the units of both")
-    if (range_db := decibels((table.drive.max() / max(table.drive.min(), 1e-30)) ** 2)) < _LEAST_RANGE_DB:
-        caution(f"the table's drives span only {range_db:.1f} dB, so the model is a guess below them")
+    if (
+        range_db := decibels((table.drive.max() / max(table.drive.min(), 1e-30)) ** 2)
+    ) < _LEAST_RANGE_DB:
+        caution(
+            f"the table's drives span only {range_db:.1f} dB, so the model is a guess below them"
+        )
 
 
 def _fitted(
@@ -128,7 +158,9 @@ def _fitted(
     second = [_SECOND_ORDER**2 * (sum(powers) == 2) for powers in curves.POWERS]
     stiff += np.diag((strengths * second).repeat(curves.VALUES))
     start = curves.shares(np.zeros(1))
-    gram += np.kron(np.diag(1e3 * strengths * np.isin(range(len(shapes)), from_zero)), start @ start.T)
+    gram += np.kron(
+        np.diag(1e3 * strengths * np.isin(range(len(shapes)), from_zero)), start @ start.T
+    )
 
     def tried(smoothing: float) -> tuple[Array, Array]:
         inverse = np.linalg.inv(gram + smoothing**2 * stiff)

@@ -19,7 +19,9 @@ from .scenario_keys import ScenarioKeys
 def build_amplifiers(keys: ScenarioKeys, count: int) -> tuple[AmplifierBank, Array]:
     """And the largest drive of each as it came, whatever `max_input` says."""
     chosen, rate = keys.amplifiers, keys.signal.sample_rate_hz
-    bank = (_from_file(keys) if chosen.file else _built_in(keys, chosen.first + count)).select(chosen.first, count)
+    bank = (_from_file(keys) if chosen.file else _built_in(keys, chosen.first + count)).select(
+        chosen.first, count
+    )
     if chosen.saturation_dbm is not None:
         bank = bank.saturating_at(chosen.saturation_dbm)
     memory = chosen.memory or chosen.long_memory
@@ -43,7 +45,9 @@ def _built_in(keys: ScenarioKeys, count: int) -> AmplifierBank:
     if chosen.model == "polynomial":
         return synthetic_bank(count, chosen.seed, chosen.long_memory)
     if chosen.long_memory:
-        raise InputError("long_memory is for the polynomial bank; the Doherty's comes with memory = true")
+        raise InputError(
+            "long_memory is for the polynomial bank; the Doherty's comes with memory = true"
+        )
     return doherty_bank(count, chosen.seed)
 
 
@@ -51,9 +55,13 @@ def _from_file(keys: ScenarioKeys) -> AmplifierBank:
     chosen = keys.amplifiers
     assert chosen.file
     if chosen.long_memory:
-        raise InputError("long_memory is for the synthetic bank; a file's own comes with memory = true")
+        raise InputError(
+            "long_memory is for the synthetic bank; a file's own comes with memory = true"
+        )
     if chosen.model != "polynomial":
-        raise InputError(f'model = "{chosen.model}" is a built-in bank; leave out either it or the file')
+        raise InputError(
+            f'model = "{chosen.model}" is a built-in bank; leave out either it or the file'
+        )
     bank = load_amplifiers(chosen.file)
     for doubt in _doubts(bank, keys):
         caution(f"{Path(chosen.file).name} {doubt}")

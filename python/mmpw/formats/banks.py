@@ -119,7 +119,9 @@ def save_amplifiers(
         "save_amplifiers", bank=(bank, AmplifierBank), file=(file, str | os.PathLike, "a path")
     )
     pairs = zip(map(float, bank.max_input), map(to_pairs, bank.coefficients))
-    amplifiers: list[dict[str, Any]] = [{"max_input": limit, "coefficients": row} for limit, row in pairs]
+    amplifiers: list[dict[str, Any]] = [
+        {"max_input": limit, "coefficients": row} for limit, row in pairs
+    ]
     newer: dict[str, Any] = {} if bank.unit_dbm is None else {"unit_dbm": bank.unit_dbm}
     if bank.curves:
         newer["isolator"] = to_pairs(complex(bank.curves.isolator))
@@ -135,7 +137,9 @@ def save_amplifiers(
         "terms": [str(term) for term in bank.terms],
         "amplifiers": amplifiers,
     }
-    write_json(user_path(file), document("amplifiers", 3 if newer else 2 if bank.band else 1, fields))
+    write_json(
+        user_path(file), document("amplifiers", 3 if newer else 2 if bank.band else 1, fields)
+    )
 
 
 def _with_pairs(fields: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -23,9 +23,11 @@ _REACH = 0.3
 
 
 def is_load_pull(path: Path) -> bool:
-    """And so no power sweep."""
-    with about(path):
+    """And so no power sweep, whose reader is left to say what is wrong with a file that is neither."""
+    try:
         return path.suffix.lower() in SUFFIXES or has_loads(_text_columns(path))
+    except InputError:
+        return False
 
 
 def load_load_pull(path: Path, frequency_hz: float | None = None) -> LoadPull:
@@ -60,9 +62,17 @@ def _as_columns(variables: dict[str, Array]) -> Columns:
         values = given.squeeze()
         if values.ndim == 1 and len(shape) > 1 and len(values) in shape:
             if shape.count(len(values)) > 1:
-                raise InputError(f"{name} could run along either axis of a square grid; save it as a grid too")
-            values = values.reshape([-1 if n == shape.index(len(values)) else 1 for n in range(len(shape))])
-        if values.shape == shape or values.size == 1 or (values.ndim == len(shape) and all(n in (1, m) for n, m in zip(values.shape, shape))):
+                raise InputError(
+                    f"{name} could run along either axis of a square grid; save it as a grid too"
+                )
+            values = values.reshape(
+                [-1 if n == shape.index(len(values)) else 1 for n in range(len(shape))]
+            )
+        if (
+            values.shape == shape
+            or values.size == 1
+            or (values.ndim == len(shape) and all(n in (1, m) for n, m in zip(values.shape, shape)))
+        ):
             columns[name.rsplit(".")[-1]] = np.broadcast_to(values, shape).ravel().astype(complex)
     return columns
 
@@ -71,7 +81,9 @@ def _of_coefficients(named: dict[str, Array]) -> LoadPull:
     """For each drive, `output` and `supply` have a coefficient of a^i a*^j for each row (i, j) of `powers`."""
     drives, powers = named["drives"].real.ravel(), named["powers"].real
     tables = [named[name] for name in ("output", "supply") if name in named]
-    if powers.shape[1:] != (2,) or any(table.shape != (len(drives), len(powers)) for table in tables):
+    if powers.shape[1:] != (2,) or any(
+        table.shape != (len(drives), len(powers)) for table in tables
+    ):
         raise InputError(
             "powers needs two columns, and output and supply a row for each of the drives, with a "
             "column for each row of powers"
@@ -79,4 +91,6 @@ def _of_coefficients(named: dict[str, Array]) -> LoadPull:
     wave = loads_around(np.abs(tables[0][:, ~powers.any(axis=1)].sum(axis=1)), _REACH)[..., None]
     shapes = wave ** powers[:, 0] * wave.conj() ** powers[:, 1]
     output, *supply = (np.sum(table * shapes, axis=-1).ravel() for table in tables)
-    return LoadPull(np.tile(drives, len(wave)), wave.ravel(), output, supply[0].real if supply else None, False)
+    return LoadPull(
+        np.tile(drives, len(wave)), wave.ravel(), output, supply[0].real if supply else None, False
+    )

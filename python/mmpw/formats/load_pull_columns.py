@@ -43,6 +43,8 @@ _PARTS = {
 }
 _POWER_UNITS = {"dbm": -30, "dbw": 0, "mw": 1e-3, "w": 1, "watts": 1}
 _FREQUENCY_UNITS = {"ghz": 1e9, "mhz": 1e6, "khz": 1e3}
+#: The load of a power sweep is measured to be the same within this.
+_ONE_LOAD = 0.04
 #: Frequencies within this share of each other are one.
 _SAME_FREQUENCY = 1e-3
 
@@ -76,7 +78,9 @@ class _Table:
             words = _words(name)
             part = next((part for part, form in _PARTS.items() if re.search(form, words)), "size")
             bare = re.sub(r"\bim\b", "", words)
-            quantity = next((q for q, form in _QUANTITIES.items() if re.search(form, bare)), "other")
+            quantity = next(
+                (q for q, form in _QUANTITIES.items() if re.search(form, bare)), "other"
+            )
             quantity = "incident" if quantity == "wave" else quantity
             self.parts[quantity].setdefault(part, column := _Column(words, values))
             self.every[quantity].append(column)
@@ -85,9 +89,14 @@ class _Table:
         return self.parts[quantity].get("size")
 
     def turns(self, quantity: str) -> Array | None:
-        if (angle := self.parts[quantity].get("angle") or (self.size(quantity) if quantity == "phase" else None)) is None:
+        if (
+            angle := self.parts[quantity].get("angle")
+            or (self.size(quantity) if quantity == "phase" else None)
+        ) is None:
             return None
-        radians = angle.values.real if re.search(r"\brad", angle.words) else np.radians(angle.values.real)
+        radians = (
+            angle.values.real if re.search(r"\brad", angle.words) else np.radians(angle.values.real)
+        )
         return np.exp(1j * radians)
 
     def whole(self, quantity: str) -> Array | None:
@@ -101,7 +110,9 @@ class _Table:
             return None
         if (watts := size.in_watts()) is not None:
             return np.asarray(np.sqrt(watts) * turns)
-        return np.asarray((10 ** (size.values.real / 20) if size.unit(["db"]) else size.values) * turns)
+        return np.asarray(
+            (10 ** (size.values.real / 20) if size.unit(["db"]) else size.values) * turns
+        )
 
     def reflections(self) -> Array | None:
         if (impedance := self.whole("impedance")) is None or self.whole("reflection") is not None:
@@ -126,7 +137,9 @@ def at_frequency(columns: Columns, frequencies: Array | None, wanted_hz: float |
     known = np.unique(frequencies.real)
     listed = ", ".join(f"{value:g}" for value in known[:8]) + ", ..." * (len(known) > 8)
     if wanted_hz is None and known[-1] > (1 + _SAME_FREQUENCY) * known[0]:
-        raise InputError(f"it holds {len(known)} frequencies ({listed} Hz); choose one with identify --frequency")
+        raise InputError(
+            f"it holds {len(known)} frequencies ({listed} Hz); choose one with identify --frequency"
+        )
     wanted = known[0] if wanted_hz is None else wanted_hz
     nearest = known[np.abs(known - wanted).argmin()]
     if abs(nearest - wanted) > _SAME_FREQUENCY * wanted:
@@ -141,7 +154,7 @@ def has_loads(columns: Columns) -> bool:
     if (loads := table.reflections()) is None:
         loads = table.whole("incident")
         return loads is not None and bool(loads.any())
-    return bool(np.abs(loads - loads.mean()).max() > 0.02)
+    return bool(np.abs(loads - loads.mean()).max() > _ONE_LOAD)
 
 
 def load_pull_of(columns: Columns, frequency_hz: float | None) -> LoadPull:
@@ -157,7 +170,9 @@ def load_pull_of(columns: Columns, frequency_hz: float | None) -> LoadPull:
     drive, in_watts = _drive(table)
     output, output_in_watts = _output(table, drive, loads, incident)
     incident = loads * output if incident is None else incident
-    supply, supply_in_watts = _supply(table, np.abs(drive) ** 2, np.abs(output) ** 2 - np.abs(incident) ** 2)
+    supply, supply_in_watts = _supply(
+        table, np.abs(drive) ** 2, np.abs(output) ** 2 - np.abs(incident) ** 2
+    )
     turns = np.exp(-1j * np.angle(drive))
     in_watts = in_watts or output_in_watts or supply_in_watts
     return LoadPull(np.abs(drive), incident * turns, output * turns, supply, in_watts)
@@ -168,7 +183,9 @@ def _amplitudes(column: _Column) -> tuple[Array, bool]:
     is_power = re.search(r"\b(p ?(in|av\w*|out|del\w*)|p[io]|power)\b", column.words)
     if (watts := column.in_watts("dbm" if is_power else "")) is None or "sqrt" in column.words:
         if column.values.real.min() < 0:
-            raise InputError(f"the amplitudes in {column.words!r} are below 0; if they are dBm, say so in its name")
+            raise InputError(
+                f"the amplitudes in {column.words!r} are below 0; if they are dBm, say so in its name"
+            )
         return column.values.real, "sqrt" in column.words
     if watts.min() < 0:
         raise InputError(f"the powers in {column.words!r} must not be below 0")
@@ -184,11 +201,15 @@ def _drive(table: _Table) -> tuple[Array, bool]:
     return _amplitudes(size)
 
 
-def _output(table: _Table, drive: Array, loads: Array | None, incident: Array | None) -> tuple[Array, bool]:
+def _output(
+    table: _Table, drive: Array, loads: Array | None, incident: Array | None
+) -> tuple[Array, bool]:
     size, gain = table.size("output"), table.size("gain")
     delivered = size is None or not re.search(r"\bb\b", size.words)
     is_power = size is not None and not size.values.imag.any() and _amplitudes(size)[1]
-    if (whole := table.whole("output")) is not None and (not is_power or "real" in table.parts["output"]):
+    if (whole := table.whole("output")) is not None and (
+        not is_power or "real" in table.parts["output"]
+    ):
         return whole, False
     if size:
         sizes, in_watts = _amplitudes(size)
@@ -200,10 +221,16 @@ def _output(table: _Table, drive: Array, loads: Array | None, incident: Array | 
     if delivered and (in_watts or not size):
         if loads is not None and np.abs(loads).max() >= 1:
             raise InputError("a load reflects 1 or more, and so takes no power; check its columns")
-        sizes = np.hypot(sizes, np.abs(incident)) if loads is None else sizes / np.sqrt(1 - np.abs(loads) ** 2)
+        sizes = (
+            np.hypot(sizes, np.abs(incident))
+            if loads is None
+            else sizes / np.sqrt(1 - np.abs(loads) ** 2)
+        )
     turns = next((t for t in map(table.turns, ("output", "gain", "phase")) if t is not None), None)
     if turns is None:
-        caution("the table has no column of the output's phase, so the model has no AM/PM, and only half of what a load does")
+        caution(
+            "the table has no column of the output's phase, so the model has no AM/PM, and only half of what a load does"
+        )
     return sizes * (1 if turns is None else turns), in_watts
 
 
@@ -211,8 +238,13 @@ def _supply(table: _Table, drive_power: Array, delivered: Array) -> tuple[Array 
     if supply := table.size("supply"):
         watts = supply.in_watts()
         return supply.values.real if watts is None else watts, watts is not None
-    if (currents := table.every["current"]) and len(volts := table.every["voltage"]) in (1, len(currents)):
-        amperes = np.array([one.values.real * (1e-3 if one.unit(["ma"]) else 1) for one in currents])
+    if (currents := table.every["current"]) and len(volts := table.every["voltage"]) in (
+        1,
+        len(currents),
+    ):
+        amperes = np.array(
+            [one.values.real * (1e-3 if one.unit(["ma"]) else 1) for one in currents]
+        )
         return np.abs(amperes * [one.values.real for one in volts]).sum(axis=0), True
     for quantity, gained in (("efficiency", delivered), ("pae", delivered - drive_power)):
         if (column := table.size(quantity)) and (shares := column.values.real).min() > 0:

@@ -67,7 +67,9 @@ def _columns(
 ) -> dict[str, Array]:
     starts = np.cumsum([0, *(1 + (kind in _COMPLEX) for _, kind in fields)]).tolist()
     if not (width := starts[-1]) or not words or len(words) % width:
-        raise InputError(f"{where} has {len(words)} values, which is no whole number of rows of {width}")
+        raise InputError(
+            f"{where} has {len(words)} values, which is no whole number of rows of {width}"
+        )
     columns = {key: np.full(len(words) // width, value) for key, value in settings.items()}
     for (key, kind), start in zip(fields, starts):
         if kind not in _TEXT:

@@ -26,10 +26,16 @@ def backoff_for(setup: Setup, amplifiers: AmplifierBank) -> float:
 
     def excess_db(backoff_db: float) -> float:
         sent = (drives * amplitude(-backoff_db)).astype(np.complex64)
-        return float(decibels(mean_power(coupled.amplify_periodic(sent, MARGIN)).mean())) - wanted_db
+        return (
+            float(decibels(mean_power(coupled.amplify_periodic(sent, MARGIN)).mean())) - wanted_db
+        )
 
     if (most_db := excess_db(_HARDEST_DB)) < 0:
-        raise InputError(f"these amplifiers give at most {signal.power_dbm + most_db:.1f} dBm of this signal")
+        raise InputError(
+            f"these amplifiers give at most {signal.power_dbm + most_db:.1f} dBm of this signal"
+        )
     if excess_db(_SOFTEST_DB) > 0:
-        raise InputError(f"{signal.power_dbm:g} dBm needs a back-off of more than {_SOFTEST_DB:g} dB")
+        raise InputError(
+            f"{signal.power_dbm:g} dBm needs a back-off of more than {_SOFTEST_DB:g} dB"
+        )
     return round(float(optimize.brentq(excess_db, _HARDEST_DB, _SOFTEST_DB, xtol=2e-3)), 2)

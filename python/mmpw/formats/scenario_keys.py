@@ -89,7 +89,9 @@ class SignalKeys(Schema):
     files: list[str] | str | None = None
     reduce_peaks: Annotated[bool, NEW] = False
     power_dbm: Annotated[Dbm | None, BUILT] = None
-    loads: Annotated[list[Annotated[float, Field(ge=0, le=1)]] | None, BUILT] = Field(default=None, min_length=2, max_length=64)
+    loads: Annotated[list[Annotated[float, Field(ge=0, le=1)]] | None, BUILT] = Field(
+        default=None, min_length=2, max_length=64
+    )
     symbol_s: Annotated[Finite | None, BUILT] = Field(default=None, gt=0)
 
 

@@ -279,7 +279,11 @@ def _check_radio(keys: ScenarioKeys, size: int) -> None:
     for name in ("tx_channels", "rx_channels"):
         if (channels := getattr(radio, name)) and len(set(channels)) < size:
             raise InputError(f"radio.{name} names a channel twice")
-    if radio.max_power_db is not None and keys.signal.power_dbm is None and radio.max_power_db < 0.5 - keys.signal.backoff_db:
+    if (
+        radio.max_power_db is not None
+        and keys.signal.power_dbm is None
+        and radio.max_power_db < 0.5 - keys.signal.backoff_db
+    ):
         raise InputError(
             f"radio.max_power_db = {radio.max_power_db:g} leaves the streams no room; raise it to "
             f"{0.5 - keys.signal.backoff_db:g}, or raise signal.backoff_db"

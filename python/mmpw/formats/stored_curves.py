@@ -30,7 +30,9 @@ class StoredCurves(Schema):
         parts = self.output or [], self.supply or [], [one.values for one in self.slow]
         output, supply, slow = (from_pairs(part).reshape(1, len(part), VALUES) for part in parts)
         states = tuple(one.state() for one in self.slow)
-        return Curves(np.array([self.span]), output, supply, np.array([self.reach]), (states,), slow)
+        return Curves(
+            np.array([self.span]), output, supply, np.array([self.reach]), (states,), slow
+        )
 
 
 def curves_of(each: Sequence[StoredCurves | None]) -> Curves | None:
@@ -43,7 +45,10 @@ def curves_of(each: Sequence[StoredCurves | None]) -> Curves | None:
 def stored_curves(curves: Curves, number: int) -> dict[str, Any]:
     fields: dict[str, Any] = {"span": float(curves.spans[number])}
     if curves.output.size:
-        fields |= {"reach": float(curves.reaches[number]), "output": to_pairs(curves.output[number])}
+        fields |= {
+            "reach": float(curves.reaches[number]),
+            "output": to_pairs(curves.output[number]),
+        }
     if curves.supply.size:
         fields["supply"] = to_pairs(curves.supply[number])
     each = zip(curves.states[number], curves.slow[number])

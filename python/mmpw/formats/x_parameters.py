@@ -20,7 +20,9 @@ _ALONE, _BETWEEN_LOADS = 0.35, 0.03
 
 def read_x_parameters(path: Path, frequency_hz: float | None) -> LoadPull:
     blocks = read_blocks(path)
-    data = [block for block in blocks if block.name in (_DATA, _OLD_DATA) or "fb_2_1" in block.columns]
+    data = [
+        block for block in blocks if block.name in (_DATA, _OLD_DATA) or "fb_2_1" in block.columns
+    ]
     if not data:
         raise InputError("it holds no X-parameters: there is no block XParamData, and no FB_2_1")
     names = set.intersection(*(set(block.columns) for block in data))
@@ -28,7 +30,9 @@ def read_x_parameters(path: Path, frequency_hz: float | None) -> LoadPull:
     if "fund_2" in names or "an_1_1_0" in names:
         raise InputError("it has X-parameters for several tones, and only those for one are read")
     if lacking := {"an_1_1", "fb_2_1"} - names:
-        raise InputError(f"it lacks {' and '.join(sorted(lacking)).upper()}: port 1 must be the input, and port 2 the output")
+        raise InputError(
+            f"it lacks {' and '.join(sorted(lacking)).upper()}: port 1 must be the input, and port 2 the output"
+        )
     columns = at_frequency(columns, columns.get("fund_1"), frequency_hz)
     for name in sorted(names & {variable for block in data for variable in block.variables}):
         if not _SWEPT.fullmatch(name) and len(values := np.unique(columns[name].real)) > 1:
@@ -50,7 +54,9 @@ def _check_old(columns: Columns) -> None:
         raise InputError(
             "it is a PHD model whose values are normalised by the drive; write it again as X-parameters of version 2"
         )
-    caution("a PHD model's units are not certain, so its dBm are not used; set amplifiers.saturation_dbm")
+    caution(
+        "a PHD model's units are not certain, so its dBm are not used; set amplifiers.saturation_dbm"
+    )
 
 
 def _incident(columns: Columns, reference: complex) -> Array | None:
@@ -72,13 +78,20 @@ def _incident(columns: Columns, reference: complex) -> Array | None:
 
 def _points(columns: Columns, reference: complex, in_watts: bool) -> LoadPull:
     output, incident = columns["fb_2_1"], _incident(columns, reference)
-    swept = incident is not None and np.ptp(np.abs(incident / (output + 1e-30) - 1)) > 2 * _BETWEEN_LOADS
+    swept = (
+        incident is not None
+        and np.ptp(np.abs(incident / (output + 1e-30) - 1)) > 2 * _BETWEEN_LOADS
+    )
     small = loads_around(np.abs(output), _BETWEEN_LOADS if swept else _ALONE)
     if not {"s_2_1_2_1", "t_2_1_2_1"} <= columns.keys():
         if not swept:
-            raise InputError("it has neither S_2_1_2_1 and T_2_1_2_1 nor a swept load, so it does not say what a returning wave does")
+            raise InputError(
+                "it has neither S_2_1_2_1 and T_2_1_2_1 nor a swept load, so it does not say what a returning wave does"
+            )
         small = np.zeros((1, len(output)))
-    output = output + columns.get("s_2_1_2_1", 0) * small + columns.get("t_2_1_2_1", 0) * small.conj()
+    output = (
+        output + columns.get("s_2_1_2_1", 0) * small + columns.get("t_2_1_2_1", 0) * small.conj()
+    )
     supply = None
     for port in (match[1] for name in columns if (match := re.fullmatch(r"fi_(\d+)", name))):
         if (volts := columns.get(f"vdc_{port}")) is not None and in_watts:

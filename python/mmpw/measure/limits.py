@@ -16,9 +16,15 @@ ACLR_DB = {"fr1": 45.0, "fr2": 28.0, "fr2-39ghz": 26.0}
 EVM_PERCENT = {"qpsk": 17.5, "16qam": 12.5, "64qam": 8.0, "256qam": 3.5}
 #: The same, annex B.6: the equaliser averages 19 reference subcarriers, which are every second one.
 _EQUALISER_REACH = 18
-EVM = "evm_3gpp_percent"
+EVM, WORST_SYMBOL = EVMS = "evm_3gpp_percent", "worst_symbol_evm_percent"
 #: Each figure that has a limit, and its name in a verdict.
-LIMITED = {"trp_aclr_db": "ACLR", "carrier_aclr_db": "carrier", "gap_aclr_db": "gap", EVM: "EVM"}
+LIMITED = {
+    "trp_aclr_db": "ACLR",
+    "carrier_aclr_db": "carrier",
+    "gap_aclr_db": "gap",
+    EVM: "EVM",
+    WORST_SYMBOL: "symbol",
+}
 #: A figure whose range is narrower than this counts as known.
 _NOTABLE_RANGE_DB = 1.5
 
@@ -53,13 +59,15 @@ class Limits(NamedTuple):
 
     def spares(self, figures: Mapping[str, Any], margin_db: float) -> bool:
         """Whether they pass, with that much ACLR to spare beside and between the carriers too."""
-        least_db = min(figures[key] for key in LIMITED if key in figures and key != EVM)
+        least_db = min(figures[key] for key in LIMITED if key in figures and key not in EVMS)
         return bool(figures["passes"] and least_db - self.aclr_db >= margin_db)
 
     def _margins_db(self, key: str, figures: Mapping[str, Any]) -> list[float]:
         """The least, the likely and the most."""
         values = np.array([figures[key], *figures.get(range_key(key), [figures[key]] * 2)])
-        spare = -decibels((values / self.evm_percent) ** 2) if key == EVM else values - self.aclr_db
+        spare = (
+            -decibels((values / self.evm_percent) ** 2) if key in EVMS else values - self.aclr_db
+        )
         return [float(spare.min()), float(spare[0]), float(spare.max())]
 
 
@@ -67,7 +75,7 @@ def notable_range(figures: Mapping[str, Any], key: str) -> list[float] | None:
     """Of a figure that is too uncertain to be given as one number."""
     if not (ends := figures.get(range_key(key))):
         return None
-    low, high = decibels(np.square(ends)) if key == EVM else ends
+    low, high = decibels(np.square(ends)) if key in EVMS else ends
     return list(ends) if high - low > _NOTABLE_RANGE_DB else None
 
 

@@ -74,6 +74,10 @@ class AmplifierBank:
         return bool(self.curves and self.curves.output.size)
 
     @property
+    def knows_supply(self) -> bool:
+        return bool(self.curves and self.curves.supply.size)
+
+    @property
     def is_dual_input(self) -> bool:
         return self.has_load_curves or any(term.family != OWN for term in self.terms)
 
@@ -104,7 +108,9 @@ class AmplifierBank:
         errors = None if self.drive_errors is None else self.drive_errors[numbers]
         rows, limits = self.coefficients[numbers], self.max_input[numbers]
         curves = self.curves and self.curves.taken(numbers)
-        return replace(self, coefficients=rows, max_input=limits, drive_errors=errors, curves=curves)
+        return replace(
+            self, coefficients=rows, max_input=limits, drive_errors=errors, curves=curves
+        )
 
     def with_gains(self, gains: Array) -> "AmplifierBank":
         curves = self.curves and replace(self.curves, isolator=1).driven(after=gains)
@@ -135,7 +141,9 @@ class AmplifierBank:
         coefficients = self.coefficients * (errors / sizes) ** turns * sizes**degrees
         limits = self.max_input / sizes[:, 0]
         curves = self.curves and self.curves.driven(self.drive_errors)
-        return replace(self, coefficients=coefficients, max_input=limits, drive_errors=None, curves=curves)
+        return replace(
+            self, coefficients=coefficients, max_input=limits, drive_errors=None, curves=curves
+        )
 
     def in_array(
         self,
@@ -153,7 +161,9 @@ class AmplifierBank:
 
     def without_memory(self) -> "AmplifierBank":
         """The static curves: each order's taps summed, and each slow state at its usual level."""
-        static = self.of_columns((term._replace(delay=0, lag=0), a) for term, a in self.columns().items())
+        static = self.of_columns(
+            (term._replace(delay=0, lag=0), a) for term, a in self.columns().items()
+        )
         return static.without_slow_memory()
 
     def without_slow_memory(self) -> "AmplifierBank":
@@ -294,10 +304,13 @@ class CoupledArray:
 
     def amplify_periodic(self, drives: Array, settle: int) -> Array:
         """Of drives that have long been repeating. The taps get so many samples to settle in."""
-        wrapped, array = np.pad(drives, ((0, 0), (settle, settle)), "wrap"), self
-        if self.amplifiers.has_slow_memory:
-            array = CoupledArray(self.amplifiers.warmed(wrapped[:, : drives.shape[1]]), self.paths)
-        return array.amplify(wrapped)[:, settle:-settle]
+        wrapped = np.pad(drives, ((0, 0), (settle, settle)), "wrap")
+        return self.warmed(wrapped[:, : drives.shape[1]]).amplify(wrapped)[:, settle:-settle]
+
+    def warmed(self, periods: Array) -> "CoupledArray":
+        """As `AmplifierBank.warmed`."""
+        slow = self.amplifiers.has_slow_memory
+        return CoupledArray(self.amplifiers.warmed(periods), self.paths) if slow else self
 
     def linear_response(self, gain: Array | None = None, reverse: Array | None = None) -> Array:
         """∂y/∂u = (I - diag(φ¹_0) Λ')⁻¹ diag(g), by default at the small-signal gains."""

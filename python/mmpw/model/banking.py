@@ -21,7 +21,9 @@ def join_banks(banks: Sequence[AmplifierBank]) -> AmplifierBank:
         raise InputError("models from load-pull data cannot share a bank with other models")
     rates = [bank.sample_rate_hz for bank in banks if bank.sample_rate_hz]
     if rates_differ(*rates):
-        raise InputError(f"the models' sample rates differ: {min(rates):g} and {max(rates):g} Hz; bank --sample-rate brings them to one")
+        raise InputError(
+            f"the models' sample rates differ: {min(rates):g} and {max(rates):g} Hz; bank --sample-rate brings them to one"
+        )
     bands = [bank.band for bank in banks if bank.band]
     scales = [bank.input_scale for bank in banks]
     if max(scales) > 1.5 * min(scales):

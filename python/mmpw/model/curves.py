@@ -16,6 +16,7 @@ VALUES, PIECES = 18, 15
 POWERS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
 #: Drives, as shares of the span, that are close enough to stand for a whole curve.
 FINE = np.linspace(0, 1, 8 * PIECES + 1)
+_PIECE = 1 << 14
 
 
 def shares(sizes: Array) -> Array:
@@ -58,7 +59,11 @@ class Curves:
         count, states = len(self.spans), {len(own) for own in self.states}
         shapes = {(count, len(POWERS), VALUES), (count, 0, VALUES)}
         whole = {self.output.shape, self.supply.shape} <= shapes and len(self.reaches) == count
-        if not whole or len(self.states) != count or {(count, n, VALUES) for n in states} != {self.slow.shape}:
+        if (
+            not whole
+            or len(self.states) != count
+            or {(count, n, VALUES) for n in states} != {self.slow.shape}
+        ):
             raise InputError(
                 f"each amplifier needs the same curves, of {VALUES} values each: {len(POWERS)} or "
                 "none for its output and for its supply, and one for each slow state"
@@ -82,7 +87,9 @@ class Curves:
             np.concatenate([one.supply[:, : len(POWERS) * supplied] for one in each]),
             np.concatenate([one.reaches for one in each]),
             tuple((own + idle)[:most] for one in each for own in one.states),
-            np.concatenate([np.pad(one.slow, ((0, 0), (0, most - one.slow.shape[1]), (0, 0))) for one in each]),
+            np.concatenate(
+                [np.pad(one.slow, ((0, 0), (0, most - one.slow.shape[1]), (0, 0))) for one in each]
+            ),
         )
 
     def taken(self, numbers: Array) -> "Curves":
@@ -121,21 +128,31 @@ class Curves:
 
     def respond(self, number: int, drive: Array, incident: Array) -> Array:
         """Of one amplifier, once its curves are `driven`."""
-        span = self.spans[number]
-        parts, phase, wave = _placed(drive / span, incident / span)
-        levels = [state.levels(drive / span) for state in self.states[number]]
-        found = drive * np.sum(self.slow[number] @ parts * np.reshape(levels, (-1, len(drive))), axis=0)
-        if self.output.size:
-            gain, *rest = self.output[number] @ parts * load_shapes(wave, self.reaches[number])
-            found += gain * drive + span * phase * sum(rest)
+        span, found = self.spans[number], np.zeros(len(drive), np.complex64)
+        levels = np.reshape(
+            [state.levels(drive / span) for state in self.states[number]], (-1, len(drive))
+        )
+        for own in _pieces(len(drive)):
+            parts, phase, wave = _placed(drive[own] / span, incident[own] / span)
+            found[own] = drive[own] * np.sum(self.slow[number] @ parts * levels[:, own], axis=0)
+            if self.output.size:
+                gain, *rest = self.output[number] @ parts * load_shapes(wave, self.reaches[number])
+                found[own] += gain * drive[own] + span * phase * sum(rest)
         return found
 
     def supplied(self, number: int, drive: Array, incident: Array) -> float:
         """Likewise, the supply's mean power."""
-        span = self.spans[number]
-        parts, _, wave = _placed(drive / span, incident / span)
-        means = load_shapes(wave, self.reaches[number]) @ parts.T / len(drive)
-        return float(span**2 * np.sum(self.supply[number] * means).real)
+        span, total = self.spans[number], 0.0
+        for own in _pieces(len(drive)):
+            parts, _, wave = _placed(drive[own] / span, incident[own] / span)
+            total += np.sum(
+                self.supply[number] @ parts * load_shapes(wave, self.reaches[number])
+            ).real
+        return float(span**2 * total / len(drive))
+
+
+def _pieces(length: int) -> list[slice]:
+    return [slice(start, start + _PIECE) for start in range(0, length, _PIECE)]
 
 
 def _placed(drive: Array, incident: Array) -> tuple[Array, Array, Array]:

@@ -5,11 +5,14 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
+from scipy.integrate import trapezoid
 
 from ..errors import InputError, caution
-from .units import Array
+from .units import Array, decibels
 
-ELEMENTS = ("isotropic", "cosine", "3gpp")
+#: The cosine's is its directivity, and 3GPP's is that of TR 38.901, table 7.3-1.
+ELEMENT_GAINS_DBI = {"isotropic": 0.0, "cosine": 6.02, "3gpp": 8.0}
+ELEMENTS = tuple(ELEMENT_GAINS_DBI)
 #: Past this step in angle, what lies between two samples is a guess.
 _COARSE_DEG = 45
 
@@ -27,6 +30,13 @@ class ElementPatterns:
 
     def directions(self) -> Array:
         return unit_vectors(self.theta_deg, self.phi_deg)
+
+    @property
+    def directivity_dbi(self) -> float:
+        """Of a field of 1, if the elements radiate nothing outside their grid."""
+        theta, phi = np.radians(self.theta_deg), np.radians(self.phi_deg)
+        powers = np.sum(np.abs(self.fields) ** 2, axis=3).mean(axis=2) * np.sin(theta)[:, None]
+        return float(decibels(4 * np.pi / trapezoid(trapezoid(powers, phi), theta)))
 
 
 def unit_vectors(theta_deg: Array, phi_deg: Array) -> Array:

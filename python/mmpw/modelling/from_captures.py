@@ -1,5 +1,6 @@
 """From an amplifier's raw captures to its model, tested on samples that the fit never saw."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from ..model.terms import Terms, in_order
 from ..model.units import Array, decibels, distortion, mean_power
 from .doubts import doubts
 from .model_choice import ModelShape, choose_model
+from .slow_fit import SlowFit, fit_slow, suspected_states
 
 HELD_OUT = 0.2
 #: Peaks as high as the fit's, with so many samples around them, are fitted while they are this few.
@@ -47,6 +49,8 @@ class Identified:
     response: Array
     #: What the receiver heard, if that ends inside the adjacent channels.
     band: Band | None = None
+    #: Whether the gain follows slow states, be they in the model or not.
+    seems_slow: bool = False
 
     @property
     def test_nmse_db(self) -> float:
@@ -87,22 +91,34 @@ def identify_captures(
     if test is None and peaks[held_out].mean() < _FEW:
         held_out &= ~peaks
     used = aligned.usable & ~held_out
+    shape = shape or ModelShape()
     model = AmplifierBank(
-        *_fitted(shape or ModelShape(), aligned, used),
+        *_fitted(shape, aligned, used),
         np.array([float(np.abs(aligned.drive[used]).max())]),
         "identified from captures",
         sample_rate_hz,
         scale,
         band=occupied_band(aligned.drive[used][: 1 << 20]),
     )
+    slow, states = None, suspected_states(aligned, used, float(model.max_input[0]))
+    if states and shape.may_be_slow and (slow := fit_slow(model, aligned, used, states)):
+        model = _beside(slow, model, shape, aligned, used)
+        # With the slow phase known, the receiver's own offset can be told from it.
+        with warnings.catch_warnings(action="ignore"):
+            again = _align(captures, scale, model, slow)
+        if len(again.drive) == len(used):
+            aligned, used = again, again.usable & ~held_out
+            slow = fit_slow(model, aligned, used, list(slow.curves.states[0])) or slow
+            model = _beside(slow, model, shape, aligned, used)
     tested = aligned
     if test is not None:
         with about("the test captures"):
             _check(test)
-            tested = _align(test, scale, model)
+            tested = _align(test, scale, model, slow)
     unseen = held_out if test is None else np.ones(len(tested.drive), bool)
-    response = model.respond(tested.drive, tested.incident)[0]
-    found = Identified(model, aligned, tested, unseen, response, _band_of(aligned))
+    started = slow.started(model, tested.period) if slow else model
+    response = started.respond(tested.drive, tested.incident)[0]
+    found = Identified(model, aligned, tested, unseen, response, _band_of(aligned), bool(states))
     verdict = f"the model misses unseen samples by {found.test_nmse_db:.1f} dB"
     if not found.test_nmse_db < USELESS_NMSE_DB:
         raise InputError(f"{verdict}, so the output is mostly noise or some other signal")
@@ -155,18 +171,38 @@ def _longest_run(marked: Array) -> slice:
     return slice(*edges[np.diff(edges).argmax()])
 
 
-def _fitted(shape: ModelShape, aligned: AlignedCaptures, used: Array) -> tuple[Terms, Array]:
+def _beside(
+    slow: SlowFit, model: AmplifierBank, shape: ModelShape, aligned: AlignedCaptures, used: Array
+) -> AmplifierBank:
+    """With those states, and with terms for what they leave."""
+    alone = slow.started(replace(model, coefficients=0 * model.coefficients), aligned.period)
+    terms, coefficients = _fitted(shape, aligned, used, alone.respond(aligned.drive)[0])
+    return replace(model, terms=terms, coefficients=coefficients, curves=slow.curves)
+
+
+def _fitted(
+    shape: ModelShape, aligned: AlignedCaptures, used: Array, known: Array | float = 0
+) -> tuple[Terms, Array]:
     block = max(np.ptp(aligned.phases[used]) // _BLOCKS, 1)
     check = aligned.phases // block % 4 == 3
-    fitted = choose_model(shape, aligned.drive, aligned.incident, aligned.output, used, check)
+    fitted = choose_model(
+        shape, aligned.drive, aligned.incident, aligned.output - known, used, check
+    )
     terms = in_order(fitted)
     return terms, np.array([[fitted[term] for term in terms]])
 
 
-def _align(captures: Captures, scale: float, model: AmplifierBank | None = None) -> AlignedCaptures:
+def _align(
+    captures: Captures,
+    scale: float,
+    model: AmplifierBank | None = None,
+    slow: SlowFit | None = None,
+) -> AlignedCaptures:
     drive = (captures.input / scale).astype(np.complex64)
     output = captures.output.astype(np.complex64)
-    return AlignedCaptures(drive, output, captures.incident, model)
+    return AlignedCaptures(
+        drive, output, captures.incident, slow.started(model, drive) if slow and model else model
+    )
 
 
 def _check(captures: Captures) -> None:

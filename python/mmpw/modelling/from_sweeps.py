@@ -51,6 +51,12 @@ def model_from_sweep(
     enough = max(_ENOUGH_DB, min(fit[0] for fit in fits) + 2)
     nmse_db, terms, found = next(fit for fit in fits if fit[0] <= enough)
     bank = AmplifierBank(
-        terms, found[None], sizes[-1:], "from a power sweep", None, amplitude(mean_dbm), unit_dbm=mean_dbm + float(decibels(abs(gain) ** 2))
+        terms,
+        found[None],
+        sizes[-1:],
+        "from a power sweep",
+        None,
+        amplitude(mean_dbm),
+        unit_dbm=mean_dbm + float(decibels(abs(gain) ** 2)),
     )
     return SweepModel(bank, gain, mean_dbm, nmse_db)

@@ -52,6 +52,8 @@ class ModelShape:
     lags: int | None = None
     #: Keep exactly this many terms, the most useful.
     terms: int | None = None
+    #: Whether to look for slow states. By default it does, unless a size is named.
+    slow_memory: bool | None = None
 
     def __post_init__(self) -> None:
         ranges = {"order": (1, _native.MAX_ORDER), "taps": (1, 64), "lead": (0, 32)}
@@ -62,6 +64,10 @@ class ModelShape:
     @property
     def fixed(self) -> bool:
         return any(size is not None for size in (self.order, self.taps, self.lead, self.lags))
+
+    @property
+    def may_be_slow(self) -> bool:
+        return not (self.fixed or self.terms) if self.slow_memory is None else self.slow_memory
 
     def candidates(self, dual_input: bool) -> Terms:
         order, taps = self.order or 9, self.taps or 3

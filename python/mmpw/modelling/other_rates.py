@@ -36,7 +36,10 @@ def at_rate(bank: AmplifierBank, rate_hz: float, bandwidth: float | None = None)
         return bank
     stretch, curves = rate_hz / bank.sample_rate_hz, bank.curves
     if curves:
-        states = (tuple(s._replace(samples=max(s.samples * stretch, 2)) for s in own) for own in curves.states)
+        states = (
+            tuple(s._replace(samples=max(s.samples * stretch, 2)) for s in own)
+            for own in curves.states
+        )
         curves = replace(curves, states=tuple(states))
     band = bank.band and (max(bank.band[0] / stretch, -0.5), min(bank.band[1] / stretch, 0.5))
     moved = replace(bank, sample_rate_hz=rate_hz, curves=curves, band=band)
@@ -50,7 +53,10 @@ def at_rate(bank: AmplifierBank, rate_hz: float, bandwidth: float | None = None)
         )
     if abs(stretch - round(stretch)) < 1e-4 * stretch:
         times = round(stretch)
-        return replace(moved, terms=tuple(t._replace(delay=times * t.delay, lag=times * t.lag) for t in bank.terms))
+        return replace(
+            moved,
+            terms=tuple(t._replace(delay=times * t.delay, lag=times * t.lag) for t in bank.terms),
+        )
     half = (bandwidth or min(1, 1 / stretch) / 4) / 2
     # A low rate cannot hold all of a wide band, and then has no use for it.
     low, high = np.clip(band or (-half, half), -max(half, 0.2), max(half, 0.2))
@@ -68,9 +74,17 @@ def _refitted(bank: AmplifierBank, stretch: float, low: float, high: float) -> A
         rows = term_values(terms, *wrapped) - term_values(list(map(_static, terms)), *wrapped)
         return rows[:, _native.MAX_DELAY : -_native.MAX_DELAY]
 
-    exact = [_between_samples(t, stretch, drive, incident) - _between_samples(t, 0, drive, incident) for t in bank.terms]
+    exact = [
+        _between_samples(t, stretch, drive, incident) - _between_samples(t, 0, drive, incident)
+        for t in bank.terms
+    ]
     basis, wanted = memory(candidates), bank.coefficients @ np.array(exact)
-    sums = Sums(damped(correlate(basis), _RIDGE), correlate(wanted, basis), float(mean_power(wanted).sum()), 1)
+    sums = Sums(
+        damped(correlate(basis), _RIDGE),
+        correlate(wanted, basis),
+        float(mean_power(wanted).sum()),
+        1,
+    )
     static = bank.without_memory()
     power = float(mean_power(static.respond(drive)).sum())
     ranked = best_terms([sums], min(_MOST_TERMS, len(candidates)), [], swapping=False)
@@ -78,7 +92,9 @@ def _refitted(bank: AmplifierBank, stretch: float, low: float, high: float) -> A
         if (error_db := decibels(sums.of(ranked[:count]).least_error / power)) < _ENOUGH_DB:
             break
     if error_db > _NOTABLE_DB:
-        caution(f"at {bank.sample_rate_hz:g} Hz the model's memory is right only to {error_db:.0f} dB")
+        caution(
+            f"at {bank.sample_rate_hz:g} Hz the model's memory is right only to {error_db:.0f} dB"
+        )
     chosen, gains = [candidates[n] for n in ranked[:count]], sums.of(ranked[:count]).solution().T
     columns = [*static.columns().items(), *zip(chosen, gains), *zip(map(_static, chosen), -gains)]
     return bank.of_columns(columns)

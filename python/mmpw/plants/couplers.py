@@ -105,7 +105,10 @@ class Couplers(FeedbackPlant):
         shifters, drives = capture.made_by.phase_shifters, capture.drives
         drives = capture.made_by.drives(capture.streams) if drives is None else drives
         kept = slice(None) if capture.periodic else bursts.carrying(capture.streams)
-        streams, traffic = capture.streams[:, kept], Traffic(capture.streams, kept, capture.periodic)
+        streams, traffic = (
+            capture.streams[:, kept],
+            Traffic(capture.streams, kept, capture.periodic),
+        )
         # A response that no term can undo would only be noise to the fit.
         equalise = self.brief.equalise or not (self._has_taps or capture.made_by.tables)
 

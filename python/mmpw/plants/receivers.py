@@ -55,7 +55,9 @@ class Receivers:
         self._like = aligned.path if number == capture.first else self._like
         return aligned
 
-    def _with_slow_phase(self, capture: Capture, own: int, wanted: Array, raw: Array) -> Aligned | None:
+    def _with_slow_phase(
+        self, capture: Capture, own: int, wanted: Array, raw: Array
+    ) -> Aligned | None:
         """Under a load that varies, an amplifier's phase wanders much as an oscillator's does."""
         stream, tables = capture.streams[own], capture.made_by.tables if capture.made_by else ()
         states = [signal.state for signal in tables[own].slow] if tables else []

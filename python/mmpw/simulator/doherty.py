@@ -11,6 +11,7 @@ from ..model.banking import spread_bank
 from ..model.terms import Term
 from ..model.units import Array
 
+SATURATION_DBM = 45
 #: Voltages count in the supply's, and impedances in the inverter's. Each source gives a current of 1
 #: at a drive of 1, into this load at the node where they join.
 _LOAD = 0.5
@@ -32,7 +33,9 @@ def doherty_load_pull(drives: Array, reflections: Array) -> LoadPull:
     """At every drive, with every load. A drive of 1 nearly saturates it."""
     drive, reflection = (grid.ravel() for grid in np.meshgrid(drives, reflections))
     load = _LOAD * (1 + reflection) / (1 - reflection)
-    peaking_drive = _SOFTNESS * (np.logaddexp(0, (drive - _TURN_ON) / _SOFTNESS) - np.logaddexp(0, -_TURN_ON / _SOFTNESS))
+    peaking_drive = _SOFTNESS * (
+        np.logaddexp(0, (drive - _TURN_ON) / _SOFTNESS) - np.logaddexp(0, -_TURN_ON / _SOFTNESS)
+    )
     node = np.zeros(len(drive), complex)
     # The inverter makes the main source's current the node's voltage, and the other way round.
     for _ in range(2000):
@@ -54,7 +57,7 @@ def _below_the_knee(swing: Array) -> Array:
 def _one() -> AmplifierBank:
     rings = np.outer([0.5, 1], _MOST_REFLECTION * np.exp(2j * np.pi * np.arange(8) / 8))
     table = doherty_load_pull(np.linspace(0, _TOP, 49), np.append(0, rings))
-    return model_from_load_pull(table).model
+    return model_from_load_pull(table).model.saturating_at(SATURATION_DBM)
 
 
 def doherty_bank(count: int, seed: int = 1) -> AmplifierBank:

@@ -16,7 +16,9 @@ _HEAT, _HEAT_TURN, _TRAPS, _PINCH_OFF = 0.3, 0.2, 0.1, 0.25
 _USUAL_HEAT, _USUAL_TRAPS = 0.066, 0.38
 
 
-def with_slow_memory(bank: AmplifierBank, heat_samples: float, trap_samples: float) -> AmplifierBank:
+def with_slow_memory(
+    bank: AmplifierBank, heat_samples: float, trap_samples: float
+) -> AmplifierBank:
     """Both weaken the drive that the transistor feels. They take the place of any slow memory."""
     for name, samples in (("heat", heat_samples), ("traps", trap_samples)):
         check_range(f"the time constant of the {name}, in samples,", samples, 2, 1e12)
@@ -26,7 +28,10 @@ def with_slow_memory(bank: AmplifierBank, heat_samples: float, trap_samples: flo
     slopes = np.gradient(gains * curves.FINE, curves.FINE, axis=1)
     heat, traps = 1j * _HEAT_TURN * gains - _HEAT * slopes, -_TRAPS * slopes
     traps /= 1 + (curves.FINE / _PINCH_OFF) ** 2
-    states = SlowState(False, heat_samples).around(_USUAL_HEAT), SlowState(True, trap_samples).around(_USUAL_TRAPS)
+    states = (
+        SlowState(False, heat_samples).around(_USUAL_HEAT),
+        SlowState(True, trap_samples).around(_USUAL_TRAPS),
+    )
     slow = curves.through(np.stack([heat, traps], axis=1))
     return replace(
         bank,

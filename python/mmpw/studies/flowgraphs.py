@@ -121,9 +121,12 @@ def measure_in_flowgraph(
     """One period of `streams` through the transmitter and the array, after the transient."""
     array, length = scenario.array, streams.shape[1]
     graph = gr.top_block("mmpw measurement")
-    sources = vector_sources(np.pad(streams, ((0, 0), (MARGIN, MARGIN)), "wrap"), repeat=False)
-    chain = connect_transmitter(graph, sources, coefficients)
-    amplifiers = _native.pa_array(scenario.amplifiers, array.paths)
+    wrapped, bank = np.pad(streams, ((0, 0), (MARGIN, MARGIN)), "wrap"), scenario.amplifiers
+    if bank.has_slow_memory:
+        bank = bank.warmed(coefficients.periodic_drives(wrapped[:, :length]))
+    sources = vector_sources(wrapped, repeat=False)
+    chain = connect_transmitter(graph, sources, coefficients.warmed(wrapped[:, :length]))
+    amplifiers = _native.pa_array(bank, array.paths)
     widths = [array.size] * 2
     sink = _native.capture_sink(widths)
     graph.connect(chain.beamformer, amplifiers, (sink, 1))

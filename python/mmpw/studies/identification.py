@@ -1,4 +1,4 @@
-"""`mmpw.identify`: an amplifier's model from raw captures, or from a power sweep."""
+"""`mmpw.identify`: an amplifier's model from raw captures, a power sweep or load-pull data."""
 
 import cmath
 import math
@@ -11,41 +11,25 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, about, check_kinds, check_range, keeping_cautions
-from ..formats.banks import save_amplifiers
 from ..formats.documents import document
 from ..formats.files import user_path
+from ..formats.load_pull import is_load_pull
 from ..formats.power_sweeps import PowerSweep, load_power_sweep
 from ..formats.samples import split_name
 from ..measure.spectra import POINTS, acpr_db, centred, occupied_bandwidth
-from ..model.amplifiers import AmplifierBank
 from ..model.ofdm import MAX_BANDWIDTH, MIN_BANDWIDTH
 from ..model.signal_path import Bench, SignalPath
 from ..model.units import decibels
 from ..modelling.from_captures import Captures, Identified, identify_captures
 from ..modelling.from_sweeps import SweepModel, model_from_sweep
 from ..modelling.model_choice import ModelShape
-from .report.findings import Findings, frequency_text
-from .report.page import save_plot
+from .load_pull import identify_load_pull
+from .report.findings import frequency_text
+from .report.model_findings import Identification as Identification
+from .report.model_findings import picture_beside as picture_beside
 from .report.plots.captures import measured_and_modelled, swept_and_modelled
 from .report.plots.style import Plot
 from .signals import SIGNAL_KIND, Signal, at_one_rate, name_of
-
-
-def picture_beside(path: Path) -> Path:
-    return path.with_name(path.name.removesuffix(".json") + ".png")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Identification(Findings):
-    model: AmplifierBank
-    #: How the model's signals appeared in the captures.
-    bench: Bench
-    warnings: list[str]
-
-    def save(self, file: str | os.PathLike[str]) -> None:
-        """The model, with its plot beside it."""
-        save_amplifiers(self.model, file, self.bench)
-        save_plot(self.plots()["model"], picture_beside(user_path(file)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,17 +89,25 @@ def identify(
     shape: ModelShape | None = None,
     phase_table: str | os.PathLike[str] | None = None,
     mean_dbm: float | None = None,
+    full_scale: float | None = None,
+    frequency_hz: float | None = None,
 ) -> Identification:
     """From what went into an amplifier and a raw capture of what came out: arrays, or files.
 
     Alone, `input` is a table of output power and phase against input power. `phase_table` may hold
-    the phases, and `mean_dbm` is the input power that a back-off of 0 dB stands for.
+    the phases, and `mean_dbm` is the input power that a back-off of 0 dB stands for. It may also be
+    load-pull data or X-parameters, at `frequency_hz`, whose largest drive is to be `full_scale`.
     """
     optional = SIGNAL_KIND[0] | None, SIGNAL_KIND[1]
     check_kinds("identify", input=(input, *SIGNAL_KIND), output=(output, *optional))
     with keeping_cautions() as said, threadpool_limits(1):
+        alone = name_of(input, "") if output is None and not test and incident is None else ""
+        if alone and not phase_table and is_load_pull(user_path(alone)):
+            return identify_load_pull(user_path(alone), frequency_hz, mean_dbm, full_scale, said)
+        if full_scale is not None or frequency_hz is not None:
+            raise InputError("a full scale and a frequency go with load-pull data")
         if output is None:
-            if not (name := name_of(input, "")) or test or incident is not None:
+            if not (name := alone):
                 raise InputError("captures need an output as well as an input")
             sweep = load_power_sweep(
                 user_path(name), user_path(phase_table) if phase_table else None
@@ -165,6 +157,10 @@ def _figures(found: Identified, bandwidth: float | None) -> dict[str, Any]:
         "bandwidth_over_rate": bandwidth,
         "centre_over_rate": centre,
         "terms": len(model.terms),
+        "slow_states": [
+            {"kind": state.kind, "samples": state.samples, "seconds": rate and state.samples / rate}
+            for state in (model.curves.states[0] if model.curves else ())
+        ],
         "max_input": float(model.max_input[0]),
         "input_scale": model.input_scale,
         "sample_rate_hz": rate,
@@ -194,6 +190,10 @@ def _lines(results: dict[str, Any]) -> dict[str, str]:
     def level(decibel: float | None) -> str:
         return "none" if decibel is None else f"{decibel:.1f} dB against the signal"
 
+    def slow(state: dict[str, Any]) -> str:
+        time = f"{1e6 * state['seconds']:.3g} µs" if rate else f"{state['samples']:.0f} samples"
+        return f"{'traps, a peak that fades in' if state['kind'] == 'peak' else 'heat, a mean over'} {time}"
+
     return {
         "Delay": f"{found['delay_samples']:.3f} samples"
         + ", of a repeating input" * found["periodic"],
@@ -206,6 +206,11 @@ def _lines(results: dict[str, Any]) -> dict[str, str]:
         "Spurs": ", ".join(map(frequency, found["spurs_over_rate"])) or "none",
         "Model": f"{results['terms']} terms, valid to "
         f"{20 * math.log10(results['max_input']):.1f} dB above the input's mean power",
+        **(
+            {"Slow memory": "; ".join(map(slow, results["slow_states"]))}
+            if results["slow_states"]
+            else {}
+        ),
         "Band": " to ".join(map(frequency, results["band_over_rate"])),
         "Test NMSE": f"{results['test_nmse_db']:.2f} dB on {results['test_samples']} unseen samples",
         "ACPR error": "not measured: it needs 2048 unseen samples in a row, and room for adjacent channels"

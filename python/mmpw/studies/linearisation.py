@@ -42,6 +42,7 @@ from ..model.terms import LINEAR
 from ..model.units import Array, amplitude, decibels, limited, mean_power
 from ..modelling.blend import Blend
 from ..modelling.from_captures import Captures, Identified, later_capture
+from ..modelling.model_choice import ModelShape
 from ..plants.model import ModelPlant
 from ..settings import MAX_SEARCH, Hardware, NetworkSettings
 from .identification import FromCaptures, identify
@@ -200,8 +201,19 @@ def linearise(
     if scheme == "bo" and multipliers is not None:
         raise InputError("multipliers are the budget of the scheme tables, and terms that of bo")
     with keeping_cautions() as said, threadpool_limits(1):
-        found = identify(input, output, sample_rate_hz=sample_rate_hz, bandwidth_hz=bandwidth_hz)
+        found = identify(
+            input,
+            output,
+            sample_rate_hz=sample_rate_hz,
+            bandwidth_hz=bandwidth_hz,
+            shape=ModelShape(slow_memory=False),
+        )
         assert isinstance(found, FromCaptures)
+        if found.found.seems_slow:
+            caution(
+                "the amplifier's gain follows the power of long ago, which linearise leaves as it is; "
+                "train --schemes tables takes that out, with the waveform as signal.files"
+            )
         later = [_later(pair, input, found.found) for pair in again]
         model, (rows, _) = found.model, at_one_rate([input, waveform], found.model.sample_rate_hz)
         samples = rows[waveform is not None]

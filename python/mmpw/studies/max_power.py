@@ -7,6 +7,7 @@ from typing import Any
 from ..errors import InputError, RunError
 from ..formats.scenario import build_scenario
 from .simulation import Simulation
+from .watts import POWER_KEYS, worth
 
 #: Back-offs are tried in tenths of a dB, within these.
 _HARDEST, _SOFTEST = -100, 400
@@ -44,7 +45,28 @@ def max_power(study: Simulation, scheme: str) -> dict[str, Any]:
     power_db = min(subarray["beam_power_db"] for subarray in figures["subarrays"])
     harder = found.get(tenths - 1) or figures
     end = "model" if harder.get("past_model") else harder["margin_of"]
-    return {"max_power_db": power_db, "max_power_backoff_db": tenths / 10, "max_power_limit": end}
+    best = {"max_power_db": power_db, "max_power_backoff_db": tenths / 10, "max_power_limit": end}
+    powers = {key: figures[key] for key in POWER_KEYS if key in figures}
+    return best | ({"at_max_power": powers} if powers else {})
+
+
+def add_worths(study: Simulation) -> None:
+    """Of each scheme that has its highest power: against no predistortion, or else the cheapest that passes."""
+    every = {name: one.figures for name, one in study.schemes.items()}
+    found = {
+        name: one["at_max_power"]
+        for name, one in every.items()
+        if "supply_w" in one.get("at_max_power", ())
+    }
+    if (
+        found
+        and "none" not in every
+        and (untreated := max_power(study, "none").get("at_max_power"))
+    ):
+        found = {"none": untreated, **found}
+    against = min(found, key=lambda name: (name != "none", found[name]["digital_w"]), default="")
+    for name in (name for name in found if name != against):
+        every[name]["worth"] = {"against": against, **worth(found[name], found[against])}
 
 
 def hardest_passing(margin: Callable[[int], float], start: int) -> int | None:

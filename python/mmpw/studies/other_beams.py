@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..measure.leakage import range_key
-from ..measure.limits import EVM, LIMITED
+from ..measure.limits import EVMS, LIMITED
 from ..model.antennas import AntennaArray
 from ..model.scan import Direction
+from .each_symbol import AFTER_GAP
 
 #: With no range, the verdict says what is left so far to either side.
 ASIDE_DEG = 15
@@ -48,8 +49,10 @@ def aside(array: AntennaArray) -> list[AntennaArray]:
 def worst_of(points: list[Point]) -> Point:
     """Of each figure that has a limit, the worst at any; and the beams of the lowest ACLR."""
     worst = {
-        key: (np.max if name == EVM else np.min)([point[key] for point in points], axis=0).tolist()
-        for name in LIMITED
+        key: (np.max if name in (*EVMS, AFTER_GAP) else np.min)(
+            [point[key] for point in points], axis=0
+        ).tolist()
+        for name in (*LIMITED, AFTER_GAP)
         for key in (name, range_key(name))
         if key in points[0]
     }

@@ -114,4 +114,5 @@ def simulate(
         for name in names if max_power else ():
             study.schemes[name].figures.update(search.max_power(study, name))
             study.advance(f"found the highest power of {name}", 6)
+        search.add_worths(study)
     return study

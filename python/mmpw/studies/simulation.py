@@ -31,6 +31,7 @@ from .flowgraphs import Signals, measure_in_flowgraph, train_in_flowgraph
 from .radio_flowgraph import train_on_simulated_radio
 from .report.writing import ReportedStudy
 from .study import Measured
+from .watts import digital_w, past_load_pull, power_figures
 
 #: The share of samples that may pass a measured model's peak unremarked.
 _NOTABLE = 1e-4
@@ -76,11 +77,21 @@ class Simulation(ReportedStudy):
             signals = measure_in_flowgraph(scenario, coefficients, sent)
         self.on_signals(coefficients, signals._replace(streams=self.streams))
         self._check_drives(signals.drives)
-        return self._exactly(scenario.array, self.streams, signals.outputs), signals.outputs
+        radiation = self._exactly(scenario.array, self.streams, signals.outputs)
+        self._powers = power_figures(scenario, radiation, signals.drives, signals.outputs)
+        if past_load_pull(scenario, signals.outputs):
+            self.caution(
+                "the waves that come back are stronger than any in the load-pull data, so the figures "
+                "rest on a guess there; lower amplifiers.reverse_gain_db, or measure loads further from a match"
+            )
+        return radiation, signals.outputs
 
     def measure(self, coefficients: CoefficientSet, name: str = "") -> Measured:
         self._past_model = False
         measured = super().measure(coefficients, name)
+        measured.figures.update(self._powers)
+        if "supply_w" in self._powers:
+            measured.figures["digital_w"] = digital_w(self.scenario, measured.figures)
         if self._past_model:
             measured.figures["past_model"] = True
             self.caution(
@@ -96,16 +107,19 @@ class Simulation(ReportedStudy):
     def _radiated_on(
         self, coefficients: CoefficientSet, array: AntennaArray
     ) -> tuple[Radiation, Array]:
-        scenario, streams = self.scenario, self.streams[:, : _SYMBOLS_ON_OTHER_BEAMS * SYMBOL]
+        scenario, length = self.scenario, _SYMBOLS_ON_OTHER_BEAMS * SYMBOL
+        streams = self.streams if self.each_symbol else self.streams[:, :length]
         if scenario.impairments:
             outputs = _through_channels(scenario, coefficients, array.precoded(streams)).outputs
         else:
             wrapped = np.pad(self.streams, ((0, 0), (MARGIN, MARGIN)), "wrap")
-            drives = coefficients.drives(
-                array.precoded(wrapped[:, : streams.shape[1] + 2 * MARGIN])
+            sent, period = (
+                array.precoded(wrapped[:, : streams.shape[1] + 2 * MARGIN]),
+                streams.shape[1],
             )
+            drives = coefficients.warmed(sent[:, :period]).drives(sent)
             self._check_drives(drives)
-            outputs = self._truth.amplify(drives)[:, STEADY]
+            outputs = self._truth.warmed(drives[:, :period]).amplify(drives)[:, STEADY]
         return self._exactly(array, streams, outputs), outputs
 
     @cached_property
@@ -120,7 +134,11 @@ def _through_channels(scenario: Scenario, coefficients: CoefficientSet, streams:
     late, length = common_delay(corrections, impairments), streams.shape[1]
     rows = (reader(row, True) for row in changed(impairments, sent, periodic=True))
     drives = np.array([interpolate(read, late - MARGIN, 1, length + 2 * MARGIN) for read in rows])
-    outputs = CoupledArray(scenario.amplifiers, scenario.array.paths).amplify(drives)
+    outputs = (
+        CoupledArray(scenario.amplifiers, scenario.array.paths)
+        .warmed(drives[:, :length])
+        .amplify(drives)
+    )
     return Signals(streams, drives[:, STEADY], outputs[:, STEADY])
 
 

@@ -31,6 +31,7 @@ from ..model.ofdm import SYMBOL
 from ..model.scan import directions_text
 from ..model.terms import LINEAR
 from ..model.units import Array, decibels, mean_power
+from .each_symbol import EachSymbol
 from .other_beams import ASIDE_DEG, Point, aside, over_the_range, worst_of
 
 VERSION = 1
@@ -86,7 +87,7 @@ class Study(ABC):
     def _radiated_on(
         self, coefficients: CoefficientSet, array: AntennaArray
     ) -> tuple[Radiation, Array]:
-        """The same on other beams, for which the start of `streams` may do."""
+        """The same on other beams, for which the start of `streams` may do if their load is steady."""
 
     @property
     def method(self) -> str:
@@ -117,6 +118,7 @@ class Study(ABC):
         self.streams, bandwidth = streams, self.scenario.network.bandwidth
         self._originals = streams if originals is None else originals
         self._carriers = carrier_leaks(self._originals, bandwidth) if self.scenario.recorded else {}
+        self.each_symbol = EachSymbol(self.scenario, self._originals)
         peaks = np.abs(streams).max(axis=1) ** 2 / mean_power(streams)
         self.signal = {
             "acpr_db": min(acpr_db(stream, bandwidth) for stream in streams),
@@ -181,7 +183,8 @@ class Study(ABC):
             }
             for k, beam in enumerate(beams)
         ]
-        points = [self._point(radiation, [each["evm_3gpp_percent"] for each in subarrays])]
+        points = [self._point(radiation, beams, [each[EVM] for each in subarrays])]
+        symbols = points[0].pop("symbols", None)
         points += [self._at(coefficients, other) for other in over_the_range(array, self.is_dear)]
         worst = worst_of(points)
         worst_beams = worst.pop("worst_beams")
@@ -199,6 +202,7 @@ class Study(ABC):
             "array_acpr_db": radiation.array_acpr_db(),
             **worst,
             "subarrays": subarrays,
+            **({"symbols": symbols} if symbols else {}),
         }
         if len(points) > 1:
             figures |= {"worst_beams": worst_beams, "scan": points}
@@ -231,8 +235,10 @@ class Study(ABC):
     def _at(self, coefficients: CoefficientSet, array: AntennaArray) -> Point:
         with keeping_cautions(self.cautions):
             radiation, outputs = self._radiated_on(coefficients.pointed(array.pointing), array)
-        beams = enumerate(self._received(array, outputs)[0])
-        return self._point(radiation, list(starmap(self._equalised_evm, beams)))
+        beams = self._received(array, outputs)[0]
+        point = self._point(radiation, beams, list(starmap(self._equalised_evm, enumerate(beams))))
+        point.pop("symbols", None)
+        return point
 
     def _exactly(self, array: AntennaArray, streams: Array, outputs: Array) -> Radiation:
         """Of outputs that are known, and not just heard."""
@@ -240,8 +246,8 @@ class Study(ABC):
         leakage = Leakage(radiated_spectrum(array, outputs)) if self._carriers else None
         return replace(found, leakage=leakage)
 
-    def _point(self, radiation: Radiation, evms: list[float]) -> Point:
-        bandwidth, evm = self.scenario.network.bandwidth, max(evms)
+    def _point(self, radiation: Radiation, beams: Array, evms: list[float]) -> Point:
+        bandwidth, evm, doubt = self.scenario.network.bandwidth, max(evms), 0.0
         point: Point = {
             "beams": list(map(list, radiation.array.directions)),
             "trp_aclr_db": radiation.trp_aclr_db(),
@@ -254,7 +260,7 @@ class Study(ABC):
                 point[range_key(EVM)] = [max(evm - doubt, 0), evm + doubt]
             if leakage.deaf is not None:
                 point["unheard"] = True
-        return point
+        return point | self.each_symbol.figures(beams, doubt)
 
     def _received(self, array: AntennaArray, outputs: Array) -> tuple[Array, Array]:
         """Each stream's beam; and with users, the level of the others that it was rid of."""

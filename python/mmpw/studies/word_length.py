@@ -38,7 +38,9 @@ def measure_losses(scenario: Scenario, entries: Sequence[CoefficientSet], bits: 
 
     def figures(entry: CoefficientSet) -> Array:
         array, network = scenario.array.pointed(entry.pointing), scenario.network
-        outputs = truth.amplify(entry.drives(array.precoded(streams)))[:, MARGIN:]
+        sent = array.precoded(streams)
+        drives = entry.warmed(sent).drives(sent)
+        outputs = truth.warmed(drives).amplify(drives)[:, MARGIN:]
         radiation = Radiation.measure(array, streams[:, MARGIN:], outputs, network.bandwidth)
         sector = network.sector_deg, network.sector_elevation_deg
         each = (radiation.figures(k, *sector) for k in range(array.streams))

@@ -72,7 +72,9 @@ def matlab_variables(path: Path) -> Variables:
 
 def numeric_variables(variables: Variables) -> dict[str, Array]:
     """Each that is numbers, read whole."""
-    numbers = ((name, value) for name, value in variables.values.items() if not _other_kind(value, False))
+    numbers = (
+        (name, value) for name, value in variables.values.items() if not _other_kind(value, False)
+    )
     with _reading("MATLAB" if variables.transposed else "NumPy"):
         read = {name: _as_complex(np.asarray(value[()])) for name, value in numbers}
     return {name: values.T if variables.transposed else values for name, values in read.items()}

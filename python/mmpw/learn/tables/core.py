@@ -36,7 +36,14 @@ class Core:
     slow: tuple[SlowState, ...] = ()
 
     @classmethod
-    def idle(cls, inputs: int, antennas: int, apart: bool, features: int = 0, slow: tuple[SlowState, ...] = ()) -> "Core":
+    def idle(
+        cls,
+        inputs: int,
+        antennas: int,
+        apart: bool,
+        features: int = 0,
+        slow: tuple[SlowState, ...] = (),
+    ) -> "Core":
         """With no branch. With `apart`, each antenna has a lane."""
         weights = np.eye(antennas) if apart else np.ones((antennas, 1))
         shapes = np.zeros((weights.shape[1], 0, splines.VALUES), complex)

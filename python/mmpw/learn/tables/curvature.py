@@ -108,7 +108,9 @@ class Curvatures:
         signals, converters = lane.run(inputs)
         # The slopes are exact, so that few samples do for the curvature.
         sizes = np.maximum(np.abs(signals[-1]), np.abs(converters[0]))
-        inputs, window = (spread_excerpt if core.slow else excerpt)(inputs, sizes, emphasis.bandwidth)
+        inputs, window = (spread_excerpt if core.slow else excerpt)(
+            inputs, sizes, emphasis.bandwidth
+        )
         self._responses = _Responses(lane, inputs, amplifiers)
         self._shapes, self._size = shapes, fft.next_fast_len(len(window))
         each, beam, far = emphasis.weights(self._size)

@@ -63,7 +63,9 @@ class Emphasis:
         each_db = _MOVING_EACH_DB if self.beams_move else _EACH_DB
         levels_db = each_db - self.adjacent_db, _FAR_DB, _OUTER_DB
         each = 10 ** (np.select([inside, far, distance > 0.5 + share], levels_db) / 10)
-        beam = inside * amplitude((_SLOW_BEAM_DB if self.slow else _BEAM_DB) - self.adjacent_db) ** 2
+        beam = (
+            inside * amplitude((_SLOW_BEAM_DB if self.slow else _BEAM_DB) - self.adjacent_db) ** 2
+        )
         return Weights(each.astype(np.float32), beam.astype(np.float32), far)
 
     def independent(self, samples: int) -> float:

@@ -27,7 +27,12 @@ class Misses:
     """One capture's errors: a row for each antenna that was heard, and one for their beam."""
 
     def __init__(
-        self, update: DriveUpdate, kept: slice, emphasis: Emphasis, following: Following, slow: Array
+        self,
+        update: DriveUpdate,
+        kept: slice,
+        emphasis: Emphasis,
+        following: Following,
+        slow: Array,
     ) -> None:
         assert update.capture
         own, rows = update.streams[update.subarray], len(update.sent)
@@ -35,7 +40,9 @@ class Misses:
             following.features(update.capture.shifters),
             emphasis.left_linear,
         )
-        self.inputs = np.vstack([own[kept], update.others[:, kept], slow[:, kept]], dtype=np.complex64)
+        self.inputs = np.vstack(
+            [own[kept], update.others[:, kept], slow[:, kept]], dtype=np.complex64
+        )
         self.places, covered = update.elements[:rows], update.capture.covered[:, kept]
         gains = update.gains[:, None].astype(np.complex64)
         errors = gains * update.capture.heard[:, kept] - own[kept]
@@ -94,7 +101,10 @@ class Misses:
 
 
 def misses_of(
-    updates: Sequence[DriveUpdate], emphasis: Emphasis, following: Following, states: Sequence[SlowState] = ()
+    updates: Sequence[DriveUpdate],
+    emphasis: Emphasis,
+    following: Following,
+    states: Sequence[SlowState] = (),
 ) -> list[Misses]:
     """Each antenna's first capture is kept around the peak, and its further ones elsewhere."""
     again = len({update.elements[0] for update in updates}) < len(updates)

@@ -13,7 +13,9 @@ from ..target_drives import DriveUpdate
 def offered_states(untreated: DriveUpdate) -> tuple[SlowState, ...]:
     """All, if the amplifiers show any slow memory: under predistortion others may suit them better."""
     assert (capture := untreated.capture)
-    states = candidate_states(_whole(untreated), capture.traffic.repeats if capture.traffic else False)
+    states = candidate_states(
+        _whole(untreated), capture.traffic.repeats if capture.traffic else False
+    )
     heard, used = capture.heard.mean(axis=0), capture.covered.all(axis=0)
     own = untreated.streams[untreated.subarray]
     return states if states_in(own, heard, used, states, _levels(states, untreated)) else ()

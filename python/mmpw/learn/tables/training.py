@@ -66,7 +66,9 @@ class TableLearner:
         self._learners: list[SubarrayLearner] = []
         for k, following in enumerate(self._following):
             emphasis = Emphasis.of(settings, (own := untreated.of(k))[0].streams[k])
-            emphasis = replace(emphasis, left_linear=left, beams_move=self._scans, slow=bool(self._slow[k]))
+            emphasis = replace(
+                emphasis, left_linear=left, beams_move=self._scans, slow=bool(self._slow[k])
+            )
             self._learners.append(SubarrayLearner(own, emphasis, *known, following))
 
     def trained(self, per_antenna: bool) -> CoefficientSet:

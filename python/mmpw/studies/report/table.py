@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from ...measure.limits import LIMITED, notable_range
+from ...measure.limits import LIMITED, WORST_SYMBOL, notable_range
 
 
 class Column(NamedTuple):
@@ -18,7 +18,7 @@ class Column(NamedTuple):
     def title(self) -> str:
         """On one line."""
         joined = f"{self.heading} {self.unit}".replace("- ", "").strip()
-        return re.sub(r" (dB|%)$", r" (\1)", joined)
+        return re.sub(r" (dB|dBm|W|%)$", r" (\1)", joined)
 
 
 TOTALS = (
@@ -60,6 +60,7 @@ VERDICT = (
     Column("trp_aclr_db", "TRP", "ACLR dB", ".1f"),
     Column("margin", "Margin", "dB", "s"),
     Column("evm_3gpp_percent", "EVM", "%", ".2f"),
+    Column(WORST_SYMBOL, "Worst", "symbol %", ".2f"),
     Column("beam_power_db", "Beam", "power dB", ".2f"),
     Column("max_power_db", "Highest", "power dB", ".2f"),
     Column("max_power_backoff_db", "Back-", "off dB", ".1f"),
@@ -86,9 +87,11 @@ def verdict_table(results: dict[str, Any]) -> tuple[list[Column], list[list[str]
         for key in filter(scheme.get, ("fell_back", "rolled_back")):
             entries[name]["setback"] = key.replace("_", " ")
     columns = [c for c in VERDICT if any(c.key in entry for entry in entries.values())]
-    # A terminal has no room for both powers.
+    # A terminal has no room for all.
     if any(c.key == "max_power_db" for c in columns):
         columns = [c for c in columns if c.key != "beam_power_db"]
+    if any(c.key == WORST_SYMBOL for c in columns):
+        columns = [c for c in columns if c.key != "rf_chains"]
     return columns, [[name, *_cells(entry, columns)] for name, entry in entries.items()]
 
 
@@ -114,7 +117,10 @@ def aligned(lines: list[list[str]], heading_lines: int = 1) -> str:
 
 
 def as_text(results: dict[str, Any]) -> str:
-    columns, lines = verdict_table(results)
+    return text_of(*verdict_table(results))
+
+
+def text_of(columns: Sequence[Column], lines: list[list[str]]) -> str:
     headings = [["", *(c.heading for c in columns)], ["Scheme", *(c.unit for c in columns)]]
     return aligned([*headings, *lines], 2)
 

@@ -7,8 +7,9 @@ from typing import Any
 from ...errors import counted
 from ...learn.networks import budget_of
 from ...learn.tables.budget import Budget
-from ...measure.limits import EVM, LIMITED, notable_range
+from ...measure.limits import EVM, EVMS, LIMITED, WORST_SYMBOL, notable_range
 from ...model.scan import directions_text
+from ..each_symbol import AFTER_GAP
 from ..other_beams import ASIDE_DEG
 from ..study import Study
 from .table import figure_text
@@ -76,8 +77,10 @@ def _figures(figures: dict[str, Any]) -> str:
     key = figures["margin_of"]
     other = f"a {LIMITED[key]} ACLR of {figure_text(figures, key)} dB, "
     return (
-        f"{other * (key not in ('trp_aclr_db', EVM))}a TRP ACLR of "
+        f"{other * (key not in ('trp_aclr_db', *EVMS))}a TRP ACLR of "
         f"{figure_text(figures, 'trp_aclr_db')} dB and an EVM of {figure_text(figures, EVM, '.2f')} %"
+        + f", or {figure_text(figures, WORST_SYMBOL, '.2f')} % in the worst symbol"
+        * (key == WORST_SYMBOL)
     )
 
 
@@ -176,6 +179,24 @@ def beams(study: Study) -> list[str]:
         others = f", without the other users' streams, which reach one at up to {level_db:.0f} dB"
         lines.append(f"Under {name} each user's EVM is {evms} %{others * (len(users) > 1)}.")
     return lines
+
+
+def symbols(study: Study) -> list[str]:
+    if not study.each_symbol:
+        return []
+
+    def evms(key: str) -> str:
+        every = (
+            (name, figure_text(one.figures, key, ".2f")) for name, one in study.schemes.items()
+        )
+        return ", ".join(f"{evm} % for {name}" for name, evm in every if evm)
+
+    return [
+        f"The load varies, so each symbol of {1e6 * study.each_symbol.length_s:.3g} µs must meet the EVM's "
+        f"limit. The worst has {evms(WORST_SYMBOL)}."
+        + f" The first after a gap has {evms(AFTER_GAP)}."
+        * bool(evms(AFTER_GAP))
+    ]
 
 
 def setbacks(study: Study) -> list[str]:

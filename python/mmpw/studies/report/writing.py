@@ -11,9 +11,9 @@ from ...formats.setup import Setup
 from ...learn.schemes import SCHEMES
 from ...settings import AIR, BEAMS, COUPLERS
 from ..study import Study
-from . import table, verdict
+from . import table, verdict, watts
 from .page import write_page
-from .plots import beams, hardware, linearity, margins, patterns, tables
+from .plots import beams, hardware, linearity, margins, patterns, symbols, tables
 from .plots.style import Plot
 
 _WIDTH = 100
@@ -21,6 +21,7 @@ _CAVEAT = "This is a design aid, and no conformance test."
 _PLOTS = (
     tables.aclr_against_multipliers,
     margins.against_limits,
+    symbols.error_against_time,
     beams.aclr_over_the_range,
     beams.distortion_beams,
     margins.power_against_cost,
@@ -60,10 +61,20 @@ class ReportedStudy(Study):
         notes = [
             verdict.answer(self),
             *verdict.doubts(self),
+            *verdict.symbols(self),
             *verdict.beams(self),
+            *watts.worths(self),
             *(f"Warning: {text}." for text in results["warnings"]),
         ]
-        return table.as_html(["Scheme", *(column.title for column in columns)], lines, notes)
+        powers = _titled(*watts.power_table(results))
+        below = table.as_html(*powers, watts.premises(self)) if powers[1] else ""
+        return table.as_html(*_titled(columns, lines), notes) + below
+
+
+def _titled(
+    columns: list[table.Column], lines: list[list[str]]
+) -> tuple[list[str], list[list[str]]]:
+    return ["Scheme", *(column.title for column in columns)], lines
 
 
 def _known(scenario: Setup) -> str:
@@ -96,6 +107,10 @@ def describe(scenario: Setup) -> str:
 def _of_evm(scenario: Setup) -> str:
     if not scenario.recorded:
         return "The EVM includes the signal's own peak reduction."
+    if scenario.keys.signal.loads:
+        return (
+            "The EVM is against the signal as it was sent, so it lacks that of its peak reduction."
+        )
     ours = "includes our peak reduction, but not" if scenario.keys.signal.reduce_peaks else "lacks"
     return f"The EVM is against your files, so it {ours} any error that they already had."
 
@@ -109,19 +124,28 @@ def as_text(study: Study) -> str:
         f"{describe(study.scenario)}.",
         study.scenario.array.band,
         *verdict.budget(study),
+        *watts.premises(study),
         f"Figures are of the worst {'user' if study.scenario.array.users else 'subarray'}, and "
         "costs of one subarray. A power of 0 dB is that of one "
         f"amplifier of unit gain at no back-off. {_of_evm(study.scenario)} The margin is to the "
         f"tightest limit. --help explains the schemes. {_CAVEAT}",
     )
-    above = wrapped(
-        verdict.answer(study),
-        *verdict.doubts(study),
-        *verdict.beams(study),
-        *verdict.setbacks(study),
-        *verdict.steps(study),
+    above, results = wrapped(verdict.answer(study), *_remarks(study)), study.results()
+    columns, lines = watts.power_table(results)
+    powers = [table.text_of(columns, lines)] if lines else []
+    return "\n\n".join([above, table.as_text(results), *powers, below])
+
+
+def _remarks(study: Study) -> list[str]:
+    every = (
+        verdict.doubts,
+        verdict.symbols,
+        verdict.beams,
+        verdict.setbacks,
+        verdict.steps,
+        watts.worths,
     )
-    return f"{above}\n\n{table.as_text(study.results())}\n\n{below}"
+    return [text for remarks in every for text in remarks(study)]
 
 
 def print_results(study: Study, folder: Path, as_json: bool) -> None:
@@ -131,7 +155,6 @@ def print_results(study: Study, folder: Path, as_json: bool) -> None:
 
 def write_report(study: Study, folder: Path, source: str | None) -> None:
     results = study.results()
-    columns, lines = table.verdict_table(results)
     schemes = {name: f"{SCHEMES[name].summary}." for name in study.schemes if name in SCHEMES}
     known = f"The trainer was given {_known(study.scenario)}."
     known = known if schemes else "The set was trained earlier."
@@ -146,15 +169,11 @@ def write_report(study: Study, folder: Path, source: str | None) -> None:
         filter(None, (draw(study) for draw in _PLOTS)),
         to_toml(study.scenario.keys, folder=folder),
         (["Scheme", each, *(column.title for column in table.COLUMNS[1:])], table.rows(results)),
-        verdicts=(["Scheme", *(column.title for column in columns)], lines),
+        verdicts=_titled(*table.verdict_table(results)),
+        powers=_titled(*watts.power_table(results)),
+        power_notes=watts.premises(study),
         answer=verdict.answer(study),
-        steps=[
-            *verdict.doubts(study),
-            *verdict.beams(study),
-            *verdict.setbacks(study),
-            *verdict.steps(study),
-            *verdict.budget(study),
-        ],
+        steps=[*_remarks(study), *verdict.budget(study)],
         summary=[f"The array has {describe(study.scenario)}.", f"{known} {_CAVEAT}"],
         notes=filter(None, [method, study.scenario.array.band]),
         cautions=results["warnings"],

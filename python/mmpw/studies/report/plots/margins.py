@@ -2,7 +2,7 @@
 
 from matplotlib.ticker import MaxNLocator
 
-from ....measure.limits import EVM, LIMITED, notable_range
+from ....measure.limits import EVM, EVMS, LIMITED, WORST_SYMBOL, notable_range
 from ...study import Study
 from ..table import figure_text
 from ..verdict import cost_of
@@ -13,6 +13,7 @@ _LABELS = {
     "carrier_aclr_db": "ACLR beside the carriers (dB)",
     "gap_aclr_db": "ACLR in the gaps (dB)",
     EVM: "EVM (%): less is better",
+    WORST_SYMBOL: "Worst symbol's EVM (%)",
 }
 
 
@@ -23,7 +24,7 @@ def against_limits(study: Study) -> Plot:
     figure, axes = panels(len(keys), height=1.2 + 0.3 * len(names), sharey=True)
     unsure = any(notable_range(figures, key) for figures in every for key in keys)
     for panel, key in zip(axes, keys):
-        limit, style = (study.limits[1], ".2f") if key == EVM else (study.limits[0], ".1f")
+        limit, style = (study.limits[1], ".2f") if key in EVMS else (study.limits[0], ".1f")
         low, high = zip(*(notable_range(one, key) or [one[key]] * 2 for one in every))
         colours = list(map(colour, names))
         bars = panel.barh(names, high, color=colours, height=0.65, alpha=0.3)
