@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import cases
+import doherty
 import hopping
 import learning
 import real_time
@@ -29,6 +30,7 @@ def every_case(array: cases.Array32, stored: mmpw.CoefficientSet | None) -> Iter
     yield from tables.cases(*found, stored)
     yield from hopping.cases(found[0])
     yield from searched.wideband()
+    yield from doherty.cases()
     yield from learning.cases(learning.Step(*found))
 
 

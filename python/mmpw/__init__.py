@@ -36,6 +36,7 @@ from .datapath.codebook import Codebook
 from .datapath.coefficients import CoefficientSet
 from .datapath.wiring import Wiring
 from .errors import InputError, RunError
+from .formats.amplifier_keys import amplifiers_for
 from .formats.banks import load_amplifiers, save_amplifiers
 from .formats.coefficients import load_coefficients, save_coefficients
 from .formats.scenario import Scenario, load_scenario

@@ -1,4 +1,4 @@
-"""identify: fit an amplifier model to raw captures of its input and output, to a power sweep or to load-pull data."""
+"""identify: fit an amplifier model to raw captures, a power sweep or load-pull data."""
 
 import argparse
 

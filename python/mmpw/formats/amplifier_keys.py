@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError, caution
 from ..model.amplifiers import AmplifierBank
@@ -13,42 +14,60 @@ from ..simulator.doherty import doherty_bank
 from ..simulator.slow_memory import with_slow_memory
 from ..simulator.synthetic import synthetic_bank
 from .banks import load_amplifiers
-from .scenario_keys import ScenarioKeys
+from .scenario_file import read_keys
+from .scenario_keys import AmplifierKeys, ScenarioKeys, SignalKeys
 
 
 def build_amplifiers(keys: ScenarioKeys, count: int) -> tuple[AmplifierBank, Array]:
     """And the largest drive of each as it came, whatever `max_input` says."""
     chosen, rate = keys.amplifiers, keys.signal.sample_rate_hz
-    bank = (_from_file(keys) if chosen.file else _built_in(keys, chosen.first + count)).select(
-        chosen.first, count
+    bank = _from_file(keys) if chosen.file else _built_in(chosen, count)
+    bank, width = (
+        _as_chosen(bank, chosen, count, rate, keys.signal.bandwidth_hz / rate),
+        OCCUPANCY * keys.signal.bandwidth_hz / rate,
     )
-    if chosen.saturation_dbm is not None:
-        bank = bank.saturating_at(chosen.saturation_dbm)
-    memory = chosen.memory or chosen.long_memory
-    slow = memory if chosen.slow_memory is None else chosen.slow_memory
-    if not memory:
-        bank = replace(bank.without_memory(), curves=bank.curves)
-    if not slow:
-        bank = bank.without_slow_memory()
-    if chosen.resample:
-        bank = at_rate(bank, rate, keys.signal.bandwidth_hz / rate)
-    width = OCCUPANCY * keys.signal.bandwidth_hz / rate
     if chosen.file and (doubt := bank.band_doubt(-width / 2, width / 2)):
         caution(f"{Path(chosen.file).name} {doubt}")
-    if chosen.slow_memory and not bank.has_slow_memory:
-        bank = with_slow_memory(bank, chosen.heat_s * rate, chosen.trap_s * rate)
     return bank.in_array(count, 0, True, chosen.reverse_gain_db, chosen.max_input), bank.max_input
 
 
-def _built_in(keys: ScenarioKeys, count: int) -> AmplifierBank:
-    chosen = keys.amplifiers
+def amplifiers_for(count: int, sample_rate_hz: float = 0, **keys: Any) -> AmplifierBank:
+    """For an array, by the keys of a scenario's [amplifiers]. With no rate, a model keeps its own."""
+    chosen = read_keys(
+        None, {f"amplifiers.{k}": v for k, v in keys.items() if v not in (None, "")}
+    ).amplifiers
+    bank = load_amplifiers(chosen.file) if chosen.file else _built_in(chosen, count)
+    rate = sample_rate_hz or bank.sample_rate_hz or SignalKeys().sample_rate_hz
+    bank = _as_chosen(bank, chosen, count, rate, None)
+    return bank.in_array(count, 0, True, chosen.reverse_gain_db, chosen.max_input)
+
+
+def _as_chosen(
+    bank: AmplifierBank, chosen: AmplifierKeys, count: int, rate: float, bandwidth: float | None
+) -> AmplifierBank:
+    bank = bank.select(chosen.first, count)
+    if chosen.saturation_dbm is not None:
+        bank = bank.saturating_at(chosen.saturation_dbm)
+    memory = chosen.memory or chosen.long_memory
+    if not memory:
+        bank = replace(bank.without_memory(), curves=bank.curves)
+    if not (memory if chosen.slow_memory is None else chosen.slow_memory):
+        bank = bank.without_slow_memory()
+    if chosen.resample:
+        bank = at_rate(bank, rate, bandwidth)
+    if chosen.slow_memory and not bank.has_slow_memory:
+        bank = with_slow_memory(bank, chosen.heat_s * rate, chosen.trap_s * rate)
+    return bank
+
+
+def _built_in(chosen: AmplifierKeys, count: int) -> AmplifierBank:
     if chosen.model == "polynomial":
-        return synthetic_bank(count, chosen.seed, chosen.long_memory)
+        return synthetic_bank(chosen.first + count, chosen.seed, chosen.long_memory)
     if chosen.long_memory:
         raise InputError(
             "long_memory is for the polynomial bank; the Doherty's comes with memory = true"
         )
-    return doherty_bank(count, chosen.seed)
+    return doherty_bank(chosen.first + count, chosen.seed)
 
 
 def _from_file(keys: ScenarioKeys) -> AmplifierBank:

@@ -78,7 +78,7 @@ def _as_columns(variables: dict[str, Array]) -> Columns:
 
 
 def _of_coefficients(named: dict[str, Array]) -> LoadPull:
-    """For each drive, `output` and `supply` have a coefficient of a^i a*^j for each row (i, j) of `powers`."""
+    """At each drive, `output` and `supply` have a gain of a^i a*^j for each row (i, j) of `powers`."""
     drives, powers = named["drives"].real.ravel(), named["powers"].real
     tables = [named[name] for name in ("output", "supply") if name in named]
     if powers.shape[1:] != (2,) or any(

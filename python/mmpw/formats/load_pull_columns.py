@@ -18,7 +18,8 @@ EXPECTED = (
 )
 #: Each quantity, and the words of a name that mean it. They are tried in this order.
 _QUANTITIES = {
-    "other": r"\b(source|src|b 1|index|no|point|temp\w*|acpr|aclr|evm|imd?|gate|[iv]gs?q?|idq|[23] ?f 0?|h [23]|harm\w*)\b"
+    "other": r"\b(source|src|b 1|index|no|point|temp\w*|acpr|aclr|evm|imd?|gate"
+    r"|[iv]gs?q?|idq|[23] ?f 0?|h [23]|harm\w*)\b"
     r"|\b(gamma|z|s) ?(in|s|11)\b|\bzs\b",
     "frequency": r"\b(f|freq\w*|f 0|fund\w*)\b",
     "reference": r"\bz ?(0|o|ref)\b",
@@ -229,7 +230,8 @@ def _output(
     turns = next((t for t in map(table.turns, ("output", "gain", "phase")) if t is not None), None)
     if turns is None:
         caution(
-            "the table has no column of the output's phase, so the model has no AM/PM, and only half of what a load does"
+            "the table has no column of the output's phase, so the model has no AM/PM, "
+            "and only half of what a load does"
         )
     return sizes * (1 if turns is None else turns), in_watts
 

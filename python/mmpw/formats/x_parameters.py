@@ -31,7 +31,8 @@ def read_x_parameters(path: Path, frequency_hz: float | None) -> LoadPull:
         raise InputError("it has X-parameters for several tones, and only those for one are read")
     if lacking := {"an_1_1", "fb_2_1"} - names:
         raise InputError(
-            f"it lacks {' and '.join(sorted(lacking)).upper()}: port 1 must be the input, and port 2 the output"
+            f"it lacks {' and '.join(sorted(lacking)).upper()}: port 1 must be the input, "
+            "and port 2 the output"
         )
     columns = at_frequency(columns, columns.get("fund_1"), frequency_hz)
     for name in sorted(names & {variable for block in data for variable in block.variables}):
@@ -52,7 +53,8 @@ def _check_old(columns: Columns) -> None:
     low, next_up = np.argsort(np.where(drive > 0, drive, np.inf))[[0, len(drive) // 3]]
     if output[next_up] < output[low] * np.sqrt(drive[next_up] / drive[low]):
         raise InputError(
-            "it is a PHD model whose values are normalised by the drive; write it again as X-parameters of version 2"
+            "it is a PHD model whose values are normalised by the drive; "
+            "write it again as X-parameters of version 2"
         )
     caution(
         "a PHD model's units are not certain, so its dBm are not used; set amplifiers.saturation_dbm"
@@ -86,7 +88,8 @@ def _points(columns: Columns, reference: complex, in_watts: bool) -> LoadPull:
     if not {"s_2_1_2_1", "t_2_1_2_1"} <= columns.keys():
         if not swept:
             raise InputError(
-                "it has neither S_2_1_2_1 and T_2_1_2_1 nor a swept load, so it does not say what a returning wave does"
+                "it has neither S_2_1_2_1 and T_2_1_2_1 nor a swept load, "
+                "so it does not say what a returning wave does"
             )
         small = np.zeros((1, len(output)))
     output = (

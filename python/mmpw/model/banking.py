@@ -22,7 +22,8 @@ def join_banks(banks: Sequence[AmplifierBank]) -> AmplifierBank:
     rates = [bank.sample_rate_hz for bank in banks if bank.sample_rate_hz]
     if rates_differ(*rates):
         raise InputError(
-            f"the models' sample rates differ: {min(rates):g} and {max(rates):g} Hz; bank --sample-rate brings them to one"
+            f"the models' sample rates differ: {min(rates):g} and {max(rates):g} Hz; "
+            "bank --sample-rate brings them to one"
         )
     bands = [bank.band for bank in banks if bank.band]
     scales = [bank.input_scale for bank in banks]

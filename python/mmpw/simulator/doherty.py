@@ -36,8 +36,9 @@ def doherty_load_pull(drives: Array, reflections: Array) -> LoadPull:
     peaking_drive = _SOFTNESS * (
         np.logaddexp(0, (drive - _TURN_ON) / _SOFTNESS) - np.logaddexp(0, -_TURN_ON / _SOFTNESS)
     )
-    node = np.zeros(len(drive), complex)
     # The inverter makes the main source's current the node's voltage, and the other way round.
+    # From no voltage, the peaking source alone could cut the main one off.
+    node = np.minimum(drive, 0.9).astype(complex)
     for _ in range(2000):
         peaking = peaking_drive / (1 - _TURN_ON) * _below_the_knee(node)
         swing = node / load - peaking

@@ -65,7 +65,8 @@ class FromLoadPull(Identification):
             "Efficiency": "not known: the table has no supply"
             if efficiency is None
             else f"{efficiency:.1f} % at that back-off, into a match",
-            "Returning wave": f"leaves again at {found['s_db']:.1f} dB (S), and its conjugate at {found['t_db']:.1f} dB (T)",
+            "Returning wave": f"leaves again at {found['s_db']:.1f} dB (S), "
+            f"and its conjugate at {found['t_db']:.1f} dB (T)",
             "Fit": f"{found['table_nmse_db']:.1f} dB, with each point foretold from the others",
         }
 

@@ -51,7 +51,7 @@ def max_power(study: Simulation, scheme: str) -> dict[str, Any]:
 
 
 def add_worths(study: Simulation) -> None:
-    """Of each scheme that has its highest power: against no predistortion, or else the cheapest that passes."""
+    """Of each scheme at its highest power: against no predistortion, or else the cheapest."""
     every = {name: one.figures for name, one in study.schemes.items()}
     found = {
         name: one["at_max_power"]

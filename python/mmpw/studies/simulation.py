@@ -82,7 +82,8 @@ class Simulation(ReportedStudy):
         if past_load_pull(scenario, signals.outputs):
             self.caution(
                 "the waves that come back are stronger than any in the load-pull data, so the figures "
-                "rest on a guess there; lower amplifiers.reverse_gain_db, or measure loads further from a match"
+                "rest on a guess there; lower amplifiers.reverse_gain_db, "
+                "or measure loads further from a match"
             )
         return radiation, signals.outputs
 

@@ -29,7 +29,7 @@ def element_gain_dbi(scenario: Scenario) -> float:
 def power_figures(
     scenario: Scenario, radiation: Radiation, drives: Array, outputs: Array
 ) -> dict[str, Any]:
-    """Means over the whole signal. Without dBm there is only the efficiency, if the model knows its supply."""
+    """Means over the whole signal. Without dBm, a model that knows its supply gives the efficiency."""
     array, bank = scenario.array, scenario.amplifiers.as_driven()
     if bank.unit_dbm is None and not bank.knows_supply:
         return {}

@@ -12,7 +12,8 @@ from ..target_drives import DriveUpdate
 
 def offered_states(untreated: DriveUpdate) -> tuple[SlowState, ...]:
     """All, if the amplifiers show any slow memory: under predistortion others may suit them better."""
-    assert (capture := untreated.capture)
+    capture = untreated.capture
+    assert capture
     states = candidate_states(
         _whole(untreated), capture.traffic.repeats if capture.traffic else False
     )
