@@ -1,7 +1,7 @@
 """The arithmetic again, in plain double-precision NumPy, for the kernels to be checked against."""
 
 import numpy as np
-from scipy import signal
+from scipy import interpolate, signal
 
 
 def delayed(rows, delay):
@@ -148,3 +148,33 @@ def trp_aclr_db(outputs, returned, bandwidth=200 / 983.04):
 
     below, own, above = bands(outputs) - bands(returned)
     return 10 * np.log10(own / max(below, above))
+
+
+def slow_levels(state, powers):
+    level, found = state.initial, []
+    for power in powers.tolist():
+        kept = level - level / state.samples
+        level = max(kept, power) if state.peak else kept + power / state.samples
+        found.append(level - state.usual)
+    return np.array(found)
+
+
+def of_curves(curves, u, c):
+    """What they add to each amplifier's output, as docs/formats.md defines it."""
+    rows = []
+    for n, span in enumerate(curves.spans):
+        size, phase = np.abs(u[n]) / span, np.exp(1j * np.angle(u[n]))
+
+        def at(values, size=size):
+            return interpolate.BSpline(np.arange(-3, 19) / 15, values, 3)(np.minimum(size, 1))
+
+        each = zip(curves.slow[n], curves.states[n])
+        y = u[n] * sum(at(values) * slow_levels(state, size**2) for values, state in each)
+        if curves.output.size:
+            a = curves.isolator * c[n] / phase / span
+            held = a / np.maximum(np.abs(a) / curves.reaches[n], 1)
+            shapes = a, a.conj(), held**2, np.abs(held) ** 2, held.conj() ** 2
+            y += u[n] * at(curves.output[n, 0])
+            y += span * phase * sum(at(v) * s for v, s in zip(curves.output[n, 1:], shapes))
+        rows.append(y)
+    return np.array(rows)

@@ -80,6 +80,48 @@ BOOST_AUTO_TEST_CASE(the_array_solves_its_loop_however_the_stream_is_cut)
             }
 }
 
+BOOST_AUTO_TEST_CASE(curves_and_slow_states_hold_however_the_stream_is_cut)
+{
+    for (const auto& target : vector_targets())
+        for (const int size : {1, 6, 7, 33}) {
+            use_vector_target(target);
+            const int count = 201;
+            const float span = 2, heat_gain = -0.5f, flat[] = {1, 0.3, 0.05, 0.02, 0.1, -0.03};
+            amplifier_bank bank{{{}}, std::vector<sample>(size), std::vector(size, 9.0f)};
+            bank.curves = {std::vector(size, span),
+                           {},
+                           std::vector(size, 9.0f),
+                           std::vector(size, slow_state{false, 20}),
+                           std::vector<sample>(size * curve_values, heat_gain)};
+            for (int n = 0; n < size * load_curves; ++n)
+                bank.curves.loads.insert(bank.curves.loads.end(), curve_values, flat[n % 6]);
+            const auto coupling = line_coupling(size), u = noise(size * count, 0.5, 4);
+            const array_plan plan(bank, coupling);
+            std::vector<sample> y(u.size()), cut(y);
+            threaded_array(plan).run(u.data(), y.data(), count);
+            threaded_array pieces(plan);
+            for (const auto& [start, length] : {std::pair{0, 5}, {5, 195}, {200, 1}})
+                pieces.run(&u[start * size], &cut[start * size], length);
+            BOOST_CHECK(y == cut);
+
+            double miss = 0, power = 0;
+            std::vector<float> heat(size);
+            for (int at = 0; at < size * count; ++at) {
+                const sample phase = u[at] / std::abs(u[at]);
+                sample a = 0;
+                for (int m = 0; m < size; ++m)
+                    a += coupling[at % size * size + m] * y[at / size * size + m] / phase / span;
+                float& level = heat[at % size];
+                level += (std::norm(u[at] / span) - level) / 20;
+                const sample pulled = flat[1] * a + flat[2] * std::conj(a) + flat[3] * a * a +
+                                      flat[4] * std::norm(a) + flat[5] * std::conj(a * a);
+                miss += std::norm((1 + heat_gain * level) * u[at] + span * phase * pulled - y[at]);
+                power += std::norm(y[at]);
+            }
+            BOOST_CHECK_LT(miss, 1e-8 * power);
+        }
+}
+
 BOOST_AUTO_TEST_CASE(the_kernels_of_training_stay_within_their_arrays)
 {
     for (const auto& target : vector_targets())

@@ -10,7 +10,7 @@ from ..errors import InputError, caution, check_range, check_whole
 from .amplifiers import AmplifierBank
 from .curves import Curves
 from .terms import crosstalk_inputs, in_order
-from .units import rates_differ
+from .units import amplitude, rates_differ
 
 
 def join_banks(banks: Sequence[AmplifierBank]) -> AmplifierBank:
@@ -33,12 +33,17 @@ def join_banks(banks: Sequence[AmplifierBank]) -> AmplifierBank:
             "check that their captures are in the same units"
         )
     banks = [bank.rescaled(banks[0].input_scale) for bank in banks]
+    units = [bank.unit_dbm for bank in banks if bank.unit_dbm is not None]
+    unit_dbm = float(np.mean(units)) if len(units) == len(banks) else None
+    if unit_dbm is not None:
+        # Each keeps its dBm, and its drive is trimmed to the gain of all, as an array's would be.
+        sizes = (np.full(len(bank), amplitude(own - unit_dbm)) for bank, own in zip(banks, units))
+        banks = list(map(AmplifierBank.saturating, banks, sizes))
     terms = in_order(term for bank in banks for term in bank.terms)
     rows = [
         np.array([columns.get(term, np.zeros(len(bank))) for term in terms], complex).T
         for bank, columns in ((bank, bank.columns()) for bank in banks)
     ]
-    units = [bank.unit_dbm for bank in banks if bank.unit_dbm is not None]
     curves = [bank.curves or Curves.none(bank.max_input) for bank in banks]
     return AmplifierBank(
         terms,
@@ -49,7 +54,7 @@ def join_banks(banks: Sequence[AmplifierBank]) -> AmplifierBank:
         banks[0].input_scale,
         band=(max(low for low, _ in bands), min(high for _, high in bands)) if bands else None,
         curves=Curves.joined(curves) if any(bank.curves for bank in banks) else None,
-        unit_dbm=float(np.mean(units)) if len(units) == len(banks) else None,
+        unit_dbm=unit_dbm,
     )
 
 

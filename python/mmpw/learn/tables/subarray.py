@@ -147,6 +147,9 @@ class SubarrayLearner:
         held = share * stiffness(error, independent)
         by_chance = share**2 * passed_on / independent * sent.lanes
         core = self._spanning(sent, inputs, max(loudest / peak, 1))
+        if core.slow:
+            # Within one piece, slow states are all much alike.
+            inputs = np.hstack([one.inputs for one in objective.misses])
         around = Surroundings(inputs, self._amplifiers, self.emphasis, self._checkpoint)
         before = share**2 * error + np.vdot(sent.shapes, held * sent.shapes).real / sent.lanes
 
