@@ -58,11 +58,12 @@ pmt::pmt_t pack(const subarray_tables& tables)
     }
     std::vector<double> slow;
     for (const auto& [stream, state] : tables.slow)
-        slow.insert(slow.end(), {double(stream), double(state.peak), state.samples, state.usual, state.initial});
+        slow.insert(slow.end(), {double(stream), double(state.peak), state.samples, state.usual,
+                                 state.initial});
     return dictionary({{"first_stages", pmt::from_long(tables.first_stages)},
                        {"neighbours", pack(tables.neighbours)},
                        {"following", pack(tables.following)},
-{"slow", pmt::init_f64vector(slow.size(), slow)},
+                       {"slow", pmt::init_f64vector(slow.size(), slow)},
                        {"converters", pmt::from_long(tables.converters)},
                        {"branches", pack(shapes)},
                        {"values", pack(values)},

@@ -46,7 +46,8 @@ kernel::array_plan air::with_gains(const std::string& text) const
     for (std::size_t index = 0; index < gains_db.size() * bank.terms.size(); ++index)
         bank.coefficients[index] *= amplitude(gains_db[index / bank.terms.size()]);
     // Of the load curves, only the first: the gain with nothing coming back.
-    const std::size_t loads = bank.curves.loads.size() / channels(), slow = bank.curves.slow.size() / channels();
+    const std::size_t loads = bank.curves.loads.size() / channels(),
+                      slow = bank.curves.slow.size() / channels();
     for (std::size_t n = 0; n < gains_db.size(); ++n) {
         for (std::size_t index = 0; index < loads / load_curves; ++index)
             bank.curves.loads[n * loads + index] *= amplitude(gains_db[n]);

@@ -103,7 +103,8 @@ amplifier_curves parse_curves(const std::string& text, std::size_t amplifiers)
         while (values->size() < amplifiers)
             values->push_back(next(0, 1e30));
     while (curves.states.size() < amplifiers * states)
-        curves.states.push_back({next(0, 1) != 0, next(0, 1e30), float(next(0, 1e30)), float(next(0, 1e30))});
+        curves.states.push_back(
+            {next(0, 1) != 0, next(0, 1e30), float(next(0, 1e30)), float(next(0, 1e30))});
     curves.loads = next.samples(amplifiers * loads * curve_values);
     curves.slow = next.samples(amplifiers * states * curve_values);
     return curves;

@@ -36,7 +36,8 @@ struct array_description {
  * y; and each element's own complex gain toward the receiver.
  */
 array_description parse_array(const std::string& text);
-//! The numbers of load curves and of slow states; then spans, reaches, states, loads and slow gains.
+//! The numbers of load curves and of slow states; then spans, reaches, states, loads and slow
+//! gains.
 amplifier_curves parse_curves(const std::string& text, std::size_t amplifiers);
 
 } // namespace gr::mmpw::simulated

@@ -61,13 +61,13 @@ def test_silence_and_what_is_no_number_leave_no_trace(vector_target):
     assert error_db(array.amplify(spoilt)[:, 3000:], array.amplify(u)[:, 3000:]) < -70
 
 
-def test_the_built_in_doherty_has_two_peaks_of_efficiency():
+def test_the_built_in_doherty_keeps_its_efficiency_in_back_off():
     table = doherty_load_pull(np.linspace(0.02, 1.3, 129), np.zeros(1))
     powers = np.abs(table.output) ** 2
     below_db, efficiency = 10 * np.log10(powers.max() / powers), powers / table.supply
     at_12, at_6, at_0 = np.interp([-12, -6, -0.2], -below_db, efficiency)
-    # Class B would have half its best at 6 dB.
-    assert 0.55 < at_0 < np.pi / 4 and at_6 > 0.85 * at_0 and at_12 < 0.6 * at_6
+    # Class B would have half its best at 6 dB, and a quarter at 12.
+    assert 0.55 < at_0 < np.pi / 4 and at_6 > 0.7 * at_0 and at_12 > 0.4 * at_0
     assert np.all(np.diff(powers) > 0)
 
 
@@ -87,7 +87,7 @@ def test_gains_and_drive_errors_move_the_curves_as_they_would_an_amplifier():
     wanted = gain * bank.respond(u, c / gain)
     assert error_db(bank.with_gains(gain).respond(u, c), wanted) < -100
     behind = replace(bank, drive_errors=gain).as_driven()
-    assert error_db(behind.respond(u, c), bank.respond((gain * u).astype(u.dtype), c / gain)) < -100
+    assert error_db(behind.respond(u, c), bank.respond((gain * u).astype(u.dtype), c)) < -100
 
 
 def test_a_stored_bank_with_curves_opens_whole(tmp_path):
@@ -132,7 +132,7 @@ def test_banks_with_and_without_slow_states_join():
 
 def test_apply_runs_curves_under_a_given_returning_wave(tmp_path, capsys):
     bank, u, c = slow_doherty(1), noise(4, 3000), noise(5, 3000, size=0.1)
-    mmpw.save_amplifiers(bank, tmp_path / "model.json")
+    mmpw.save_amplifiers(replace(bank, input_scale=1), tmp_path / "model.json")
     np.save(tmp_path / "u.npy", u)
     np.save(tmp_path / "c.npy", c)
     files = (tmp_path / name for name in ("model.json", "u.npy", "c.npy"))

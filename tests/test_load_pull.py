@@ -75,19 +75,38 @@ def tables():
 
 
 def written(path, columns):
-    np.savetxt(path, np.transpose(list(columns.values())), "%.8g", ",", header=",".join(columns), comments="")
+    np.savetxt(
+        path,
+        np.transpose(list(columns.values())),
+        "%.8g",
+        ",",
+        header=",".join(columns),
+        comments="",
+    )
     return path
 
 
 def x_parameters(frequencies=(3.5e9,), loads=(None,), volts=(SUPPLY_V,)):
     """Slopes are taken by differences. Each row runs over two lines, as the instruments write them."""
-    lines = ["! made by a test", "BEGIN XParamAttributes", "% Index(int) Version(real) NumPorts(int)"]
-    lines += ["0 2.0 3", "END", "BEGIN XParamPortData", "% PortNumber(int) RefZ0(complex) PortName(string)"]
+    lines = [
+        "! made by a test",
+        "BEGIN XParamAttributes",
+        "% Index(int) Version(real) NumPorts(int)",
+    ]
+    lines += [
+        "0 2.0 3",
+        "END",
+        "BEGIN XParamPortData",
+        "% PortNumber(int) RefZ0(complex) PortName(string)",
+    ]
     lines += ['1 50 0 "RF in"', '2 50 0 "RF out"', '3 50 0 "drain"', "END"]
     for frequency, load, volt in ((f, g, v) for f in frequencies for g in loads for v in volts):
         lines += [f"VAR fund_1(real) = {frequency:g}", f"VAR VDC_3(real) = {volt}"]
         if load is not None:
-            lines += [f"VAR GM_2_1(real) = {abs(load)}", f"VAR GP_2_1(real) = {np.angle(load, deg=True)}"]
+            lines += [
+                f"VAR GM_2_1(real) = {abs(load)}",
+                f"VAR GP_2_1(real) = {np.angle(load, deg=True)}",
+            ]
         lines += ["BEGIN XParamData", "% AN_1_1(real) FI_3(real) FB_2_1(complex)"]
         lines += ["% S_2_1_2_1(complex) T_2_1_2_1(complex) XY_3_2_1(complex)"]
         _, _, (waves,), _ = grid(loads=[load or 0])
@@ -170,7 +189,7 @@ def test_one_frequency_is_chosen_of_several(tmp_path, capsys):
         (x_parameters(volts=(20, 28)), "sweeps VDC_3 over 2 values"),
         (x_parameters().replace("FB_2_1", "FB_1_1"), "lacks FB_2_1"),
         (x_parameters().replace("T_2_1_2_1", "T_1_1_2_1"), "what a returning wave does"),
-        (x_parameters().replace(" FI_3(real)", ""), "no whole number of rows"),
+        (x_parameters().replace("FI_3(real)", "FI_3(complex)"), "no whole number of rows"),
         ("BEGIN ACDATA\n% F n11x\n1 2\nEND\n", "holds no X-parameters"),
         ("hello\n", "line 1 is no part of an MDIF file"),
     ],
@@ -222,8 +241,13 @@ def test_the_commands_make_a_bank_at_the_asked_level(tmp_path, capsys):
     assert "a mean input of 18.0 dBm, 10.0 dB below" in said and model.with_suffix(".png").exists()
     in_process(capsys, "bank", model, "--spread", 4, "--out", tmp_path / "bank.json")
     keys = {"amplifiers.file": "bank.json", "array.subarrays": 1, "array.elements": 4}
-    given = *settings(keys | {"signal.backoff_db": 20, "amplifiers.reverse_gain_db": -60}), "--schemes"
-    none = json_of("simulate", *given, "none", "--out", "out", cwd=tmp_path, drawn=False)["schemes"]["none"]
+    given = (
+        *settings(keys | {"signal.backoff_db": 20, "amplifiers.reverse_gain_db": -60}),
+        "--schemes",
+    )
+    none = json_of("simulate", *given, "none", "--out", "out", cwd=tmp_path, drawn=False)[
+        "schemes"
+    ]["none"]
     assert none["amplifier_dbm"] == pytest.approx(18 - 20 + 20, abs=0.5)
 
 
@@ -232,7 +256,9 @@ def test_a_computed_dohertys_table_foretells_its_panel(tmp_path, capsys):
     """The figures are those of a bench that was written apart, with heat, traps and filters besides."""
     table, panel = measured_data("doherty/waves.npz"), measured_data("antennas/panel4x4.s16p")
     in_process(capsys, "identify", table, "--full-scale", 3.1, "--out", tmp_path / "one.json")
-    in_process(capsys, "bank", tmp_path / "one.json", "--spread", 16, "--out", tmp_path / "bank.json")
+    in_process(
+        capsys, "bank", tmp_path / "one.json", "--spread", 16, "--out", tmp_path / "bank.json"
+    )
     (tmp_path / "panel.toml").write_text(
         f"""
         array = {{ subarrays = 2, elements = 8, rows = 4, row_spacing = 0.6, beams_deg = [0, 20], elevations_deg = [0, -10] }}

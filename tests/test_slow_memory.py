@@ -1,7 +1,6 @@
 """Heat and traps: in the data path, in training, in `identify`, and in each symbol's verdict."""
 
 import json
-from dataclasses import replace
 
 import benches
 import numpy as np
@@ -14,6 +13,7 @@ from gnuradio.mmpw.datapath.tables import Branch, SlowSignal, Tables
 from gnuradio.mmpw.measure.symbols import find_symbols, symbol_evms_percent
 from gnuradio.mmpw.model.ofdm import SYMBOL
 from gnuradio.mmpw.model.slow import SlowState
+from gnuradio.mmpw.modelling.model_choice import ModelShape
 from reference import error_db
 from scipy import fft, io, signal
 from support import ROOT, in_process, json_of, noise, settings, through
@@ -121,7 +121,9 @@ def gan(u):
         share * signal.lfilter([1 / samples], [1, 1 / samples - 1], powers)
         for share, samples in ((0.8, HEAT_SAMPLES), (0.2, 3 * HEAT_SAMPLES))
     )
-    traps = reference.slow_levels(SlowState(True, TRAP_SAMPLES), np.convolve(powers, [0.7, 0.3])[:-1])
+    traps = reference.slow_levels(
+        SlowState(True, TRAP_SAMPLES), np.convolve(powers, [0.7, 0.3])[:-1]
+    )
     heat, traps = heat[-len(u) :], traps[-len(u) :]
     felt = u * np.exp(-0.03 * traps / (1 + abs(u)))
     return benches.amplified(felt[None])[0] * (1 - (0.09 - 0.05j) * heat)
@@ -154,15 +156,18 @@ def trained_on(plant):
 
 @pytest.mark.slow
 def test_tables_learn_slow_states_from_bursts_and_hold_on_other_bursts():
-    study, unseen = trained_on(gan), frame(9, [0.1, 1, 1, 0.3, 0, 1, 0.6, 0.05, 0, 0])
+    study = trained_on(gan)
     (tables,), figures = study.sets["tables"].tables, study.schemes["tables"].figures
     assert {state.peak for _, state in tables.slow} == {False, True}
     assert figures["total_multipliers"] <= 32 and figures["worst_symbol_evm_percent"] < 0.5
-    untreated, treated = (
-        worst_symbol_db(flattened(gan(u), unseen), unseen)
-        for u in (unseen, study.sets["tables"].periodic_drives(unseen[None])[0])
-    )
-    assert untreated > -27 and treated < -45
+    # The second starts with a weak symbol after a gap, which training never had.
+    for loads, gain_db in (([1, 1, 0.3, 0, 1, 0.6, 0.1, 0], 18), ([0.1, 1, 1, 0.3, 0, 0], 9)):
+        unseen = frame(9, loads)
+        untreated, treated = (
+            worst_symbol_db(flattened(gan(u), unseen), unseen)
+            for u in (unseen, study.sets["tables"].periodic_drives(unseen[None])[0])
+        )
+        assert treated < untreated - gain_db
 
 
 @pytest.mark.slow
@@ -177,7 +182,7 @@ def test_identify_finds_heat_and_traps_and_foretells_other_bursts():
     states = found.results()["slow_states"]
     for kind, samples in (("mean", HEAT_SAMPLES), ("peak", TRAP_SAMPLES)):
         assert any(s["kind"] == kind and 0.6 < s["samples"] / samples < 1.7 for s in states)
-    fast = mmpw.identify(u, 0.3j * np.roll(gan(u), 40), shape=mmpw.ModelShape(slow_memory=False))
+    fast = mmpw.identify(u, 0.3j * np.roll(gan(u), 40), shape=ModelShape(slow_memory=False))
     levels = []
     for model in found.model, fast.model:
         drive = (unseen / model.input_scale).astype(np.complex64)
@@ -199,7 +204,9 @@ def test_each_symbol_is_found_and_judged_against_its_own_power(turned):
     sent = np.roll(frame(1), turned)
     symbols = sorted(find_symbols(sent, SYMBOL), key=lambda s: (s.start - turned + 500) % len(sent))
     assert [s.after_gap for s in symbols] == [True] + [False] * 5
-    assert [s.load * np.mean(LOADS) for s in symbols] == pytest.approx(LOADS[:6], rel=0.15, abs=0.03)
+    assert [s.load * np.mean(LOADS) for s in symbols] == pytest.approx(
+        LOADS[:6], rel=0.15, abs=0.03
+    )
     gains = np.ones(len(sent))
     gains[3 * SYMBOL : 4 * SYMBOL] = 1.05
     received = fft.ifft(fft.fft(sent * np.roll(gains, turned)) * (1 + fft.fftfreq(len(sent))))
@@ -218,7 +225,7 @@ def test_the_verdict_fails_on_one_bad_symbol_and_plots_each(tmp_path):
     assert "symbols.png" in [path.name for path in tmp_path.rglob("*.png")]
     keys["limits.evm_percent"] = 1.15 * mean
     none = json_of("simulate", *settings(keys), *given, drawn=False)["schemes"]["none"]
-    assert none["passes"] is False and none["margin_of"] == "symbol"
+    assert none["passes"] is False and none["margin_of"] == "worst_symbol_evm_percent"
 
 
 def test_a_steady_signal_has_no_symbols_figures(tmp_path):

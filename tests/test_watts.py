@@ -11,7 +11,7 @@ from support import in_process, json_of, refusal, settings
 
 FOUR = {"array.subarrays": 1, "array.elements": 4, "training.symbols": 2}
 IN_DBM = FOUR | {"amplifiers.saturation_dbm": 40}
-APART = {"coupling.neighbour_db": -100}
+APART = {"coupling.adjacent_db": -100}
 
 
 def untreated(folder, keys):

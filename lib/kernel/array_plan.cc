@@ -173,7 +173,8 @@ std::pair<double, double> array_plan::operations() const
         return {amplifiers * (once + 8.0 * band->rank * (band->taps + amplifiers)),
                 amplifiers * (8.0 * (amplifiers + 1) + second_order)};
     const double folding = folded ? 4 : 0;
-    return {amplifiers * once, loop.operations() + amplifiers * (8 * crosstalk_taps + folding + second_order)};
+    return {amplifiers * once,
+            loop.operations() + amplifiers * (8 * crosstalk_taps + folding + second_order)};
 }
 
 } // namespace gr::mmpw::kernel

@@ -235,7 +235,8 @@ void array_solver::replace(array_plan plan)
                     d_plan.branches.end(), same))
         refuse("a running array keeps its ", d_plan.amplifiers, " amplifiers and their terms");
     if (plan.curves.loaded != d_plan.curves.loaded || plan.curves.each != d_plan.curves.each)
-        refuse("a running array keeps its amplifiers' kind of curves, and their number of slow states");
+        refuse("a running array keeps its amplifiers' kind of curves, and their number of slow "
+               "states");
     if (bool(plan.band) != bool(d_plan.band))
         refuse("a running array keeps a coupling that is ", d_plan.band ? "a filter" : "flat");
     if (plan.band && plan.band->taps != d_plan.band->taps)

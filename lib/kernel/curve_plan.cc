@@ -25,8 +25,7 @@ curve_plan::state laid_out(const slow_state& given)
 
 } // namespace
 
-curve_plan::curve_plan(const amplifier_curves& given, int amplifiers)
-    : loaded(!given.loads.empty())
+curve_plan::curve_plan(const amplifier_curves& given, int amplifiers) : loaded(!given.loads.empty())
 {
     if (!loaded && given.states.empty())
         return;

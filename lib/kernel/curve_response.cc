@@ -57,8 +57,8 @@ private:
     vec d_within;
 };
 
-/*! A vector of a state's levels, by doubling the samples that each lane has taken in. The level that
- * is carried on needs double precision, as a sample moves it by a millionth or less.
+/*! A vector of a state's levels, by doubling the samples that each lane has taken in. The level
+ * that is carried on needs double precision, as a sample moves it by a millionth or less.
  */
 HWY_INLINE vec next_levels(const curve_plan::state& state, vec power, double& level)
 {
@@ -66,14 +66,19 @@ HWY_INLINE vec next_levels(const curve_plan::state& state, vec power, double& le
     const auto joined = [&](vec earlier, vec kept, vec own) HWY_ATTR {
         return peak ? hn::Max(hn::Mul(earlier, kept), own) : hn::MulAdd(earlier, kept, own);
     };
-    const auto lane = [](int from) HWY_ATTR { return hn::IndicesFromVec(floats(), hn::Max(hn::Iota(integers(), from), hn::Zero(integers()))); };
+    const auto lane = [](int from) HWY_ATTR {
+        return hn::IndicesFromVec(floats(),
+                                  hn::Max(hn::Iota(integers(), from), hn::Zero(integers())));
+    };
     vec own = peak ? power : hn::Mul(power, splat(float(1 - state.kept[0])));
     for (int n = 0; n < doublings; ++n) {
-        const vec kept = hn::IfThenZeroElse(hn::FirstN(floats(), 1 << n), splat(state.kept_after[(1 << n) - 1]));
+        const vec kept =
+            hn::IfThenZeroElse(hn::FirstN(floats(), 1 << n), splat(state.kept_after[(1 << n) - 1]));
         own = joined(hn::TableLookupLanes(own, lane(-(1 << n))), kept, own);
     }
     const vec levels = joined(splat(float(level)), load(state.kept_after), own);
-    const double last = hn::GetLane(hn::Reverse(floats(), own)), left = state.kept[doublings] * level;
+    const double last = hn::GetLane(hn::Reverse(floats(), own)),
+                 left = state.kept[doublings] * level;
     level = peak ? std::max(left, last) : left + last;
     return levels;
 }
@@ -87,7 +92,8 @@ HWY_INLINE void add_to(cvec more, row into, int t)
 HWY_INLINE void add_loads(const curve* curves, const curve_place& at, cvec phase,
                           fixed_rows<granule> out, int second_order, int t)
 {
-    const cvec twice = mul(phase, phase), direct = at(curves[1]), mirrored = mul(at(curves[2]), twice);
+    const cvec twice = mul(phase, phase), direct = at(curves[1]),
+               mirrored = mul(at(curves[2]), twice);
     add_to(add(direct, mirrored), out[1], t);
     add_to({hn::Sub(mirrored.im, direct.im), hn::Sub(direct.re, mirrored.re)}, out[2], t);
     const cvec squared = mul(at(curves[3]), {phase.re, hn::Neg(phase.im)});
@@ -105,7 +111,8 @@ HWY_FLATTEN void add_curves_of_span(const array_plan& plan, const planes& drive,
     const rows drives(drive, 0, start - plan.lead);
     const int each = plan.response_rows(), states = own.states_each;
     const std::size_t every = own.states.size();
-    double* level = std::copy_n(levels + start * every, every, levels + (start + span) * every) - every;
+    double* level =
+        std::copy_n(levels + start * every, every, levels + (start + span) * every) - every;
     for (int n = 0; n < plan.amplifiers; ++n, level += states) {
         const curve *curves = &own.curves[n * own.each], *slow = curves + own.each - states;
         const fixed_rows<granule> out(response[n * each]);

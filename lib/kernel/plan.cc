@@ -157,7 +157,9 @@ transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
             span = {std::max(span.back, of_tables.back), std::max(span.ahead, of_tables.ahead)};
             check_following(subarray.tables, elements, size);
             for (const slow_signal& signal : subarray.tables.slow)
-                if (std::none_of(slow.begin(), slow.end(), [&](const slow_signal& other) { return follow_alike(signal, other); }))
+                if (std::none_of(slow.begin(), slow.end(), [&](const slow_signal& other) {
+                        return follow_alike(signal, other);
+                    }))
                     slow.push_back(signal);
             tables.back().converters.resize(converters_in_use(subarray.tables, set.bypass));
             std::iota(chain_of_element.back().begin(), chain_of_element.back().end(), 0);

@@ -18,7 +18,8 @@ double follow_power(const slow_state& state, double level, const sample* signal,
 {
     const double share = 1 / state.samples, kept = 1 - share;
     for (std::size_t t = 0; t < count; ++t) {
-        const float squared = signal[t].real() * signal[t].real() + signal[t].imag() * signal[t].imag();
+        const float squared =
+            signal[t].real() * signal[t].real() + signal[t].imag() * signal[t].imag();
         const double power = std::isfinite(squared) ? squared : 0;
         level = state.peak ? std::max(power, kept * level) : kept * level + share * power;
         levels[t] = level;

@@ -9,8 +9,8 @@ namespace gr::mmpw::kernel
 //! Throws std::invalid_argument.
 MMPW_API void check_state(const slow_state& state);
 
-/*! Writes the level after each of `count` samples, and gives the last one. What is not finite counts
- * as silence, or it would stay for ever.
+/*! Writes the level after each of `count` samples, and gives the last one. What is not finite
+ * counts as silence, or it would stay for ever.
  */
 MMPW_API double follow_power(const slow_state& state, double level, const sample* signal,
                              float* levels, std::size_t count);

@@ -74,8 +74,8 @@ struct connection {
 
 /*! A level that follows a signal's power p over thousands of samples.
  *
- * As heat does, it gains (p - level) / samples with each sample. Or as a trap's charge does, it loses
- * level / samples, and is never below p.
+ * As heat does, it gains (p - level) / samples with each sample. Or as a trap's charge does, it
+ * loses level / samples, and is never below p.
  */
 struct slow_state {
     bool peak = false;

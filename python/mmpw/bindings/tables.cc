@@ -58,7 +58,8 @@ py::tuple slow_levels(py::handle given, const sample_array& signal)
     const slow_state state = to_state(given);
     kernel::check_state(state);
     py::array_t<float> levels(signal.size());
-    const double last = kernel::follow_power(state, state.initial, signal.data(), levels.mutable_data(), signal.size());
+    const double last = kernel::follow_power(state, state.initial, signal.data(),
+                                             levels.mutable_data(), signal.size());
     return py::make_tuple(levels, last);
 }
 
@@ -66,7 +67,8 @@ py::tuple slow_levels(py::handle given, const sample_array& signal)
 
 slow_state to_state(py::handle state)
 {
-    const auto [peak, samples, usual, initial] = state.cast<std::tuple<bool, double, float, float>>();
+    const auto [peak, samples, usual, initial] =
+        state.cast<std::tuple<bool, double, float, float>>();
     return {peak, samples, usual, initial};
 }
 
@@ -84,7 +86,8 @@ subarray_tables to_tables(py::handle from)
         flattened<float>(from.attr("spans")),
         to_samples(from.attr("weights")),
         flattened<int>(from.attr("neighbours")),
-        to_samples(from.attr("following")), slow};
+        to_samples(from.attr("following")),
+        slow};
 }
 
 py::dict fields_of(const subarray_tables& tables)
@@ -99,7 +102,8 @@ py::dict fields_of(const subarray_tables& tables)
     }
     py::list slow;
     for (const auto& [stream, state] : tables.slow)
-        slow.append(py::make_tuple(stream, py::make_tuple(state.peak, state.samples, state.usual, state.initial)));
+        slow.append(py::make_tuple(
+            stream, py::make_tuple(state.peak, state.samples, state.usual, state.initial)));
     const py::ssize_t converters = tables.converters, elements = tables.weights.size() / converters;
     return py::dict("first_stages"_a = tables.first_stages, "branches"_a = branches,
                     "values"_a = values, "spans"_a = tables.spans,

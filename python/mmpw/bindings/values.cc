@@ -24,8 +24,11 @@ amplifier_curves to_curves(py::handle from)
 {
     if (from.is_none())
         return {};
-    amplifier_curves curves{flattened<float>(from.attr("spans")), to_samples(from.attr("output")),
-                            flattened<float>(from.attr("reaches")), {}, to_samples(from.attr("slow"))};
+    amplifier_curves curves{flattened<float>(from.attr("spans")),
+                            to_samples(from.attr("output")),
+                            flattened<float>(from.attr("reaches")),
+                            {},
+                            to_samples(from.attr("slow"))};
     for (const py::handle own : from.attr("states"))
         for (const py::handle state : own)
             curves.states.push_back(to_state(state));

@@ -25,6 +25,9 @@ _PATTERN_RIDGE = 1e-3
 #: Against the error, what a change of 1 costs: of the lanes' mean, and of their differences. The
 #: curvature is of the mean lane, and does not know that each has an x of its own.
 _LANE_CAUTIONS = (0.03, 0.3)
+#: A slow branch must take this share of the gain's wandering. A capture holds few changes of load,
+#: so slow states explain some of any wandering by chance, and then do harm on other traffic.
+_SLOW_SHARE = 0.25
 
 
 class Choice(NamedTuple):
@@ -57,6 +60,8 @@ class Chooser:
         self._now = present = self._present()
         slopes = objective.slopes(core)
         self._error = slopes.error
+        wandering = (one.wandering for one in objective.misses if core.slow)
+        self._wandering = sum(wandering) / objective.energy
         each, beam = self._slopes(objective, slopes)
         #: By beams and antennas, what the columns should add up to, as least squares has it.
         single = present.astype(np.complex64)
@@ -161,6 +166,8 @@ class Chooser:
     ) -> tuple[list[Branch], list[Array], float]:
         costs = np.array(list(map(self._core.multipliers_of, offered)))
         least = self._least_gain * (self._curvature.columns(offered) >= 0).sum(axis=1)
+        slow = [self._core.is_slow(branch) for branch in offered]
+        least = np.maximum(least, np.multiply(slow, _SLOW_SHARE * self._wandering))
         places = {branch: n for n, branch in enumerate(offered)}
         start = [places[branch] for branch in self._core.branches if branch in places]
         found = Selection(problems, costs, least, self._checkpoint).best(budget, start)

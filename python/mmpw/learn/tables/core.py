@@ -68,8 +68,11 @@ class Core:
     def streams(self) -> int:
         return self.x - len(self.slow)
 
+    def is_slow(self, branch: Branch) -> bool:
+        return self.streams <= branch.signal < self.x
+
     def multipliers_of(self, branch: Branch) -> int:
-        return branch.multipliers + (self.streams <= branch.signal < self.x)
+        return branch.multipliers + self.is_slow(branch)
 
     @property
     def shared(self) -> int:

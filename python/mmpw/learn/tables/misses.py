@@ -18,7 +18,8 @@ from .slow import slow_signals
 
 #: Of all of a subarray's captures together, of each at least, and of each of many beams.
 _MOST_SAMPLES, _FEWEST_SAMPLES, _OF_EACH_BEAM = 1 << 16, 1 << 13, 4800
-_PIECES = 8
+#: With slow states, a long capture is heard in pieces of about this length.
+_PIECE, _BLOCK = 3072, 512
 #: The delays that make up a linear response, and the share of its gain's error that still counts.
 _TAPS, _GAIN_SHARE = (0, -10, -6, -2, 2, 6, 10, 14, 18, 22, 26, 30), 0.2
 
@@ -92,6 +93,15 @@ class Misses:
         weights = np.sqrt(self._weights[0] / self._bins).astype(np.complex64)
         return fft.fft((rows * self.window)[:-1], self._bins) * weights
 
+    @property
+    def wandering(self) -> float:
+        """The part of the beam's weighted energy that a gain for each block of samples would take."""
+        window = self.window.reshape(-1, self.errors.shape[1])[-1]
+        starts, stream = np.arange(0, len(window), _BLOCK), self.inputs[0] * window
+        shared = np.add.reduceat(self.errors[-1] * window * stream.conj(), starts)
+        powers = np.add.reduceat(np.abs(stream) ** 2, starts) + 1e-30
+        return float(np.sum(np.abs(shared) ** 2 / powers) * self._weights[-1].max())
+
     @cached_property
     def energies(self) -> Array:
         """As measured: of all rows, and of what the antennas have in common."""
@@ -124,8 +134,8 @@ def misses_of(
 
 def _spread(stream: Array, length: int) -> list[slice]:
     """Slow states show only over the whole of a long capture. One piece holds its peak."""
-    each = length // _PIECES
-    starts = np.linspace(0, len(stream) - each, _PIECES).astype(int)
+    each = length // (count := max(length // _PIECE, 8))
+    starts = np.linspace(0, len(stream) - each, count).astype(int)
     peak = around_peak(stream, each).start
     starts[np.abs(starts - peak).argmin()] = peak
     return [slice(start, start + each) for start in starts.tolist()]

@@ -227,9 +227,8 @@ def _of_tables(study: Study) -> list[str]:
     given = vars(study.scenario.network.hardware)
     lines = []
     for name, allowed in study.budgets.items():
-        chosen = [
-            f"hardware.{key}" for key in list(given)[allowed.per_antenna :] if given[key] is None
-        ]
+        fixed = allowed.per_antenna or study.scenario.array.elements == 1
+        chosen = [f"hardware.{key}" for key in list(given)[fixed:] if given[key] is None]
         said = f", which was chosen for it: set {' and '.join(chosen)} for another" * bool(chosen)
         lines.append(f"{name} had a budget of {allowed}{said}.")
     return lines
