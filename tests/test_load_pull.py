@@ -261,9 +261,13 @@ def test_a_computed_dohertys_table_foretells_its_panel(tmp_path, capsys):
     )
     (tmp_path / "panel.toml").write_text(
         f"""
-        array = {{ subarrays = 2, elements = 8, rows = 4, row_spacing = 0.6, beams_deg = [0, 20], elevations_deg = [0, -10] }}
         signal = {{ backoff_db = 1.5 }}
         amplifiers = {{ file = "bank.json", reverse_gain_db = -6 }}
+        [array]
+        elements = 8
+        rows = 4
+        row_spacing = 0.6
+        elevations_deg = [0, -10]
         [coupling]
         file = '{panel}'
         frequency_hz = 3.5e9

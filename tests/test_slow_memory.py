@@ -177,7 +177,7 @@ def test_tables_take_no_slow_state_where_none_pays():
 
 
 def test_identify_finds_heat_and_traps_and_foretells_other_bursts():
-    u, unseen = frame(1, LOADS + [0.3, 1, 0.1, 0.7, 0, 1, 1, 0.4]), frame(2, LOADS[::-1])
+    u, unseen = frame(1, [*LOADS, 0.3, 1, 0.1, 0.7, 0, 1, 1, 0.4]), frame(2, LOADS[::-1])
     found = mmpw.identify(u, 0.3j * np.roll(gan(u), 40) + noise(3, len(u), size=1e-4))
     states = found.results()["slow_states"]
     for kind, samples in (("mean", HEAT_SAMPLES), ("peak", TRAP_SAMPLES)):
