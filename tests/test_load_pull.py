@@ -221,6 +221,24 @@ def test_a_spoilt_table_names_the_cause(tmp_path, capsys, name, change, said):
     assert not (tmp_path / "model.json").exists()
 
 
+def test_points_that_the_tuner_missed_are_left_out(tmp_path):
+    columns = tables()["efficiency"]
+    columns["GammaLoad_Re"][[0, 40]], columns["PAE (%)"][99] = np.nan, np.nan
+    found = mmpw.identify(written(tmp_path / "pull.csv", columns))
+    assert found.results()["points"] == len(DRIVES) * len(LOADS) - 3 and found.model.knows_supply
+    assert found.warnings == ["points that are not finite are left out: 3 of them"]
+
+
+def test_cells_that_are_no_numbers_are_named(tmp_path):
+    path = written(tmp_path / "pull.csv", tables()["tuner"])
+    header, *rows = path.read_text().splitlines()
+    path.write_text("\n".join([header, *(row + " W" for row in rows)]))
+    assert "'Pdc (W)' holds no plain numbers" in mmpw.identify(path).warnings[0]
+    path.write_text("\n".join([header, rows[0].replace(",0,", ",n/a,", 1), *rows[1:]]))
+    with pytest.raises(mmpw.InputError, match="line 2 should hold 6 numbers"):
+        mmpw.identify(path)
+
+
 def test_a_noisy_table_is_smoothed(tmp_path):
     columns, rng = tables()["tuner"], np.random.default_rng(0)
     columns["Pout (dBm)"] += rng.normal(0, 0.05, len(DRIVES) * len(LOADS))

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, about
+from ..errors import InputError, about, caution
 from ..fitting.load_curves import LoadPull
 from ..model.units import Array
 from .documents import MAX_DOCUMENT_BYTES
 from .files import check_file
-from .load_pull_columns import EXPECTED, Columns, has_loads, load_pull_of, loads_around
+from .load_pull_columns import EXPECTED, Columns, has_loads, is_known, load_pull_of, loads_around
 from .samples.arrays import matlab_variables, numeric_variables, numpy_variables
 from .text_table import open_table
 from .x_parameters import read_x_parameters
@@ -25,7 +25,7 @@ _REACH = 0.3
 def is_load_pull(path: Path) -> bool:
     """And so no power sweep, whose reader is left to say what is wrong with a file that is neither."""
     try:
-        return path.suffix.lower() in SUFFIXES or has_loads(_text_columns(path))
+        return path.suffix.lower() in SUFFIXES or has_loads(_text_columns(path)[0])
     except InputError:
         return False
 
@@ -36,7 +36,10 @@ def load_load_pull(path: Path, frequency_hz: float | None = None) -> LoadPull:
         if (suffix := path.suffix.lower()) in _X_PARAMETERS:
             return read_x_parameters(path, frequency_hz)
         if suffix not in _VARIABLES:
-            return load_pull_of(_text_columns(path), frequency_hz)
+            columns, unread = _text_columns(path)
+            for name in filter(is_known, unread):
+                caution(f"the column {name!r} holds no plain numbers, and is left out")
+            return load_pull_of(columns, frequency_hz)
         every = numeric_variables(_VARIABLES[suffix](path))
         named = {name.rsplit(".")[-1].lower(): values for name, values in every.items()}
         if {"drives", "powers", "output"} <= named.keys():
@@ -44,14 +47,15 @@ def load_load_pull(path: Path, frequency_hz: float | None = None) -> LoadPull:
         return load_pull_of(_as_columns(every), frequency_hz)
 
 
-def _text_columns(path: Path) -> Columns:
+def _text_columns(path: Path) -> tuple[Columns, tuple[str, ...]]:
+    """And the names of those that hold no numbers."""
     check_file(path, MAX_DOCUMENT_BYTES)
     layout, rows = open_table(path, EXPECTED)
     # A name may repeat, as "phase" does after each size.
     columns, last = {}, ""
     for name, values in zip(layout.names, np.array(list(rows), complex).T):
         columns[f"{last} {name}" if name in columns else name], last = values, name
-    return columns
+    return columns, layout.unread
 
 
 def _as_columns(variables: dict[str, Array]) -> Columns:

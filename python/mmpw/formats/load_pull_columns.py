@@ -71,6 +71,26 @@ def _words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+|[°∠%]", text.lower().replace("γ", " γ ")))
 
 
+def _quantity(name: str) -> str:
+    bare = re.sub(r"\bim\b", "", _words(name))
+    found = next((q for q, form in _QUANTITIES.items() if re.search(form, bare)), "other")
+    return "incident" if found == "wave" else found
+
+
+def is_known(name: str) -> bool:
+    return _quantity(name) != "other"
+
+
+def _finite_points(columns: Columns) -> Columns:
+    """A tuner or a solver marks a point that it could not reach with NaN."""
+    columns = {name: values for name, values in columns.items() if np.isfinite(values).any()}
+    known = [np.isfinite(values) for name, values in columns.items() if is_known(name)]
+    if not known:
+        return columns
+    kept = np.all(known, axis=0)
+    return {name: values[kept] for name, values in columns.items()} if kept.any() else columns
+
+
 class _Table:
     def __init__(self, columns: Iterable[tuple[str, Array]]) -> None:
         self.parts: dict[str, dict[str, _Column]] = defaultdict(dict)
@@ -78,11 +98,7 @@ class _Table:
         for name, values in columns:
             words = _words(name)
             part = next((part for part, form in _PARTS.items() if re.search(form, words)), "size")
-            bare = re.sub(r"\bim\b", "", words)
-            quantity = next(
-                (q for q, form in _QUANTITIES.items() if re.search(form, bare)), "other"
-            )
-            quantity = "incident" if quantity == "wave" else quantity
+            quantity = _quantity(name)
             self.parts[quantity].setdefault(part, column := _Column(words, values))
             self.every[quantity].append(column)
 
@@ -151,14 +167,17 @@ def at_frequency(columns: Columns, frequencies: Array | None, wanted_hz: float |
 
 def has_loads(columns: Columns) -> bool:
     """Whether it is a load-pull, and no power sweep that merely notes its one load."""
-    table = _Table(columns.items())
+    table = _Table(_finite_points(columns).items())
     if (loads := table.reflections()) is None:
         loads = table.whole("incident")
         return loads is not None and bool(loads.any())
     return bool(np.abs(loads - loads.mean()).max() > _ONE_LOAD)
 
 
-def load_pull_of(columns: Columns, frequency_hz: float | None) -> LoadPull:
+def load_pull_of(given: Columns, frequency_hz: float | None) -> LoadPull:
+    columns = _finite_points(given)
+    if lost := max((len(given[name]) - len(values) for name, values in columns.items()), default=0):
+        caution(f"points that are not finite are left out: {lost} of them")
     if frequency := _Table(columns.items()).size("frequency"):
         # With no unit, no carrier is as low as these numbers would be in Hz.
         usual = 1e9 if (most := frequency.values.real.max()) < 400 else 1e6 if most < 4e5 else 1
@@ -249,6 +268,9 @@ def _supply(table: _Table, drive_power: Array, delivered: Array) -> tuple[Array 
         )
         return np.abs(amperes * [one.values.real for one in volts]).sum(axis=0), True
     for quantity, gained in (("efficiency", delivered), ("pae", delivered - drive_power)):
-        if (column := table.size(quantity)) and (shares := column.values.real).min() > 0:
+        if column := table.size(quantity):
+            if not (shares := column.values.real).all():
+                caution("an efficiency of 0 does not tell the supply, which is left out")
+                break
             return gained / shares * (100 if column.unit("%") or shares.max() > 1 else 1), False
     return None, False

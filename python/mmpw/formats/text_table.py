@@ -39,6 +39,8 @@ class Layout(NamedTuple):
     head: Array
     #: The lines above it.
     notes: tuple[str, ...] = ()
+    #: The names of the columns that hold anything else.
+    unread: tuple[str, ...] = ()
 
 
 def open_table(path: Path, expected: str) -> tuple[Layout, Iterator[list[complex]]]:
@@ -122,7 +124,8 @@ def _find_layout(lines: list[str], expected: str) -> Layout:
         start, names = _header(lines, table[0][0], delimiter, max(first) + 1)
         head = np.array([list(row.values()) for _, row in table], complex)
         named = [names[column] for column in first]
-        return Layout(start, delimiter, list(first), named, head, tuple(lines[:start]))
+        unread = tuple(name for column, name in enumerate(names) if column not in first)
+        return Layout(start, delimiter, list(first), named, head, tuple(lines[:start]), unread)
     raise InputError(f"found no table of numbers: expected {expected}")
 
 
@@ -136,7 +139,9 @@ def _header(
     above = [(n, line) for n, line in bare if not _is_blank(line)][-2:]
     if len(above) == 2 and _numbers(above[1][1], delimiter) and not _is_blank(lines[above[1][0]]):
         names = _cells(above[0][1], delimiter)
-        if len(names) == width and any(map(IMAGINARY.search, names[1:])):
+        mostly_numbers = 2 * len(_numbers(above[1][1], delimiter)) > width
+        is_header = mostly_numbers and not _numbers(above[0][1], delimiter)
+        if len(names) == width and (is_header or any(map(IMAGINARY.search, names[1:]))):
             return above[1][0], names
     names = _cells(above[-1][1], delimiter) if above else []
     if len(above) == 2 and all(map(_UNIT.fullmatch, names)):
