@@ -1,5 +1,6 @@
 """A model keeps its memory in seconds at another sample rate."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from gnuradio import mmpw
 from reference import error_db
 from scipy import fft, signal
-from support import in_process, noise, refusal
+from support import in_process, noise, recording, refusal
 
 RATE_HZ, LENGTH = 500e6, 6000
 TERMS = "s s@1 s@-2 s@4 s|s|^2 s|s|^2@1 s|s@2|^2 s|s@-1|^2@1 s|s|^4 c c@1 c|s|^2@1 s^2c*"
@@ -65,6 +66,19 @@ def test_a_scenario_resamples_unless_told_not_to(tmp_path):
     with pytest.warns(UserWarning, match="stretches its memory"):
         stretched = mmpw.load_scenario(None, keys | {"amplifiers.resample": False})
     assert set(stretched.amplifiers.terms) == set(model().terms)
+
+
+def test_apply_resamples_to_the_inputs_rate(tmp_path, capsys):
+    mmpw.save_amplifiers(model(), tmp_path / "model.json")
+    u = in_band(1, 0.8).astype(np.complex64)
+    fields = {"core:datatype": "cf32_le", "core:version": "1.0.0", "core:sample_rate": 1.5 * RATE_HZ}
+    meta = {"global": fields, "captures": [{"core:sample_start": 0}], "annotations": []}
+    (tmp_path / "u.sigmf-meta").write_text(json.dumps(meta))
+    np.tile(signal.resample(u, 9000), 3).astype("<c8").tofile(tmp_path / "u.sigmf-data")
+    files = tmp_path / "model.json", tmp_path / "u.sigmf-meta"
+    in_process(capsys, "apply", *files, "--out", tmp_path / "y.sigmf-meta")
+    found = signal.resample(recording(tmp_path / "y.sigmf-meta")[0, 9000:18000], LENGTH)
+    assert error_db(found, model().respond(np.tile(u, 3))[0, LENGTH:-LENGTH]) < -58
 
 
 def test_bank_joins_models_of_two_rates_at_one(tmp_path, capsys):

@@ -53,10 +53,11 @@ progress update_rest(const array_plan& plan, array_tile& tile, int start, int fr
         cvec change = zeros(), size = zeros();
         const auto add_tap = [&](std::ptrdiff_t n, int tap, cvec c, cvec sum) HWY_ATTR {
             const std::ptrdiff_t first = n * each + 1 + 2 * tap;
+            sum = scale_add(load(response[first + 1], 0), c.im,
+                            scale_add(load(response[first], 0), c.re, sum));
             if (Loaded && tap == 0)
                 sum = add_second_order(response, (n + 1) * each - 3, 0, c, splat(reaches[n]), sum);
-            return scale_add(load(response[first + 1], 0), c.im,
-                             scale_add(load(response[first], 0), c.re, sum));
+            return sum;
         };
         const auto add_squares = [](cvec a, cvec sum) HWY_ATTR {
             return cvec{hn::MulAdd(a.re, a.re, sum.re), hn::MulAdd(a.im, a.im, sum.im)};

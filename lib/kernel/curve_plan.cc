@@ -25,6 +25,14 @@ curve_plan::state laid_out(const slow_state& given)
 
 } // namespace
 
+curve_pair::curve_pair(const curve& first, const curve& second) : curves{first, second}
+{
+    for (int piece = 0; piece < curve_pieces; ++piece)
+        for (int power = 0; power < 4; ++power)
+            for (int part = 0; part < 4; ++part)
+                by_piece[piece][power][part] = curves[part / 2].factors[power][part % 2][piece];
+}
+
 curve_plan::curve_plan(const amplifier_curves& given, int amplifiers) : loaded(!given.loads.empty())
 {
     if (!loaded && given.states.empty())
@@ -44,6 +52,7 @@ curve_plan::curve_plan(const amplifier_curves& given, int amplifiers) : loaded(!
         const double span = given.spans[n];
         check_range("a curve's span", span, 1e-9, 1e9);
         inverse_spans.push_back(1 / span);
+        std::vector<curve> curves;
         for (int k = 0; k < load_curves && loaded; ++k)
             curves.push_back(curve::of(&given.loads[(n * load_curves + k) * curve_values],
                                        k < first_of_second_order ? 1 : 1 / span));
@@ -51,6 +60,8 @@ curve_plan::curve_plan(const amplifier_curves& given, int amplifiers) : loaded(!
             curves.push_back(curve::of(&given.slow[k * curve_values]));
             states.push_back(laid_out(given.states[k]));
         }
+        for (int k = 0; k < each; k += 2)
+            pairs.emplace_back(curves[k], curves[std::min(k + 1, each - 1)]);
         if (loaded) {
             check_range("a load curve's reach", given.reaches[n], 0, 1e30);
             reaches[n] = std::clamp(std::pow(given.reaches[n] * span, 2), 1e-30, 1e30);
@@ -60,7 +71,7 @@ curve_plan::curve_plan(const amplifier_curves& given, int amplifiers) : loaded(!
 
 sample curve_plan::small_slope(int amplifier) const
 {
-    return loaded ? curves[amplifier * each + direct_curve].at_knot(0) : 0;
+    return loaded ? pairs[amplifier * pairs_each()].curves[direct_curve].at_knot(0) : 0;
 }
 
 sample curve_plan::usual_slope(int amplifier) const
@@ -68,7 +79,7 @@ sample curve_plan::usual_slope(int amplifier) const
     constexpr int knots = 3 * curve_pieces / 4;
     sample sum = 0;
     for (int knot = 0; knot < knots && loaded; ++knot)
-        sum += curves[amplifier * each + direct_curve].at_knot(knot);
+        sum += pairs[amplifier * pairs_each()].curves[direct_curve].at_knot(knot);
     return sum / float(knots);
 }
 

@@ -16,19 +16,31 @@ using integers = hn::RebindToSigned<floats>;
 constexpr int doublings = lanes >= 16 ? 4 : lanes >= 8 ? 3 : lanes >= 4 ? 2 : 0;
 static_assert(1 << doublings == lanes);
 
-//! Each lane's place on an amplifier's curves.
+struct two_values {
+    cvec first, second;
+};
+
+//! Each lane's place on an amplifier's curves, which are read two at a time.
 class curve_place
 {
 public:
     //! `size` is the drive's amplitude over the span.
-    HWY_INLINE explicit curve_place(vec size)
+    HWY_INLINE void find(vec size)
     {
         const vec last = splat(curve_pieces - 1.0f), place = hn::Min(hn::Mul(size, last), last);
         d_piece = hn::ConvertTo(integers(), place);
         d_within = hn::Sub(place, hn::ConvertTo(floats(), d_piece));
+        hn::StoreU(hn::ShiftLeft<4>(d_piece), integers(), d_offsets);
     }
 
-    HWY_INLINE cvec operator()(const curve& of) const
+#if HWY_TARGET <= HWY_AVX3 || HWY_TARGET == HWY_SCALAR
+    HWY_INLINE two_values operator()(const curve_pair& of) const
+    {
+        return {value(of.curves[0]), value(of.curves[1])};
+    }
+
+private:
+    HWY_INLINE cvec value(const curve& of) const
     {
         const auto factors = [&](int power) HWY_ATTR {
             return cvec{chosen(of.factors[power][0]), chosen(of.factors[power][1])};
@@ -37,24 +49,64 @@ public:
         return scale_add(scale_add(line, d_within, factors(1)), d_within, factors(0));
     }
 
-private:
     HWY_INLINE vec chosen(const float* pieces) const
     {
-#if HWY_TARGET <= HWY_AVX3
-        return hn::TableLookupLanes(load(pieces), hn::IndicesFromVec(floats(), d_piece));
-#elif HWY_TARGET == HWY_AVX2
-        const auto last = hn::Set(integers(), lanes - 1);
-        const auto within = hn::IndicesFromVec(floats(), hn::And(d_piece, last));
-        return hn::IfThenElse(hn::RebindMask(floats(), hn::Gt(d_piece, last)),
-                              hn::TableLookupLanes(load(pieces + lanes), within),
-                              hn::TableLookupLanes(load(pieces), within));
-#else
+        if constexpr (lanes == curve_pieces)
+            return hn::TableLookupLanes(load(pieces), hn::IndicesFromVec(floats(), d_piece));
         return hn::GatherIndex(floats(), pieces, d_piece);
-#endif
     }
+#else
+    //! Where no one shuffle reaches every piece, loading each sample's own is faster.
+    HWY_INLINE two_values operator()(const curve_pair& of) const
+    {
+        const vec a = of_lane<0>(of), b = of_lane<1>(of), c = of_lane<2>(of), d = of_lane<3>(of);
+        const floats tag;
+        const vec first_ac = hn::InterleaveLower(tag, a, c), first_bd = hn::InterleaveLower(tag, b, d);
+        const vec second_ac = hn::InterleaveUpper(tag, a, c), second_bd = hn::InterleaveUpper(tag, b, d);
+        return {{hn::InterleaveLower(tag, first_ac, first_bd), hn::InterleaveUpper(tag, first_ac, first_bd)},
+                {hn::InterleaveLower(tag, second_ac, second_bd), hn::InterleaveUpper(tag, second_ac, second_bd)}};
+    }
+
+private:
+    //! Each block of four lanes gets both curves' values at its own sample of that number.
+    template <int Lane>
+    HWY_INLINE vec of_lane(const curve_pair& of) const
+    {
+        const auto factors = [&](int power) HWY_ATTR {
+            return blocks(floats(), &of.by_piece[0][power][0], d_offsets + Lane);
+        };
+        const vec within = hn::Broadcast<Lane>(d_within), line = hn::MulAdd(factors(3), within, factors(2));
+        return hn::MulAdd(hn::MulAdd(line, within, factors(1)), within, factors(0));
+    }
+
+    template <class Tag>
+    static HWY_INLINE hn::Vec<Tag> blocks(Tag tag, const float* from, const std::int32_t* offsets)
+    {
+        if constexpr (constexpr int half = hn::MaxLanes(Tag()) / 2; half < 4)
+            return hn::LoadU(tag, from + *offsets);
+        else
+            return hn::Combine(tag, blocks(hn::Half<Tag>(), from, offsets + half),
+                               blocks(hn::Half<Tag>(), from, offsets));
+    }
+#endif
 
     hn::Vec<integers> d_piece;
     vec d_within;
+    std::int32_t d_offsets[lanes]; //!< of each lane's piece, in floats
+};
+
+struct drive_point {
+    HWY_INLINE void find(cvec drive, float inverse_span)
+    {
+        const vec amplitude = hn::Sqrt(power(drive)), size = hn::Mul(amplitude, splat(inverse_span));
+        place.find(size);
+        phase = over_amplitude(drive, amplitude);
+        relative_power = hn::Mul(size, size);
+    }
+
+    curve_place place;
+    cvec phase;
+    vec relative_power;
 };
 
 /*! A vector of a state's levels, by doubling the samples that each lane has taken in. The level
@@ -88,20 +140,25 @@ HWY_INLINE void add_to(cvec more, row into, int t)
     store(add(load(into, t), more), into, t);
 }
 
-//! y gains S c + T P^2 c*, and its second order, where P is the drive's phase factor.
-HWY_INLINE void add_loads(const curve* curves, const curve_place& at, cvec phase,
+/*! y gains S c + T P^2 c*, and its second order, where P is the drive's phase factor. Gives the
+ * gain of the drive itself.
+ */
+HWY_INLINE cvec add_loads(const curve_pair* pairs, const curve_place& at, cvec phase,
                           fixed_rows<granule> out, int second_order, int t)
 {
-    const cvec twice = mul(phase, phase), direct = at(curves[1]),
-               mirrored = mul(at(curves[2]), twice);
+    const auto [gain, direct] = at(pairs[0]);
+    const auto [of_conjugate, of_square] = at(pairs[1]);
+    const cvec twice = mul(phase, phase), mirrored = mul(of_conjugate, twice);
     add_to(add(direct, mirrored), out[1], t);
     add_to({hn::Sub(mirrored.im, direct.im), hn::Sub(direct.re, mirrored.re)}, out[2], t);
-    const cvec squared = mul(at(curves[3]), {phase.re, hn::Neg(phase.im)});
-    const cvec even = mul(at(curves[4]), phase), image = mul(at(curves[5]), mul(twice, phase));
+    const cvec squared = mul(of_square, {phase.re, hn::Neg(phase.im)});
+    const auto [of_power, of_image] = at(pairs[2]);
+    const cvec even = mul(of_power, phase), image = mul(of_image, mul(twice, phase));
     const cvec both = add(squared, image), apart = scale(sub(squared, image), splat(2.0f));
     store(add(even, both), out[second_order], t);
     store({hn::Neg(apart.im), apart.re}, out[second_order + 1], t);
     store(sub(even, both), out[second_order + 2], t);
+    return gain;
 }
 
 HWY_FLATTEN void add_curves_of_span(const array_plan& plan, const planes& drive, planes& response,
@@ -109,27 +166,39 @@ HWY_FLATTEN void add_curves_of_span(const array_plan& plan, const planes& drive,
 {
     const curve_plan& own = plan.curves;
     const rows drives(drive, 0, start - plan.lead);
-    const int each = plan.response_rows(), states = own.states_each;
+    const int each = plan.response_rows(), states = own.states_each, pairs_each = own.pairs_each();
+    const bool loaded = own.loaded;
     const std::size_t every = own.states.size();
     double* level =
         std::copy_n(levels + start * every, every, levels + (start + span) * every) - every;
+    // A place takes long to find, so each amplifier's are found while the last one's curves are read.
+    drive_point points[2][span / lanes];
+    const auto find = [&](int n) HWY_ATTR {
+        for (int t = 0; t < span; t += lanes)
+            points[n % 2][t / lanes].find(load(drives[n], t), own.inverse_spans[n]);
+    };
+    find(0);
     for (int n = 0; n < plan.amplifiers; ++n, level += states) {
-        const curve *curves = &own.curves[n * own.each], *slow = curves + own.each - states;
+        if (n + 1 < plan.amplifiers)
+            find(n + 1);
+        const curve_pair *pairs = &own.pairs[n * pairs_each], *slow = pairs + loaded * load_curves / 2;
         const fixed_rows<granule> out(response[n * each]);
-        const vec inverse_span = splat(own.inverse_spans[n]);
         for (int t = 0; t < span; t += lanes) {
-            const cvec u = load(drives[n], t);
-            const vec amplitude = hn::Sqrt(power(u)), size = hn::Mul(amplitude, inverse_span);
-            const curve_place at(size);
-            cvec gain = own.loaded ? at(curves[0]) : zeros();
-            for (int k = 0; k < states; ++k) {
+            const drive_point& point = points[n % 2][t / lanes];
+            const curve_place& at = point.place;
+            cvec gain = loaded ? add_loads(pairs, at, point.phase, out, each - 3, t) : zeros();
+            const auto add_state = [&](cvec value, int k) HWY_ATTR {
                 const curve_plan::state& state = own.states[n * states + k];
-                const vec now = next_levels(state, hn::Mul(size, size), level[k]);
-                gain = scale_add(at(slow[k]), hn::Sub(now, splat(state.given.usual)), gain);
+                const vec now = next_levels(state, point.relative_power, level[k]);
+                gain = scale_add(value, hn::Sub(now, splat(state.given.usual)), gain);
+            };
+            for (int k = 0; k < states; k += 2) {
+                const two_values values = at(slow[k / 2]);
+                add_state(values.first, k);
+                if (k + 1 < states)
+                    add_state(values.second, k + 1);
             }
-            store(mul_add(gain, u, load(out[0], t)), out[0], t);
-            if (own.loaded)
-                add_loads(curves, at, over_amplitude(u, amplitude), out, each - 3, t);
+            store(mul_add(gain, load(drives[n], t), load(out[0], t)), out[0], t);
         }
     }
 }

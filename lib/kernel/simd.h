@@ -183,10 +183,12 @@ HWY_INLINE cvec mul(cvec a, cvec b)
 template <class Rows>
 HWY_INLINE cvec add_second_order(Rows from, std::ptrdiff_t first, int t, cvec c, vec most, cvec sum)
 {
-    const cvec held = scale(c, hn::Div(most, hn::Max(power(c), most)));
-    sum = scale_add(load(from[first], t), hn::Mul(held.re, c.re), sum);
-    sum = scale_add(load(from[first + 1], t), hn::Mul(held.re, c.im), sum);
-    return scale_add(load(from[first + 2], t), hn::Mul(held.im, c.im), sum);
+    // The division is slow, so only the last step waits for it.
+    const vec real = hn::Mul(c.re, c.re), imaginary = hn::Mul(c.im, c.im);
+    cvec whole = scale(load(from[first], t), real);
+    whole = scale_add(load(from[first + 1], t), hn::Mul(c.re, c.im), whole);
+    whole = scale_add(load(from[first + 2], t), imaginary, whole);
+    return scale_add(whole, hn::Div(most, hn::Max(hn::Add(real, imaginary), most)), sum);
 }
 
 //! a / amplitude, and zero where the amplitude is.

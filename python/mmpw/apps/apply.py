@@ -116,13 +116,13 @@ def run(options: argparse.Namespace) -> None:
             _through_networks(chosen, channels, back, peak, file)
     else:
         bank, bench = load_with_bench(path)
-        if rate and bank.sample_rate_hz and rates_differ(rate, bank.sample_rate_hz):
+        if rate and (own := bank.sample_rate_hz) and rates_differ(rate, own):
             caution(
-                f"the model's sample rate is {bank.sample_rate_hz:g} Hz, and the input's {rate:g}, "
+                f"the model's sample rate is {own:g} Hz, and the input's {rate:g}, "
                 "so the model is resampled"
             )
             with about(path):
-                bank, bench = at_rate(bank, rate), bench.stretched(rate / bank.sample_rate_hz)
+                bank, bench = at_rate(bank, rate), bench.stretched(rate / own)
         if options.aligned:
             plain = SignalPath(gain=bench.output.gain)
             bench = Bench(plain, plain)

@@ -241,11 +241,10 @@ def _output(
     if delivered and (in_watts or not size):
         if loads is not None and np.abs(loads).max() >= 1:
             raise InputError("a load reflects 1 or more, and so takes no power; check its columns")
-        sizes = (
-            np.hypot(sizes, np.abs(incident))
-            if loads is None
-            else sizes / np.sqrt(1 - np.abs(loads) ** 2)
-        )
+        if loads is not None:
+            sizes = sizes / np.sqrt(1 - np.abs(loads) ** 2)
+        elif incident is not None:
+            sizes = np.hypot(sizes, np.abs(incident))
     turns = next((t for t in map(table.turns, ("output", "gain", "phase")) if t is not None), None)
     if turns is None:
         caution(

@@ -166,8 +166,10 @@ class Core:
         spans[[*inputs, *stages]] = np.delete(second.spans, np.s_[self.streams : self.x])
         branches = tuple(Branch(*row) for row in rows.tolist())
         values = np.vstack([first.values, second.values])
-        moving = (neighbours, self.following) if self.following.size else ()
-        return Tables(branches, values, spans, self.weights, self.lanes, *moving, slow=slow)
+        made = Tables(branches, values, spans, self.weights, self.lanes, slow=slow)
+        if self.following.size:
+            return replace(made, neighbours=neighbours, following=self.following)
+        return made
 
     @classmethod
     def of(cls, tables: Tables, inputs: Sequence[int], features: int = 0) -> "Core":
