@@ -71,7 +71,11 @@ def test_a_scenario_resamples_unless_told_not_to(tmp_path):
 def test_apply_resamples_to_the_inputs_rate(tmp_path, capsys):
     mmpw.save_amplifiers(model(), tmp_path / "model.json")
     u = in_band(1, 0.8).astype(np.complex64)
-    fields = {"core:datatype": "cf32_le", "core:version": "1.0.0", "core:sample_rate": 1.5 * RATE_HZ}
+    fields = {
+        "core:datatype": "cf32_le",
+        "core:version": "1.0.0",
+        "core:sample_rate": 1.5 * RATE_HZ,
+    }
     meta = {"global": fields, "captures": [{"core:sample_start": 0}], "annotations": []}
     (tmp_path / "u.sigmf-meta").write_text(json.dumps(meta))
     np.tile(signal.resample(u, 9000), 3).astype("<c8").tofile(tmp_path / "u.sigmf-data")

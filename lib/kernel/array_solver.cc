@@ -39,60 +39,77 @@ void start_rest(const array_plan& plan, array_tile& tile)
 
 //! Moves v by `step` of the way to what c gives. The span's samples before `from` have settled.
 template <bool Folded, bool Memory, bool Loaded>
-progress update_rest(const array_plan& plan, array_tile& tile, int start, int from, float step)
+HWY_FLATTEN progress update_rest(const array_plan& plan, array_tile& tile, int start, int from,
+                                 float step)
 {
     const std::ptrdiff_t count = plan.amplifiers, half = count / 2;
     const int taps = Memory ? plan.crosstalk_taps : 1, each = 1 + 2 * taps + 3 * Loaded;
     const float* const reaches = plan.curves.reaches.data();
+    // With load curves a span fills the first-level cache, so each line is read whole and once.
+    constexpr int together = Loaded ? span / lanes : 1;
     progress found{span, 0};
-    for (int t = from - from % lanes; t < span; t += lanes) {
+    for (int t = from - from % (together * lanes); t < span; t += together * lanes) {
         const span_rows response(tile.response, t), rest(tile.rest, t);
         const rows incident(tile.incident, 0, start + t);
-        const auto settled = hn::FirstN(floats(), HWY_MAX(from - t, 0));
-        const vec steps = hn::IfThenZeroElse(settled, splat(step));
-        cvec change = zeros(), size = zeros();
-        const auto add_tap = [&](std::ptrdiff_t n, int tap, cvec c, cvec sum) HWY_ATTR {
-            const std::ptrdiff_t first = n * each + 1 + 2 * tap;
-            sum = scale_add(load(response[first + 1], 0), c.im,
-                            scale_add(load(response[first], 0), c.re, sum));
-            if (Loaded && tap == 0)
-                sum = add_second_order(response, (n + 1) * each - 3, 0, c, splat(reaches[n]), sum);
-            return sum;
+        const auto settled = [&](int v) HWY_ATTR {
+            return hn::FirstN(floats(), std::clamp(from - t - v * lanes, 0, lanes));
         };
+        vec steps[together];
+        cvec change[together], size[together];
+        unrolled<together>([&](int v) HWY_ATTR {
+            steps[v] = hn::IfThenZeroElse(settled(v), splat(step));
+            change[v] = size[v] = zeros();
+        });
         const auto add_squares = [](cvec a, cvec sum) HWY_ATTR {
+            if (Loaded)
+                return cvec{hn::MulAdd(a.im, a.im, hn::MulAdd(a.re, a.re, sum.re)), sum.im};
             return cvec{hn::MulAdd(a.re, a.re, sum.re), hn::MulAdd(a.im, a.im, sum.im)};
         };
-        const auto keep = [&](std::ptrdiff_t n, cvec value) HWY_ATTR {
-            const cvec old = load(rest[n], 0), moved = sub(value, old);
-            change = add_squares(moved, change);
-            size = add_squares(value, size);
-            store(scale_add(moved, steps, old), rest[n], 0);
-        };
-        for (std::ptrdiff_t n = 0; n < (Folded ? half : count); ++n) {
-            const std::ptrdiff_t mirror = count - 1 - n;
-            cvec near = load(response[n * each], 0);
-            cvec far = Folded ? load(response[mirror * each], 0) : zeros();
-            for (int tap = 0; tap < taps; ++tap) {
-                const cvec c = load(incident[n], -tap);
-                if (Folded) {
-                    const cvec odd = load(incident[half + n], -tap);
-                    near = add_tap(n, tap, add(c, odd), near);
-                    far = add_tap(mirror, tap, sub(c, odd), far);
-                } else {
-                    near = add_tap(n, tap, c, near);
+        for (std::ptrdiff_t n = 0; n < (Folded ? half : count); ++n)
+            unrolled<together>([&](int v) HWY_ATTR {
+                const int at = v * lanes;
+                const auto add_tap = [&](std::ptrdiff_t m, int tap, cvec c, cvec sum) HWY_ATTR {
+                    const std::ptrdiff_t first = m * each + 1 + 2 * tap;
+                    sum = scale_add(load(response[first + 1], at), c.im,
+                                    scale_add(load(response[first], at), c.re, sum));
+                    if (Loaded && tap == 0)
+                        sum = add_second_order(response, (m + 1) * each - 3, at, c,
+                                               splat(reaches[m]), sum);
+                    return sum;
+                };
+                const auto keep = [&](std::ptrdiff_t m, cvec value) HWY_ATTR {
+                    const cvec old = load(rest[m], at), moved = sub(value, old);
+                    change[v] = add_squares(moved, change[v]);
+                    size[v] = add_squares(value, size[v]);
+                    store(scale_add(moved, steps[v], old), rest[m], at);
+                };
+                const std::ptrdiff_t mirror = count - 1 - n;
+                cvec near = load(response[n * each], at);
+                cvec far = Folded ? load(response[mirror * each], at) : zeros();
+                for (int tap = 0; tap < taps; ++tap) {
+                    const cvec c = load(incident[n], at - tap);
+                    if (Folded) {
+                        const cvec odd = load(incident[half + n], at - tap);
+                        near = add_tap(n, tap, add(c, odd), near);
+                        far = add_tap(mirror, tap, sub(c, odd), far);
+                    } else {
+                        near = add_tap(n, tap, c, near);
+                    }
                 }
-            }
-            keep(n, Folded ? add(near, far) : near);
-            if (Folded)
-                keep(half + n, sub(near, far));
-        }
-        const vec allowed =
-            hn::Mul(hn::Add(hn::Add(size.re, size.im), splat(1e-24f)), splat(plan.tolerance));
-        const auto moves = hn::Not(hn::Or(hn::Lt(hn::Add(change.re, change.im), allowed), settled));
-        const int lane = hn::FindFirstTrue(floats(), moves);
-        found.moving += hn::CountTrue(floats(), moves);
-        if (lane >= 0)
-            found.settled = HWY_MIN(found.settled, t + lane);
+                keep(n, Folded ? add(near, far) : near);
+                if (Folded)
+                    keep(half + n, sub(near, far));
+            });
+        unrolled<together>([&](int v) HWY_ATTR {
+            const vec allowed = hn::Mul(hn::Add(hn::Add(size[v].re, size[v].im), splat(1e-24f)),
+                                        splat(plan.tolerance));
+            const auto moves =
+                hn::Not(hn::Or(hn::Lt(hn::Add(change[v].re, change[v].im), allowed), settled(v)));
+            const int lane = hn::FindFirstTrue(floats(), moves);
+            found.moving += hn::CountTrue(floats(), moves);
+            if (lane >= 0)
+                found.settled = HWY_MIN(found.settled, t + v * lanes + lane);
+        });
     }
     return found;
 }

@@ -31,6 +31,7 @@ public:
         d_piece = hn::ConvertTo(integers(), place);
         d_within = hn::Sub(place, hn::ConvertTo(floats(), d_piece));
         hn::StoreU(hn::ShiftLeft<4>(d_piece), integers(), d_offsets);
+        store(hn::Mul(d_within, d_within), d_squares);
     }
 
 #if HWY_TARGET <= HWY_AVX3 || HWY_TARGET == HWY_SCALAR
@@ -61,10 +62,14 @@ private:
     {
         const vec a = of_lane<0>(of), b = of_lane<1>(of), c = of_lane<2>(of), d = of_lane<3>(of);
         const floats tag;
-        const vec first_ac = hn::InterleaveLower(tag, a, c), first_bd = hn::InterleaveLower(tag, b, d);
-        const vec second_ac = hn::InterleaveUpper(tag, a, c), second_bd = hn::InterleaveUpper(tag, b, d);
-        return {{hn::InterleaveLower(tag, first_ac, first_bd), hn::InterleaveUpper(tag, first_ac, first_bd)},
-                {hn::InterleaveLower(tag, second_ac, second_bd), hn::InterleaveUpper(tag, second_ac, second_bd)}};
+        const vec first_ac = hn::InterleaveLower(tag, a, c),
+                  first_bd = hn::InterleaveLower(tag, b, d);
+        const vec second_ac = hn::InterleaveUpper(tag, a, c),
+                  second_bd = hn::InterleaveUpper(tag, b, d);
+        return {{hn::InterleaveLower(tag, first_ac, first_bd),
+                 hn::InterleaveUpper(tag, first_ac, first_bd)},
+                {hn::InterleaveLower(tag, second_ac, second_bd),
+                 hn::InterleaveUpper(tag, second_ac, second_bd)}};
     }
 
 private:
@@ -72,33 +77,34 @@ private:
     template <int Lane>
     HWY_INLINE vec of_lane(const curve_pair& of) const
     {
-        const auto factors = [&](int power) HWY_ATTR {
-            return blocks(floats(), &of.by_piece[0][power][0], d_offsets + Lane);
+        // A piece is (f0 + f2 w^2) + (f1 + f3 w^2) w, and a vector of eight holds both brackets.
+        const auto bracket = [&](int lane, int power) HWY_ATTR {
+            const float* factors = &of.by_piece[0][power][0] + d_offsets[lane];
+            return hn::MulAdd(load(factors + 8), splat(d_squares[lane]), load(factors));
         };
-        const vec within = hn::Broadcast<Lane>(d_within), line = hn::MulAdd(factors(3), within, factors(2));
-        return hn::MulAdd(hn::MulAdd(line, within, factors(1)), within, factors(0));
-    }
-
-    template <class Tag>
-    static HWY_INLINE hn::Vec<Tag> blocks(Tag tag, const float* from, const std::int32_t* offsets)
-    {
-        if constexpr (constexpr int half = hn::MaxLanes(Tag()) / 2; half < 4)
-            return hn::LoadU(tag, from + *offsets);
-        else
-            return hn::Combine(tag, blocks(hn::Half<Tag>(), from, offsets + half),
-                               blocks(hn::Half<Tag>(), from, offsets));
+#if HWY_TARGET == HWY_AVX2
+        const vec low = bracket(Lane, 0), high = bracket(Lane + 4, 0);
+        const vec even = hn::ConcatLowerLower(floats(), high, low),
+                  odd = hn::ConcatUpperUpper(floats(), high, low);
+#else
+        static_assert(lanes == 4);
+        const vec even = bracket(Lane, 0), odd = bracket(Lane, 1);
+#endif
+        return hn::MulAdd(odd, hn::Broadcast<Lane>(d_within), even);
     }
 #endif
 
     hn::Vec<integers> d_piece;
     vec d_within;
     std::int32_t d_offsets[lanes]; //!< of each lane's piece, in floats
+    float d_squares[lanes];
 };
 
 struct drive_point {
     HWY_INLINE void find(cvec drive, float inverse_span)
     {
-        const vec amplitude = hn::Sqrt(power(drive)), size = hn::Mul(amplitude, splat(inverse_span));
+        const vec amplitude = hn::Sqrt(power(drive)),
+                  size = hn::Mul(amplitude, splat(inverse_span));
         place.find(size);
         phase = over_amplitude(drive, amplitude);
         relative_power = hn::Mul(size, size);
@@ -171,7 +177,8 @@ HWY_FLATTEN void add_curves_of_span(const array_plan& plan, const planes& drive,
     const std::size_t every = own.states.size();
     double* level =
         std::copy_n(levels + start * every, every, levels + (start + span) * every) - every;
-    // A place takes long to find, so each amplifier's are found while the last one's curves are read.
+    // A place takes long to find, so each amplifier's are found while the last one's curves are
+    // read.
     drive_point points[2][span / lanes];
     const auto find = [&](int n) HWY_ATTR {
         for (int t = 0; t < span; t += lanes)
@@ -181,7 +188,8 @@ HWY_FLATTEN void add_curves_of_span(const array_plan& plan, const planes& drive,
     for (int n = 0; n < plan.amplifiers; ++n, level += states) {
         if (n + 1 < plan.amplifiers)
             find(n + 1);
-        const curve_pair *pairs = &own.pairs[n * pairs_each], *slow = pairs + loaded * load_curves / 2;
+        const curve_pair *pairs = &own.pairs[n * pairs_each],
+                         *slow = pairs + loaded * load_curves / 2;
         const fixed_rows<granule> out(response[n * each]);
         for (int t = 0; t < span; t += lanes) {
             const drive_point& point = points[n % 2][t / lanes];
