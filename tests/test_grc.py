@@ -106,6 +106,12 @@ def test_a_wrong_value_turns_a_block_red(platform, key, values):
     assert dropped(platform, key, **values)[1]
 
 
+def test_the_bank_block_makes_doherty_amplifiers_with_heat_and_traps(platform):
+    block, errors = dropped(platform, "mmpw_amplifiers", model="doherty", slow_memory="True")
+    bank = block.parent.namespace["dropped"]
+    assert errors == [] and bank.has_load_curves and bank.has_slow_memory
+
+
 def test_ports_and_variables_follow_a_scenario_file(platform, tmp_path):
     path = tmp_path / "three.toml"
     path.write_text("[array]\nsubarrays = 3\nelements = 5")

@@ -64,6 +64,8 @@ class Receivers:
         laid_over = partial(align, wanted, raw, capture.periodic, self._like)
         if not states and not bursts.load_varies(stream):
             return laid_over()
+        # Or a first guess at the heat's time constant would leave no trace of a better one.
+        states += [s._replace(samples=max(s.samples / 2, 2)) for s in states if not s.peak]
         aligned = laid_over(levels_of(states, stream))
         if states or aligned is None:
             return aligned

@@ -53,6 +53,6 @@ def pulled_and_modelled(table: LoadPull, found: LoadPullModel) -> Plot:
     axes[-1].set_ylabel("Answer to a returning wave (dB)")
     for panel in axes:
         panel.set_xlabel("Drive (dBm)" if table.in_watts else "Drive, of the largest (dB)")
-    axes[0].legend(frameon=False, fontsize=9, markerscale=3)
+    axes[0].legend(fontsize=9, markerscale=3)
     legend_beside(axes[-1])
     return Plot("model", "The table and its model", "The model has no memory.", figure)
