@@ -13,7 +13,7 @@ from gnuradio import gr
 from .. import _native
 from ..blocks.file_streams import read_source, write_sink
 from ..datapath.coefficients import CoefficientSet
-from ..errors import InputError, RunError, about, caution
+from ..errors import InputError, RunError, caution
 from ..formats.banks import TABLE_SUFFIXES, load_with_bench
 from ..formats.coefficients import load_coefficients, load_input_scale, load_origin
 from ..formats.documents import read_json
@@ -30,7 +30,7 @@ from ..model.amplifiers import AmplifierBank
 from ..model.signal_path import Bench, Read, SignalPath
 from ..model.terms import LINEAR, lead_of
 from ..model.units import Array, limited, rates_differ
-from ..modelling.other_rates import at_rate
+from ..modelling.other_rates import at_rate_or_stretched
 from ..settings import RadioSettings
 from ..studies.flowgraphs import connect_networks, connect_whole, run_to_end
 from . import options as shared
@@ -117,12 +117,13 @@ def run(options: argparse.Namespace) -> None:
     else:
         bank, bench = load_with_bench(path)
         if rate and (own := bank.sample_rate_hz) and rates_differ(rate, own):
-            caution(
-                f"the model's sample rate is {own:g} Hz, and the input's {rate:g}, "
-                "so the model is resampled"
-            )
-            with about(path):
-                bank, bench = at_rate(bank, rate), bench.stretched(rate / own)
+            bank = at_rate_or_stretched(bank, rate)
+            if bank.sample_rate_hz == rate:
+                bench = bench.stretched(rate / own)
+                caution(
+                    f"the model's sample rate is {own:g} Hz, and the input's {rate:g}, "
+                    "so the model is resampled"
+                )
         if options.aligned:
             plain = SignalPath(gain=bench.output.gain)
             bench = Bench(plain, plain)

@@ -9,7 +9,7 @@ from ..errors import InputError, caution
 from ..model.amplifiers import AmplifierBank
 from ..model.ofdm import OCCUPANCY
 from ..model.units import Array, rates_differ
-from ..modelling.other_rates import at_rate
+from ..modelling.other_rates import at_rate_or_stretched
 from ..simulator.doherty import doherty_bank
 from ..simulator.slow_memory import with_slow_memory
 from ..simulator.synthetic import synthetic_bank
@@ -54,7 +54,7 @@ def _as_chosen(
     if not (memory if chosen.slow_memory is None else chosen.slow_memory):
         bank = bank.without_slow_memory()
     if chosen.resample:
-        bank = at_rate(bank, rate, bandwidth)
+        bank = at_rate_or_stretched(bank, rate, bandwidth)
     if chosen.slow_memory and not bank.has_slow_memory:
         bank = with_slow_memory(bank, chosen.heat_s * rate, chosen.trap_s * rate)
     return bank

@@ -63,6 +63,20 @@ def at_rate(bank: AmplifierBank, rate_hz: float, bandwidth: float | None = None)
     return _refitted(moved, stretch, low, high)
 
 
+def at_rate_or_stretched(
+    bank: AmplifierBank, rate_hz: float, bandwidth: float | None = None
+) -> AmplifierBank:
+    """As it is, with a warning, if its taps cannot be brought to that rate."""
+    try:
+        return at_rate(bank, rate_hz, bandwidth)
+    except InputError as error:
+        caution(
+            f"the model is left at its sample rate of {bank.sample_rate_hz:g} Hz, which stretches "
+            f"its memory: {error}"
+        )
+        return bank
+
+
 def _refitted(bank: AmplifierBank, stretch: float, low: float, high: float) -> AmplifierBank:
     """Each term less its static self is a candidate, so that no choice of them moves the curves."""
     rng, peak = np.random.default_rng(0), float(bank.max_input.min())
