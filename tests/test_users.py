@@ -5,9 +5,11 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import gr, mmpw
+from gnuradio.mmpw.learn.session import Session
 from gnuradio.mmpw.measure.radiation import each_user_alone
-from gnuradio.mmpw.measure.spectra import aclr_db
+from gnuradio.mmpw.measure.spectra import aclr_db, acpr_db
 from gnuradio.mmpw.studies.report.plots.beams import mixing_directions
+from gnuradio.mmpw.studies.simulation import coupler_plant
 from reference import error_db
 from support import in_process, noise, recording, refusal, rows_of, settings, sink_for, source_of
 from test_hopping import tags_of
@@ -157,3 +159,20 @@ def test_one_set_holds_wherever_the_users_are():
     assert figures["converters"] == 4 and 48 < figures["total_multipliers"] <= 96
     assert len(figures["users"]) == 2 and figures["passes"] and len(bench.played) <= 30
     assert "each user's EVM is" in " ".join(str(study).split()) and study.plots()
+
+
+@pytest.mark.slow
+def test_a_set_that_saw_only_two_users_holds_when_one_moves(monkeypatch):
+    """As a live trainer's does. Two of the four antennas' signals are then sums of the others."""
+    keys = {"array.subarrays": 1, "array.elements": 4, "array.users": 2, "signal.backoff_db": 5}
+    keys |= {"coupling.model": "dipoles", "amplifiers.memory": True, "hardware.multipliers": 96}
+    keys |= {"observation.kind": "couplers"}
+    there, moved = (
+        mmpw.load_scenario(None, keys | {"array.beams_deg": [a, 25]}) for a in (-20, -5)
+    )
+    live = there.array.precoded(there.ofdm.streams(2, 4, 1))
+    monkeypatch.setattr(mmpw.Scenario, "training_streams", lambda *_: live)
+    trained = Session(coupler_plant(there)).train(["tables"]).results["tables"]
+    drives = trained.periodic_drives(moved.array.precoded(moved.ofdm.streams(2, 3, 99)))
+    outputs = mmpw.CoupledArray(moved.amplifiers, moved.array.paths).amplify(drives)
+    assert min(acpr_db(row[300:], 200 / 983.04) for row in outputs) > 55

@@ -14,6 +14,8 @@ _TAPS = tuple(Term(delay=delay) for delay in (0, 1, -1))
 _COPY = 1e-4
 #: A smaller shared part is taken for chance. Left to the gain, it would make that jitter.
 _CHANCE = 0.01
+#: Of its power, a row must have so much that no earlier one has.
+_OWN_SHARE = 1e-5
 
 
 def shared_part(stream: Array, others: Array, carried_by: Array | None = None) -> Array:
@@ -36,3 +38,18 @@ def unlike(stream: Array, others: Array) -> Array:
         return others
     left = others - shared_part(stream, others)
     return left[~are_copies(others, left)]
+
+
+def mixes_of_earlier(streams: Array) -> set[int]:
+    """The rows after the first that are mere sums of those before them, as with few users.
+
+    A fit could set such rows against each other, which holds only until the users move.
+    """
+    left, found = streams @ streams.conj().T.astype(complex), set()
+    powers = left.diagonal().real.copy()
+    for n, power in enumerate(powers):
+        if left[n, n].real > _OWN_SHARE * power:
+            left = left - np.outer(left[:, n], left[n]) / left[n, n]
+        elif n:
+            found.add(n)
+    return found

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...datapath import splines
+from ...datapath.tables import Branch
+from ...fitting.likeness import mixes_of_earlier
 from ...fitting.selection import SIGNIFICANT
 from ...model.units import Array
 from ..target_drives import MOST_EXPANSION, DriveUpdate
@@ -17,7 +19,7 @@ from .budget import Budget
 from .candidates import first_candidates, second_candidates
 from .choice import Choice, Chooser
 from .core import FIRST, Core
-from .curvature import Curvature, Curvatures, Surroundings, stiffness
+from .curvature import Curvature, Curvatures, Surroundings, kind_of, stiffness
 from .descent import descended
 from .emphasis import Emphasis
 from .following import Following
@@ -174,13 +176,18 @@ class SubarrayLearner:
         return improved(core) if step.gain < 0 and _is_within(core, budget) else step
 
     def _candidates(self, core: Core, choose: Choose, around: Surroundings) -> Curvature:
+        def of(offered: list[Branch]) -> Curvature:
+            mixes = mixes_of_earlier(around.inputs[: core.streams])
+            known = (b for b in offered if b in kept or not {b.signal, b.envelope} & mixes)
+            return Curvatures(core, _CHOICE_SHAPES, around).of(known)
+
+        kept = set(map(kind_of, core.branches))
         if choose is Choose.FIRST_STAGE:
             self._of_candidates = None
-            return Curvatures(core, _CHOICE_SHAPES, around).of(first_candidates(core.streams))
+            return of(first_candidates(core.streams))
         if not self._of_candidates or not self._of_candidates.has(core.branches):
             offered = second_candidates(core.streams, core.lanes, len(core.slow))
-            offered += [branch for branch in core.branches if branch.sum == FIRST]
-            self._of_candidates = Curvatures(core, _CHOICE_SHAPES, around).of(offered)
+            self._of_candidates = of(offered + [b for b in core.branches if b.sum == FIRST])
         return self._of_candidates
 
     def _spanning(self, core: Core, inputs: Array, louder: float) -> Core:
