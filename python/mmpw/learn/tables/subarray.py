@@ -176,18 +176,13 @@ class SubarrayLearner:
         return improved(core) if step.gain < 0 and _is_within(core, budget) else step
 
     def _candidates(self, core: Core, choose: Choose, around: Surroundings) -> Curvature:
-        def of(offered: list[Branch]) -> Curvature:
-            mixes = mixes_of_earlier(around.inputs[: core.streams])
-            known = (b for b in offered if b in kept or not {b.signal, b.envelope} & mixes)
-            return Curvatures(core, _CHOICE_SHAPES, around).of(known)
-
-        kept = set(map(kind_of, core.branches))
         if choose is Choose.FIRST_STAGE:
             self._of_candidates = None
-            return of(first_candidates(core.streams))
+            return _curvature_of(first_candidates(core.streams), core, around)
         if not self._of_candidates or not self._of_candidates.has(core.branches):
             offered = second_candidates(core.streams, core.lanes, len(core.slow))
-            self._of_candidates = of(offered + [b for b in core.branches if b.sum == FIRST])
+            offered += [branch for branch in core.branches if branch.sum == FIRST]
+            self._of_candidates = _curvature_of(offered, core, around)
         return self._of_candidates
 
     def _spanning(self, core: Core, inputs: Array, louder: float) -> Core:
@@ -196,6 +191,13 @@ class SubarrayLearner:
         read = np.isin(np.arange(len(peaks)), [branch.envelope for branch in core.branches])
         kept = read & (peaks <= core.spans)
         return core.with_spans(np.where(kept, core.spans, peaks * self._room))
+
+
+def _curvature_of(offered: list[Branch], core: Core, around: Surroundings) -> Curvature:
+    """Without new branches that read a neighbour which is a mere sum of the others."""
+    mixes, kept = mixes_of_earlier(around.inputs[: core.streams]), set(map(kind_of, core.branches))
+    known = (b for b in offered if b in kept or not {b.signal, b.envelope} & mixes)
+    return Curvatures(core, _CHOICE_SHAPES, around).of(known)
 
 
 def _is_within(core: Core, budget: Budget) -> bool:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from ....fitting.load_curves import LoadPull, LoadPullModel
-from ....model.units import Array, decibels
+from ....model.units import Array, amplitude, decibels
 from .style import PALETTE, Plot, legend_beside, panels
 
 _RANGE_DB, _MOST_POINTS = 30, 3000
 
 
 def pulled_and_modelled(table: LoadPull, found: LoadPullModel) -> Plot:
-    shown = np.flatnonzero(table.drive > table.drive.max() * 10 ** (-_RANGE_DB / 20))
+    shown = np.flatnonzero(table.drive > table.drive.max() * amplitude(-_RANGE_DB))
     shown = np.random.default_rng(0).permutation(shown)[:_MOST_POINTS]
     drives = np.geomspace(table.drive[shown].min(), table.drive.max(), 200)
     matched, grey = found.into_a_match(drives), {"color": "#999999", "markersize": 2.5}
