@@ -124,6 +124,7 @@ void radio::keep_time()
                 const auto [key, text] = d_scheduled.extract(d_scheduled.begin()).mapped();
                 a.set(key, text);
             }
+            d_queue = a.get("txBufferLength");
             return std::pair(a.get("paced") != 0, a.spend("starve_samples", block));
         });
         due = std::max(due, clock::now() - grace) +

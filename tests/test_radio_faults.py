@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import mmpw
-from gnuradio.mmpw.blocks.air_feedback import AirFeedback
+from gnuradio.mmpw.blocks.transmit_queue import TransmitQueue
 from gnuradio.mmpw.learn import schemes
 from gnuradio.mmpw.measure.radiation import Radiation
 from gnuradio.mmpw.studies.flowgraphs import running
@@ -20,6 +20,7 @@ from support import (
 )
 
 EXAMPLE = ROOT / "examples" / "radio.toml"
+ONE_PAIR = {"array.subarrays": 1, "array.beams_deg": [0]}
 
 
 class Lab:
@@ -95,12 +96,41 @@ def test_a_second_of_delay_a_receiver_off_the_beams_and_a_fault_set_ahead():
         assert lab.distortion_db() < -55 and lab.radio.sink.read_setting("overflows") >= 1
 
 
-def test_a_queue_that_creeps_does_not_put_off_the_verdict(monkeypatch):
-    depths = itertools.count()
-    monkeypatch.setattr(AirFeedback, "_queued", lambda self: next(depths))
+@pytest.mark.parametrize("creep", [1, pytest.param(70_000, marks=pytest.mark.slow)])
+def test_a_queue_that_creeps_does_not_put_off_the_verdict(monkeypatch, creep):
+    depths = itertools.count(step=creep)
+    monkeypatch.setattr(TransmitQueue, "depth", lambda self: next(depths))
     lab = Lab({"radio.max_delay_s": 0}, "unplugged=1")
     with running(lab.radio.graph):
         assert "there is no feedback" in lab.then("waiting").message
+
+
+def test_a_queues_depth_is_told_from_overflows_and_underflows():
+    lead = 1000
+    queue = TransmitQueue(lambda: lead)
+    queue.pin(offset=40)
+    assert queue.depth() == 1000
+    lead += 4000
+    assert queue.depth() == 5000
+    # The receiver loses samples, which the next probe shows.
+    lead += 700_000
+    queue.pin(offset=-700_000)
+    assert queue.depth() == 5000
+    # It runs dry for a while, and may be full again at any time.
+    lead -= 5000 + 90_000
+    assert queue.depth() == 5000
+    lead += 8000
+    assert queue.depth() == 8000
+
+
+@pytest.mark.parametrize("kind", ["air", "couplers"])
+@pytest.mark.slow
+def test_a_queue_that_fills_after_the_first_capture_is_waited_for(kind):
+    lab = Lab({**ONE_PAIR, "observation.kind": kind, "radio.max_delay_s": 0.01})
+    lab.at["training"] = lambda: lab.turn("txBufferLength", 1e6)
+    with running(lab.radio.graph):
+        assert lab.then("trained|rolled back").state == "trained"
+        assert lab.radio.sink.read_setting("txBufferLength") == 1e6
 
 
 @pytest.fixture(scope="module")

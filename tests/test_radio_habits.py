@@ -92,7 +92,10 @@ def trained_on(profile, **more):
         scenario, f"driver=mmpwsim,{profile}", ["ff-refined"], states.append, track=False
     )
     with radio.on_the_air():
-        (found,) = radio.trainer.wait(200).values()
+        try:
+            (found,) = radio.trainer.wait(200).values()
+        except TimeoutError:
+            pytest.fail(f"training did not end, and said {states}")
     assert [state.state for state in states].count("trained") == 1, states
     return radio, found, Simulation(scenario).measure(found).figures
 

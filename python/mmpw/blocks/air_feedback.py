@@ -22,13 +22,15 @@ from ..plants.probing import MARKER_SAMPLES, probe_drives
 from ..settings import AIR, COUPLERS
 from .line import Line, set_numbers
 from .traffic import Traffic
+from .transmit_queue import TransmitQueue
 from .worker import POLL_SECONDS, Captured, take
 
 #: What the buffers on both sides of a radio may add to its delay, in samples.
 _BUFFERED = 1 << 18
-_DEEPEST_QUEUE = 1 << 24
 #: A queue's depth wavers by a buffer's worth, which is no reason to send again.
 _WAVERING = 1 << 16
+#: A receiver that keeps losing samples looks like a queue that keeps growing.
+_MOST_LONGER_WAITS = 7
 #: This many polls with no sample from the receiver mean that it has stopped.
 _STALLED_POLLS = 100
 #: How far to each side a stretch that has slipped is looked for, and how far back the traffic.
@@ -60,7 +62,8 @@ class AirFeedback(Feedback):
         #: The receiver's count of samples less the transmitter's, as last seen.
         self._offset: int | None = None
         self._wait, self._repeats = _BUFFERED, False
-        self._queue: int | None = None
+        receiver = self.receiver
+        self._queue = TransmitQueue(lambda: line.tap.sink.samples_seen() - receiver.samples_seen())
 
     def hear(self, coefficients: CoefficientSet | None, expect: Expect | None) -> list[Capture]:
         line, (number, meanwhile) = self._line, self._line.insist_on(coefficients)
@@ -109,7 +112,7 @@ class AirFeedback(Feedback):
             cue = partial(line.tap.sink.publish, "probes", message)
             return line.tap.capture(drives.shape[1], number, 0, line.check, cue)
 
-        found = self._find(send, expect, line.check, usual=usual)
+        found = self._find(send, expect, line.check, usual=usual, unique=True)
         self._repeats = False
         return found
 
@@ -120,13 +123,16 @@ class AirFeedback(Feedback):
         meanwhile: Callable[[], None],
         in_step: bool = False,
         usual: Array | None = None,
+        unique: bool = False,
     ) -> Capture:
         """Sends anew for each longer wait.
 
         With `in_step`, the stretch must be found just where the last one says that it should be.
+        A `unique` one is never sent twice.
         """
         pairing = self.kind.each_output and self._offset is None and not self._repeats
-        wait = self._longest() if pairing else max(self._wait, self._queued() + _BUFFERED)
+        wait = self._longest() if pairing else self._likely_wait()
+        lengthened = 0
         while True:
             sent = send(lambda length, wait=wait: self.receiver.request(wait + length))  # type: ignore[misc]
             if not all(np.isfinite(rows).all() and rows.any() for rows in sent.inputs[-1:]):
@@ -138,39 +144,34 @@ class AirFeedback(Feedback):
             raw, length = rows[0], expected.shape[-1]
             near = None if self._offset is None else sent.start + self._offset - heard.start
             found = None if near is None else search(expected, raw, near)
-            can_wait_longer = wait + _WAVERING < self._longest()
+            can_wait_longer = lengthened < _MOST_LONGER_WAITS and wait + _WAVERING < self._longest()
             too_soon = near is not None and near + length + SLACK > len(raw) and can_wait_longer
             if near is not None and not found and in_step and not too_soon:
                 raise self._slipped(expected, raw, near)
             if found := found or (None if in_step else search(expected, raw)):
                 self._repeats |= pairing and _found_again(expected, raw, found[0])
-                return self._paired(sent, rows, heard.start, *found)
+                self._offset = heard.start + found[0] - sent.start
+                if unique or (pairing and not self._repeats):
+                    self._queue.pin(self._offset)
+                return self._paired(sent, rows, *found)
             if not can_wait_longer:
                 raise self._absence(expected, raw, None if usual is None else expect(usual))
-            wait = min(4 * wait, self._longest())
+            wait, lengthened = min(4 * wait, self._longest()), lengthened + 1
 
-    def _paired(
-        self, sent: Captured, rows: Array, start: int, place: int, reception: Aligner
-    ) -> Capture:
-        self._offset = start + place - sent.start
+    def _paired(self, sent: Captured, rows: Array, place: int, reception: Aligner) -> Capture:
         self._wait = min(place + _BUFFERED, self._longest())
-        first, self._queue = max(place - SLACK, 0), self._queued()
+        first = max(place - SLACK, 0)
         streams, window = np.concatenate(sent.inputs[:-1]), rows[:, first:][:, : len(reception.raw)]
         drives, path = sent.inputs[-1], reception.path
         return Capture(streams, window.copy(), sent.coefficients, drives, path=path)
 
-    def _queued(self) -> int:
-        """How far the transmitter's count is ahead, as it is while samples wait in a driver's queue.
-
-        Samples that the receiver loses put it ahead too, so it is measured only until a stretch is found.
-        """
-        if self._queue is not None:
-            return self._queue
-        ahead = self._line.tap.sink.samples_seen() - self.receiver.samples_seen()
-        return int(min(max(ahead, 0), _DEEPEST_QUEUE))
+    def _likely_wait(self) -> int:
+        queue = self._queue
+        lag = queue.depth() if self._offset is None else queue.lead() + self._offset
+        return min(max(self._wait, lag + _BUFFERED), self._longest())
 
     def _longest(self) -> int:
-        return self.radio.max_delay_samples + 2 * _BUFFERED + self._queued()
+        return self.radio.max_delay_samples + 2 * _BUFFERED + self._queue.depth()
 
     def _slipped(self, expected: Array, raw: Array, near: int) -> BadCapture:
         first = max(near - _SLIP, 0)
