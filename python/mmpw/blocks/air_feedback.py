@@ -131,8 +131,8 @@ class AirFeedback(Feedback):
         A `unique` one is never sent twice.
         """
         pairing = self.kind.each_output and self._offset is None and not self._repeats
-        wait = self._longest() if pairing else self._likely_wait()
-        lengthened = 0
+        longest, lengthened = self._longest(), 0
+        wait = longest if pairing else min(self._likely_wait(), longest)
         while True:
             sent = send(lambda length, wait=wait: self.receiver.request(wait + length))  # type: ignore[misc]
             if not all(np.isfinite(rows).all() and rows.any() for rows in sent.inputs[-1:]):
@@ -144,7 +144,10 @@ class AirFeedback(Feedback):
             raw, length = rows[0], expected.shape[-1]
             near = None if self._offset is None else sent.start + self._offset - heard.start
             found = None if near is None else search(expected, raw, near)
-            can_wait_longer = lengthened < _MOST_LONGER_WAITS and wait + _WAVERING < self._longest()
+            # Only the first search chases a filling queue. Later, growth may well be an overflow.
+            if not self._queue.pinned and lengthened < _MOST_LONGER_WAITS:
+                longest = self._longest()
+            can_wait_longer = wait + _WAVERING < longest
             too_soon = near is not None and near + length + SLACK > len(raw) and can_wait_longer
             if near is not None and not found and in_step and not too_soon:
                 raise self._slipped(expected, raw, near)
@@ -156,7 +159,7 @@ class AirFeedback(Feedback):
                 return self._paired(sent, rows, *found)
             if not can_wait_longer:
                 raise self._absence(expected, raw, None if usual is None else expect(usual))
-            wait, lengthened = min(4 * wait, self._longest()), lengthened + 1
+            wait, lengthened = min(4 * wait, longest), lengthened + 1
 
     def _paired(self, sent: Captured, rows: Array, place: int, reception: Aligner) -> Capture:
         self._wait = min(place + _BUFFERED, self._longest())
@@ -168,7 +171,7 @@ class AirFeedback(Feedback):
     def _likely_wait(self) -> int:
         queue = self._queue
         lag = queue.depth() if self._offset is None else queue.lead() + self._offset
-        return min(max(self._wait, lag + _BUFFERED), self._longest())
+        return max(self._wait, lag + _BUFFERED)
 
     def _longest(self) -> int:
         return self.radio.max_delay_samples + 2 * _BUFFERED + self._queue.depth()

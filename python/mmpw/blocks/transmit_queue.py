@@ -13,7 +13,7 @@ class TransmitQueue:
     """
 
     def __init__(self, lead: Callable[[], int]) -> None:
-        self.lead = lead
+        self.lead, self.pinned = lead, False
         self._lead_when_empty = self._deepest_seen = 0
 
     def depth(self) -> int:
@@ -25,4 +25,4 @@ class TransmitQueue:
     def pin(self, offset: int) -> None:
         """A stretch that was sent only once has a count so much higher at the receiver."""
         self._lead_when_empty = max(self._lead_when_empty, -offset)
-        self._deepest_seen = self.depth()
+        self._deepest_seen, self.pinned = self.depth(), True
