@@ -19,6 +19,7 @@ add_library(gnuradio-mmpw SHARED
     kernel/band_solver.cc
     kernel/basis.cc
     kernel/beam_weights.cc
+    kernel/bit_true.cc
     kernel/channels.cc
     kernel/combiner.cc
     kernel/cpu.cc
@@ -46,6 +47,8 @@ add_library(gnuradio-mmpw SHARED
     kernel/terms.cc
     kernel/transmit.cc
     kernel/wide_sums.cc
+    kernel/word_plan.cc
+    kernel/word_steps.cc
     ${blocks})
 # Most of a block's compile time goes to GNU Radio's headers, so the blocks compile as one file.
 set_target_properties(gnuradio-mmpw PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)

@@ -71,6 +71,15 @@ pmt::pmt_t pack(const subarray_tables& tables)
                        {"weights", pack(tables.weights)}});
 }
 
+pmt::pmt_t pack(const word_lengths& words)
+{
+    return dictionary({{"bits", pmt::from_long(words.bits)},
+                       {"table_entries", pmt::from_long(words.table_entries)},
+                       {"weight_bits", pmt::from_long(words.weight_bits)},
+                       {"converter_bits", pmt::from_long(words.converter_bits)},
+                       {"full_scale", pmt::from_double(words.full_scale)}});
+}
+
 bool has(const pmt::pmt_t& from, const char* key)
 {
     return pmt::dict_has_key(from, pmt::mp(key));
@@ -136,13 +145,21 @@ std::uint64_t whole(const pmt::pmt_t& from, const char* key)
     return pmt::to_uint64(field(from, key, is_whole, "a whole number"));
 }
 
+int count_in(const pmt::pmt_t& from, const char* key)
+{
+    return std::min<std::uint64_t>(whole(from, key), INT32_MAX);
+}
+
+word_lengths unpack_words(const pmt::pmt_t& from)
+{
+    return {count_in(from, "bits"), count_in(from, "table_entries"), count_in(from, "weight_bits"),
+            count_in(from, "converter_bits"), real(from, "full_scale")};
+}
+
 subarray_tables unpack_tables(const pmt::pmt_t& from)
 {
-    const auto count = [&](const char* key) {
-        return int(std::min<std::uint64_t>(whole(from, key), INT32_MAX));
-    };
     subarray_tables tables{
-        count("first_stages"), count("converters"),
+        count_in(from, "first_stages"), count_in(from, "converters"),
         kernel::branches_of(integers(from, "branches", fields_of_branch), samples(from, "values")),
         pmt::f32vector_elements(field(from, "spans", pmt::is_f32vector, "an f32vector")),
         samples(from, "weights")};
@@ -188,7 +205,7 @@ coefficient_set unpack(const pmt::pmt_t& message)
     set.scheme = pmt::symbol_to_string(field(message, "scheme", is_text, "a symbol"));
     set.bypass = pmt::to_bool(field(message, "bypass", pmt::is_bool, "a boolean"));
     set.spacing = real(message, "spacing");
-    set.chain_ports = std::min<std::uint64_t>(whole(message, "chain_ports"), INT32_MAX);
+    set.chain_ports = count_in(message, "chain_ports");
     set.terms = terms(message, "terms");
     if (has(message, "first_terms"))
         set.first_terms = terms(message, "first_terms");
@@ -197,7 +214,9 @@ coefficient_set unpack(const pmt::pmt_t& message)
     set.places = reals(message, "places");
     set.scan_deg = reals(message, "scan_deg");
     if (has(message, "phase_bits"))
-        set.phase_bits = std::min<std::uint64_t>(whole(message, "phase_bits"), INT32_MAX);
+        set.phase_bits = count_in(message, "phase_bits");
+    if (has(message, "words"))
+        set.words = unpack_words(field(message, "words", is_dictionary, "a dictionary"));
     set.channels = channels_in(message);
     const pmt::pmt_t subarrays = pmt::to_tuple(field(message, "subarrays", is_list, "a tuple"));
     for (std::size_t k = 0; k < pmt::length(subarrays); ++k)
@@ -315,19 +334,21 @@ pmt::pmt_t to_message(const coefficient_set& set)
                             pmt::dict_add(pmt::vector_ref(subarrays, k), pmt::mp("tables"),
                                           pack(subarray.tables)));
     }
-    return dictionary({{"number", pmt::from_uint64(set.number)},
-                       {"scheme", pmt::mp(set.scheme)},
-                       {"bypass", pmt::from_bool(set.bypass)},
-                       {"spacing", pmt::from_double(set.spacing)},
-                       {"chain_ports", pmt::from_long(set.chain_ports)},
-                       {"terms", pack(set.terms)},
-                       {"first_terms", pack(set.first_terms)},
-                       {"max_input", pmt::from_double(set.max_input)},
-                       {"places", pmt::init_f64vector(set.places.size(), set.places)},
-                       {"phase_bits", pmt::from_long(set.phase_bits)},
-                       {"channels", pack(set.channels)},
-                       {"scan_deg", pmt::init_f64vector(set.scan_deg.size(), set.scan_deg)},
-                       {"subarrays", pmt::to_tuple(subarrays)}});
+    const pmt::pmt_t message =
+        dictionary({{"number", pmt::from_uint64(set.number)},
+                    {"scheme", pmt::mp(set.scheme)},
+                    {"bypass", pmt::from_bool(set.bypass)},
+                    {"spacing", pmt::from_double(set.spacing)},
+                    {"chain_ports", pmt::from_long(set.chain_ports)},
+                    {"terms", pack(set.terms)},
+                    {"first_terms", pack(set.first_terms)},
+                    {"max_input", pmt::from_double(set.max_input)},
+                    {"places", pmt::init_f64vector(set.places.size(), set.places)},
+                    {"phase_bits", pmt::from_long(set.phase_bits)},
+                    {"channels", pack(set.channels)},
+                    {"scan_deg", pmt::init_f64vector(set.scan_deg.size(), set.scan_deg)},
+                    {"subarrays", pmt::to_tuple(subarrays)}});
+    return set.words.bits ? pmt::dict_add(message, pmt::mp("words"), pack(set.words)) : message;
 }
 
 coefficient_set from_message(const pmt::pmt_t& message)

@@ -17,13 +17,24 @@ namespace
 constexpr std::size_t staged_sets = 8;
 } // namespace
 
-switching_block::switching_block(const kernel::transmit_plan& initial, int predistorted)
-    : d_stages(initial, predistorted), d_predistorted(predistorted),
+coefficient_set in_words(coefficient_set set, word_lengths words)
+{
+    if (words.full_scale == 0)
+        words.full_scale = set.words.full_scale;
+    if (words.bits != 0 && !set.subarrays.empty() && set.subarrays[0].tables.converters != 0)
+        set.words = words;
+    return set;
+}
+
+switching_block::switching_block(const kernel::transmit_plan& initial, int predistorted,
+                                 const word_lengths& words)
+    : d_stages(initial, predistorted), d_predistorted(predistorted), d_words(words),
       d_current{to_message(initial.set), std::make_shared<kernel::transmit_plan>(initial)},
       d_pointing(2 * initial.subarrays), d_asked(d_pointing), d_in(initial.subarrays + 1),
       d_out(initial.subarrays)
 {
     d_stages.check_ports(initial);
+    warn_of_floats(initial);
     size_buffers(*this);
     d_tags.reserve(usual_tags);
     set_tag_propagation_policy(TPP_DONT);
@@ -119,11 +130,22 @@ void switching_block::receive(const pmt::pmt_t& message)
 
 prepared switching_block::prepare(const pmt::pmt_t& message)
 {
-    const auto plan = std::make_shared<kernel::transmit_plan>(from_message(message));
+    const auto plan =
+        std::make_shared<kernel::transmit_plan>(in_words(from_message(message), d_words));
     d_current.plan->check_successor(*plan);
     d_stages.check_ports(*plan);
     d_stages.reserve(*plan);
+    warn_of_floats(*plan);
     return {message, plan};
+}
+
+void switching_block::warn_of_floats(const kernel::transmit_plan& plan)
+{
+    const bool predistorts = plan.set.scheme != "none";
+    if (d_words.bits != 0 && plan.words.empty() && predistorts &&
+        !std::exchange(d_warned_of_floats, true))
+        d_logger->warn("only tables run in fixed point, so a set of '{}' runs in floating point",
+                       plan.set.scheme);
 }
 
 void switching_block::stage(prepared set)

@@ -14,6 +14,9 @@
 namespace gr::mmpw
 {
 
+//! A set of tables takes those word lengths, if there are any, and keeps its own full scale for 0.
+coefficient_set in_words(coefficient_set set, word_lengths words);
+
 class switching_block : virtual public transmit_block
 {
 public:
@@ -34,7 +37,9 @@ public:
 
 protected:
     //! \param predistorted as transmit_stages takes it
-    switching_block(const kernel::transmit_plan& initial, int predistorted);
+    //! \param words as `in_words` takes them, for every later set
+    switching_block(const kernel::transmit_plan& initial, int predistorted,
+                    const word_lengths& words = {});
 
     //! Makes `count` items under one set, from d_available inputs.
     virtual void process(const kernel::transmit_plan& plan, const sample* const* in,
@@ -46,6 +51,7 @@ protected:
 private:
     void receive(const pmt::pmt_t& message);
     prepared prepare(const pmt::pmt_t& message);
+    void warn_of_floats(const kernel::transmit_plan& plan);
     void stage(prepared set);
     const prepared* entry_for(const pmt::pmt_t& beams);
     bool hop_to(const pmt::pmt_t& beams);
@@ -58,6 +64,7 @@ private:
     int run(gr_vector_const_void_star& in, gr_vector_void_star& out, int from, int to);
 
     const int d_predistorted;
+    const word_lengths d_words;
     mutable std::mutex d_mutex;
     prepared d_current;
     //! Checked and laid out on arrival, so that work() has only to point at one.
@@ -66,7 +73,7 @@ private:
     hopper d_hopper;
     //! Once a tag or a message has given beams, every later set is turned to the latest.
     std::vector<double> d_pointing, d_asked;
-    bool d_hops = false, d_warned_of_range = false;
+    bool d_hops = false, d_warned_of_range = false, d_warned_of_floats = false;
     bool d_switch_due = false;
     bool d_marked = false;
     bool d_follows = false;

@@ -101,10 +101,10 @@ public:
 class transmitter_impl final : public transmitter, public switching_block
 {
 public:
-    transmitter_impl(const transmit_plan& plan, int converters)
+    transmitter_impl(const transmit_plan& plan, int converters, const word_lengths& words)
         : sync_block("transmitter", vector_ports(plan.subarrays, 1),
                      vector_ports(1, plan.subarrays * (converters ? converters : plan.elements))),
-          switching_block(plan, transmit_stages::all_subarrays)
+          switching_block(plan, transmit_stages::all_subarrays, words)
     {
         d_stages.stop_at_converters(converters);
         d_stages.check_ports(plan);
@@ -146,9 +146,17 @@ transmitter::sptr transmitter::make(const coefficient_set& initial)
 
 transmitter::sptr transmitter::make(const coefficient_set& initial, int converters)
 {
-    const transmit_plan plan(initial);
+    return make(initial, converters, {});
+}
+
+transmitter::sptr transmitter::make(const coefficient_set& initial, int converters,
+                                    const word_lengths& words)
+{
+    if (words.bits != 0)
+        kernel::check_lengths(words);
+    const transmit_plan plan(in_words(initial, words));
     kernel::check_range("converters", converters, 0, plan.elements);
-    return gnuradio::make_block_sptr<transmitter_impl>(plan, converters);
+    return gnuradio::make_block_sptr<transmitter_impl>(plan, converters, words);
 }
 
 } // namespace gr::mmpw

@@ -172,6 +172,8 @@ transmit_plan::transmit_plan(coefficient_set checked) : set(std::move(checked))
     steer();
     fan_outs.resize(subarrays);
     d_weights.resize(tables.empty() ? 0 : elements * converters);
+    if (set.words.bits != 0)
+        lay_out_words();
     for (int k = 0; k < subarrays; ++k) {
         if (!tables.empty())
             follow_beams(set.subarrays[k].tables, phase_shifters.data(), k * elements,
@@ -194,8 +196,22 @@ void transmit_plan::steer()
     }
 }
 
+void transmit_plan::lay_out_words()
+{
+    if (tables.empty())
+        refuse("only a set of tables runs in fixed point");
+    set.words = settled(set.words, set);
+    for (int k = 0; k < subarrays; ++k) {
+        const subarray_tables& own = set.subarrays[k].tables;
+        const bool bypassed = int(tables[k].converters.size()) < own.converters;
+        words.emplace_back(own, tables[k], subarrays, set.words, bypassed);
+    }
+}
+
 void transmit_plan::lay_out_antennas(int k)
 {
+    if (!words.empty())
+        return words[k].weigh(d_weights.data());
     if (!tables.empty())
         weighted[k] = bypassed[k] =
             analogue_sums(d_weights.data(), set.subarrays[k].tables.converters, elements,

@@ -4,6 +4,7 @@
 #include "kernel/fan_out.h"
 #include "kernel/table_plan.h"
 #include "kernel/wide_sums.h"
+#include "kernel/word_plan.h"
 
 #include <optional>
 
@@ -42,12 +43,15 @@ struct MMPW_API transmit_plan {
     //! Of each subarray, or empty. The networks then start from their converters, and not from
     //! terms.
     std::vector<table_plan> tables;
+    //! Of each subarray, or empty. They then run in place of the tables and the networks.
+    std::vector<word_plan> words;
     std::vector<slow_signal> slow; //!< of all subarrays, with each that is alike once
     std::vector<std::vector<int>> chain_of_element; //!< of each subarray
     int converters = 0; //!< the most of any subarray. Without tables, each RF chain is one.
 
 private:
     void steer();
+    void lay_out_words();
     void lay_out_antennas(int subarray);
 
     std::vector<double> d_places;

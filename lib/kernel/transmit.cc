@@ -46,6 +46,7 @@ void transmit_stages::reserve(const transmit_plan& plan)
         d_signals = planes(rows);
     for (const table_plan& tables : plan.tables)
         d_tables.reserve(tables);
+    d_bit_true.reserve(plan.words);
     d_slow.reserve(plan.slow.size(), table_sums::stretch);
     if (d_predistorted != no_subarray && plan.tables.empty())
         structure_for(plan);
@@ -299,6 +300,39 @@ void transmit_stages::run_tables(const transmit_plan& plan, const sample* const*
             }
         }
     }
+    pass_over(streams, count);
+}
+
+void transmit_stages::run_words(const transmit_plan& plan, const sample* const* streams,
+                                sample* items, std::size_t count, std::size_t available)
+{
+    known_samples known[limits::subarrays];
+    for (int k = 0; k < plan.subarrays; ++k)
+        known[k] = {streams[k], std::ptrdiff_t(std::max(count, available)), d_inputs[k].past.data(),
+                    longest_past};
+    const bool converters = d_converter_ports > 0;
+    const int pitch = item_width(plan), width = pitch / plan.subarrays;
+    for (std::size_t start = 0; start < count; start += bit_true::stretch) {
+        const int length = std::min<std::size_t>(bit_true::stretch, count - start);
+        for (int k = 0; k < plan.subarrays; ++k) {
+            const word_plan& own = plan.words[k];
+            const planes& words = d_bit_true.run(own, k, known, start, length, converters);
+            const int used = converters ? own.second.sums.size() : width;
+            for (int n = 0; n < width; ++n) {
+                const sample turn =
+                    converters ? float(n < used) : plan.phase_shifters[k * width + n];
+                d_columns[n] = {words[std::min(n, used - 1)], turn * float(own.step)};
+            }
+            write_weighted(items + start * pitch + k * width, d_columns.data(), width, length,
+                           pitch);
+        }
+    }
+    pass_over(streams, count);
+}
+
+//! Keeps the streams' past for the predistorters of terms, which did not run on these samples.
+void transmit_stages::pass_over(const sample* const* streams, std::size_t count)
+{
     for (input& from : d_inputs)
         from.items = *streams++;
     remember(count);
@@ -309,6 +343,11 @@ void transmit_stages::run_tables(const transmit_plan& plan, const sample* const*
 void transmit_stages::transmit(const transmit_plan& plan, const sample* const* streams,
                                sample* drives, std::size_t count, std::size_t available)
 {
+    if (!plan.words.empty()) {
+        d_slow.keep({});
+        return run_words(plan, streams, drives, count, available);
+    }
+    d_bit_true.forget();
     d_slow.keep(plan.slow);
     if (!plan.tables.empty())
         return run_tables(plan, streams, drives, count, available);

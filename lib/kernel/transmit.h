@@ -1,6 +1,7 @@
 // The transmitter's stages on stream items, one by one and fused. Each takes any number of items.
 #pragma once
 
+#include "kernel/bit_true.h"
 #include "kernel/plan.h"
 #include "kernel/predistorter.h"
 #include "kernel/slow.h"
@@ -65,6 +66,9 @@ private:
     void remember(std::size_t count);
     void run_tables(const transmit_plan& plan, const sample* const* streams, sample* items,
                     std::size_t count, std::size_t available);
+    void run_words(const transmit_plan& plan, const sample* const* streams, sample* items,
+                   std::size_t count, std::size_t available);
+    void pass_over(const sample* const* streams, std::size_t count);
     void mix_crosstalk(const transmit_plan& plan, int subarray, planes& into, int first, int count);
     void write_subarray(const transmit_plan& plan, int subarray, sample* drives, int count);
     void write_items(const transmit_plan& plan, int subarray, sample* items, int count);
@@ -77,6 +81,7 @@ private:
     int d_converter_ports = 0;
     table_sums d_tables;
     slow_levels d_slow;
+    bit_true d_bit_true;
     std::list<structure> d_structures; //!< the latest wanted first
     structure* d_running = nullptr;
     std::uint64_t d_running_plan = 0;

@@ -36,10 +36,12 @@ from .datapath.candidates import array_terms, room_for_search
 from .datapath.codebook import Codebook
 from .datapath.coefficients import CoefficientSet
 from .datapath.wiring import Wiring
+from .datapath.words import Words
 from .errors import InputError, RunError
 from .formats.amplifier_keys import amplifiers_for
 from .formats.banks import load_amplifiers, save_amplifiers
 from .formats.coefficients import load_coefficients, save_coefficients
+from .formats.cores import load_core
 from .formats.scenario import Scenario, load_scenario
 from .learn.schemes import SCHEMES
 from .measure.requirements import BaseStation

@@ -14,6 +14,12 @@ MAX_PHASE_BITS: int
 MAX_CHANNEL_DELAY: int
 INTERPOLATION_DELAY: int
 POWER_WINDOW: int
+FEWEST_BITS: int
+FEWEST_PART_BITS: int
+MAX_BITS: int
+MAX_TABLE_ENTRIES: int
+LONGEST_SHIFT: int
+SCALE_BITS: int
 SET_TAG: str
 BEAMS_TAG: str
 
@@ -37,6 +43,10 @@ def evaluate_terms(
     terms: Sequence[Any], stream: Array, crosstalk: Array, first_stage: Array | None = None
 ) -> Array: ...
 def reach(coefficients: Any, /) -> tuple[int, int]: ...
+def word_plans(coefficients: Any, /) -> list[dict[str, Any]]: ...
+def run_words(
+    sets: Sequence[tuple[Any, int]], subarray: int, streams: Array, converters: bool, /
+) -> Array: ...
 def limit_drives(
     drives: Array, full_scale: float, max_power_db: float, together: int = 1
 ) -> Array: ...
@@ -96,7 +106,17 @@ class beamformer(transmit_block):
     def __init__(self, coefficients: Any) -> None: ...
 
 class transmitter(transmit_block):
-    def __init__(self, coefficients: Any, converters: int = 0) -> None: ...
+    def __init__(
+        self,
+        coefficients: Any,
+        converters: int = 0,
+        *,
+        bits: int = 0,
+        table_entries: int = 512,
+        weight_bits: int = 0,
+        converter_bits: int = 0,
+        full_scale: float = 0,
+    ) -> None: ...
 
 class pa_array:
     def __init__(self, amplifiers: Any, coupling: Array) -> None: ...

@@ -1,10 +1,13 @@
 """What the user asks of the network and the learner, and tells about the feedback and the radio."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from . import _native
+from .datapath.fpga_core import FpgaCore
 from .datapath.networks import GivenWiring
-from .errors import InputError, check_range, check_whole
+from .datapath.words import Words
+from .errors import InputError, check_kinds, check_range, check_whole
 
 MAX_DELAY_SAMPLES = 1 << 26
 #: What is radiated over the sector; or all that is radiated, the adjacent channels first.
@@ -12,6 +15,12 @@ OBJECTIVES = ("sector", "trp")
 #: By how much they come first.
 ADJACENT_FIRST_DB = 18.0
 MAX_SEARCH, MAX_ADJACENT_WEIGHT_DB = 400, 40
+WORD_RANGES = {
+    "bits": (_native.FEWEST_BITS, _native.MAX_BITS),
+    "table_entries": (2, _native.MAX_TABLE_ENTRIES),
+    "weight_bits": (_native.FEWEST_PART_BITS, _native.MAX_BITS),
+    "converter_bits": (_native.FEWEST_PART_BITS, _native.MAX_BITS),
+}
 
 
 class FeedbackKind(NamedTuple):
@@ -61,11 +70,46 @@ class Hardware:
     converters: int | None = None
     #: Every complex product that a sample takes.
     multipliers: int | None = None
+    #: With any of these four, tables run in fixed point. They are as `Words` has them.
+    bits: int | None = None
+    table_entries: int | None = None
+    weight_bits: int | None = None
+    converter_bits: int | None = None
+    #: Training keeps its branches and its word lengths, so that it can be loaded with the result.
+    core: FpgaCore | None = None
 
     def __post_init__(self) -> None:
-        for name, count in vars(self).items():
-            if count is not None:
-                check_whole(name, count, 1)
+        ranges = {"converters": (1,), "multipliers": (1,), **WORD_RANGES}
+        for name, bounds in ranges.items():
+            if (count := getattr(self, name)) is not None:
+                check_whole(name, count, *bounds)
+        check_kinds("Hardware", core=(self.core, FpgaCore | None, "what load_core gives"))
+        if self.core:
+            self._take_from(self.core)
+
+    def _take_from(self, core: FpgaCore) -> None:
+        for name, asked in self._lengths.items():
+            if asked != (built := getattr(core.words, name)):
+                raise InputError(f"hardware.{name} is {asked}, but hardware.core has {built}")
+        cost = core.built_for.datapath.cost
+        used = {"converters": core.built_for.cost.rf_chains, "multipliers": cost.total_multipliers}
+        for name, built in used.items():
+            if (allowed := getattr(self, name)) and allowed < built:
+                raise InputError(f"hardware.{name} is {allowed}, but hardware.core has {built}")
+        # So that no probe is sent which the core's converters cannot make.
+        object.__setattr__(self, "converters", self.converters or used["converters"])
+
+    @property
+    def _lengths(self) -> dict[str, Any]:
+        return {name: count for name in WORD_RANGES if (count := getattr(self, name))}
+
+    @property
+    def words(self) -> Words | None:
+        """None for floating point. Its full scale is left open, unless a core has one."""
+        if self.core:
+            return self.core.words
+        usual = max(Words().bits, self.weight_bits or 0, self.converter_bits or 0)
+        return Words(**({"bits": usual} | self._lengths)) if self._lengths else None
 
     def is_short_of(self, antennas: int) -> bool:
         """Whether a subarray is known to have fewer converters than that."""

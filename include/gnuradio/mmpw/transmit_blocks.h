@@ -88,6 +88,10 @@ public:
      * silent, and a set that needs more is refused. Without tables, each RF chain is a converter.
      */
     static sptr make(const coefficient_set& initial, int converters);
+    /*! With `words.bits` above 0, it runs every set of tables in that fixed point, whatever the
+     * set's own. Polynomials stay in floating point, with a warning.
+     */
+    static sptr make(const coefficient_set& initial, int converters, const word_lengths& words);
 };
 
 } // namespace gr::mmpw

@@ -30,6 +30,9 @@ constexpr int coupling_taps = 64;
 constexpr int channel_delay = 4096;
 //! Samples over which the drive limiter holds the mean power.
 constexpr int power_window = 16384;
+//! Of the words in fixed point. Weights and converters may have fewer than the signals.
+constexpr int fewest_bits = 6, fewest_part_bits = 2, bits = 24;
+constexpr int table_entries = 4096;
 } // namespace limits
 
 //! What a term multiplies its envelope by. The first three are the paper's superscripts 0, 1 and 2,
@@ -151,6 +154,15 @@ struct channel_change {
     }
 };
 
+//! The fixed point in which tables run, as an FPGA runs them.
+struct word_lengths {
+    int bits = 0; //!< of each part of a signal and of a table's gain, or 0 for floating point
+    int table_entries = 512;
+    int weight_bits = 0, converter_bits = 0; //!< 0, or more than `bits`, for as many as that
+    //! The amplitude that fills a word, or 0 for twice the widest span of a stream's tables.
+    double full_scale = 0;
+};
+
 //! All that the transmitter's blocks need, for every subarray. It takes effect as a whole.
 struct coefficient_set {
     std::uint64_t number = 0;
@@ -168,6 +180,7 @@ struct coefficient_set {
     std::vector<channel_change> channels = {};
     //! The beams that it was trained for: the first and last azimuth, and elevation. Or empty.
     std::vector<double> scan_deg = {};
+    word_lengths words = {}; //!< only for a set of tables
 };
 
 //! Where the elements stand and how each radiates. The panel looks along +z.

@@ -13,7 +13,8 @@ from gnuradio import gr
 from .. import _native
 from ..blocks.file_streams import read_source, write_sink
 from ..datapath.coefficients import CoefficientSet
-from ..errors import InputError, RunError, caution
+from ..datapath.words import Words
+from ..errors import InputError, RunError, caution, check_whole
 from ..formats.banks import TABLE_SUFFIXES, load_with_bench
 from ..formats.coefficients import load_coefficients, load_input_scale, load_origin
 from ..formats.documents import read_json
@@ -23,7 +24,7 @@ from ..formats.samples.writing import SUFFIXES
 from ..formats.scenario import build_scenario
 from ..formats.scenario_file import read_keys
 from ..formats.scenario_keys import ScenarioKeys
-from ..formats.setup import radio_of
+from ..formats.setup import hardware_of, radio_of
 from ..measure.spectra import occupied_band
 from ..model import bursts
 from ..model.amplifiers import AmplifierBank
@@ -31,8 +32,9 @@ from ..model.signal_path import Bench, Read, SignalPath
 from ..model.terms import LINEAR, lead_of
 from ..model.units import Array, limited, rates_differ
 from ..modelling.other_rates import at_rate_or_stretched
-from ..settings import RadioSettings
+from ..settings import WORD_RANGES, RadioSettings
 from ..studies.flowgraphs import connect_networks, connect_whole, run_to_end
+from ..studies.stored_sets import in_hardware, trained_full_scale
 from . import options as shared
 from .beams import aimed
 from .levels import check_rate, level_scales, start_of
@@ -70,7 +72,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "scale the streams to the level that it was trained for. The result is "
         "scaled back, but not with --drives, with users, or with a set from linearise",
     )
-    with_set("--scenario FILE", "for its level and limits; default: the one that it was trained on")
+    with_set("--bits N", "run tables in fixed point, with words of N bits; default: as trained")
+    with_set(
+        "--scenario FILE",
+        "for its level, limits and word lengths; default: the one that it was trained on",
+    )
 
 
 def run(options: argparse.Namespace) -> None:
@@ -91,6 +97,7 @@ def run(options: argparse.Namespace) -> None:
     if kind == "gr-mmpw coefficients":
         own_units, origin = load_input_scale(path), _origin(path, options.scenario)
         check_rate(rate, chosen := load_coefficients(path), origin, path.name)
+        chosen = _in_words_asked(chosen, options, origin)
         channels = [channel.scaled(1 / (own_units or 1)) for channel in channels]
         scales = level_scales(channels, origin, options.match_level, path.name)
         channels = [channel.scaled(scale) for channel, scale in zip(channels, scales)]
@@ -99,6 +106,8 @@ def run(options: argparse.Namespace) -> None:
         peak = origin.radio.full_scale if own_units and origin else None
         chosen, channels = aimed(chosen, channels, origin, options.beams, options.precoder)
         back = np.ones(len(channels)) if origin and origin.array.users else back
+    elif options.bits is not None:
+        raise InputError(f"{path}: --bits needs a coefficient set")
     elif options.match_level:
         raise InputError(f"{path}: --match-level needs a coefficient set")
     elif options.beams is not None or options.precoder is not None:
@@ -133,6 +142,19 @@ def run(options: argparse.Namespace) -> None:
         with out.writing(len(bank), rate or bank.sample_rate_hz, what) as file:
             _through_amplifiers(bank, bench, channels, file, out.path.parent)
     print(f"Wrote {out.path}: {what}\n{out.report}")
+
+
+def _in_words_asked(
+    chosen: CoefficientSet, options: argparse.Namespace, origin: ScenarioKeys | None
+) -> CoefficientSet:
+    words = hardware_of(origin).words if origin and options.scenario else None
+    if options.bits is not None:
+        check_whole("--bits", options.bits, *WORD_RANGES["bits"])
+        chosen.need_tables()
+        words = (words or chosen.words or Words()).with_bits(options.bits)
+    if words and not chosen.tables:
+        caution(f"only tables run in fixed point, so {chosen.scheme} runs in floating point")
+    return in_hardware(chosen, words, trained_full_scale(options.file))
 
 
 def _kind_of(path: Path, inputs: list[str]) -> object:

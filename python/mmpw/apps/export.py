@@ -1,4 +1,4 @@
-"""export: write a set or a codebook in fixed point, and say what the word length costs."""
+"""export: write a set in fixed point, or as Verilog for an FPGA, and say what that costs."""
 
 import argparse
 
@@ -17,23 +17,39 @@ from ..studies.report.page import save_plot
 from ..studies.report.plots.hardware import word_length
 from ..studies.stored_sets import check_fits
 from ..studies.word_length import FIGURES, TOLERATED_DB, Losses, measure_losses
+from . import export_fpga
 from . import options as shared
 
 EXAMPLE = "gr-mmpw export mmpw-out/coefficients/designed.json --bits 14 --vectors --out network.h"
-_CAVEAT = "The coefficients are rounded, and the data path is not: its word lengths cost more."
+_CAVEAT = (
+    "The coefficients are rounded, and the data path is not: hardware.bits shows what that costs."
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = shared.adder(parser)
     add("file FILE", "a coefficient set or a codebook")
-    add("--bits N", "of each real and imaginary part, sign included", required=True)
-    add("--out FILE", f"ending in {', '.join(SUFFIXES)}", required=True)
+    add(
+        "--bits N",
+        "of each real and imaginary part, sign included; for --rtl by default as trained, or 16",
+    )
+    add("--out FILE", f"write the coefficients, ending in {', '.join(SUFFIXES)}")
     add("--vectors N", "add N samples of test input and output; default: 256", nargs="?", const=256)
     add("--scenario FILE", "to measure on; default: the one that FILE was trained on")
     shared.add_json(parser)
+    export_fpga.add_arguments(parser)
 
 
 def run(options: argparse.Namespace) -> None:
+    if options.rtl is not None or options.load is not None:
+        return export_fpga.run(options)
+    if options.out is None or options.bits is None:
+        raise InputError("export needs --out FILE and --bits N, or --rtl DIR, or --load FILE")
+    export_fpga.refuse_flags(options, export_fpga.FLAGS, "--out")
+    return _write_coefficients(options)
+
+
+def _write_coefficients(options: argparse.Namespace) -> None:
     out = user_path(options.out)
     if out.suffix.lower() not in SUFFIXES:
         raise InputError(f"--out must end in {', '.join(SUFFIXES)}, not {out.suffix!r}")
@@ -42,6 +58,7 @@ def run(options: argparse.Namespace) -> None:
         check_whole("--vectors", options.vectors, 1, SYMBOL)
     stored, picture = load_coefficients(options.file), out.with_name(f"{out.name}.png")
     entries = stored.entries if isinstance(stored, Codebook) else (stored,)
+    entries = tuple(entry.in_words(None) for entry in entries)
     shared.check_outputs([out, picture], [options.file])
     scenario, streams = _scenario(options, stored), None
     if options.vectors:

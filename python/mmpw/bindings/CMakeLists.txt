@@ -1,6 +1,7 @@
 find_package(pybind11 REQUIRED)
 
-pybind11_add_module(_native NO_EXTRAS module.cc blocks.cc kernels.cc learning.cc tables.cc values.cc)
+pybind11_add_module(_native NO_EXTRAS
+    module.cc blocks.cc kernels.cc learning.cc tables.cc values.cc words.cc)
 target_link_libraries(_native PRIVATE gnuradio-mmpw hwy::hwy)
 target_compile_options(_native PRIVATE -O1)
 # As one file, pybind11's templates compile once.

@@ -21,6 +21,7 @@ void bind_values(py::module_& module);
 void bind_kernels(py::module_& module);
 void bind_learning(py::module_& module);
 void bind_tables(py::module_& module);
+void bind_words(py::module_& module);
 void bind_blocks(py::module_& module);
 
 template <class Value>
@@ -38,6 +39,8 @@ std::vector<carrier> to_carriers(const carrier_rows& rows);
 slow_state to_state(py::handle state);
 subarray_tables to_tables(py::handle tables);
 py::dict fields_of(const subarray_tables& tables);
+word_lengths to_words(py::handle words);
+py::object fields_of(const word_lengths& words);
 coefficient_set to_set(py::handle set);
 antenna_panel to_panel(py::handle array);
 amplifier_bank to_bank(py::handle bank);

@@ -145,10 +145,15 @@ void bind_transmit_blocks(py::module_& module)
     transmit_class<transmitter>(
         module, "transmitter",
         "K streams in; all elements' drives, or the converters' signals, out.")
-        .def(py::init([](const set_object& set, int converters) {
-                 return with_entries(transmitter::make(to_set(set), converters), set);
+        .def(py::init([](const set_object& set, int converters, int bits, int table_entries,
+                         int weight_bits, int converter_bits, double full_scale) {
+                 const word_lengths words{bits, table_entries, weight_bits, converter_bits,
+                                          full_scale};
+                 return with_entries(transmitter::make(to_set(set), converters, words), set);
              }),
-             "coefficients"_a, "converters"_a = 0);
+             "coefficients"_a, "converters"_a = 0, py::kw_only(), "bits"_a = 0,
+             "table_entries"_a = word_lengths().table_entries, "weight_bits"_a = 0,
+             "converter_bits"_a = 0, "full_scale"_a = 0.0);
 }
 
 } // namespace

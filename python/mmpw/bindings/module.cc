@@ -10,5 +10,6 @@ PYBIND11_MODULE(_native, module)
     bind_kernels(module);
     bind_learning(module);
     bind_tables(module);
+    bind_words(module);
     bind_blocks(module);
 }

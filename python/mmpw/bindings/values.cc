@@ -116,7 +116,8 @@ coefficient_set to_set(py::handle from)
                         flattened<double>(from.attr("places")),
                         from.attr("phase_bits").cast<int>(),
                         to_changes(from.attr("channels")),
-                        flattened<double>(from.attr("scan_deg"))};
+                        flattened<double>(from.attr("scan_deg")),
+                        to_words(from.attr("words"))};
     for (const py::handle subarray : from.attr("subarrays"))
         set.subarrays.push_back(to_subarray(subarray));
     return set;
@@ -163,12 +164,12 @@ py::dict fields_of(const coefficient_set& set)
     py::list channels;
     for (const channel_change& c : set.channels)
         channels.append(py::make_tuple(c.delay, c.image, c.offset));
-    return py::dict("channels"_a = channels, "number"_a = set.number, "scheme"_a = set.scheme,
-                    "bypass"_a = set.bypass, "spacing"_a = set.spacing,
-                    "chain_ports"_a = set.chain_ports, "terms"_a = list_of(set.terms),
-                    "first_terms"_a = list_of(set.first_terms), "max_input"_a = set.max_input,
-                    "places"_a = set.places, "phase_bits"_a = set.phase_bits,
-                    "scan_deg"_a = set.scan_deg, "subarrays"_a = subarrays);
+    return py::dict(
+        "channels"_a = channels, "number"_a = set.number, "scheme"_a = set.scheme,
+        "bypass"_a = set.bypass, "spacing"_a = set.spacing, "chain_ports"_a = set.chain_ports,
+        "terms"_a = list_of(set.terms), "first_terms"_a = list_of(set.first_terms),
+        "max_input"_a = set.max_input, "places"_a = set.places, "phase_bits"_a = set.phase_bits,
+        "scan_deg"_a = set.scan_deg, "words"_a = fields_of(set.words), "subarrays"_a = subarrays);
 }
 
 void bind_values(py::module_& module)

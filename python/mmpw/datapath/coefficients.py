@@ -21,6 +21,7 @@ from .networks import single_chain
 from .nodes import SILENCE, Limit, Node, Stream, Sum
 from .tables import Tables
 from .wiring import Cost, Wiring
+from .words import Words
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +72,8 @@ class CoefficientSet:
     channels: Channels = field(default=(), kw_only=True)
     #: The range of beams that it was trained for, as a Scan has it, or empty.
     scan_deg: tuple[float, ...] = field(default=(), kw_only=True)
+    #: The fixed point in which its tables run, or None for floating point.
+    words: Words | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         try:
@@ -126,6 +129,7 @@ class CoefficientSet:
         made: dict[str, Any] = {"terms": terms, "first_terms": first_terms, "subarrays": subarrays}
         made["channels"] = channels_of(fields.get("channels", ()))
         made["scan_deg"] = tuple(fields.get("scan_deg", ()))
+        made["words"] = Words(*fields["words"]) if fields.get("words") else None
         return cls(**{**fields, **made, "places": _pairs(fields.get("places", ()))})
 
     @classmethod
@@ -254,6 +258,21 @@ class CoefficientSet:
 
     def with_subarrays(self, subarrays: Iterable[SubarrayCoefficients]) -> "CoefficientSet":
         return replace(self, subarrays=tuple(subarrays))
+
+    def in_words(self, words: Words | None) -> "CoefficientSet":
+        """In that fixed point, with its defaults filled in. None is floating point."""
+        if words is None:
+            return replace(self, words=None)
+        self.need_tables()
+        made = replace(self, words=words)
+        return replace(made, words=Words(*_native.word_plans(made)[0]["words"]))
+
+    def need_tables(self) -> None:
+        if not self.tables:
+            raise InputError(
+                f"only tables run in fixed point and in an FPGA, and this set is {self.scheme}: "
+                "train the scheme `tables`"
+            )
 
     def with_beams(self, beams_deg: Iterable[float]) -> "CoefficientSet":
         pairs = zip(self.subarrays, beams_deg, strict=True)

@@ -140,6 +140,11 @@ class Selection(NamedTuple):
         assert found
         return found._replace(chosen=[short[n] for n in kept])
 
+    def all(self) -> Groups:
+        """Every group, whatever it gains."""
+        every = list(range(len(self.costs)))
+        return _solved([_Shrinking(one, every) for one in self.problems], every, every)
+
     def _cost(self, groups: Sequence[int]) -> int:
         return int(self.costs[list(groups)].sum())
 
@@ -179,5 +184,9 @@ class Selection(NamedTuple):
             weakest = kept.pop(int(worth.argmin()))
             for one in shrinking:
                 one.drop(weakest)
-        solutions = [one.solution(kept).transpose(2, 0, 1) for one in shrinking]
-        return Groups([start[n] for n in kept], solutions, sum(one.gain(kept) for one in shrinking))
+        return _solved(shrinking, start, kept)
+
+
+def _solved(shrinking: list[_Shrinking], start: list[int], kept: list[int]) -> Groups:
+    solutions = [one.solution(kept).transpose(2, 0, 1) for one in shrinking]
+    return Groups([start[n] for n in kept], solutions, sum(one.gain(kept) for one in shrinking))

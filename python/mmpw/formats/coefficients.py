@@ -20,7 +20,7 @@ from .stored_tables import StoredTables, stored_tables
 
 #: Version 2 adds a first stage, a limit on the input, more terms, panels, corrections for a
 #: radio's channels, the mark of a bench, and the scale of the user's own units. Version 3 adds
-#: tables, and a range of beams.
+#: tables, their word lengths, and a range of beams.
 VERSION = 3
 _NEWER = ["first_terms", "max_input", "places", "phase_bits", "channels"]
 _Input = Annotated[list[Index], Field(min_length=2, max_length=2)]
@@ -45,7 +45,15 @@ class _Channel(Schema):
     offset: Pair
 
 
-class _Set(Schema):
+class _Words(Schema):
+    bits: Annotated[Index, Field(gt=0)]
+    table_entries: Index
+    weight_bits: Index
+    converter_bits: Index
+    full_scale: Annotated[Finite, Field(ge=0)]
+
+
+class StoredSet(Schema):
     scheme: str
     bypass: bool
     spacing: Finite
@@ -57,6 +65,7 @@ class _Set(Schema):
     phase_bits: Index = 0
     channels: list[_Channel] = Field(default=[])
     scan_deg: list[Finite] = Field(default=[])
+    words: _Words | None = None
 
     def coefficients(self) -> CoefficientSet:
         subarrays = []
@@ -66,16 +75,17 @@ class _Set(Schema):
             numbers = {k: documents.from_pairs(getattr(stored, k)) for k in GROUPS}
             tables = stored.tables and stored.tables.fields()
             subarrays.append(dict(stored) | numbers | {"tables": tables})
-        fields = {key: getattr(self, key) for key in _Set.model_fields}
+        fields = {key: getattr(self, key) for key in StoredSet.model_fields}
         fields |= {key: map(Term.parse, fields[key]) for key in ("terms", "first_terms")}
         fields["channels"] = [
             (c.delay, complex(*c.image), complex(*c.offset)) for c in self.channels
         ]
+        fields["words"] = self.words and tuple(dict(self.words).values())
         ports = len(self.subarrays[0].chain_of_element)
         return CoefficientSet.from_fields({**fields, "subarrays": subarrays, "chain_ports": ports})
 
 
-class _SetFile(_Set):
+class _SetFile(StoredSet):
     #: The scenario that it was trained on, as TOML.
     scenario: str | None = None
     #: It was trained on real amplifiers, which the scenario does not describe.
@@ -86,7 +96,7 @@ class _SetFile(_Set):
 
 class _CodebookFile(Schema):
     scenario: str | None = None
-    entries: list[_Set] = Field(min_length=1, max_length=MAX_ENTRIES)
+    entries: list[StoredSet] = Field(min_length=1, max_length=MAX_ENTRIES)
 
 
 def needs_version_2(coefficients: CoefficientSet) -> bool:
@@ -95,7 +105,7 @@ def needs_version_2(coefficients: CoefficientSet) -> bool:
     return any(newer) or any(term.family > CONJUGATE for term in coefficients.terms)
 
 
-def _fields(coefficients: CoefficientSet, version: int) -> dict[str, Any]:
+def set_fields(coefficients: CoefficientSet, version: int) -> dict[str, Any]:
     keys = ["scheme", "bypass", "spacing", "terms", *(_NEWER if version > 1 else ())]
     fields = {key: getattr(coefficients, key) for key in keys}
     fields |= {key: list(map(str, fields[key])) for key in ("terms", "first_terms") if key in keys}
@@ -106,6 +116,8 @@ def _fields(coefficients: CoefficientSet, version: int) -> dict[str, Any]:
         ]
     if coefficients.scan_deg:
         fields["scan_deg"] = list(coefficients.scan_deg)
+    if coefficients.words:
+        fields["words"] = coefficients.words._asdict()
     return fields | {"subarrays": [_part_fields(part, version) for part in coefficients.subarrays]}
 
 
@@ -136,9 +148,9 @@ def save_coefficients(
     entries = coefficients.entries if isinstance(coefficients, Codebook) else (coefficients,)
     version = 2 if on_bench or input_scale or any(map(needs_version_2, entries)) else 1
     version = 3 if any(entry.tables or entry.scan_deg for entry in entries) else version
-    kind, fields = "coefficients", _fields(coefficients, version)
+    kind, fields = "coefficients", set_fields(coefficients, version)
     if isinstance(coefficients, Codebook):
-        kind, fields = "codebook", {"entries": [_fields(entry, version) for entry in entries]}
+        kind, fields = "codebook", {"entries": [set_fields(entry, version) for entry in entries]}
     else:
         marks = {"on_bench": on_bench, "input_scale": input_scale}
         fields |= {key: value for key, value in marks.items() if value}

@@ -18,11 +18,16 @@ from .scenario_keys import ScenarioKeys, Since
 
 VERSION = 3
 MAX_SCENARIO_BYTES = 1 << 22
-_PATH_KEYS = [("amplifiers", "file"), ("coupling", "file"), ("signal", "files")]
+_PATH_KEYS = [
+    ("amplifiers", "file"),
+    ("coupling", "file"),
+    ("signal", "files"),
+    ("hardware", "core"),
+]
 _PATH_KEYS += [("array", "precoder_file"), ("array", "positions"), ("array", "patterns")]
 _MEANT_IF_SET = (("coupling", "wideband"), ("array", "spacing"), ("array", "rows"))
 _PATH_SETTING = re.compile(
-    r"""\b(?:files?|precoder_file|positions|patterns)\s*=\s*(?:"[^"\n]*"|\[[^\]]*\])"""
+    r"""\b(?:files?|precoder_file|positions|patterns|core)\s*=\s*(?:"[^"\n]*"|\[[^\]]*\])"""
 )
 
 

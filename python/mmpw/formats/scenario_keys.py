@@ -5,7 +5,16 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import BeforeValidator, Field, create_model, model_validator
 
 from .. import _native
-from ..settings import AIR, BEAMS, COUPLERS, MAX_DELAY_SAMPLES, MAX_SEARCH, FeedbackKind, Tuning
+from ..settings import (
+    AIR,
+    BEAMS,
+    COUPLERS,
+    MAX_DELAY_SAMPLES,
+    MAX_SEARCH,
+    WORD_RANGES,
+    FeedbackKind,
+    Tuning,
+)
 from .documents import Finite, Index, Schema
 
 Angle = Annotated[float, Field(ge=-90, le=90)]
@@ -204,9 +213,18 @@ class PostWeightingKeys(Schema):
     objective: Annotated[Literal["sector", "trp"], NEW] = "sector"
 
 
+def _length(name: str) -> Any:
+    return Field(default=None, ge=WORD_RANGES[name][0], le=WORD_RANGES[name][1])
+
+
 class HardwareKeys(Schema):
     converters: Annotated[int | None, BUILT] = Field(default=None, ge=1, le=_native.MAX_AMPLIFIERS)
     multipliers: Annotated[int | None, BUILT] = Field(default=None, ge=1, le=1_000_000)
+    bits: Annotated[int | None, BUILT] = _length("bits")
+    table_entries: Annotated[int | None, BUILT] = _length("table_entries")
+    weight_bits: Annotated[int | None, BUILT] = _length("weight_bits")
+    converter_bits: Annotated[int | None, BUILT] = _length("converter_bits")
+    core: Annotated[str | None, BUILT] = None
 
 
 class EnergyKeys(Schema):

@@ -22,6 +22,7 @@ from ..nr.excerpt import Excerpt
 from ..nr.waveform import carrier_rows
 from ..settings import MAX_DELAY_SAMPLES, Hardware, NetworkSettings, RadioSettings, Tuning
 from .array_keys import build_array
+from .cores import load_core
 from .scenario_file import read_keys
 from .scenario_keys import ScenarioKeys
 from .standard_keys import for_standard, nr_signal
@@ -273,6 +274,11 @@ def _terms(keys: ScenarioKeys, array: AntennaArray) -> Terms:
     return terms
 
 
+def hardware_of(keys: ScenarioKeys) -> Hardware:
+    core = load_core(keys.hardware.core) if keys.hardware.core else None
+    return Hardware(**(dict(keys.hardware) | {"core": core}))
+
+
 def _network(keys: ScenarioKeys, bandwidth: float) -> NetworkSettings:
     fields = dict(keys.post_weighting)
     fields["sector_deg"] = tuple(fields["sector_deg"])
@@ -288,7 +294,7 @@ def _network(keys: ScenarioKeys, bandwidth: float) -> NetworkSettings:
     fields |= {"bandwidth": bandwidth, "search": keys.dpd.search}
     if heard_hz := keys.observation.bandwidth_hz:
         fields["heard_bandwidth"] = heard_hz / keys.signal.sample_rate_hz
-    fields["hardware"] = Hardware(**dict(keys.hardware))
+    fields["hardware"] = hardware_of(keys)
     return NetworkSettings(**fields, max_terms=max_terms)
 
 

@@ -168,7 +168,8 @@ def usual_schemes(
     if array.users:
         return "none", "tables"
     names = list(default_schemes(settings, with_model))
-    if not 1 < array.elements <= (settings.hardware.multipliers or array.elements):
+    hardware = settings.hardware
+    if hardware.core or not 1 < array.elements <= (hardware.multipliers or array.elements):
         names.remove("per-antenna")
     return tuple(
         name for name in names if not on_hardware or fits_converters(name, array, settings)

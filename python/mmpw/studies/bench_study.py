@@ -109,6 +109,7 @@ class BenchStudy(ReportedStudy):
             if self._disappoints(self.schemes[name], self.history[earlier:]):
                 self._check_again()
         self.look_aside(headline_schemes(self))
+        self.vary_words()
 
     def _by_couplers(self, listener: Listener) -> Session:
         untrained = CoefficientSet.untrained(self.scenario.array, [LINEAR])

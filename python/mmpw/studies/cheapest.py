@@ -8,7 +8,6 @@ from typing import Any
 from ..datapath.coefficients import CoefficientSet
 from ..errors import check_range
 from ..formats.scenario import Scenario, build_scenario
-from ..formats.scenario_keys import HardwareKeys
 from ..learn.learner import Learner
 from ..learn.tables.budget import Budget, least_multipliers
 from .simulation import Simulation, plants_for
@@ -141,5 +140,6 @@ class CheapestSearch:
 
 
 def _with_hardware(scenario: Scenario, budget: Budget) -> Scenario:
-    hardware = HardwareKeys(converters=budget.converters, multipliers=budget.multipliers)
+    allowed = {"converters": budget.converters, "multipliers": budget.multipliers}
+    hardware = scenario.keys.hardware.model_copy(update=allowed)
     return build_scenario(scenario.keys.model_copy(update={"hardware": hardware}))

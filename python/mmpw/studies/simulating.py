@@ -81,6 +81,10 @@ def simulate(
         )
     if cheapest_margin_db is not None:
         check_margin(cheapest_margin_db)
+        if scenario.network.hardware.core:
+            raise InputError(
+                "hardware.core fixes the tables' cost, so there is no cheapest to find"
+            )
         names = ("none",) if names is None else names
     names = schemes_for(scenario, () if sets and names is None else names)
     if cost_front:
@@ -109,6 +113,7 @@ def simulate(
                 study.add(answer, "cheapest")
                 study.on_signals = lambda coefficients, signals: None
         study.look_aside(headline_schemes(study))
+        study.vary_words()
         if cost_front:
             study.cost_front = front.measure_front(study)
         for name in names if max_power else ():

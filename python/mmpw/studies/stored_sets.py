@@ -1,10 +1,15 @@
 """A stored set on a scenario's array."""
 
+import os
 from dataclasses import replace
 
 from ..datapath.codebook import Codebook, pointing_text
 from ..datapath.coefficients import CoefficientSet
+from ..datapath.words import Words
 from ..errors import InputError, about, caution
+from ..formats.coefficients import load_origin
+from ..formats.documents import read_json
+from ..formats.files import user_path
 from ..formats.setup import Setup
 from ..model.scan import Scan
 
@@ -36,4 +41,21 @@ def as_loaded(stored: CoefficientSet, scenario: Setup, source: str) -> Coefficie
             for one in (stored, placed)
         )
         caution(f"{source} was trained for beams at {was}, and is measured at the scenario's {now}")
-    return replace(placed, scheme="loaded")
+    return replace(in_hardware(placed, scenario.network.hardware.words), scheme="loaded")
+
+
+def in_hardware(
+    stored: CoefficientSet, words: Words | None, full_scale: float = 0
+) -> CoefficientSet:
+    """Tables take those word lengths, if any, and keep the full scale that they were trained for."""
+    if not words or not stored.tables:
+        return stored
+    own = stored.words.full_scale if stored.words else 0
+    return stored.in_words(words._replace(full_scale=own or full_scale or words.full_scale))
+
+
+def trained_full_scale(file: str | os.PathLike[str]) -> float:
+    """That of the radio or the generator that a stored set was trained for, or 0 if there was none."""
+    fields = read_json(user_path(file))
+    origin = load_origin(file) if fields.get("on_bench") or fields.get("input_scale") else None
+    return origin.radio.full_scale if origin else 0

@@ -30,6 +30,7 @@ from ..model.units import Array, decibels, mean_power
 from ..nr.verdict import ACLR, NOT_TESTED
 from .judges import GenericJudge, Judged, StandardJudge, to_draw
 from .other_beams import ASIDE_DEG, Point, aside, over_the_range, worst_of
+from .word_curves import predicted_aclr, word_curves
 
 VERSION = 1
 CLEAN_SIGNAL_ACPR_DB = 90
@@ -218,6 +219,7 @@ class Study(ABC):
             "terms": coefficients.term_names,
             "first_stage_terms": coefficients.first_stage_terms,
             "latency_samples": coefficients.datapath.latency,
+            **({"words": coefficients.words._asdict()} if coefficients.words else {}),
             **({"channels": channels} if channels else {}),
             "array_acpr_db": radiation.array_acpr_db(),
             **worst,
@@ -251,6 +253,24 @@ class Study(ABC):
             measured = self.schemes[name]
             worst = worst_of([self._at(measured.coefficients, other).point for other in others])
             measured.figures["aside"] = {"degrees": ASIDE_DEG, **worst, **self.limits.judged(worst)}
+
+    def vary_words(self) -> None:
+        """For the first scheme in fixed point, what other word lengths and tables would give."""
+        array = self.scenario.array
+        for name in filter(self.schemes.__contains__, ("cheapest", "tables", *self.schemes)):
+            if not (chosen := (measured := self.schemes[name]).coefficients).words:
+                continue
+            self.advance(f"measuring {name} at other word lengths", 0)
+
+            def aclr_db(other: CoefficientSet) -> float:
+                return float(self._at(other, array).point["trp_aclr_db"])
+
+            known = measured.points[0]["trp_aclr_db"], array.precoded(self.streams)
+            bandwidth = self.scenario.network.bandwidth
+            judge = predicted_aclr(chosen, *known, bandwidth) if self.is_dear else aclr_db
+            curves = word_curves(chosen, judge)
+            measured.figures["trp_aclr_by_words"] = curves | {"predicted": self.is_dear}
+            return
 
     def _at(self, coefficients: CoefficientSet, array: AntennaArray) -> Judged:
         with keeping_cautions(self.cautions):

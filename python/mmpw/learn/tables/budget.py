@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ... import _native
+from ...datapath.fpga_core import FpgaCore
 from ...errors import InputError, counted
 from ...model.antennas import AntennaArray
 from ...settings import NetworkSettings
@@ -44,6 +45,11 @@ def most_converters(multipliers: int, antennas: int) -> int:
 
 def budget_on(array: AntennaArray, settings: NetworkSettings, per_antenna: bool = False) -> Budget:
     """With users, of the antennas that a subarray would have, each of which has a converter."""
+    if core := settings.hardware.core:
+        budget = _budget_of(core, array)
+        if per_antenna and not budget.per_antenna:
+            raise InputError("hardware.core has no predistorter for each antenna; train tables")
+        return budget
     if not array.users:
         return table_budget(settings, array.elements, per_antenna)
     antennas = array.users.per_subarray
@@ -54,6 +60,23 @@ def budget_on(array: AntennaArray, settings: NetworkSettings, per_antenna: bool 
             f"a subarray's {antennas} antennas"
         )
     return Budget(antennas, multipliers, True)
+
+
+def _budget_of(core: FpgaCore, array: AntennaArray) -> Budget:
+    built = core.built_for
+    if (len(built.subarrays), built.elements) != (array.subarrays, array.elements):
+        raise InputError(
+            f"hardware.core is for {len(built.subarrays)} x {built.elements} elements, but the "
+            f"array has {array.subarrays} x {array.elements}"
+        )
+    count = array.users.per_subarray if array.users else 1
+    multipliers = max(
+        sum(own.multipliers_of(b) for b, wire in zip(own.branches, own.wires) if not wire)
+        + (own.converters - own.first_stages) * built.elements
+        for own in built.tables
+    )
+    apart = bool(array.users) or built.tables[0].first_stages > 1
+    return Budget(count * built.cost.rf_chains, count * multipliers, apart)
 
 
 def table_budget(settings: NetworkSettings, antennas: int, per_antenna: bool = False) -> Budget:

@@ -12,7 +12,7 @@ from ...datapath.tables import Branch, rows_of
 from ...fitting.group_selection import GroupProblem, Selection
 from ...fitting.least_squares import solve_hermitian
 from ...model.units import Array
-from .core import FIRST, Core
+from .core import COMMON, FIRST, Core
 from .curvature import Curvature, signals_of
 from .following import Following
 from .objective import Objective, Slopes
@@ -56,6 +56,7 @@ class Chooser:
         self._core, self._curvature, self._checkpoint = core, curvature, checkpoint
         self._stiffness, self._least_gain = stiffness[: curvature.shapes], least_gain
         self._kinds = list(curvature.starts)
+        self._kept: frozenset[Branch] = frozenset()
         self._columns = curvature.columns(self._kinds)
         self._now = present = self._present()
         slopes = objective.slopes(core)
@@ -70,6 +71,10 @@ class Chooser:
             mixed @ curvature.each[0].T + single.mean(axis=1, keepdims=True) @ curvature.beam[0].T
         )
         self._wanted = np.concatenate(wanted - len(each) * (each.shape[1] * each + beam))
+
+    def keep_to(self, branches: Sequence[Branch]) -> None:
+        """From now on it takes all of these that are candidates, whatever the budget, and no other."""
+        self._kept = frozenset(branches)
 
     def in_lanes(self, budget: int) -> Choice:
         """The same branches for each antenna, with gains of its own."""
@@ -100,6 +105,7 @@ class Chooser:
             for kind in self._kinds
             if kind.sum != FIRST or not r
         ]
+        offered = [branch for branch in offered if branch in self._kept or not self._kept]
         wanted = np.concatenate(weights).conj().T @ self._wanted / len(self._wanted)
         columns, places = self._curvature.columns(offered), {b: n for n, b in enumerate(offered)}
         now = np.zeros(columns.shape, complex)
@@ -109,7 +115,10 @@ class Chooser:
         wanted = wanted[signals_of(offered)[:, None], columns]
         problem = self._problem(offered, weights, wanted[None], now[None])
         chosen, (shapes,), gain = self._chosen(offered, [problem], budget)
-        return Choice(self._with(chosen, shapes, weighted).tidied(), gain)
+        made = self._with(chosen, shapes, weighted)
+        # Tidying numbers the shared signals anew, if one of them is empty.
+        whole = len({branch.sum for branch in chosen} - {FIRST, COMMON}) == shared
+        return Choice(made.tidied() if whole or not self._kept else made, gain)
 
     def _weighted(self, shared: int) -> Core:
         """Further signals follow the strongest patterns that the antennas' best fits have left."""
@@ -170,7 +179,8 @@ class Chooser:
         least = np.maximum(least, np.multiply(slow, _SLOW_SHARE * self._wandering))
         places = {branch: n for n, branch in enumerate(offered)}
         start = [places[branch] for branch in self._core.branches if branch in places]
-        found = Selection(problems, costs, least, self._checkpoint).best(budget, start)
+        among = Selection(problems, costs, least, self._checkpoint)
+        found = among.all() if self._kept else among.best(budget, start)
         return [offered[n] for n in found.chosen], found.solutions, found.gain
 
     def _with(self, branches: list[Branch], smooth: Array, core: Core) -> Core:

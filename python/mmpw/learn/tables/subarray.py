@@ -86,7 +86,7 @@ class Seen:
 
 
 class SubarrayLearner:
-    """Tables end `room` times past their envelope's peak."""
+    """Tables end `room` times past their envelope's peak. It takes no branch that `kept` lacks."""
 
     def __init__(
         self,
@@ -96,8 +96,9 @@ class SubarrayLearner:
         full_scale: float | None,
         checkpoint: Callable[[], None],
         following: Following,
+        kept: Core | None = None,
     ) -> None:
-        self.following = following
+        self.following, self._kept = following, kept
         self._untreated, self.emphasis, self._room = untreated, emphasis, room
         self._full_scale, self._checkpoint = full_scale or np.inf, checkpoint
         self._mixing = Mixing.none(len(untreated[0].sent))
@@ -174,12 +175,16 @@ class SubarrayLearner:
             )
             return Step(found, before - after, by_chance * int(found.free.sum()), objective)
 
-        if choose is Choose.NOTHING:
+        if choose is Choose.NOTHING or not (offered := self._offered(core, choose)):
             return improved(core)
-        candidates = replace(self._candidates(core, choose, around), mixing=mixing)
+        candidates = replace(self._candidates(offered, core, choose, around), mixing=mixing)
         known = candidates, held, max(SIGNIFICANT * by_chance, _LEAST_SHARE * share**2 * error)
         chooser = Chooser(core, objective, *known, self._checkpoint, self.following)
-        step = improved(chosen := _chosen(chooser, core, choose, budget))
+        kept = self._kept
+        chosen = (
+            _all_of(kept, chooser, core, choose) if kept else _chosen(chooser, core, choose, budget)
+        )
+        step = improved(chosen)
         self._wants_more = set(chosen.branches) > set(core.branches)
         # A choice rests on a quadratic, which a large change can outrun.
         if choose is Choose.GROWTH and self._wants_more:
@@ -187,13 +192,23 @@ class SubarrayLearner:
             step = max(step, grown, key=lambda one: one.gain)
         return improved(core) if step.gain < 0 and _is_within(core, budget) else step
 
-    def _candidates(self, core: Core, choose: Choose, around: Surroundings) -> Curvature:
+    def _offered(self, core: Core, choose: Choose) -> list[Branch]:
+        first = choose is Choose.FIRST_STAGE
+        if self._kept:
+            kinds = dict.fromkeys(map(kind_of, self._kept.branches))
+            return [kind for kind in kinds if kind.sum == FIRST or not first]
+        if first:
+            return first_candidates(core.streams)
+        offered = second_candidates(core.streams, core.lanes, len(core.slow))
+        return offered + [branch for branch in core.branches if branch.sum == FIRST]
+
+    def _candidates(
+        self, offered: list[Branch], core: Core, choose: Choose, around: Surroundings
+    ) -> Curvature:
         if choose is Choose.FIRST_STAGE:
             self._of_candidates = None
-            return _curvature_of(first_candidates(core.streams), core, around)
+            return _curvature_of(offered, core, around)
         if not self._of_candidates or not self._of_candidates.has(core.branches):
-            offered = second_candidates(core.streams, core.lanes, len(core.slow))
-            offered += [branch for branch in core.branches if branch.sum == FIRST]
             self._of_candidates = _curvature_of(offered, core, around)
         return self._of_candidates
 
@@ -215,6 +230,14 @@ def _curvature_of(offered: list[Branch], core: Core, around: Surroundings) -> Cu
 def _is_within(core: Core, budget: Budget) -> bool:
     spent = sum(map(core.multipliers_of, core.branches))
     return spent <= budget.branches(core.shared, len(core.weights))
+
+
+def _all_of(kept: Core, chooser: Chooser, core: Core, choose: Choose) -> Core:
+    chooser.keep_to(kept.branches)
+    if core.lanes > 1:
+        return chooser.in_lanes(0).core
+    shared = min(kept.shared, len(core.weights) - 1) * (choose is not Choose.FIRST_STAGE)
+    return chooser.with_shared(shared, 0).core
 
 
 def _chosen(chooser: Chooser, core: Core, choose: Choose, budget: Budget) -> Core:

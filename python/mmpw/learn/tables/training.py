@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...datapath.coefficients import CoefficientSet
+from ...datapath.words import Words
 from ...fitting.step_size import StepSize
 from ...model.slow import SlowState
 from ...model.units import Array, amplitude
@@ -13,11 +14,12 @@ from ...processors import side_by_side
 from ...settings import NetworkSettings
 from ..plant import Plant
 from ..status import Listener
-from ..target_drives import DriveUpdate, DriveUpdates, crosstalk_streams
+from ..target_drives import MOST_EXPANSION, DriveUpdate, DriveUpdates, crosstalk_streams
 from .budget import Budget, budget_on
 from .core import Core
 from .emphasis import Emphasis
 from .following import Following
+from .kept import kept_cores
 from .slow import offered_states
 from .subarray import Choose, Seen, Step, SubarrayLearner
 
@@ -56,10 +58,19 @@ class TableLearner:
         self._beams = array.scan.for_training(array.free_beams) if array.scan else iter(())
         self._worse = _WORSE_ON_NEW_BEAMS if self._scans else _WORSE
         self._slow: list[tuple[SlowState, ...]] = [()] * array.subarrays
+        built = settings.hardware.core
+        kept = kept_cores(built, self._inputs) if built else []
+        self._words: Words | None = None
         self._untreated = untreated = hear(self._set(self._idle(apart=False)))
-        self._slow = [offered_states(untreated.of(k)[0]) for k in range(array.subarrays)]
+        self._slow = [core.slow for core in kept] or [
+            offered_states(untreated.of(k)[0]) for k in range(array.subarrays)
+        ]
         radio, room = plant.brief.radio, amplitude(settings.tuning.peak_room_db)
         most = plant.full_scale or (radio.full_scale if radio else None)
+        if words := settings.hardware.words:
+            peak = max(float(np.abs(one.streams).max()) for one in untreated.each)
+            most = most or words.full_scale or MOST_EXPANSION * peak
+            self._words = words._replace(full_scale=most)
         known = room, most, lambda: listener().checkpoint()
         self._played: tuple[list[Seen], CoefficientSet | None] = [], None
         left = len(self._inputs[0]) if array.users else int(self._scans)
@@ -69,7 +80,8 @@ class TableLearner:
             emphasis = replace(
                 emphasis, left_linear=left, beams_move=self._scans, slow=bool(self._slow[k])
             )
-            self._learners.append(SubarrayLearner(own, emphasis, *known, following))
+            only = kept[k] if kept else None
+            self._learners.append(SubarrayLearner(own, emphasis, *known, following, only))
 
     def trained(self, per_antenna: bool) -> CoefficientSet:
         budget = budget_on(self._array, self._settings, per_antenna)
@@ -232,4 +244,4 @@ class TableLearner:
         cores = [replace(core, weights=core.weights.repeat(copies, axis=0)) for core in cores]
         each = zip(cores, self._inputs, self._following)
         tables = (core.tables(own, len(cores), one.neighbours) for core, own, one in each)
-        return CoefficientSet.of_tables(self._array, tables)
+        return CoefficientSet.of_tables(self._array, tables).in_words(self._words)

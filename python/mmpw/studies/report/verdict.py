@@ -239,17 +239,27 @@ def steps(study: Study) -> list[str]:
 
 
 def budget(study: Study) -> list[str]:
-    return [*_of_designed(study), *_of_tables(study), *_of_carriers(study)]
+    return [*_of_designed(study), *_of_tables(study), *_of_words(study), *_of_carriers(study)]
 
 
 def _of_tables(study: Study) -> list[str]:
-    given = vars(study.scenario.network.hardware)
-    lines = []
+    hardware, lines = study.scenario.network.hardware, []
+    given = {"converters": hardware.converters, "multipliers": hardware.multipliers}
     for name, allowed in study.budgets.items():
         fixed = allowed.per_antenna or study.scenario.array.elements == 1
         chosen = [f"hardware.{key}" for key in list(given)[fixed:] if given[key] is None]
         said = f", which was chosen for it: set {' and '.join(chosen)} for another" * bool(chosen)
+        said = ", as hardware.core has them" if hardware.core else said
         lines.append(f"{name} had a budget of {allowed}{said}.")
+    return lines
+
+
+def _of_words(study: Study) -> list[str]:
+    sets = study.sets.items()
+    lines = [f"{name} ran in fixed point, with {one.words}." for name, one in sets if one.words]
+    floating = [name for name, one in sets if not one.words and name != "none"]
+    if floating and study.scenario.network.hardware.words:
+        lines.append(f"Only tables run in fixed point, so {', '.join(floating)} did not.")
     return lines
 
 

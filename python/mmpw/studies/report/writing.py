@@ -39,6 +39,7 @@ _PLOTS = (
     linearity.gain_and_phase,
     linearity.constellation,
     linearity.convergence,
+    tables.aclr_against_words,
     tables.block_diagram,
     tables.contents,
     hardware.wiring,

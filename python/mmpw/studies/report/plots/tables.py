@@ -45,6 +45,33 @@ def aclr_against_multipliers(study: Study) -> Plot | None:
     return Plot("cheapest", "ACLR against multipliers", caption, figure)
 
 
+def aclr_against_words(study: Study) -> Plot | None:
+    varied = (pair for pair in study.schemes.items() if "trp_aclr_by_words" in pair[1].figures)
+    if not (found := next(varied, None)):
+        return None
+    name, figures = found[0], found[1].figures
+    curves, (figure, axes) = figures["trp_aclr_by_words"], panels(2, height=3.6)
+    axes[1].set_xscale("log", base=2)
+    labels = {"bits": "Word length (bits)", "table_entries": "Entries in each table"}
+    for panel, (key, label) in zip(axes, labels.items()):
+        curve, own = dict(curves[key]), figures["words"][key]
+        panel.plot(list(curve), list(curve.values()), "o-", color=colour(name), label="fixed point")
+        panel.plot(own, curve[own], "k*", markersize=14, label="as trained")
+        panel.axhline(curves["floating_point"], label="floating point", **DOTTED)
+        panel.axhline(study.least_aclr_db, label=f"the limit, {study.least_aclr_db:g} dB", **LIMIT)
+        panel.set_xticks(list(curve), list(map(str, curve)))
+        panel.set(xlabel=label)
+    axes[0].set_ylabel("TRP ACLR (dB)")
+    legend_beside(axes[1])
+    caption = "The same tables, with one length changed at a time, on the scenario's own beams. "
+    caption += (
+        "The star was measured. The rest is predicted from what rounding adds to the drives."
+        if curves["predicted"]
+        else "Each point is a run of the bit-true model through the amplifiers."
+    )
+    return Plot("words", f"ACLR of {name} against word length and table size", caption, figure)
+
+
 def _shown(study: Study) -> tuple[str, Tables] | None:
     """Subarray 0 of the scheme that says most."""
     for name in ("cheapest", "tables", *study.schemes):
