@@ -1,4 +1,4 @@
-"""Look-up tables on few converters, against the searched set and against NumPy."""
+"""Look-up tables on few converters, against the searched set and NumPy, and in fixed point."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -79,6 +79,7 @@ def cases(
     )
     if not chosen.tables or (len(each), chosen.elements) != (2, 16) or not full:
         raise mmpw.RunError(f"the tables must be for 2 x 16 antennas and use {BUDGET}, not {each}")
+    chosen = chosen.in_words(None)
     streams = scenario.test_streams()[:, :LENGTH].copy()
     transmit = _native.TransmitPlan(chosen).transmit
     drives = transmit(streams)
@@ -92,3 +93,6 @@ def cases(
     )
     yield Case("tables_vs_searched", timed(ours), timed(rival), 2)
     yield Case("tables_vs_numpy", timed(ours), timed(partial(numpy.run, streams, spare)), 8)
+    bit_true = _native.TransmitPlan(chosen.in_words(mmpw.Words(16))).transmit
+    agree("the bit-true model", drives, bit_true(streams, spare), -60)
+    yield Case("bit_true_vs_float", timed(partial(bit_true, streams, spare)), timed(ours), 0.3)

@@ -80,10 +80,31 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'all' if scenario else 'none' if table_multipliers else 'part' }
+- id: bits
+  label: 'tables: bits'
+  dtype: raw
+  default: None
+  hide: ${ 'all' if scenario else 'none' if bits else 'part' }
+- id: table_entries
+  label: 'tables: entries'
+  dtype: raw
+  default: None
+  hide: ${ 'all' if scenario else 'none' if table_entries else 'part' }
+- id: weight_bits
+  label: 'tables: weight bits'
+  dtype: raw
+  default: None
+  hide: ${ 'all' if scenario else 'none' if weight_bits else 'part' }
+- id: converter_bits
+  label: 'tables: DAC bits'
+  dtype: raw
+  default: None
+  hide: ${ 'all' if scenario else 'none' if converter_bits else 'part' }
 value: ${ mmpw.load_scenario(scenario).network if scenario else mmpw.NetworkSettings(tuple(sector), ratio,
   nu, rf_chains, multipliers, None, tuple(angle_weights), adjacent_db, bandwidth,
   objective=objective, search=search, sector_elevation_deg=elevation,
-  hardware=mmpw.Hardware(converters, table_multipliers), carriers=carriers) }
+  hardware=mmpw.Hardware(converters, table_multipliers, bits, table_entries, weight_bits, converter_bits),
+  carriers=carriers) }
 asserts:
 - ${ len(sector) == 2 and -90 <= sector[0] <= sector[1] <= 90 }
 - ${ 0 < ratio <= 1 }
@@ -92,12 +113,14 @@ templates:
   var_make: self.${id} = ${id} = mmpw.load_scenario(${scenario}).network if ${scenario} else mmpw.NetworkSettings(tuple(${sector}),
     ${ratio}, ${nu}, ${rf_chains}, ${multipliers}, None, tuple(${angle_weights}), ${adjacent_db}, ${bandwidth},
     objective=${objective}, search=${search}, sector_elevation_deg=${elevation},
-    hardware=mmpw.Hardware(${converters}, ${table_multipliers}), carriers=${carriers})
+    hardware=mmpw.Hardware(${converters}, ${table_multipliers}, ${bits}, ${table_entries}, ${weight_bits},
+    ${converter_bits}), carriers=${carriers})
   callbacks:
   - self.set_${id}(mmpw.load_scenario(${scenario}).network if ${scenario} else mmpw.NetworkSettings(tuple(${sector}),
     ${ratio}, ${nu}, ${rf_chains}, ${multipliers}, None, tuple(${angle_weights}), ${adjacent_db}, ${bandwidth},
     objective=${objective}, search=${search}, sector_elevation_deg=${elevation},
-    hardware=mmpw.Hardware(${converters}, ${table_multipliers}), carriers=${carriers}))
+    hardware=mmpw.Hardware(${converters}, ${table_multipliers}, ${bits}, ${table_entries}, ${weight_bits},
+    ${converter_bits}), carriers=${carriers}))
 documentation: |
   What post-weighting is to achieve, and with how much hardware. A budget of None is what lc
   costs.
@@ -115,7 +138,7 @@ documentation: |
   mmpw.room_for_search(array, N).
 
   The schemes tables and per-antenna have a budget of their own, for each subarray. None is chosen
-  for you. Their sets need the whole Transmitter.
+  for you. Their sets need the whole Transmitter. With bits, they are trained and run in fixed point.
 
   Name a scenario file to take all of this from there instead.
 file_format: 1

@@ -12,6 +12,31 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if converters else 'part' }
+- id: bits
+  label: Fixed-point bits
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if bits else 'part' }
+- id: table_entries
+  label: Table entries
+  dtype: int
+  default: '512'
+  hide: ${ 'part' if bits else 'all' }
+- id: weight_bits
+  label: Weight bits
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if bits else 'all' }
+- id: converter_bits
+  label: Converter bits
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if bits else 'all' }
+- id: full_scale
+  label: Full scale
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if bits else 'all' }
 inputs:
 - label: s
   domain: stream
@@ -31,9 +56,14 @@ outputs:
 asserts:
 - ${ isinstance(coefficients, mmpw.CoefficientSet) }
 - ${ 0 <= converters <= coefficients.elements }
+- ${ bits == 0 or 6 <= bits <= 24 }
+- ${ 2 <= table_entries <= 4096 and full_scale >= 0 }
+- ${ weight_bits == 0 or 2 <= weight_bits <= 24 }
+- ${ converter_bits == 0 or 2 <= converter_bits <= 24 }
 templates:
   imports: from gnuradio import mmpw
-  make: mmpw.transmitter(${coefficients}, ${converters})
+  make: mmpw.transmitter(${coefficients}, ${converters}, bits=${bits}, table_entries=${table_entries},
+    weight_bits=${weight_bits}, converter_bits=${converter_bits}, full_scale=${full_scale})
   callbacks:
   - self.${id}.set_beams(${coefficients}.pointing) if ${coefficients}.scheme == 'none' else self.${id}.set_coefficients(${coefficients})
 documentation: |
@@ -45,6 +75,10 @@ documentation: |
 
   With a number of converters, it stops before the antennas' weights and phase shifters, and an item
   holds so many converters' signals for each subarray. Those that a set does not use are silent.
+
+  With fixed-point bits, every set of tables runs bit-true, as the core of export --rtl would run it.
+  With 0, each set runs as it was trained. Weight and converter bits of 0 are as many as the
+  words have. A full scale of 0 is the set's own, or else twice the span of its tables.
 
   The beams turn at a tag mmpw_beams on its first stream, as a Beam Hopper makes, or on a list of
   angles sent to the beams port. Tables that were trained for a scan range hold on all its beams.

@@ -14,7 +14,7 @@ import yaml
 from gnuradio import gr, mmpw
 from gnuradio.grc.core.platform import Platform
 from gnuradio.mmpw.apps.companion import PACKAGE, grc_command
-from support import RELEASES, in_process
+from support import RELEASES, in_process, noise, through
 
 EXAMPLES = sorted(path.stem for path in (PACKAGE / "examples").glob("*.grc"))
 BLOCKS = sorted(path.name.split(".")[0] for path in (PACKAGE / "grc").glob("*.block.yml"))
@@ -102,10 +102,34 @@ def test_a_block_is_valid_as_it_is_dropped(platform, key):
         ("mmpw_nr_source", {"carriers": "200e6"}),
         ("mmpw_nr_source", {"rate": "61.44e6"}),
         ("mmpw_peak_reducer", {"peak": "0"}),
+        ("mmpw_transmitter", {"bits": "4"}),
+        ("mmpw_network", {"converter_bits": "40"}),
     ],
 )
 def test_a_wrong_value_turns_a_block_red(platform, key, values):
     assert dropped(platform, key, **values)[1]
+
+
+def test_the_transmitter_and_the_settings_take_word_lengths(platform):
+    stored = f"mmpw.load_coefficients({str(ROOT / 'tests/stored/3/tables.json')!r})"
+    block, errors = dropped(
+        platform,
+        "mmpw_transmitter",
+        coefficients=stored,
+        bits="14",
+        converter_bits="12",
+        full_scale="3",
+    )
+    made = eval(block.templates.render("make"), {"mmpw": mmpw})
+    s, wanted = noise(1, 2, 300), eval(stored).in_words(mmpw.Words(14, 512, 0, 12, 3))
+    assert errors == [] and (through(made, *s)[0] == wanted.drives(s)).all()
+    settings, _ = dropped(platform, "mmpw_network", bits="12", table_entries="64", weight_bits="8")
+    network = eval(settings.templates.render("var_make").split(" = ")[-1], {"mmpw": mmpw})
+    assert (
+        network.hardware.words
+        == settings.parent.namespace["dropped"].hardware.words
+        == (12, 64, 8, 0, 0)
+    )
 
 
 def test_the_bank_block_makes_doherty_amplifiers_with_heat_and_traps(platform):

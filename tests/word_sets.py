@@ -7,7 +7,7 @@ from gnuradio.mmpw.datapath.tables import Branch, SlowSignal, Tables
 from gnuradio.mmpw.model.slow import SlowState
 from support import noise
 
-SLOW = (SlowSignal(0, SlowState(False, 16, 0.4, 0.3)), SlowSignal(1, SlowState(True, 64, 1.5, 1)))
+SLOW = (SlowSignal(0, SlowState(False, 16, 0.4, 0.4)), SlowSignal(1, SlowState(True, 64, 1.5, 1.5)))
 
 
 def random_branches(rng, streams, slow, first_stages, converters):

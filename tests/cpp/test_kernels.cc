@@ -47,6 +47,37 @@ BOOST_AUTO_TEST_CASE(the_fused_transmitter_equals_its_stages)
             }
 }
 
+BOOST_AUTO_TEST_CASE(the_bit_true_model_holds_at_the_ends_of_every_range)
+{
+    constexpr int far = limits::delay, count = 1300;
+    coefficient_set set = random_set(3, 1);
+    for (subarray_coefficients& part : set.subarrays) {
+        part.tables = {1, 2, {}, {1, 1e-6, 1, 1e6}, {1, 0.3, 1, -2, 1, {0, 1}}};
+        part.tables.slow = {{1, {true, 0x1p32, 1e6, 1e6}}};
+        part.tables.branches = {{0, 0}, {0, 1, far, 0, -far}, {0, 2, -far, 1, far, true, -4},
+                                {1, 3}, {1, 3, far, 3, -far}, {2, 0, far, 3, far, false, 4}};
+        for (table_branch& b : part.tables.branches)
+            b.envelope < 0 ? b.values.fill(1) : b.values.fill({-1e3, 1e3});
+    }
+    const auto loud = noise(count, 3, 1), faint = noise(count, 1e-3, 2);
+    for (const word_lengths words : {word_lengths{6, 4096, 2, 2, 2}, word_lengths{16, 2, 0, 0, 2},
+                                     word_lengths{16, 4096, 0, 0, 2}, word_lengths{24, 3, 0, 2, 2}}) {
+        set.words = words;
+        const transmit_plan plan(set);
+        std::vector<sample> whole(6 * count), cut(whole);
+        const sample* streams[] = {loud.data(), faint.data()};
+        transmit_stages(plan).transmit(plan, streams, whole.data(), count);
+        transmit_stages stages(plan);
+        for (int start = 0; start < count; start += 13) {
+            const sample* rest[] = {&loud[start], &faint[start]};
+            stages.transmit(plan, rest, &cut[6 * start], 13, count - start);
+        }
+        BOOST_CHECK(whole == cut);
+        for (const sample drive : whole)
+            BOOST_REQUIRE_LT(std::abs(drive), 2);
+    }
+}
+
 BOOST_AUTO_TEST_CASE(the_array_solves_its_loop_however_the_stream_is_cut)
 {
     for (const auto& target : vector_targets())
