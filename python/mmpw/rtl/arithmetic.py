@@ -45,7 +45,6 @@ class Arithmetic(Pipeline):
         shared = self.multiply(held_c, self.add(a, b, conjugate))
         for_real = self.multiply(held_b, self.add(c, d))
         for_imaginary = self.multiply(held_a, self.add(d, c, negate=True))
-        self.tally.beside_multiplier_bits += 3 * (len(c.value) + 1) + 2 * width
         return Complex(
             self.add(shared, for_real, not conjugate, shape),
             self.add(shared, for_imaginary, shape=shape),

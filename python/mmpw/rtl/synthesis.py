@@ -57,7 +57,9 @@ def cells_of(folder: Path, core: str, family: str) -> dict[str, int]:
         found = re.search(
             r'"num_cells_by_type": (\{.*?\})', Path(scratch, "cells.json").read_text(), re.DOTALL
         )
-    return json.loads(found[1]) if found else {}
+    if not found:
+        raise subprocess.CalledProcessError(0, "yosys", stderr="it has listed no cells")
+    return dict(json.loads(found[1]))
 
 
 def _resources(cells: dict[str, int]) -> Resources:
