@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import benches
 import numpy as np
-import pmt
 import pytest
-from gnuradio import gr, mmpw
+from gnuradio import mmpw
 from gnuradio.mmpw import Words
 from gnuradio.mmpw.datapath import splines
 from gnuradio.mmpw.datapath.tables import Branch, Tables
@@ -21,12 +20,10 @@ from support import (
     recording,
     refusal,
     rows_of,
-    sink_for,
-    source_of,
     through,
 )
 from test_hopping import HOPS, following_set, hopped, in_slots
-from test_table_sets import table_set
+from test_table_sets import check_taking_over, table_set
 from test_table_training import COUPLERS, FOUR, hardware
 from word_sets import word_set
 
@@ -144,18 +141,7 @@ def test_sets_of_other_shapes_take_over_at_an_exact_sample():
         word_set(SIXTEEN, slow=0, elements=8).with_beams([7, 7]),
         word_set(Words(10, 16, full_scale=2), 1, slow=0, elements=8).with_beams([1, 2]),
     ]
-    s, starts = noise(1, 2, 4000), [0, 1001, 2003, 2004]
-    tags = [
-        gr.tag_utils.python_to_tag((at, pmt.intern(mmpw.BEAMS_TAG), pmt.from_long(n), pmt.PMT_F))
-        for n, at in enumerate(starts)
-    ]
-    graph, block = gr.top_block(), mmpw.transmitter(mmpw.Codebook.of(sets))
-    graph.connect(source_of(s[0], tags), (block, 0))
-    graph.connect(source_of(s[1]), (block, 1))
-    sink = sink_for(graph, block)
-    graph.run(300)
-    for chosen, span in zip(sets, map(slice, starts, [*starts[1:], None])):
-        assert error_db(rows_of(sink)[:, span], chosen.drives(s)[:, span]) < -115
+    check_taking_over(sets)
 
 
 def test_the_blocks_own_words_hold_for_every_set_of_tables():

@@ -14,7 +14,7 @@ import yaml
 from gnuradio import gr, mmpw
 from gnuradio.grc.core.platform import Platform
 from gnuradio.mmpw.apps.companion import PACKAGE, grc_command
-from support import RELEASES, in_process, noise, through
+from support import RELEASES, ROOT, in_process, noise, through
 
 EXAMPLES = sorted(path.stem for path in (PACKAGE / "examples").glob("*.grc"))
 BLOCKS = sorted(path.name.split(".")[0] for path in (PACKAGE / "grc").glob("*.block.yml"))

@@ -142,7 +142,7 @@ def test_the_c_header_loads_what_the_csv_lists(exported, tmp_path, capsys):
         "static uint32_t core[MMPW_SUBARRAY0_BYTES / 4];\n"
         "#define LOAD mmpw_load(core, MMPW_SUBARRAY0_LOAD_ID, mmpw_subarray0_writes, MMPW_SUBARRAY0_WRITES)\n"
         "int main(void) { if (LOAD != MMPW_OTHER_CORE) return 1; core[MMPW_ID / 4] = MMPW_SUBARRAY0_ID;\n"
-        "if (LOAD != MMPW_LOADED) return 2; fwrite(core, 1, sizeof core, stdout); return 0; }\n"
+        "if (LOAD != MMPW_LOADED) return 2;\nfwrite(core, 1, sizeof core, stdout); return 0; }\n"
     )
     subprocess.run(
         ["cc", "-std=c99", "-Wall", "-Werror", "-I", folder, "main.c"], cwd=tmp_path, check=True

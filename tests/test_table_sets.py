@@ -162,14 +162,7 @@ def test_the_transmitter_can_stop_at_the_converters():
         mmpw.transmitter(chosen, 2)
 
 
-def test_sets_of_either_kind_take_over_at_an_exact_sample():
-    polynomial = random_set(2, 2, 8).with_beams([0, 5])
-    sets = [
-        table_set(0),
-        polynomial,
-        table_set(1).with_beams([7, 7]),
-        table_set(2).with_beams([1, 2]),
-    ]
+def check_taking_over(sets):
     book, s, starts = mmpw.Codebook.of(sets), noise(1, 2, 4000), [0, 1001, 2003, 2004]
     tags = [
         gr.tag_utils.python_to_tag((at, pmt.intern(mmpw.BEAMS_TAG), pmt.from_long(n), pmt.PMT_F))
@@ -182,6 +175,17 @@ def test_sets_of_either_kind_take_over_at_an_exact_sample():
     graph.run(300)
     for chosen, span in zip(sets, map(slice, starts, [*starts[1:], None])):
         assert error_db(rows_of(sink)[:, span], chosen.drives(s)[:, span]) < -115
+
+
+def test_sets_of_either_kind_take_over_at_an_exact_sample():
+    polynomial = random_set(2, 2, 8).with_beams([0, 5])
+    sets = [
+        table_set(0),
+        polynomial,
+        table_set(1).with_beams([7, 7]),
+        table_set(2).with_beams([1, 2]),
+    ]
+    check_taking_over(sets)
 
 
 def test_tables_come_by_message_and_are_tagged():

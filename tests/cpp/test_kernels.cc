@@ -60,8 +60,9 @@ BOOST_AUTO_TEST_CASE(the_bit_true_model_holds_at_the_ends_of_every_range)
             b.envelope < 0 ? b.values.fill(1) : b.values.fill({-1e3, 1e3});
     }
     const auto loud = noise(count, 3, 1), faint = noise(count, 1e-3, 2);
-    for (const word_lengths words : {word_lengths{6, 4096, 2, 2, 2}, word_lengths{16, 2, 0, 0, 2},
-                                     word_lengths{16, 4096, 0, 0, 2}, word_lengths{24, 3, 0, 2, 2}}) {
+    for (const word_lengths words :
+         {word_lengths{6, 4096, 2, 2, 2}, word_lengths{16, 2, 0, 0, 2},
+          word_lengths{16, 4096, 0, 0, 2}, word_lengths{24, 3, 0, 2, 2}}) {
         set.words = words;
         const transmit_plan plan(set);
         std::vector<sample> whole(6 * count), cut(whole);

@@ -102,7 +102,11 @@ def _rtl(
         bar.set_description("Yosys is counting, which takes minutes; --estimate does not")
         counted_by = synthesis.count(out, core_name(dearest)) if counts else None
     cost = built_for.datapath.subarrays[dearest].cost
-    fields = {"words": core.words._asdict(), "lanes": lanes, "latency_beats": latency}
+    fields: dict[str, Any] = {
+        "words": core.words._asdict(),
+        "lanes": lanes,
+        "latency_beats": latency,
+    }
     fields |= {"subarray": dearest, "total_multipliers": cost.total_multipliers}
     fields |= {"envelopes": cost.envelopes}
     found = {"yosys": counted_by, "estimate": each[dearest]}
@@ -120,7 +124,7 @@ def _rtl(
         f"These are of subarray {dearest}, the dearest, with {counted(cost.total_multipliers, 'multiplier')} "
         f"and {counted(cost.envelopes, 'envelope')}, in {counted(lanes, 'lane')}.",
         *([] if counted_by else [f"They are our own estimate, and not counted: {guessed}."]),
-        f"The cores have {core.words}, and a full scale of {core.words.full_scale:.4g}.",
+        f"The cores have {core.words}. Their full scale is {core.words.full_scale:.4g}.",
         f"Their latency is {latency} beats. They have not run on a board.",
         f"Wrote {out}; `make test` there checks them.",
     ]

@@ -87,10 +87,8 @@ def _on_branches_of(built: Tables, own: Tables, subarray: int) -> Tables:
     for number, signal in zip(numbers[own.streams :], own.slow):
         slow[number - own.streams] = signal
     following = np.pad(own.following, ((0, 0), (0, 0), (0, spare * bool(own.following.size))))
-    wider = {"weights": np.pad(own.weights, ((0, 0), (0, spare))), "following": following}
-    return replace(
-        own, branches=built.branches, values=values, spans=spans, slow=tuple(slow), **wider
-    )
+    own = replace(own, weights=np.pad(own.weights, ((0, 0), (0, spare))), following=following)
+    return replace(own, branches=built.branches, values=values, spans=spans, slow=tuple(slow))
 
 
 def _signal_numbers(built: Tables, own: Tables, names: list[str]) -> list[int]:

@@ -28,4 +28,5 @@ class Words(NamedTuple):
     def __str__(self) -> str:
         parts = {"weights": self.weight_bits, "converters": self.converter_bits}
         fewer = [f"{bits}-bit {name}" for name, bits in parts.items() if 0 < bits < self.bits]
-        return ", ".join([f"{self.bits} bits", f"tables of {self.table_entries} entries", *fewer])
+        first = ", ".join([f"{self.bits}-bit words", *fewer])
+        return f"{first} and tables of {self.table_entries} entries"

@@ -51,8 +51,8 @@ class Arithmetic(Pipeline):
         )
 
     def power(self, signal: Complex) -> Timed:
-        squares = (self.multiply(part, part) for part in map(self.held, signal))
-        return self.add(*squares, shape=unsigned(2 * len(signal.re.value) - 1))
+        real, imaginary = (self.multiply(part, part) for part in map(self.held, signal))
+        return self.add(real, imaginary, shape=unsigned(2 * len(signal.re.value) - 1))
 
     def tree(self, values: Sequence[Timed], join: Callable[[Timed, Timed], Timed]) -> Timed:
         """The two that are there first are joined first."""

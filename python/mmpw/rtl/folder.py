@@ -60,7 +60,8 @@ def write_folder(
         optional_module(name, "rtl")
     from .verilog import generate
 
-    files, tallies = {}, []
+    files: dict[str, str] = {}
+    tallies = []
     for k, made in enumerate(generate(core)):
         files |= {f"{made.name}.v": made.text} | _test_files(core, k, samples, second, made.latency)
         tallies.append(made.tally)
