@@ -102,16 +102,16 @@ def _rtl(
         bar.set_description("Yosys is counting, which takes minutes; --estimate does not")
         counted_by = synthesis.count(out, core_name(dearest)) if counts else None
     cost = built_for.datapath.subarrays[dearest].cost
-    fields: dict[str, Any] = {
+    found = {"yosys": counted_by, "estimate": each[dearest]}
+    fields = {
         "words": core.words._asdict(),
         "lanes": lanes,
         "latency_beats": latency,
+        "subarray": dearest,
+        "total_multipliers": cost.total_multipliers,
+        "envelopes": cost.envelopes,
+        **{key: {f: own[f]._asdict() for f in own} if own else None for key, own in found.items()},
     }
-    fields |= {"subarray": dearest, "total_multipliers": cost.total_multipliers}
-    fields |= {"envelopes": cost.envelopes}
-    found = {"yosys": counted_by, "estimate": each[dearest]}
-    for key, families in found.items():
-        fields[key] = families and {family: own._asdict() for family, own in families.items()}
     rows = [
         [f"{FAMILIES[family]}, {source}", *map(str, own)]
         for source, families in zip(("by Yosys", "our estimate"), found.values())
