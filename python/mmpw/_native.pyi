@@ -110,7 +110,6 @@ class transmitter(transmit_block):
         self,
         coefficients: Any,
         converters: int = 0,
-        *,
         bits: int = 0,
         table_entries: int = 512,
         weight_bits: int = 0,

@@ -151,7 +151,7 @@ void bind_transmit_blocks(py::module_& module)
                                           full_scale};
                  return with_entries(transmitter::make(to_set(set), converters, words), set);
              }),
-             "coefficients"_a, "converters"_a = 0, py::kw_only(), "bits"_a = 0,
+             "coefficients"_a, "converters"_a = 0, "bits"_a = 0,
              "table_entries"_a = word_lengths().table_entries, "weight_bits"_a = 0,
              "converter_bits"_a = 0, "full_scale"_a = 0.0);
 }
