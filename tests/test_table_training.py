@@ -170,7 +170,8 @@ def test_live_traffic_is_learnt_from_and_followed_as_it_grows(switched):
         first = trainer.wait(200)["tables"]
         assert level_db(first, 0.75) > 62
         source.set_data((0.95 * streams[0]).tolist())
-        until(lambda: level_db(trainer.coefficients(), 0.95) > level_db(first, 0.95) + 8, 200)
+        # That takes a second step, so the first must have reached the transmitter.
+        until(lambda: level_db(trainer.coefficients(), 0.95) > level_db(first, 0.95) + 14, 200)
     assert trainer.coefficients().tables[0].branches == first.tables[0].branches
 
 

@@ -32,6 +32,7 @@ class Line:
         self._terms, self.length = terms, capture_length + 2 * MARGIN
         self._published: CoefficientSet | None = None
         self._heard: CoefficientSet | None = None
+        self._published_after = 0
 
     def running_number(self) -> int | None:
         if fields := self.tap.sink.current_set():
@@ -46,8 +47,18 @@ class Line:
         ):
             coefficients = coefficients.widened(self._terms)
         self._published = replace(coefficients, number=number)
+        self._published_after = self.tap.sink.samples_seen()
         self.tap.sink.publish("coefficients", self._published.to_message())
         return number
+
+    def let_arrive(self) -> None:
+        """Waits for the last set that was published, unless another must have taken its place."""
+        while (
+            self._published
+            and self.running_number() != self._published.number
+            and not self._ignored(self._published_after)
+        ):
+            self.tap.capture(self.length, meanwhile=self.check)
 
     def insist_on(
         self, coefficients: CoefficientSet | None, number: int | None = None

@@ -127,6 +127,9 @@ class SwitchFeedback(StreamFeedback):
 
     def hear(self, coefficients: CoefficientSet | None, expect: Expect | None) -> list[Capture]:
         line, captures = self._line, []
+        if coefficients is None:
+            # What runs is sent again below, and would overtake a newer set that is on its way.
+            line.let_arrive()
         for coupler in range(self._couplers):
             running = coefficients or line.capture(None, 1, 0).coefficients
             number = None if coefficients or not running else running.number
