@@ -152,7 +152,9 @@ def _in_words_asked(
         check_whole("--bits", options.bits, *WORD_RANGES["bits"])
         chosen.need_tables()
         words = (words or chosen.words or Words()).with_bits(options.bits)
-    if words and not chosen.tables:
+    if not words:
+        return chosen
+    if not chosen.tables:
         caution(f"only tables run in fixed point, so {chosen.scheme} runs in floating point")
     return in_hardware(chosen, words, trained_full_scale(options.file))
 

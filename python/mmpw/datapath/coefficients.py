@@ -259,10 +259,14 @@ class CoefficientSet:
     def with_subarrays(self, subarrays: Iterable[SubarrayCoefficients]) -> "CoefficientSet":
         return replace(self, subarrays=tuple(subarrays))
 
+    def with_tables(self, tables: Iterable[Tables]) -> "CoefficientSet":
+        pairs = zip(self.subarrays, tables, strict=True)
+        return self.with_subarrays(replace(part, tables=own) for part, own in pairs)
+
     def in_words(self, words: Words | None) -> "CoefficientSet":
         """In that fixed point, with its defaults filled in. None is floating point."""
         if words is None:
-            return replace(self, words=None)
+            return replace(self, words=None) if self.words else self
         self.need_tables()
         made = replace(self, words=words)
         return replace(made, words=Words(*_native.word_plans(made)[0]["words"]))
@@ -335,8 +339,7 @@ class CoefficientSet:
         """With its slow states as they stand once those streams have long been repeating."""
         if not any(one.slow for one in self.tables):
             return self
-        pairs = zip(self.subarrays, self.tables)
-        return self.with_subarrays(replace(part, tables=own.warmed(periods)) for part, own in pairs)
+        return self.with_tables(own.warmed(periods) for own in self.tables)
 
     def drives(self, streams: Array) -> Array:
         """u, from rest, on the transmitter's own kernel: a row for each element."""

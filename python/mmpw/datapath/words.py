@@ -2,13 +2,11 @@
 
 from typing import NamedTuple
 
-TABLE_ENTRIES = 512
-
 
 class Words(NamedTuple):
     #: Of the real and of the imaginary part of each signal, and of each table's gains.
     bits: int = 16
-    table_entries: int = TABLE_ENTRIES
+    table_entries: int = 512
     #: These two are as `bits` where they are 0, or more than that.
     weight_bits: int = 0
     converter_bits: int = 0

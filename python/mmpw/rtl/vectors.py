@@ -37,14 +37,13 @@ def vectors_for(
 ) -> Vectors:
     """`second` is any set that is on the core's branches. By default it needs few writes."""
     first, lanes = core.built_for, core.lanes
-    second = second or _with_tables(first, [_turned(own) for own in first.tables])
+    second = second or first.with_tables(map(_turned, first.tables))
     beats = -(-samples // lanes)
     streams = _streams(first, beats * lanes)
     tagged = (beats // 2 + 1) * lanes - 1 - lanes // 2, (beats - 1) * lanes
-    third = _with_tables(second, [_turned_weights(own) for own in second.tables])
-    maps = [
-        RegisterMap(core, subarray, word_plans(one)[subarray]) for one in (first, second, third)
-    ]
+    third = second.with_tables(map(_turned_weights, second.tables))
+    plans = core.plans, word_plans(second), word_plans(third)
+    maps = [RegisterMap(core, subarray, each[subarray]) for each in plans]
     old, new = (own.writes(Control.TABLES | Control.WEIGHTS) for own in maps[:2])
     writes = [write for write, was in zip(new, old) if write != was or write[0] == 4 * CONTROL]
     first_run, second_run = (
@@ -70,10 +69,6 @@ def _turned(tables: Tables) -> Tables:
         turned[np.argmax(has_table * np.abs(tables.values).mean(axis=1))] = True
     values = tables.values * np.where(turned & ~tables.wires, 1j, 1)[:, None]
     return _turned_weights(replace(tables, values=values))
-
-
-def _with_tables(chosen: CoefficientSet, tables: list[Tables]) -> CoefficientSet:
-    return chosen.with_subarrays(replace(p, tables=t) for p, t in zip(chosen.subarrays, tables))
 
 
 def _streams(chosen: CoefficientSet, samples: int) -> Array:
