@@ -18,9 +18,10 @@ namespace
 
 constexpr int piece = 256; // items limited at a time
 
-io_signature::sptr output_ports(int elements, const std::vector<int>& channels)
+io_signature::sptr output_ports(int elements, const std::vector<int>& channels, int opened)
 {
-    std::vector<int> sizes(*std::max_element(channels.begin(), channels.end()) + 1, sizeof(sample));
+    const int used = *std::max_element(channels.begin(), channels.end()) + 1;
+    std::vector<int> sizes(std::max(used, opened), sizeof(sample));
     sizes.push_back(elements * sizeof(sample));
     return io_signature::makev(sizes.size() - 1, sizes.size(), sizes);
 }
@@ -29,9 +30,9 @@ class drive_limiter_impl final : public drive_limiter
 {
 public:
     drive_limiter_impl(kernel::limiter limiter, std::vector<int> channels,
-                       std::vector<sample> scales)
+                       std::vector<sample> scales, int opened)
         : sync_block("drive_limiter", vector_ports(1, channels.size()),
-                     output_ports(channels.size(), channels)),
+                     output_ports(channels.size(), channels, opened)),
           d_limiter(std::move(limiter)), d_channels(std::move(channels)),
           d_scales(std::move(scales)), d_elements(d_channels.size()),
           d_sent_port(output_signature()->min_streams()), d_piece(piece * d_elements),
@@ -165,6 +166,14 @@ private:
 drive_limiter::sptr drive_limiter::make(int elements, double full_scale, double max_power_db,
                                         std::vector<int> channels, std::vector<double> phases_deg)
 {
+    return make_padded(elements, full_scale, max_power_db, channels, phases_deg, 0);
+}
+
+drive_limiter::sptr drive_limiter::make_padded(int elements, double full_scale, double max_power_db,
+                                               std::vector<int> channels,
+                                               std::vector<double> phases_deg, int opened)
+{
+    kernel::check_range("the channels opened", opened, 0, limits::amplifiers);
     kernel::limiter limiter(elements, full_scale, max_power_db);
     if (channels.empty()) {
         channels.resize(elements);
@@ -182,7 +191,7 @@ drive_limiter::sptr drive_limiter::make(int elements, double full_scale, double 
         kernel::check_range("a phase in degrees", phases_deg[n], -360, 360);
         scales.push_back(sample(std::polar(1 / full_scale, phases_deg[n] * M_PI / 180)));
     }
-    return gnuradio::make_block_sptr<drive_limiter_impl>(limiter, channels, scales);
+    return gnuradio::make_block_sptr<drive_limiter_impl>(limiter, channels, scales, opened);
 }
 
 } // namespace gr::mmpw

@@ -6,11 +6,23 @@
 
 namespace gr::mmpw::simulated
 {
+namespace
+{
+
+//! What a skew has beyond the kernel's reach, in whole samples.
+std::size_t late_start(double skew)
+{
+    kernel::check_range("a channel's delay", skew, 0, 1 << 20);
+    return std::ceil(std::max(skew - limits::channel_delay, 0.0));
+}
+
+} // namespace
 
 air::air(array_description array, int receiver_count)
     : transmitter_gains_db(array.bank.max_input.size()), d_array(std::move(array)),
-      d_faults(channels()), d_solver(kernel::array_plan(d_array.bank, d_array.coupling)),
-      d_outputs(block * channels()), d_energies(channels())
+      d_waiting(channels()), d_faults(channels()),
+      d_solver(kernel::array_plan(d_array.bank, d_array.coupling)), d_outputs(block * channels()),
+      d_energies(channels())
 {
     for (int number = 0; number < receiver_count; ++number)
         receivers.emplace_back(number);
@@ -28,7 +40,8 @@ std::vector<channel_change> air::faults(const std::vector<double>& skews) const
     std::vector<channel_change> all;
     bool perfect = true;
     for (int n = 0; n < channels(); ++n) {
-        all.push_back({skews[n % skews.size()],
+        const double skew = skews[n % skews.size()];
+        all.push_back({skew - late_start(skew),
                        std::polar<float>(level("tx_image_db"), 1 + 2.4 * n),
                        std::polar<float>(level("leak_db"), 2 + 3.9 * n)});
         perfect &= all.back() == channel_change{};
@@ -77,6 +90,8 @@ void air::set(const std::string& key, const std::string& text)
     else
         d_settings[key] = parse_setting(key, text);
     d_faults.set(faults(d_skews));
+    for (int n = 0; n < channels(); ++n)
+        d_waiting[n].resize(late_start(d_skews[n % d_skews.size()]));
     if (key == "angle_deg" || key == "elevation_deg" || key == "spacing") {
         const antenna_panel line{kernel::line_places(get("spacing"), channels())};
         d_antenna.emplace(1, d_array.panel.places.empty() ? line : d_array.panel,
@@ -95,6 +110,7 @@ int air::spend(const std::string& key, int most)
 void air::run(std::vector<sample>& sent, std::vector<sample>& received, std::size_t listening)
 {
     convert(sent);
+    start_late(sent);
     if (!d_faults.idle())
         d_faults.run(sent.data(), sent.data(), block);
     d_solver.run(sent.data(), d_outputs.data(), block);
@@ -132,6 +148,17 @@ void air::convert(std::vector<sample>& sent)
         if (window_ends)
             peak_mean_power =
                 std::max(peak_mean_power, std::exchange(d_energies[n], 0) / limits::power_window);
+    }
+}
+
+void air::start_late(std::vector<sample>& sent)
+{
+    for (int n = 0; n < channels(); ++n) {
+        std::deque<sample>& waiting = d_waiting[n];
+        for (std::size_t index = n; index < sent.size() && !waiting.empty(); index += channels()) {
+            waiting.push_back(std::exchange(sent[index], waiting.front()));
+            waiting.pop_front();
+        }
     }
 }
 

@@ -6,6 +6,7 @@
 #include "kernel/combiner.h"
 #include "receiver.h"
 
+#include <deque>
 #include <optional>
 
 namespace gr::mmpw::simulated
@@ -43,11 +44,14 @@ private:
     kernel::array_plan with_gains(const std::string& text) const;
     std::vector<channel_change> faults(const std::vector<double>& skews) const;
     void convert(std::vector<sample>& sent);
+    void start_late(std::vector<sample>& sent);
     void tune();
 
     const array_description d_array;
     settings d_settings;
     std::vector<double> d_skews{0};
+    //! Of each channel, the samples that wait for a late start.
+    std::vector<std::deque<sample>> d_waiting;
     kernel::channel_changer d_faults;
     kernel::array_solver d_solver;
     std::optional<kernel::combiner> d_antenna;

@@ -18,7 +18,8 @@ using SoapySDR::Stream;
 
 struct stream {
     bool transmits;
-    std::vector<std::size_t> channels;
+    std::vector<std::size_t> channels; //!< the amplifiers or receivers that they lead to
+    bool skips_calibration;
 };
 
 stream& as_ours(Stream* handle)
@@ -57,16 +58,20 @@ public:
             writeSetting("txBufferLength", more.at("bufferLength"));
         if (format != SOAPY_SDR_CF32)
             kernel::refuse("mmpwsim streams only CF32, not ", format);
-        for (const size_t channel : channels)
-            check_channel(direction, channel);
+        std::vector<size_t> wired = channels.empty() ? std::vector<size_t>{0} : channels;
+        for (size_t& channel : wired)
+            channel = wired_to(direction, channel);
         if (d_radio.with_air([](air& a) { return a.spend("broken_after", 1); }) == 0)
             throw std::runtime_error("the stream cannot be set up");
         const bool transmits = direction == SOAPY_SDR_TX;
         if (d_profile.pairs_channels && channels.size() * d_open[!transmits] == 2)
             throw std::runtime_error("2 channels one way and 1 the other are not possible");
         d_open[transmits] = channels.size();
-        return reinterpret_cast<Stream*>(new stream{
-            direction == SOAPY_SDR_TX, channels.empty() ? std::vector<size_t>{0} : channels});
+        // It raises no error, and one channel gets what was meant for the other.
+        if (d_profile.has_bias_tee && is_set("old_driver"))
+            std::fill(wired.begin(), wired.end(), wired[0]);
+        const bool skips = more.count("skipCal") && more.at("skipCal") == "true";
+        return reinterpret_cast<Stream*>(new stream{transmits, wired, skips});
     }
     void closeStream(Stream* handle) override
     {
@@ -76,10 +81,12 @@ public:
     }
     SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override
     {
-        SoapySDR::ArgInfo info;
-        info.key = "bufferLength";
-        info.description = "samples in the transmit queue";
-        return {info};
+        SoapySDR::ArgInfoList list(1 + d_profile.calibrates_itself);
+        list.back().key = "skipCal";
+        list.back().description = "true: send no tone to calibrate with";
+        list.front().key = "bufferLength";
+        list.front().description = "samples in the transmit queue";
+        return list;
     }
 
     size_t getStreamMTU(Stream*) const override { return 8 * block; }
@@ -87,7 +94,10 @@ public:
     {
         if (flags != 0 || count != 0)
             return SOAPY_SDR_NOT_SUPPORTED;
-        const auto& [transmits, channels] = as_ours(handle);
+        const auto& [transmits, channels, skips_calibration] = as_ours(handle);
+        // A receiver too calibrates on the transmitter's tone.
+        if (d_profile.calibrates_itself && !skips_calibration)
+            d_radio.with_air([](air& a) { a.peak = a.peak_mean_power = 1; });
         d_radio.activate(transmits, true, *std::max_element(channels.begin(), channels.end()) + 1);
         return 0;
     }
@@ -134,6 +144,8 @@ public:
         add("amplifier_gain_db", "fault: each amplifier's change of gain",
             SoapySDR::ArgInfo::STRING);
         add("skew_samples", "each transmit channel's delay", SoapySDR::ArgInfo::STRING);
+        if (d_profile.has_bias_tee && !is_set("old_driver"))
+            add("biastee_tx", "has no effect", SoapySDR::ArgInfo::STRING);
         for (const auto& reading : readings())
             add(reading.first, "can only be read", SoapySDR::ArgInfo::FLOAT);
         return list;

@@ -32,29 +32,52 @@ array_description array_in(const Kwargs& arguments)
     return array;
 }
 
-//! One that pairs its channels has both, whatever is wired to them.
-std::size_t channels_of(const profile& kind, std::size_t wired)
+//! The channels that the argument `key` names, and then the others in their order.
+std::vector<std::size_t> wiring_of(const profile& kind, const Kwargs& arguments, const char* key,
+                                   std::size_t wired)
 {
-    return kind.pairs_channels ? kind.channels : std::min(wired, kind.channels);
+    std::vector<std::size_t> wiring;
+    const auto add = [&](std::size_t channel) {
+        if (channel < kind.channels && !std::count(wiring.begin(), wiring.end(), channel))
+            wiring.push_back(channel);
+    };
+    for (const double channel : parse_numbers(key, arguments.count(key) ? arguments.at(key) : "")) {
+        kernel::check_range(key, channel, 0, limits::amplifiers - 1);
+        add(channel);
+        wired = std::max<std::size_t>(wired, channel + 1);
+    }
+    // One that pairs its channels has both, whatever is wired to them.
+    for (std::size_t channel = 0; channel < (kind.pairs_channels ? kind.channels : wired);
+         ++channel)
+        add(channel);
+    return wiring;
 }
 
-int receivers_of(const profile& kind, const Kwargs& arguments)
+std::vector<std::size_t> transmit_wiring(const profile& kind, const Kwargs& arguments)
+{
+    return wiring_of(kind, arguments, "tx_wiring", array_in(arguments).bank.max_input.size());
+}
+
+std::vector<std::size_t> receive_wiring(const profile& kind, const Kwargs& arguments)
 {
     const bool couplers = number_in(arguments, "couplers", 0);
-    return channels_of(kind, couplers ? array_in(arguments).bank.max_input.size() : 1);
+    return wiring_of(kind, arguments, "rx_wiring",
+                     couplers ? array_in(arguments).bank.max_input.size() : 1);
 }
 
 } // namespace
 
 front_end::front_end(const Kwargs& arguments)
     : d_profile(profile_named(arguments.count("profile") ? arguments.at("profile") : "plain")),
-      d_radio(array_in(arguments), receivers_of(d_profile, arguments)),
+      d_radio(array_in(arguments), receive_wiring(d_profile, arguments).size()),
       d_sides{{d_profile.rx_antennas,
                {d_profile.rx_gain_db.low, d_profile.rx_gain_db.high},
-               number_in(arguments, "right_rx_gain_db", 0)},
+               number_in(arguments, "right_rx_gain_db", 0),
+               receive_wiring(d_profile, arguments)},
               {d_profile.tx_antennas,
                {d_profile.tx_gain_db.low, d_profile.tx_gain_db.high},
-               number_in(arguments, "right_tx_gain_db", 0)}},
+               number_in(arguments, "right_tx_gain_db", 0),
+               transmit_wiring(d_profile, arguments)}},
       d_clock_hz(d_profile.clock_hz)
 {
     // Only the B210's clock is free. The X310's has a few fixed rates.
@@ -62,23 +85,40 @@ front_end::front_end(const Kwargs& arguments)
         d_clock_hz = number_in(arguments, "master_clock_rate", d_clock_hz);
         kernel::check_range("master_clock_rate", d_clock_hz, 220e3, 61.44e6);
     }
-    d_radio.with_air([&](air& a) {
-        d_sides[0].channels.assign(a.receivers.size(), {d_sides[0].antennas[0]});
-        d_sides[1].channels.assign(channels_of(d_profile, a.channels()), {d_sides[1].antennas[0]});
-    });
+    for (side& own : d_sides)
+        own.channels.assign(own.wiring.size(), {own.antennas[0]});
 }
 
 bool front_end::is_opening_argument(const std::string& key)
 {
-    static const std::set<std::string> keys = {
-        "driver",           "label",           "array", "curves", "profile", "master_clock_rate",
-        "right_rx_gain_db", "right_tx_gain_db"};
+    static const std::set<std::string> keys = {"driver",
+                                               "label",
+                                               "array",
+                                               "curves",
+                                               "profile",
+                                               "master_clock_rate",
+                                               "right_rx_gain_db",
+                                               "right_tx_gain_db",
+                                               "tx_wiring",
+                                               "rx_wiring"};
     return keys.count(key);
 }
 
 void front_end::check_channel(int direction, size_t channel) const
 {
     kernel::check_range("a channel", channel, 0, getNumChannels(direction) - 1);
+}
+
+std::size_t front_end::wired_to(int direction, size_t channel) const
+{
+    check_channel(direction, channel);
+    const std::vector<std::size_t>& wiring = side_of(direction).wiring;
+    return std::find(wiring.begin(), wiring.end(), channel) - wiring.begin();
+}
+
+bool front_end::is_set(const std::string& key) const
+{
+    return d_radio.with_air([&](air& a) { return a.get(key) != 0; });
 }
 
 front_end::channel_state& front_end::at(int direction, size_t channel) const
@@ -99,11 +139,12 @@ void front_end::setGain(int direction, size_t channel, double gain_db)
     const side& own = side_of(direction);
     gain_db = at(direction, channel).gain_db =
         std::clamp(gain_db, own.gains.minimum(), own.gains.maximum());
+    const int number = wired_to(direction, channel);
     d_radio.with_air([&](air& a) {
         if (direction == SOAPY_SDR_RX)
-            a.receivers[channel].gain_db = gain_db - own.right_gain_db;
-        else if (int(channel) < a.channels())
-            a.transmitter_gains_db[channel] = gain_db - own.right_gain_db;
+            a.receivers[number].gain_db = gain_db - own.right_gain_db;
+        else if (number < a.channels())
+            a.transmitter_gains_db[number] = gain_db - own.right_gain_db;
     });
 }
 
@@ -139,7 +180,10 @@ void front_end::setSampleRate(int direction, size_t channel, double hz)
 
 front_end::RangeList front_end::getBandwidthRange(int, size_t) const
 {
-    return {{d_profile.filter_hz.low, d_profile.filter_hz.high}};
+    RangeList listed;
+    for (const double hz : d_profile.listed_filters_hz)
+        listed.emplace_back(hz, hz);
+    return listed.empty() ? RangeList{{d_profile.filter_hz.low, d_profile.filter_hz.high}} : listed;
 }
 
 void front_end::setBandwidth(int, size_t, double hz)
@@ -173,8 +217,35 @@ bool front_end::getDCOffsetMode(int, size_t) const
 
 void front_end::setClockSource(const std::string& name)
 {
-    if (std::count(d_profile.clock_sources.begin(), d_profile.clock_sources.end(), name))
+    const names& known = d_profile.clock_sources;
+    if (std::count(known.begin(), known.end(), name) && !is_set("stuck_sources"))
         d_clock_source = name;
+}
+
+void front_end::setTimeSource(const std::string& name)
+{
+    const names& known = d_profile.time_sources;
+    if (std::count(known.begin(), known.end(), name) && !is_set("stuck_sources"))
+        d_time_source = name;
+}
+
+front_end::names front_end::listSensors() const
+{
+    return d_profile.time_sources.empty() ? names{} : names{"ref_locked"};
+}
+
+SoapySDR::ArgInfo front_end::getSensorInfo(const std::string& key) const
+{
+    SoapySDR::ArgInfo info;
+    info.key = key;
+    info.type = SoapySDR::ArgInfo::BOOL;
+    info.value = readSensor(key);
+    return info;
+}
+
+std::string front_end::readSensor(const std::string&) const
+{
+    return d_clock_source != "internal" && is_set("no_reference") ? "false" : "true";
 }
 
 } // namespace gr::mmpw::simulated

@@ -66,11 +66,21 @@ public:
     names listClockSources() const override { return d_profile.clock_sources; }
     void setClockSource(const std::string& name) override;
     std::string getClockSource() const override { return d_clock_source; }
+    names listTimeSources() const override { return d_profile.time_sources; }
+    void setTimeSource(const std::string& name) override;
+    std::string getTimeSource() const override { return d_time_source; }
+
+    names listSensors() const override;
+    SoapySDR::ArgInfo getSensorInfo(const std::string& key) const override;
+    std::string readSensor(const std::string& key) const override;
 
 protected:
     //! Whether a device argument is one that was used in opening, and no setting.
     static bool is_opening_argument(const std::string& key);
     void check_channel(int direction, size_t channel) const;
+    //! The amplifier or receiver that a channel is cabled to. Those with no cable come after them.
+    std::size_t wired_to(int direction, size_t channel) const;
+    bool is_set(const std::string& key) const;
 
     const profile d_profile;
     mutable radio d_radio;
@@ -83,7 +93,8 @@ private:
     struct side {
         names antennas;
         Range gains;
-        double right_gain_db; //!< the gain that gives the scenario's levels
+        double right_gain_db;            //!< the gain that gives the scenario's levels
+        std::vector<std::size_t> wiring; //!< the channel of each amplifier or receiver
         std::vector<channel_state> channels = {};
     };
 
@@ -92,7 +103,7 @@ private:
 
     mutable side d_sides[2];
     double d_clock_hz;
-    std::string d_clock_source = "internal";
+    std::string d_clock_source = "internal", d_time_source = "none";
 };
 
 } // namespace gr::mmpw::simulated

@@ -27,6 +27,7 @@ std::map<std::string, profile> make_profiles()
     b210.tx_antennas = {"TX/RX"};
     b210.rx_antennas = {"RX2", "TX/RX"};
     b210.filter_hz = {200e3, 56e6};
+    b210.time_sources = {"none", "internal", "external"};
     b210.pairs_channels = true;
     b210.settings.insert({{"skew_samples", "0 1"}, {"dc_notch_hz", "50"}, {"filter_hz", "56e6"}});
 
@@ -51,6 +52,7 @@ std::map<std::string, profile> make_profiles()
     lime.tx_antennas = {"BAND1", "BAND2"};
     lime.rx_antennas = {"LNAW", "LNAH", "LNAL"};
     lime.clock_sources = {};
+    lime.calibrates_itself = true;
     lime.filter_hz = {5e6, 130e6};
     lime.settings.insert(
         {{"txBufferLength", "4194304"}, {"dc_notch_hz", "100"}, {"filter_hz", "130e6"}});
@@ -61,6 +63,7 @@ std::map<std::string, profile> make_profiles()
     bladerf.tx_gain_db = {-23.75, 66};
     bladerf.rx_gain_db = {-15, 60};
     bladerf.filter_hz = {200e3, 56e6};
+    bladerf.has_bias_tee = true;
     bladerf.settings.insert({"filter_hz", "18e6"});
 
     profile& pluto = all["pluto"] = bladerf;
@@ -70,6 +73,8 @@ std::map<std::string, profile> make_profiles()
     pluto.tx_antennas = {"A"};
     pluto.rx_antennas = {"A_BALANCED"};
     pluto.clock_sources = {};
+    pluto.has_bias_tee = false;
+    pluto.listed_filters_hz = {0.2e6, 1e6, 2e6, 3e6, 4e6, 5e6, 6e6, 7e6, 8e6, 9e6, 10e6};
     return all;
 }
 

@@ -22,7 +22,14 @@ struct profile {
     span tx_gain_db{-60, 60}, rx_gain_db{-60, 60};
     std::vector<std::string> tx_antennas{"TX"}, rx_antennas{"RX"};
     std::vector<std::string> clock_sources{"internal", "external"};
+    std::vector<std::string> time_sources = {};
     span filter_hz{0, 1e12};
+    //! If there are any, only these are listed, though all of `filter_hz` is taken.
+    std::vector<double> listed_filters_hz = {};
+    //! Starting a stream sends a tone at full scale, unless the stream has skipCal=true.
+    bool calibrates_itself = false;
+    //! Its driver lists biastee_tx, and streams two channels, unless the setting old_driver is 1.
+    bool has_bias_tee = false;
     //! Two channels one way and one the other are refused.
     bool pairs_channels = false;
     //! Where it differs from the plain radio's defaults.

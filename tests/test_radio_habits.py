@@ -3,6 +3,7 @@
 import sys
 from dataclasses import replace
 from types import SimpleNamespace
+from typing import ClassVar
 
 import numpy as np
 import pytest
@@ -223,6 +224,9 @@ def test_a_receivers_ripple_stays_out_of_a_predistorter_with_taps():
         ("lime", {"radio.tx_antenna": "TX"}, "radio.tx_antenna must be one of BAND1, BAND2"),
         ("lime", {"radio.clock_source": "external"}, "radio.clock_source must be left out"),
         ("lime", {"radio.tx_stream_args": "depth=1"}, "Unsupported stream argument depth"),
+        ("bladerf,old_driver=1", {}, "two channels on a bladeRF need SoapyBladeRF 0.4.2"),
+        ("b210,stuck_sources=1", {"radio.time_source": "external"}, "time source is 'none'"),
+        ("x310,no_reference=1", {"radio.clock_source": "external"}, "does not lock"),
         ("pluto", {}, "lacks tx channel 1"),
         ("bladerf", {"radio.rx_channel": 2}, "lacks rx channel 2"),
         ("x310", {"radio.analogue_bandwidth_hz": 2e6}, "analogue filter is 1.6e+08 Hz wide"),
@@ -316,6 +320,16 @@ def test_the_radio_trainer_learns_on_bursts(tmp_path):
 class StockUsrp:
     """Stands in for either of gr-uhd's blocks, and keeps what was set."""
 
+    fixed: ClassVar = {
+        "get_num_mboards": 1,
+        "get_antennas": ["TX/RX", "RX2"],
+        "get_time_now": SimpleNamespace(get_real_secs=lambda: 0.25),
+        "get_clock_sources": ["internal", "external"],
+        "get_time_sources": ["none", "external"],
+        "get_mboard_sensor_names": ["ref_locked"],
+        "get_mboard_sensor": SimpleNamespace(to_bool=lambda: True),
+    }
+
     def __init__(self, calls, address, stream):
         self.calls, self.address, self.stream, self.values = calls, address, stream, {}
 
@@ -326,14 +340,14 @@ class StockUsrp:
                 value = arguments[0]
                 self.values[name[4:]] = min(value.hz, 6e9) if name == "set_center_freq" else value
             span = SimpleNamespace(start=lambda: 0, stop=lambda: 6e9 if "freq" in name else 56e6)
-            fixed = {"get_num_mboards": 1, "get_antennas": ["TX/RX", "RX2"]}
-            fixed["get_time_now"] = SimpleNamespace(get_real_secs=lambda: 0.25)
-            return span if name.endswith("_range") else fixed.get(name, self.values.get(name[4:]))
+            found = self.fixed.get(name, self.values.get(name[4:]))
+            return span if name.endswith("_range") else found
 
         return call
 
 
-def test_a_usrp_starts_all_its_channels_at_one_time(monkeypatch):
+def with_stock_usrp(monkeypatch):
+    """The calls that each block will get."""
     calls = {"tx": [], "rx": []}
     stand_in = SimpleNamespace(
         usrp_sink=lambda *given: StockUsrp(calls["tx"], *given),
@@ -344,6 +358,32 @@ def test_a_usrp_starts_all_its_channels_at_one_time(monkeypatch):
         tune_request=lambda hz, offset: SimpleNamespace(hz=hz, offset=offset),
     )
     monkeypatch.setitem(sys.modules, "gnuradio.uhd", stand_in)
+    return calls
+
+
+@pytest.mark.parametrize(
+    ("fixed", "said"),
+    [
+        ({"get_clock_source": "internal"}, "clock source is 'internal', and not 'external'"),
+        ({"get_time_source": "none"}, "time source is 'none', and not 'external'"),
+        ({"get_mboard_sensor": SimpleNamespace(to_bool=lambda: False)}, "does not lock"),
+    ],
+)
+def test_a_usrps_sources_are_read_back(fixed, said, monkeypatch):
+    calls = with_stock_usrp(monkeypatch)
+    keys = {**PAIR, "radio.clock_source": "external", "radio.time_source": "external"}
+    scenario = mmpw.load_scenario(EXAMPLE, keys)
+    open_radio(scenario, "driver=uhd", Plan.of(scenario))
+    monkeypatch.setattr(StockUsrp, "fixed", StockUsrp.fixed | fixed)
+    with pytest.raises(mmpw.InputError, match=said):
+        open_radio(scenario, "driver=uhd", Plan.of(scenario))
+    monkeypatch.undo()
+    stock = pytest.importorskip("gnuradio.uhd")
+    assert all(hasattr(stock.usrp_sink, name) for name, *_ in calls["tx"])
+
+
+def test_a_usrp_starts_all_its_channels_at_one_time(monkeypatch):
+    calls = with_stock_usrp(monkeypatch)
     keys = {
         **PAIR,
         "radio.tune_args": "lo_offset=5e6,mode_n=integer",

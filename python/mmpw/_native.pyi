@@ -150,6 +150,7 @@ class drive_limiter:
         max_power_db: float,
         channels: Sequence[int] = ...,
         phases_deg: Sequence[float] = ...,
+        opened: int = 0,
     ) -> None: ...
     def limited_samples(self) -> int: ...
 

@@ -30,6 +30,11 @@ public:
      */
     static sptr make(int elements, double full_scale, double max_power_db,
                      std::vector<int> channels, std::vector<double> phases_deg);
+    /*! With outputs for `opened` channels at least. The stock Soapy sink hangs or garbles if
+     * another block feeds the silent ones.
+     */
+    static sptr make_padded(int elements, double full_scale, double max_power_db,
+                            std::vector<int> channels, std::vector<double> phases_deg, int opened);
 
     //! How many samples of any element had to be turned down.
     virtual std::uint64_t limited_samples() const = 0;

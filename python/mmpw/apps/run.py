@@ -6,6 +6,7 @@ import time
 from typing import Any
 
 from ..blocks.status_text import log_line, progress_of
+from ..capture.skews import MOST_SKEW
 from ..errors import RunError, check_range
 from ..formats.banks import save_amplifiers
 from ..formats.documents import document, to_json
@@ -120,6 +121,8 @@ def _check(scenario: Scenario, options: argparse.Namespace) -> None:
     print(to_json(found) if options.json else radio_check.as_text(found))
     if unheard := [str(n) for n, channel in enumerate(found["channels"]) if not channel["heard"]]:
         raise RunError(f"not every channel is heard: {', '.join(unheard)}")
+    if max(channel["delay_samples"] for channel in found["channels"]) > MOST_SKEW:
+        raise RunError("the channels begin too far apart to be corrected")
 
 
 def _follow(flowgraph: RadioFlowgraph, log: _Log, rate: float, samples: int | None) -> None:

@@ -205,8 +205,9 @@ void bind_blocks(py::module_& module)
 
     block_class<drive_limiter, gr::sync_block>(module, "drive_limiter",
                                                "Drives in; a safe stream for each channel out.")
-        .def(py::init(&drive_limiter::make), "elements"_a, "full_scale"_a, "max_power_db"_a,
-             "channels"_a = std::vector<int>(), "phases_deg"_a = std::vector<double>())
+        .def(py::init(&drive_limiter::make_padded), "elements"_a, "full_scale"_a, "max_power_db"_a,
+             "channels"_a = std::vector<int>(), "phases_deg"_a = std::vector<double>(),
+             "opened"_a = 0)
         .def("limited_samples", &drive_limiter::limited_samples);
 
     block_class<peak_reducer, gr::sync_block>(module, "peak_reducer",

@@ -10,6 +10,7 @@ from ..capture.aligner import Aligner
 from ..capture.damage import looks_whole
 from ..capture.failures import BadCapture, lost_samples
 from ..capture.joined import Joined
+from ..capture.skews import check_correctable, lags_in
 from ..capture.survey import Survey, survey
 from ..datapath.coefficients import CoefficientSet
 from ..errors import InputError, listed
@@ -87,8 +88,15 @@ class Air(FeedbackPlant):
             drives, received, surveyed = self._probed(more * length)
         terms, bandwidth = one_receiver.amplifier_terms(brief.terms), brief.network.bandwidth
         known = brief.array.paths, self._toward, drives, received, terms, self.listener.checkpoint
-        self.radio_model = one_receiver.identify_radio(*known, surveyed, bandwidth)
+        try:
+            self.radio_model = one_receiver.identify_radio(*known, surveyed, bandwidth)
+        except BadCapture:
+            if not surveyed and isinstance(received, Aligner) and not brief.has_few_converters:
+                check_correctable(*lags_in(drives, received.read(0, length)), corrects=False)
+            raise
         self.correct(corrections_for(self.radio_model.impairments))
+        # The probes may have been found by a channel that lies far from the earliest.
+        self.recover(self.feedback.own_receivers and self.radio_model.span > reception.SLACK // 2)
         return self
 
     def _probed(self, length: int) -> tuple[Array, Aligner, Survey | None]:
@@ -111,6 +119,7 @@ class Air(FeedbackPlant):
 
     def _surveyed(self, drives: Array, received: Aligner, mend: bool) -> Survey:
         found = survey(drives, received)
+        check_correctable(found.heard, found.delays)
         if whole := _mended(found.aligner, found.field, found.observed, mend):
             self.warn("the probes' capture was damaged, and only its intact parts are used")
             found = survey(drives, whole)

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..capture.aligner import Aligned
+from ..capture.failures import BadCapture, Silence
 from ..capture.response import without_notches
+from ..capture.skews import check_correctable, lags_at_couplers
 from ..datapath.coefficients import CoefficientSet
 from ..learn.brief import Brief
 from ..learn.measurement import Measurement, of_outputs
@@ -20,8 +22,10 @@ from ..model.channels import Channel, Channels, corrections_for
 from ..model.terms import LINEAR
 from ..model.units import Array
 from ..modelling.converters import converter_impairments, without_small_skews
+from ..modelling.one_receiver import probe_length
 from ..processors import side_by_side
 from .feedback import Capture, Feedback, FeedbackPlant
+from .probing import probe_drives
 from .receivers import Receivers
 from .vitals import Vitals
 
@@ -49,15 +53,38 @@ class Couplers(FeedbackPlant):
         self._calibrating = brief.calibrates
         #: The last captures, which are large, and so are kept only to calibrate on.
         self._latest: list[SubarrayCapture] = []
+        self._may_be_late = True
         self._vitals, self._gains = Vitals(), dict[int, float]()
 
     def play(self, coefficients: CoefficientSet | None) -> Measurement:
-        captures = self.hear(coefficients)
+        try:
+            return self._measured(self.hear(coefficients))
+        except Silence:
+            raise
+        except BadCapture:
+            self._name_late_channels()
+            raise
+
+    def _name_late_channels(self) -> None:
+        """Channels that begin far apart look like ones that carry something else."""
+        size = self.brief.array.size
+        if self.feedback.own_receivers and size > 1 and self._may_be_late:
+            probes = partial(probe_drives, self.feedback.rng, self.brief)
+            try:
+                capture = self.feedback.probe(probe_length(size), probes, lambda drives: drives[0])
+            except BadCapture:
+                return
+            assert capture.drives is not None
+            check_correctable(*lags_at_couplers(capture.drives, capture.heard))
+            self._may_be_late = False
+
+    def _measured(self, captures: list[Capture]) -> Measurement:
         each = (one for capture in captures for one in self.aligned(capture))
         self._latest = list(each) if self._calibrating else []
         assert captures[0].made_by
         aligned = (one.capture for one in self._latest or each)
         found = of_outputs(self.brief, captures[0].made_by, aligned)
+        self._may_be_late = False
         # Live traffic goes on. A bench has stopped before it came to this.
         if self.resolves_elements:
             gains = np.array([gain for _, gain in sorted(self._gains.items())])
@@ -69,6 +96,7 @@ class Couplers(FeedbackPlant):
         """From the user's own signal. Only a radio's own receivers can show the channels' delays."""
         if self._calibrating and before.made_by and before.made_by.is_untrained:
             found = self._impairments()
+            check_correctable(np.ones(len(found), bool), np.array([one.delay for one in found]))
             for _ in range(_CALIBRATING_TURNS if len(found) > 1 else 0):
                 if not (made := corrections_for(without_small_skews(found))):
                     break

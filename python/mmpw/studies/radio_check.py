@@ -6,7 +6,9 @@ import numpy as np
 
 from ..blocks.radio_probe import radio_probe
 from ..capture.aligner import Aligner
-from ..capture.reception import search
+from ..capture.failures import BadCapture
+from ..capture.reception import SLACK, search
+from ..capture.skews import MOST_SKEW, check_correctable, lags_at_couplers
 from ..capture.survey import survey
 from ..errors import RunError
 from ..formats.documents import document
@@ -61,6 +63,10 @@ def check_radio(scenario: Scenario, device: str) -> dict[str, Any]:
         for there, *values in zip(heard, *figures, decibels(np.abs(images) ** 2))
     ]
     advice = _advice(scenario, channels, receiver, toward is not None)
+    try:
+        check_correctable(heard, delays)
+    except BadCapture as too_far:
+        advice.insert(0, f"C{str(too_far)[1:]}.")
     fields = {"channels": channels, "receiver": receiver, "advice": advice}
     return document("radio check", 1, fields)
 
@@ -68,16 +74,22 @@ def check_radio(scenario: Scenario, device: str) -> dict[str, Any]:
 def _channels(capture: Capture, toward: Array | None) -> list[Array]:
     """Whether each is heard, and its delay, gain and image."""
     assert capture.drives is not None and capture.path
+    drives = capture.drives
     if toward is not None:
-        one = survey(capture.drives, Aligner(capture.heard[0], capture.path))
+        one = survey(drives, Aligner(capture.heard[0], capture.path))
         return [one.heard, one.delays, one.gains / toward, one.images]
     rows = []
-    for drive, raw in zip(capture.drives, capture.heard):
-        if (found := search(drive, raw)) is None:
+    for drive, raw, heard, lag in zip(
+        drives, capture.heard, *lags_at_couplers(drives, capture.heard)
+    ):
+        # Of a channel that lies far from the first, the capture holds only a part.
+        skipped = max(SLACK - int(lag), 0)
+        part = drive[skipped : len(raw) - SLACK - int(lag)]
+        if not heard or (found := search(part, raw)) is None:
             rows.append((False, 0.0, 0j, 0j))
             continue
-        one = survey(drive[None], found[1])
-        path, delay = one.aligner.path, found[0] - found[1].path.delay + one.delays[0]
+        one = survey(part[None], found[1])
+        path, delay = one.aligner.path, found[0] - skipped - found[1].path.delay + one.delays[0]
         rows.append((True, delay + path.delay, one.gains[0] * path.gain, one.images[0]))
     return [np.array(column) for column in zip(*rows)]
 
@@ -118,8 +130,9 @@ def as_text(found: dict[str, Any]) -> str:
     ]
     headings = ["Channel", "Heard", *(title for title, _ in _FIGURES.values())]
     notes = (
-        "Delays, in samples, and images are corrected by run. An image includes the receiver's own,\n"
-        "if the two share an oscillator. Levels and phases are against the first channel heard.\n"
+        f"Delays up to {MOST_SKEW} samples, and images, are corrected by run. An image includes the\n"
+        "receiver's own, if the two share an oscillator. Levels and phases are against the first\n"
+        "channel heard.\n"
         "At the streams' level the receiver will have {headroom_db:.0f} dB of headroom and an SNR of "
         "{snr_db:.0f} dB; its noise is {noise_dbfs:.0f} dBFS.".format(**found["receiver"])
     )

@@ -45,20 +45,20 @@ class OnRadio:
         array, radio, plan = scenario.array, scenario.radio, Plan.of(scenario)
         self.device = open_radio(scenario, device, plan)
         self.sink, self.source = self.device.tx.block, self.device.rx.block
-        channels, heard, sent = list(plan.tx.gains_db), list(plan.rx.gains_db), plan.counts[0]
+        channels, heard = list(plan.tx.gains_db), list(plan.rx.gains_db)
+        sent = self.device.tx.channels
         self.transmitter = _native.transmitter(scenario.untrained)
-        limits = radio.full_scale, radio.max_power_db
-        self.limiter: Any = _native.drive_limiter(array.size, *limits, channels, radio.phases_deg)
+        self.limiter: Any = _native.drive_limiter(
+            array.size, radio.full_scale, radio.max_power_db, channels, radio.phases_deg, sent
+        )
         self.graph = graph = gr.top_block("mmpw radio", catch_exceptions=True)
         for k, source in enumerate(vector_sources(streams, repeat=True)):
             head = blocks.head(gr.sizeof_gr_complex, samples or 1 << 63)
             graph.connect(source, head, (self.transmitter, k))
             graph.connect(head, (listener, k))
         graph.connect(self.transmitter, self.limiter)
-        for channel in range(self.device.tx.channels):
-            silence = blocks.null_source(gr.sizeof_gr_complex)
-            drive = (self.limiter, channel) if channel < sent else silence
-            graph.connect(drive, (self.sink, channel))
+        for channel in range(sent):
+            graph.connect((self.limiter, channel), (self.sink, channel))
         graph.connect((self.limiter, sent), (listener, array.subarrays))
         joined = blocks.streams_to_vector(gr.sizeof_gr_complex, len(heard))
         for channel in range(self.device.rx.channels):

@@ -70,9 +70,3 @@ def lacks_channels(direction: str, count: int, error: Exception) -> InputError:
         f"it lacks {direction} channel {count - 1} ({cause_of(error)}); "
         f"use fewer amplifiers, or change radio.{direction}_channel{'s' * (direction == 'tx')}"
     )
-
-
-def check_source(kind: str, name: str, known: list[str]) -> None:
-    if name not in known:
-        mend = f"must be one of {', '.join(known)}" if known else "must be left out"
-        raise InputError(f"it has no {kind} source {name!r}; radio.{kind}_source {mend}")

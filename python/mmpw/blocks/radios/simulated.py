@@ -11,7 +11,7 @@ from ...formats.scenario import Scenario
 from ...model.curves import Curves
 from ...model.units import FLOOR_DB, Array, amplitude, decibels
 from ..simulated_array import receiver_noise_power
-from .device import device_arguments
+from .device import Plan, device_arguments
 
 DRIVER = "mmpwsim"
 MODULE_FOLDER = Path(__file__).parent.parent.parent / "soapy"
@@ -52,6 +52,10 @@ def simulated_radio(scenario: Scenario, more: str = "") -> str:
     for side in ("tx", "rx") if given.get("profile", "plain") != "plain" else ():
         gains_db = getattr(scenario.keys.radio, f"{side}_gain_db") or 0
         own[f"right_{side}_gain_db"] = str(np.mean(gains_db))
+    plan = Plan.of(scenario)
+    for wishes in (plan.tx, plan.rx):
+        if (channels := list(wishes.gains_db)) != list(range(len(channels))):
+            own[f"{wishes.direction}_wiring"] = " ".join(map(str, channels))
     settings = {
         "driver": DRIVER,
         "full_scale": radio.full_scale,

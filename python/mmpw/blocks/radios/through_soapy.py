@@ -7,23 +7,48 @@ from typing import Any
 from gnuradio import soapy
 
 from ...errors import InputError, RunError
-from .device import Device, Plan, cause_of, check_source, device_arguments, lacks_channels
+from .clocks import LOCK_SENSOR, Board, set_sources
+from .device import Device, Plan, cause_of, device_arguments, lacks_channels
+from .soapy_habits import Habits
 from .tuning import Ranges, RateRefused, Side, tune
 
 _NAMES = {"rate": "sample_rate", "carrier": "frequency", "filter": "bandwidth"}
-#: A Lime's own queue holds 4 million samples, and every new set would wait behind them.
-_LIME_QUEUE = 1 << 18
 #: The fastest clock at which a B210 runs two channels.
 _CLOCK_HZ = 30.72e6
 
 
+class _Board(Board):
+    def __init__(self, block: Any) -> None:
+        self._block = block
+
+    def sources(self, kind: str) -> Sequence[str]:
+        return list(getattr(self._block, f"list_{kind}_sources")())
+
+    def choose(self, kind: str, name: str) -> None:
+        getattr(self._block, f"set_{kind}_source")(name)
+
+    def chosen(self, kind: str) -> str:
+        return str(getattr(self._block, f"get_{kind}_source")())
+
+    def is_unlocked(self) -> bool:
+        return LOCK_SENSOR in self._block.list_sensors() and not self._block.read_sensor(
+            LOCK_SENSOR
+        )
+
+
 class _Side(Side):
+    def __init__(self, block: Any, channels: int, filters_hz: Ranges | None) -> None:
+        super().__init__(block, channels)
+        self._filters_hz = filters_hz
+
     def put(self, setting: str, channel: int, value: Any) -> Any:
         name = _NAMES.get(setting, setting)
         getattr(self.block, f"set_{name}")(channel, value)
         return getattr(self.block, f"get_{name}")(channel)
 
     def ranges(self, setting: str, channel: int) -> Ranges:
+        if setting == "filter" and self._filters_hz:
+            return self._filters_hz
         found = getattr(self.block, f"get_{_NAMES.get(setting, setting)}_range")(channel)
         return [(r.minimum(), r.maximum()) for r in (found if isinstance(found, list) else [found])]
 
@@ -39,8 +64,7 @@ class _Side(Side):
 
 def open_soapy(arguments: str, plan: Plan) -> Device:
     given, counts = device_arguments(arguments), plan.counts
-    if "lime" in (given["driver"], given.get("profile")) and "txBufferLength" not in given:
-        arguments += f",txBufferLength={_LIME_QUEUE}"
+    arguments += Habits(given).more_arguments
     try:
         device = _tuned(arguments, plan, counts)
     except RateRefused as refused:
@@ -71,28 +95,23 @@ def open_soapy(arguments: str, plan: Plan) -> Device:
 
 
 def _tuned(arguments: str, plan: Plan, counts: tuple[int, int], clock_hz: float = 0) -> Device:
-    keys, sides = plan.keys, []
+    keys, sides, habits = plan.keys, [], Habits(device_arguments(arguments))
     streams = (soapy.sink, keys.tx_stream_args, "tx"), (soapy.source, keys.rx_stream_args, "rx")
     for (make, stream_args, direction), count in zip(streams, counts):
+        stream_args = habits.stream_arguments(direction, stream_args)
         try:
             made = make(arguments, "fc32", count, "", stream_args, [keys.tune_args], [""])
-            sides.append(_Side(made, count))
+            sides.append(_Side(made, count, habits.filters_hz(direction)))
         except ValueError as error:
             if "number of channels" in str(error):
                 raise lacks_channels(direction, count, error) from None
             raise
     block = sides[0].block
+    habits.check_channels(block, max(counts))
     if clock_hz:
         with suppress(RuntimeError, ValueError):
             block.set_master_clock_rate(clock_hz)
-    for kind, name in (("clock", keys.clock_source), ("time", keys.time_source)):
-        if name:
-            check_source(kind, name, list(getattr(block, f"list_{kind}_sources")()))
-            getattr(block, f"set_{kind}_source")(name)
-            if getattr(block, f"get_{kind}_source")() != name:
-                raise InputError(
-                    f"it did not take the {kind} source; leave radio.{kind}_source out"
-                )
+    set_sources(_Board(block), keys)
     tune(sides[0], plan.tx)
     tune(sides[1], plan.rx)
     return Device(*sides)

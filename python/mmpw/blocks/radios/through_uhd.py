@@ -6,13 +6,32 @@ from contextlib import suppress
 from typing import Any
 
 from ...errors import InputError, RunError
-from .device import Device, Plan, check_source, device_arguments, lacks_channels
+from .clocks import LOCK_SENSOR, Board, set_sources
+from .device import Device, Plan, device_arguments, lacks_channels
 from .tuning import Ranges, Side, tune
 
 _RANGES = {"carrier": "get_freq_range", "filter": "get_bandwidth_range", "gain": "get_gain_range"}
 _NAMES = {"filter": "bandwidth"}
 #: Time for every stream to be set up before the first sample is due.
 _LEAD_SECONDS = 1.0
+
+
+class _Board(Board):
+    def __init__(self, block: Any, number: int) -> None:
+        self._block, self._number = block, number
+
+    def sources(self, kind: str) -> Sequence[str]:
+        return list(getattr(self._block, f"get_{kind}_sources")(self._number))
+
+    def choose(self, kind: str, name: str) -> None:
+        getattr(self._block, f"set_{kind}_source")(name, self._number)
+
+    def chosen(self, kind: str) -> str:
+        return str(getattr(self._block, f"get_{kind}_source")(self._number))
+
+    def is_unlocked(self) -> bool:
+        has_one = LOCK_SENSOR in self._block.get_mboard_sensor_names(self._number)
+        return has_one and not self._block.get_mboard_sensor(LOCK_SENSOR, self._number).to_bool()
 
 
 class _Side(Side):
@@ -85,10 +104,8 @@ def open_usrp(arguments: str, plan: Plan) -> Device:
         sides.append(_Side(uhd, block, count, keys.tune_args, direction == "rx"))
     block = sides[0].block
     boards = range(block.get_num_mboards())
-    for kind, name in (("clock", keys.clock_source), ("time", keys.time_source)):
-        for board in boards if name else ():
-            check_source(kind, str(name), list(getattr(block, f"get_{kind}_sources")(board)))
-            getattr(block, f"set_{kind}_source")(name, board)
+    for number in boards:
+        set_sources(_Board(block, number), keys)
     if len(boards) > 1 and not (keys.clock_source and keys.time_source):
         raise InputError("several USRPs need a common radio.clock_source and radio.time_source")
     tune(sides[0], plan.tx)
