@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "with load-pull data, in place of that: the largest drive, in amplitudes at no back-off",
         type=float,
     )
-    table("--frequency HZ", "of load-pull data that has several")
+    table("--frequency HZ", "of a table that has several")
     size = shared.adder(parser, "the model's size, by default chosen on held-out samples")
     size("--model", "mp has no lagging envelopes", choices=("gmp", "mp"), default="gmp")
     for name, meaning in _SIZES.items():

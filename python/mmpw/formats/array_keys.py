@@ -13,7 +13,8 @@ from ..model.patterns import element_pattern, embedded
 from ..model.scan import directions_text
 from ..model.units import Array
 from .coupling import Measured, load_network, port_order
-from .panels import load_patterns, load_positions
+from .panels import load_patterns
+from .positions import check_apart, load_positions
 from .precoders import load_precoder
 from .scenario_keys import ScenarioKeys
 
@@ -53,9 +54,13 @@ def build_array(keys: ScenarioKeys, with_coupling: bool = True) -> AntennaArray:
     if given.patterns is not None:
         with about("array.patterns"):
             solved, solved_at = load_patterns(given.patterns, coupling.frequency_hz)
-            order = own(solved.fields.shape[2], "patterns")
+            count, phase = solved.fields.shape[2], given.pattern_phase
+            if shared := count == given.polarisations < size:
+                order, solved_at, phase = np.arange(size) // (size // count), None, "element"
+            else:
+                order = own(count, "patterns")
             if solved_at is not None:
-                solved_at = solved_at[order]
+                solved_at = np.take(solved_at, order, axis=0)
                 if not given.positions and not _GRID_KEYS & given.model_fields_set:
                     places, is_line = solved_at[:, :2] - solved_at[0, :2], False
                 elif (off := np.ptp(solved_at[:, :2] - places, axis=0).max()) > 0.1:
@@ -64,7 +69,13 @@ def build_array(keys: ScenarioKeys, with_coupling: bool = True) -> AntennaArray:
                         "where [array] does, and the beams are steered by [array]"
                     )
             solved = replace(solved, fields=solved.fields[:, :, order])
-            patterns = embedded(solved, places, solved_at, given.pattern_phase, given.polarisations)
+            patterns = embedded(solved, places, solved_at, phase, given.polarisations)
+            if shared:
+                which = "all elements" if count == 1 else "each polarisation"
+                patterns = replace(patterns, description=f"one pattern for {which}")
+    if given.positions:
+        with about("array.positions"):
+            check_apart(places, patterns)
     with about("[array]"):
         array = AntennaArray(
             given.subarrays,

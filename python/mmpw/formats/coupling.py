@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError, about, caution
 from ..model.units import Array
 from . import touchstone
+from .foreign import unless_foreign
 from .samples import open_samples, split_name
 
 
@@ -36,7 +37,8 @@ def load_network(
     path = split_name(file)[0]
     with about(path):
         if touchstone.SUFFIX.fullmatch(path.suffix):
-            frequencies, matrices = touchstone.read_touchstone(path)
+            with unless_foreign(path, "Touchstone"):
+                frequencies, matrices = touchstone.read_touchstone(path)
             matrix = _at_frequency(frequencies, matrices, frequency_hz)
         else:
             matrix = _square(open_samples(file, matrix=True).whole().T)

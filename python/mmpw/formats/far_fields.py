@@ -1,4 +1,4 @@
-"""One far-field file: HFSS's .ffd, CST's .ffs, or a table."""
+"""One far-field file: HFSS's .ffd, CST's .ffs, Feko's .ffe, or a table."""
 
 import re
 from pathlib import Path
@@ -11,12 +11,13 @@ from ..model.patterns import ElementPatterns, on_grid
 from ..model.units import Array
 from .documents import MAX_DOCUMENT_BYTES
 from .files import read_text
-from .text_table import read_columns
+from .foreign import unless_foreign
+from .frequencies import HERTZ, frequency_in_name
+from .whole_tables import Table, is_frequency, read_table
 
 _FREQUENCY = re.compile(
     r"^\W*frequency\b[\s,;:=]*([-+.\deE]+) *([kMG]?)(?:Hz)?[\s,;]*$", re.I | re.M
 )
-_HERTZ = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
 _COLUMNS = "theta, phi, and the real and imaginary parts of E theta and E phi"
 #: What a column's name says of its part of a field.
 _PARTS = {
@@ -38,10 +39,16 @@ class FarField(NamedTuple):
 
 def read_far_fields(path: Path, frequency_hz: float | None) -> list[FarField]:
     """A table may hold several elements."""
-    if path.suffix.lower() not in (".ffd", ".ffs"):
-        return _from_table(path, frequency_hz)
-    reader = _from_ffd if path.suffix.lower() == ".ffd" else _from_ffs
-    return [reader(read_text(path, MAX_DOCUMENT_BYTES), frequency_hz)]
+    with unless_foreign(path, ".ffd, .ffs, .ffe or CSV"):
+        text, suffix = read_text(path, MAX_DOCUMENT_BYTES), path.suffix.lower()
+        if suffix == ".ffe" or text.lstrip().startswith("##File Type"):
+            return _from_ffe(text, frequency_hz)
+        if suffix in (".ffd", ".ffs"):
+            return [(_from_ffd if suffix == ".ffd" else _from_ffs)(text, frequency_hz)]
+        table = read_table(path, _COLUMNS)
+        if table.frequencies_hz() is None and (named_hz := frequency_in_name(path.stem)):
+            table = table._replace(noted_hz=np.full(table.columns.shape[1], named_hz))
+        return _from_table(table, frequency_hz)
 
 
 def _numbers(text: str) -> Array:
@@ -70,7 +77,7 @@ def _rows(values: Array, counts: Array, width: int) -> Array:
     return values.reshape(-1, width)
 
 
-def _nearest(frequencies: list[float], wanted: float | None) -> int:
+def nearest_frequency(frequencies: list[float], wanted: float | None) -> int:
     span = f"{min(frequencies):.10g} to {max(frequencies):.10g} Hz"
     if wanted is None:
         if len(frequencies) > 1:
@@ -101,8 +108,8 @@ def _from_ffd(text: str, frequency_hz: float | None) -> FarField:
         )
     if blocks:
         pairs = zip(blocks[::3], blocks[1::3])
-        listed = [_numbers(number)[0] * _HERTZ[unit.lower()] for number, unit in pairs]
-        index = _nearest(listed, frequency_hz)
+        listed = [_numbers(number)[0] * HERTZ[unit.lower()] for number, unit in pairs]
+        index = nearest_frequency(listed, frequency_hz)
         values, frequency = _numbers(blocks[3 * index + 2]), listed[index]
     fields = _rows(values, sweeps[:, 2], 4).view(complex).T
     axes = (np.linspace(start, stop, int(count)) for start, stop, count in sweeps)
@@ -130,7 +137,7 @@ def _from_ffs(text: str, frequency_hz: float | None) -> FarField:
         end = start + size if block < count - 1 else len(values)
         blocks.append(_rows(values[start + 2 : end], counts, 6))
         start = end
-    index = _nearest(list(powers[:, 3]), frequency_hz)
+    index = nearest_frequency(list(powers[:, 3]), frequency_hz)
     phi, theta = blocks[index][:, :2].T
     stimulated = powers[index, 2] if powers[index, 2] > 0 else 1
     fields = blocks[index][:, 2:].copy().view(complex).T / np.sqrt(stimulated)
@@ -139,35 +146,73 @@ def _from_ffs(text: str, frequency_hz: float | None) -> FarField:
     return FarField(on_grid(theta, phi, *fields), powers[index, 3], own_place, axes)
 
 
-def _from_table(path: Path, frequency_hz: float | None) -> list[FarField]:
-    names, columns = read_columns(path, _COLUMNS)
+def _from_ffe(text: str, frequency_hz: float | None) -> list[FarField]:
+    """Blocks of lines "#Key: value", the columns' names, and rows. Each configuration is an element."""
+    kind = re.search(r"(?im)^##File Type: *(.*\S)", text)
+    if kind and kind[1].lower() != "far field":
+        raise InputError(f"this is Feko's {kind[1][:40]}, and no far field; export that as .ffe")
+    bare = re.sub(r"(?m)^\s*(\*\*|##).*", "", text)
+    _, *parts = re.split(r"(?m)((?:^[ \t]*#.*\n\s*)+)", bare)
+    blocks = [
+        ({k.lower(): v for k, v in re.findall(r"#([^:\n]+): *(.*\S)", head)}, head, rows)
+        for head, rows in zip(parts[::2], parts[1::2])
+    ]
+    if not blocks or any("frequency" not in keys for keys, *_ in blocks):
+        raise InputError("each block of an .ffe file needs its #Frequency")
+    listed = [float(_numbers(keys["frequency"])[:1].sum()) for keys, *_ in blocks]
+    taken = sorted(set(listed))[nearest_frequency(sorted(set(listed)), frequency_hz)]
+    blocks = [block for block, own in zip(blocks, listed) if own == taken]
+    if len(requests := {keys.get("request name", "") for keys, *_ in blocks}) > 1:
+        raise InputError(f"it holds the requests {', '.join(sorted(requests))}; export one")
+    found = []
+    for keys, head, rows in blocks:
+        if (system := keys.get("coordinate system", "spherical")).lower() != "spherical":
+            raise InputError(f"its coordinates are {system[:20]}; export them as spherical")
+        names = re.findall(r'"([^"]*)"', head.strip().splitlines()[-1])
+        counts = [keys.get(f"no. of {angle} samples", "0") for angle in ("theta", "phi")]
+        values = _rows(_numbers(rows), np.resize(_numbers(" ".join(counts)), 2), len(names) or 6)
+        table = Table(names or [""] * 6, values.T, np.full(len(values), taken))
+        found += _from_table(table, taken)
+    return found
+
+
+def _from_table(table: Table, frequency_hz: float | None) -> list[FarField]:
+    def nearest(frequencies: Array) -> Array:
+        known = list(np.unique(frequencies))
+        return frequencies == known[nearest_frequency(known, frequency_hz)]
+
+    (names, columns, *_), frequency = table.at_frequency(nearest)
+    # With no unit, CST's sizes are powers unless their total is a field.
+    powers = any(re.match(r"abs\((dir|gain|grlz|rcs)", name, re.I) for name in names)
     if not any(names) and len(columns) == 6:
         names = ["theta", "phi", "re theta", "im theta", "re phi", "im phi"]
     found: dict[tuple[str, str], Array] = {}
     for name, column in zip(names, columns):
-        key, values = _meaning(name.lower().replace("_", " "), column)
+        key, values = _meaning(name.lower().replace("_", " "), column, powers)
         found.setdefault(key, values)
     if ("theta", "") not in found or ("phi", "") not in found:
         raise InputError(
             f"its columns {', '.join(filter(None, names)) or 'have no names, and'} must be {_COLUMNS}"
         )
     fields = [_field(found, component) for component in ("theta", "phi")]
-    rows, frequency = np.ones(columns.shape[1], bool), None
-    if ("frequency", "") in found:
-        listed = list(np.unique(found["frequency", ""]))
-        frequency = listed[_nearest(listed, frequency_hz)]
-        rows = found["frequency", ""] == frequency
-    ports = found.get(("port", ""), 0 * rows)
+    ports = found.get(("port", ""), np.zeros(columns.shape[1]))
     samples = (found["theta", ""], found["phi", ""], *fields)
-    each = (rows & (ports == port) for port in np.unique(ports))
-    return [FarField(on_grid(*(values[own] for values in samples)), frequency) for own in each]
+    if not np.isfinite([ports, *samples]).all():
+        raise InputError("it lacks numbers, or holds some that are not finite")
+    each = [[values[ports == port] for values in samples] for port in np.unique(ports)]
+    for theta, phi, *field in each:
+        directions = len(np.unique(theta + 1j * phi))
+        if len(np.unique(np.c_[theta, phi, *field], axis=0)) > 1.5 * directions:
+            raise InputError(
+                "it holds several fields for each direction; name a column freq or port for them"
+            )
+    return [FarField(on_grid(*own), frequency) for own in each]
 
 
-def _meaning(name: str, column: Array) -> tuple[tuple[str, str], Array]:
-    """Which quantity and which part of it a column holds, and its values in volts, degrees or hertz."""
-    if name.startswith("freq"):
-        unit = re.search(r"([kmg])hz", name)
-        return ("frequency", ""), column * _HERTZ[unit[1] if unit else ""]
+def _meaning(name: str, column: Array, powers: bool) -> tuple[tuple[str, str], Array]:
+    """Which quantity and which part of it a column holds, and its values in volts or degrees."""
+    if is_frequency(name):
+        return ("frequency", ""), column
     if re.match(r"port|element|antenna|source", name):
         return ("port", ""), column
     component = "phi" if re.search("phi|φ", name) else name
@@ -179,7 +224,7 @@ def _meaning(name: str, column: Array) -> tuple[tuple[str, str], Array]:
         return (component, part), np.degrees(column) if re.search(r"\brad", name) else column
     if part == "size" and re.search(r"\bdb", name):
         return (component, part), 10 ** (column.clip(-600, 600) / 20)
-    if part == "size" and re.search("gain|dir", name):
+    if part == "size" and (powers or re.search("gain|dir", name)):
         return (component, part), np.sqrt(np.abs(column))
     unit = re.search(r"\b([kmuµnp])v\b", name)
     exponent = {"k": 3, "m": -3, "u": -6, "µ": -6, "n": -9, "p": -12}[unit[1]] if unit else 0

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError, caution
 from ..fitting.load_curves import LoadPull
 from ..model.units import Array
+from .frequencies import in_hertz, listed_in_mhz
 
 Columns = dict[str, Array]
 EXPECTED = (
@@ -43,7 +44,6 @@ _PARTS = {
     "angle": r"\b(ph|phase|ang|angle|arg|deg\w*|rad\w*)\b|°|∠",
 }
 _POWER_UNITS = {"dbm": -30, "dbw": 0, "mw": 1e-3, "w": 1, "watts": 1}
-_FREQUENCY_UNITS = {"ghz": 1e9, "mhz": 1e6, "khz": 1e3}
 #: The load of a power sweep is measured to be the same within this.
 _ONE_LOAD = 0.04
 #: Frequencies within this share of each other are one.
@@ -151,18 +151,23 @@ def loads_around(sizes: Array, share: float) -> Array:
 def at_frequency(columns: Columns, frequencies: Array | None, wanted_hz: float | None) -> Columns:
     if frequencies is None:
         return columns
-    known = np.unique(frequencies.real)
-    listed = ", ".join(f"{value:g}" for value in known[:8]) + ", ..." * (len(known) > 8)
+    kept = of_frequency(frequencies.real, wanted_hz)
+    return {name: values[kept] for name, values in columns.items()}
+
+
+def of_frequency(frequencies: Array, wanted_hz: float | None) -> Array:
+    """Which are the wanted one. With none wanted, all must be one."""
+    known = np.unique(frequencies)
     if wanted_hz is None and known[-1] > (1 + _SAME_FREQUENCY) * known[0]:
         raise InputError(
-            f"it holds {len(known)} frequencies ({listed} Hz); choose one with identify --frequency"
+            f"it holds {len(known)} frequencies ({listed_in_mhz(known)}); choose one with "
+            f"identify --frequency, as in --frequency {known[len(known) // 2] / 1e6:.7g}e6"
         )
     wanted = known[0] if wanted_hz is None else wanted_hz
     nearest = known[np.abs(known - wanted).argmin()]
     if abs(nearest - wanted) > _SAME_FREQUENCY * wanted:
-        raise InputError(f"it holds no data at {wanted:g} Hz, but at {listed}")
-    kept = np.abs(frequencies.real - nearest) <= _SAME_FREQUENCY * nearest * (wanted_hz is None)
-    return {name: values[kept] for name, values in columns.items()}
+        raise InputError(f"it holds no data at {wanted:g} Hz, but at {listed_in_mhz(known)}")
+    return np.abs(frequencies - nearest) <= _SAME_FREQUENCY * nearest * (wanted_hz is None)
 
 
 def has_loads(columns: Columns) -> bool:
@@ -179,10 +184,9 @@ def load_pull_of(given: Columns, frequency_hz: float | None) -> LoadPull:
     if lost := max((len(given[name]) - len(values) for name, values in columns.items()), default=0):
         caution(f"points that are not finite are left out: {lost} of them")
     if frequency := _Table(columns.items()).size("frequency"):
-        # With no unit, no carrier is as low as these numbers would be in Hz.
-        usual = 1e9 if (most := frequency.values.real.max()) < 400 else 1e6 if most < 4e5 else 1
-        scale = _FREQUENCY_UNITS.get(frequency.unit(_FREQUENCY_UNITS), usual)
-        columns = at_frequency(columns, frequency.values * scale, frequency_hz)
+        columns = at_frequency(
+            columns, in_hertz(frequency.values.real, frequency.words), frequency_hz
+        )
     table = _Table(columns.items())
     loads, incident = table.reflections(), table.whole("incident")
     if loads is None and incident is None:

@@ -12,7 +12,7 @@ from ..errors import InputError, about
 from .documents import check_version, validate
 from .earlier import home_of
 from .files import read_text, user_path
-from .panels import pattern_files
+from .pattern_files import pattern_files
 from .samples import split_name, split_pair
 from .scenario_keys import ScenarioKeys, Since
 
@@ -88,7 +88,8 @@ def parse_value(text: str) -> Any:
 
 def named_files(keys: ScenarioKeys) -> list[str]:
     values = [getattr(getattr(keys, table), key) or [] for table, key in _PATH_KEYS[:-1]]
-    values.append(list(map(str, pattern_files(keys.array.patterns or [])[0])))
+    patterns, _ = pattern_files(keys.array.patterns or [], keys.coupling.frequency_hz)
+    values.append(list(map(str, patterns)))
     names = [name for value in values for name in ([value] if isinstance(value, str) else value)]
     return [one for name in names for one in split_pair(name)]
 

@@ -125,6 +125,10 @@ def _rows(numbers: Array, size: int, noise_may_follow: bool) -> Array:
         noise = numbers[(falls[0] + 1) * size :]
         if len(noise) % 5 == 0 and np.all(np.diff(noise[::5]) > 0):
             numbers = numbers[: -len(noise)]
+    if len(numbers) % size == 0 and numbers[0] < 0 and np.all(np.diff(numbers[::size]) > 0):
+        raise InputError(
+            "this Touchstone file is a sweep of power or of time, and not of frequency"
+        )
     if len(numbers) % size or not np.all(numbers[::size] >= 0):
         raise _damaged(
             f"its {len(numbers)} numbers do not make rows of {size}, each after a frequency"

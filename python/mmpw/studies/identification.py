@@ -96,7 +96,8 @@ def identify(
 
     Alone, `input` is a table of output power and phase against input power. `phase_table` may hold
     the phases, and `mean_dbm` is the input power that a back-off of 0 dB stands for. It may also be
-    load-pull data or X-parameters, at `frequency_hz`, whose largest drive is to be `full_scale`.
+    load-pull data or X-parameters, whose largest drive is to be `full_scale`. Of several
+    frequencies in any of these, `frequency_hz` chooses one.
     """
     optional = SIGNAL_KIND[0] | None, SIGNAL_KIND[1]
     check_kinds("identify", input=(input, *SIGNAL_KIND), output=(output, *optional))
@@ -104,13 +105,13 @@ def identify(
         alone = name_of(input, "") if output is None and not test and incident is None else ""
         if alone and not phase_table and is_load_pull(user_path(alone)):
             return identify_load_pull(user_path(alone), frequency_hz, mean_dbm, full_scale, said)
-        if full_scale is not None or frequency_hz is not None:
-            raise InputError("a full scale and a frequency go with load-pull data")
+        if full_scale is not None or (frequency_hz is not None and output is not None):
+            raise InputError("a full scale goes with load-pull data, and a frequency with a table")
         if output is None:
             if not (name := alone):
                 raise InputError("captures need an output as well as an input")
             sweep = load_power_sweep(
-                user_path(name), user_path(phase_table) if phase_table else None
+                user_path(name), user_path(phase_table) if phase_table else None, frequency_hz
             )
             swept = model_from_sweep(*sweep, mean_dbm)
             model = replace(swept.model, description=f"from the power sweep {Path(name).name}")

@@ -8,8 +8,17 @@ from pathlib import Path
 from ...errors import InputError, about
 from ...model.units import Array, rates_differ
 from ..files import HEAD_BYTES, check_file, text_encoding, user_path
+from ..foreign import refuse_foreign, unless_foreign
 from . import arrays, rohde_schwarz
-from .binary import RAW_TYPES, REAL_TYPES, open_raw, open_raw_part
+from .binary import (
+    RAW_TYPES,
+    REAL_TYPES,
+    bytes_of,
+    interleaved,
+    open_raw,
+    open_raw_part,
+    order_of_words,
+)
 from .sigmf_files import open_sigmf
 from .source import Samples
 from .text import open_text, text_part
@@ -17,20 +26,8 @@ from .text import open_text, text_part
 __all__ = ["Samples", "common_rate", "open_samples", "split_name", "split_pair"]
 
 _TEXT = (".csv", ".tsv", ".txt")
-#: By suffix, or by how the file begins.
-_UNREAD: dict[str, tuple[str | bytes, ...]] = {
-    "a Keysight SDF, waveform or oscilloscope file": (".sdf", ".wfm", b"AG10", b"AG01"),
-    "a Tektronix file": (".tiq", ".r3f", ".isf", ".siq", b":WFM#", b"<DataFile", b"RSASIQHT"),
-    "a LeCroy trace": (".trc",),
-    "a Rohde & Schwarz stream": (".iqx",),
-    "an X-COM or Midas BLUE recording": (".xdat", ".xhdr", b"BLUE"),
-    "a logic analyser's own file": (".ila", ".vcd", ".wdb", ".stp"),
-    "a spreadsheet": (".xlsx", ".xls", ".ods", b"\xd0\xcf\x11\xe0"),
-    "a pickle": (".pkl", ".pickle", ".pt"),
-    "a packet capture": (".pcap", ".pcapng"),
-    "a picture or a document": (b"\x89PNG", b"%PDF", b"\xff\xd8\xff\xe0"),
-    "a packed archive": (".gz", ".xz", ".bz2", ".7z", ".rar", ".zip", ".tar", b"PK\x03\x04"),
-}
+#: What to save a file as that is not read.
+_INSTEAD = "CSV, MATLAB or SigMF"
 
 
 def split_name(name: str | os.PathLike[str], folder: Path | None = None) -> tuple[Path, list[str]]:
@@ -108,14 +105,13 @@ def _open(path: Path, choices: list[str], matrix: bool) -> Samples:
     if suffix == ".iqw":
         return rohde_schwarz.open_iqw(path, choices)
     if read := _with_variables(suffix, head):
-        return arrays.chosen_samples(path, read(path), choices, matrix)
-    for kind, signs in _UNREAD.items() if suffix not in RAW_TYPES and not choices else ():
-        if any(
-            head.startswith(sign) if isinstance(sign, bytes) else suffix == sign for sign in signs
-        ):
-            raise InputError(
-                f"this is {kind}, which gr-mmpw does not read; save it as CSV, MATLAB or SigMF"
-            )
+        with unless_foreign(path, _INSTEAD):
+            variables = read(path)
+        return arrays.chosen_samples(path, variables, choices, matrix)
+    if suffix == ".wfm" and not choices and (part := order_of_words(head)):
+        return interleaved(str(path), bytes_of(path), check_file(path), part)
+    if suffix not in RAW_TYPES and not choices:
+        refuse_foreign(path, _INSTEAD)
     if suffix in _TEXT or (suffix not in RAW_TYPES and text_encoding(head)):
         return open_text(path, choices, matrix)
     return open_raw(path, choices)
@@ -128,6 +124,8 @@ def _open_part(name: str) -> tuple[Array, float | None]:
         if read := _with_variables(suffix, head):
             variables = read(path)
             return arrays.real_part(path, variables, choices), arrays.rate_of(variables)
+        if suffix not in REAL_TYPES:
+            refuse_foreign(path, _INSTEAD)
         if suffix in _TEXT or (suffix not in REAL_TYPES and text_encoding(head)):
             return text_part(path)
         return open_raw_part(path), None

@@ -1,5 +1,6 @@
 """Samples among a file's variables, as NumPy, MATLAB, NI's TDMS and WAV hold them."""
 
+import re
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,13 +13,19 @@ from scipy.io import loadmat, wavfile, whosmat
 
 from ...errors import InputError, RunError, optional_module
 from ...model.units import Array
-from ..files import check_file
+from ..files import check_file, text_encoding
 from .archives import MAX_UNPACKED_BYTES
 from .binary import to_unit
 from .rates import rate_named
 from .source import Samples
 
 _MOST_SPARSE_VALUES = 1 << 24
+#: What the libraries say of a file that is whole.
+_NOT_READ = {
+    "Python objects in dtype|Object arrays cannot": "holds Python objects, which are not read; "
+    "save plain arrays",
+    "Unknown wave file format|Unsupported bit depth": "is compressed, which is not read; save it as PCM",
+}
 
 
 class Variables(NamedTuple):
@@ -57,6 +64,8 @@ def matlab_variables(path: Path) -> Variables:
     with _reading("MATLAB"):
         with path.open("rb") as file:
             head = file.read(520)
+        if not head.startswith(b"MATLAB") and b"\n" in head and text_encoding(head):
+            raise InputError("this is text, and none of MATLAB's own formats; name it .txt")
         if b"\x89HDF" in (head[:4], head[512:516]):
             h5py = optional_module("h5py", "matlab")
             found = _flattened(
@@ -134,6 +143,9 @@ def _reading(kind: str) -> Iterator[None]:
         raise
     # The libraries raise many kinds of error on a damaged file.
     except Exception as error:
+        for words, cause in _NOT_READ.items():
+            if re.search(words, str(error)):
+                raise InputError(f"this {kind} file {cause}") from None
         raise InputError(f"this {kind} file is damaged or cut off: {error}") from None
 
 

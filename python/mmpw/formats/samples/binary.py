@@ -18,6 +18,7 @@ RAW_TYPES = {
     **dict.fromkeys((".cs16", ".sc16", ".ci16"), "<i2"),
     **dict.fromkeys((".cs8", ".sc8", ".ci8"), "i1"),
     ".cu8": "u1",
+    ".cs16be": ">i2",
 }
 #: Of a file that holds only I or only Q.
 REAL_TYPES = {".f32": "<f4", ".f64": "<f8", ".i16": "<i2", ".s16": "<i2"}
@@ -63,7 +64,7 @@ def open_raw(path: Path, choices: list[str]) -> Samples:
     if named not in RAW_TYPES and not _are_floats(read(0, HEAD_BYTES)):
         raise InputError(
             "it does not hold complex floats. If it has 16-bit integers, name it .cs16 or add "
-            f":cs16, as in {path.name}:cs16; the other types are cs8, cu8, cs32 and cf64"
+            f":cs16, as in {path.name}:cs16; the other types are cs16be (big-endian), cs8, cu8, cs32 and cf64"
         )
     return interleaved(str(path), read, check_file(path), RAW_TYPES.get(named, "<f4"))
 
@@ -73,6 +74,22 @@ def open_raw_part(path: Path) -> Array:
     if check_file(path, 1 << 30) % part.itemsize:
         raise InputError(f"it is cut off, or does not hold numbers of {part.itemsize} bytes")
     return to_unit(np.fromfile(path, part))
+
+
+def order_of_words(head: bytes) -> str | None:
+    """The type of 16-bit I and Q with no header, as generators keep them. None if it is not that.
+
+    With their bytes exchanged they are even noise. An oscilloscope's have one value like the next.
+    """
+    for part in (">i2", "<i2") if len(head) >= 240 and len(head) % 4 == 0 else ():
+        x = to_unit(np.frombuffer(head, part)).view(complex)
+        power = float(np.mean(np.abs(x) ** 2))
+        circular = max(abs(np.mean(x)) ** 2, abs(np.mean(x * x))) < 0.3 * power
+        swapped = np.mean(np.abs(np.frombuffer(head, part).byteswap() / 32768.0) ** 2) * 2
+        smooth = abs(np.mean(x[1:] * x[:-1].conj())) > 0.3 * power
+        if circular and (smooth or power < 0.7 * swapped):
+            return part
+    return None
 
 
 def _are_floats(head: bytes) -> bool:

@@ -11,6 +11,7 @@ import tarfile
 import zipfile
 from collections.abc import Callable
 from itertools import pairwise
+from operator import itemgetter
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -100,15 +101,20 @@ def _recording(name: str, stem: str, metadata: dict[str, Any], beside: Beside) -
     starts = [_count(capture, "core:sample_start") for capture in captures]
     # Counts include core:offset, though some writers leave it out.
     offset = offset if min(starts, default=offset) >= offset else 0
-    headers = [
-        ((s - offset) * item, _count(c, "core:header_bytes")) for s, c in zip(starts, captures)
-    ]
-    size -= _count(fields, "core:trailing_bytes") + sum(length for _, length in headers)
+    size -= _count(fields, "core:trailing_bytes")
+    headers, within = [], []
+    for start, capture in sorted(zip(starts, captures), key=itemgetter(0)):
+        place, length = (start - offset) * item, _count(capture, "core:header_bytes")
+        # The specification says to ignore a segment that starts past the data.
+        if place + length <= size:
+            headers.append((place, length))
+            within.append(capture)
+            size -= length
     notes = metadata.get("annotations") or []
     marked = (_count(n, "core:sample_start") + _count(n, "core:sample_count") for n in notes)
-    if size < (max([*starts, *marked], default=offset) - offset) * item or size % item:
-        raise ValueError(f"{data} ends before its captures, its annotations or its last sample do")
-    _warn_of_gaps(name, captures, offset)
+    if size < (max(marked, default=offset) - offset) * item or size % item:
+        raise ValueError(f"{data} ends before its annotations or its last sample do")
+    _warn_of_gaps(name, within, offset)
     return interleaved(name, _past_headers(read, sorted(headers)), size, part, channels, rate)
 
 
