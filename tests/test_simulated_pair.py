@@ -5,10 +5,8 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
+import pyvisa
 from gnuradio.mmpw.simulator.scpi import MAKERS, Fault, SimulatedPair
-
-pyvisa = pytest.importorskip("pyvisa")
-pytest.importorskip("pyvisa_py")
 
 RATE = 100e6
 TIME = np.arange(1000) / RATE

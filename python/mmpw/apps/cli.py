@@ -17,6 +17,8 @@ from ..studies.radio_flowgraph import STARTING
 from . import (
     apply,
     bank,
+    bench_check,
+    bench_simulator,
     codebook,
     companion,
     export,
@@ -30,8 +32,9 @@ from . import (
     waveform,
 )
 from .memory import keep_freed_memory
+from .options import one_line
 
-_LEARNING = simulate, linearise, train, companion, identify
+_LEARNING = simulate, linearise, train, bench_check, bench_simulator, companion, identify
 COMMANDS = (*_LEARNING, waveform, measure, bank, apply, run, sweep, codebook, export)
 
 
@@ -50,7 +53,7 @@ def build_parser() -> argparse.ArgumentParser:
     for module in COMMANDS:
         summary = (module.__doc__ or "").split(": ", 1)[1]
         command = commands.add_parser(
-            module.__name__.rsplit(".")[-1],
+            module.__name__.rsplit(".")[-1].replace("_", "-"),
             aliases=getattr(module, "ALIASES", ()),
             help=summary,
             description=summary[0].upper() + summary[1:],
@@ -102,14 +105,10 @@ def _choose_vector_target() -> None:
             raise InputError(f"MMPW_VECTOR_TARGET: {error}") from None
 
 
-def _one_line(text: str) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-
-
 def _show_warning(message: Warning | str, *details: Any, **named: Any) -> None:
-    tqdm.write(f"gr-mmpw: warning: {_one_line(str(message))}", file=sys.stderr)
+    tqdm.write(f"gr-mmpw: warning: {one_line(str(message))}", file=sys.stderr)
 
 
 def _fail(message: str, status: int) -> int:
-    print(f"gr-mmpw: {_one_line(message)}", file=sys.stderr)
+    print(f"gr-mmpw: {one_line(message)}", file=sys.stderr)
     return status

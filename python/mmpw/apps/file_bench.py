@@ -1,4 +1,4 @@
-"""A bench that is reached through files: by the user's command, or by hand."""
+"""A bench that is reached through files: by the user's command, by instruments, or by hand."""
 
 import sys
 import time
@@ -10,6 +10,7 @@ from ..capture.comparison import change_between
 from ..capture.failures import BadCapture
 from ..errors import InputError, RunError
 from ..formats.capture_folder import CaptureFolder
+from ..formats.recordings import save_recording
 from ..formats.samples import open_samples
 from ..model.units import Array, rates_differ
 from .bench_command import run_bench, split_command
@@ -43,8 +44,11 @@ class FileBench:
         rate_hz: float,
         settings: Mapping[str, str] | None = None,
         pad_by_hand: bool = False,
+        instruments: Callable[[Array, float | None], Array] | None = None,
     ) -> None:
-        self._words = None if command is None else split_command(command)
+        """With `instruments`, those take the captures, and `command` is only their name."""
+        self._instruments, self._unattended = instruments, command is not None
+        self._words = None if command is None or instruments else split_command(command)
         self._folder = CaptureFolder(folder, command, rate_hz, settings)
         self._timeout, self._rate, self._pad_by_hand = timeout_s, rate_hz, pad_by_hand
         #: How many captures were asked for, how many of them were there already, and the command's time.
@@ -61,7 +65,7 @@ class FileBench:
             if folder.holds(0, drives):
                 self._check_kept()
         self.captures += 1
-        by_hand = not self._words or bool(pad_db and self._pad_by_hand)
+        by_hand = not self._unattended or bool(pad_db and self._pad_by_hand)
         if folder.has_capture_of(number, drives, pad_db, by_hand):
             self.reused += 1
         else:
@@ -97,7 +101,7 @@ class FileBench:
     def _check_kept(self) -> None:
         """One old capture against a new one, before any is used."""
         folder, kept = self._folder, self._folder.kept()
-        if not self._words:
+        if not self._unattended:
             times = [*(folder.capture(n).stat().st_mtime for n in kept), time.time()]
             pauses = [n for n, (a, b) in enumerate(pairwise(times), 1) if b - a > _PAUSE_SECONDS]
             # The second capture repeats the first, and no set rests on either.
@@ -111,24 +115,28 @@ class FileBench:
         turns = (folder.again(number, turn) for turn in count(1))
         new = (
             next(p for p in turns if not p.exists())
-            if self._words
+            if self._unattended
             else folder.again(number, len(kept))
         )
-        self._take(folder.drives(number), new, None, not self._words)
+        self._take(folder.drives(number), new, None, not self._unattended)
         paths = folder.capture(number), new, *[folder.capture(1)] * has_twin
         captures = (self._read(path, stored.length) for path in paths)
         try:
             change = change_between(stored.read(0, stored.length), *captures)
         except BadCapture as error:
-            raise (RunError if self._words else InputError)(f"{new}: {error}") from None
+            raise (RunError if self._unattended else InputError)(f"{new}: {error}") from None
         if change:
             self.start_afresh(f"the amplifiers have changed since the stop: {change}")
 
     def _take(self, drives: Path, capture: Path, pad_db: float | None, by_hand: bool) -> None:
-        if self._words and not by_hand:
-            began = time.monotonic()
+        began = time.monotonic()
+        if self._instruments:
+            stored = open_samples(drives)
+            heard = self._instruments(stored.read(0, stored.length), pad_db)
+            save_recording(capture, heard, self._rate, "each coupler's signal, in volts")
+        elif self._words and not by_hand:
             run_bench(self._words, drives, capture, pad_db, self._timeout)
-            self.seconds += time.monotonic() - began
+        self.seconds += 0 if by_hand else time.monotonic() - began
         while not capture.exists():
             request = NeedsCapture(drives, capture, pad_db)
             if not sys.stdin or not sys.stdin.isatty():
@@ -147,6 +155,6 @@ class FileBench:
                 )
             return samples.read(0, min(samples.length, _MOST_PERIODS * period))
         except InputError as error:
-            if self._words:
+            if self._unattended:
                 raise RunError(f"the bench's capture cannot be used: {error}") from None
             raise

@@ -1,28 +1,33 @@
-"""train: learn from a real transmitter, through a bench that plays and captures files."""
+"""train: learn from a real transmitter, through a generator and an analyser, or your own bench."""
 
 import argparse
 import sys
 from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from ..blocks.status_text import log_line
 from ..capture.failures import BadCapture, Changed
 from ..datapath.coefficients import CoefficientSet
-from ..errors import InputError, RunError, check_range
+from ..errors import InputError, RunError, check_range, keeping_cautions
 from ..formats.coefficients import save_coefficients
 from ..formats.documents import document, to_json
 from ..formats.files import claimed_folder, user_path
 from ..formats.scenario_file import flat_keys, parse_overrides
 from ..formats.scenario_keys import ScenarioKeys
-from ..formats.setup import Setup, build_bench_setup, load_with
+from ..formats.setup import BenchSetup, Setup, build_bench_setup, load_with
 from ..learn.status import Calibrated, Heard, Observed, Status, Trained
 from ..studies.bench_study import PAD_RANGE_DB, BenchStudy, bench_schemes
 from ..studies.report.writing import print_results
+from . import instrument_options
 from . import options as shared
 from .bench_command import split_command
 from .file_bench import FileBench, NeedsCapture
 
 EXAMPLE = "gr-mmpw train examples/bench.toml --bench examples/bench --schemes bo --out lab"
+#: What an analyser's own attenuator adds, to check it.
+PAD_DB = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,18 +36,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--bench COMMAND",
         "run with two more arguments: the drives to play, and the capture to write. "
-        "Without it, train stops at each capture and says what to play",
+        "With neither it nor instruments, train stops at each capture and says what to play",
     )
     shared.add_schemes(parser)
     add("--out DIR", "default: %(default)s; a stopped run goes on", default="mmpw-out")
-    add("--timeout S", "for one capture; default: %(default)s", default=600)
+    add(
+        "--timeout S",
+        "for one capture; default: %(default)s, or 30 for an instrument's answer",
+        default=instrument_options.COMMAND_TIMEOUT_S,
+    )
     add(
         "--pad-db X",
         "check that the receiver is linear, by one capture with so much more attenuation in front "
-        "of it. For that one, the command gets X as a third argument",
+        "of it. For that one, the command gets X as a third argument. Instruments always do it, "
+        f"by default with {PAD_DB}",
     )
     add("--pad-by-hand", "stop for that capture, since the command cannot set a pad")
     shared.add_json(parser)
+    instrument_options.add_arguments(parser)
 
 
 class _Keeper:
@@ -69,9 +80,10 @@ class _Keeper:
         return f"{cause}" + f". The best so far is in {kept}" * bool(kept)
 
 
-def run(options: argparse.Namespace) -> None:
+def checked(options: argparse.Namespace) -> tuple[BenchSetup, tuple[str, ...]]:
+    """The scenario and the schemes."""
     setup = load_with(build_bench_setup, options.scenario, parse_overrides(options.set))
-    schemes, out = bench_schemes(setup, shared.schemes_of(options)), user_path(options.out)
+    schemes = bench_schemes(setup, shared.schemes_of(options))
     check_range("--timeout", options.timeout, 1e-3, 1e7)
     if options.pad_db is not None:
         check_range("--pad-db", options.pad_db, *PAD_RANGE_DB)
@@ -79,17 +91,34 @@ def run(options: argparse.Namespace) -> None:
         raise InputError("--pad-by-hand needs the pad's size; add --pad-db")
     if options.bench is not None:
         split_command(options.bench)
-    with shared.terminate_as_ctrl_c(), claimed_folder(out, "training"):
+    return setup, schemes
+
+
+def run(options: argparse.Namespace) -> None:
+    (setup, schemes), out = checked(options), user_path(options.out)
+    has_instruments = instrument_options.names_instruments(options)
+    with shared.terminate_as_ctrl_c(), claimed_folder(out, "training"), ExitStack() as stack:
+        name, pad_db, on = options.bench, options.pad_db, None
+        with keeping_cautions() as said:
+            if has_instruments:
+                on = stack.enter_context(instrument_options.opened(options, setup, schemes))
+                name, pad_db = on.name, pad_db or PAD_DB
+                _say(f"{shared.one_line(name)}, a mean of {on.settings()['mean_dbm']:.2f} dBm")
+        if on and on.scenario_keys:
+            keys = parse_overrides(options.set) | on.scenario_keys
+            setup = load_with(build_bench_setup, options.scenario, keys)
+        setup = replace(setup, cautions=(*setup.cautions, *said))
         known = setup.keys.signal.sample_rate_hz, flat_keys(setup.keys), options.pad_by_hand
-        bench = FileBench(out / "captures", options.bench, options.timeout, *known)
+        bench = FileBench(out / "captures", name, options.timeout, *known, on.bench if on else None)
         keeper = _Keeper(out, setup.keys, bench)
         try:
-            study = _trained(setup, schemes, bench, keeper, options.pad_db)
+            study = _trained(setup, schemes, bench, keeper, pad_db)
             bench.close()
             for name, chosen in study.sets.items():
                 keeper(chosen, name)
             keeper.write()
             study.more_results = {"captures": bench.captures, "bench_seconds": bench.seconds}
+            study.more_results |= {"instruments": on.settings()} if on else {}
             study.save(out, options.scenario)
             bench.finish()
         except NeedsCapture as request:
@@ -100,7 +129,7 @@ def run(options: argparse.Namespace) -> None:
             return
         except BadCapture as error:
             bench.reject_latest()
-            kind = RunError if options.bench else InputError
+            kind = RunError if options.bench or on else InputError
             raise kind(keeper.with_the_best(f"{bench.latest}: {error}", schemes)) from None
         except RunError as error:
             raise RunError(keeper.with_the_best(error, schemes)) from None

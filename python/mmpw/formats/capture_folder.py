@@ -21,7 +21,7 @@ _SAME = 1e-4
 
 
 class _Progress(Schema):
-    #: The bench's command, or none for captures that are carried by hand.
+    #: The bench's command or its instruments, or none for captures that are carried by hand.
     command: str | None
     #: How many captures that command has completed.
     captures: Index
@@ -55,7 +55,7 @@ class CaptureFolder:
         if self._command and found.finished:
             self.set_aside(0, "finished", f"the last training in {out} had finished")
         elif self._command and found.command not in (None, self._command):
-            self.set_aside(0, "other-bench", "the bench's command is another")
+            self.set_aside(0, "other-bench", "the bench is another, or is set otherwise")
         elif (out / RESULTS).exists() or not self.drives(0).exists():
             set_aside(out, results_in(out), name_of_results(out), f"{out} gets new results")
 

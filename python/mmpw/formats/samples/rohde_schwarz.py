@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ...errors import InputError
-from ...model.units import Array
+from ...model.units import Array, decibels
 from ..files import check_file
 from .archives import members_of
 from .binary import bytes_of, interleaved
@@ -74,6 +74,14 @@ def open_wv(path: Path) -> Samples:
     except ValueError as error:
         raise InputError(f"its CLOCK tag is wrong: {error}") from None
     return interleaved(str(path), bytes_of(path, data[0]), data[1], "<i2", 1, rate)
+
+
+def wv_opening(rate_hz: float, rms: float, peak: float, length: int) -> bytes:
+    """All before the samples, which a closing brace follows. The levels are against full scale."""
+    below_db = (-decibels(np.array([rms, peak]) ** 2)).clip(0)
+    tags = "{{TYPE: SMU-WV,0}}{{CLOCK:{:.12g}}}{{LEVEL OFFS:{:.6f},{:.6f}}}"
+    tags += "{{SAMPLES:{}}}{{WAVEFORM-{}:#"
+    return tags.format(rate_hz, *below_db, length, 4 * length + 1).encode()
 
 
 def open_iqw(path: Path, choices: list[str]) -> Samples:

@@ -15,6 +15,7 @@ from ...model.units import Array, decibels
 from ..files import prepare_folder, replacing
 from ..recordings import recording
 from .binary import RAW_TYPES
+from .rohde_schwarz import wv_opening
 
 SUFFIXES = (".csv", ".txt", ".mat", ".npy", ".wv", ".cf32", ".cs16", ".sigmf-meta")
 _PIECE = 1 << 18
@@ -111,23 +112,19 @@ class SampleFile:
     ) -> None:
         half, clipped = 2.0 ** (8 * self._part.itemsize - 1), 0
         full_scale = self._full_scale or (1 if self._peak <= 1 else self._peak * half / (half - 1))
-        levels_db = -decibels((np.array([self._rms, self._peak]) / full_scale) ** 2)
-        if self._suffix == ".wv":
-            tags = "{{TYPE: SMU-WV,0}}{{CLOCK:{:.12g}}}{{LEVEL OFFS:{:.6f},{:.6f}}}"
-            tags += "{{SAMPLES:{}}}{{WAVEFORM-{}:#"
-            sizes = self._length, 4 * self._length + 1
-            file.write(tags.format(rate_hz, *levels_db.clip(0), *sizes).encode())
+        rms, peak = self._rms / full_scale, self._peak / full_scale
+        peak_dbfs = decibels(peak**2)
+        if self._suffix == ".wv" and rate_hz:
+            file.write(wv_opening(rate_hz, rms, peak, self._length))
         for items in _pieces(spool, channels):
             parts = np.round(items.view("<f4").astype(float) * (half / full_scale))
             clipped += int(np.any(np.abs(parts.reshape(-1, 2)) > half, axis=1).sum())
             parts = parts.clip(-half, half - 1) + half * (self._part.kind == "u")
             file.write(parts.astype(self._part).data)
         file.write(b"}" * (self._suffix == ".wv"))
-        self.report += (
-            f"; full scale is {full_scale:.4g}, the peak at {-levels_db[1]:.1f} dBFS, and "
-        )
+        self.report += f"; full scale is {full_scale:.4g}, the peak at {peak_dbfs:.1f} dBFS, and "
         self.report += f"{clipped} samples are clipped" if clipped else "nothing is clipped"
-        if clipped or levels_db[1] > 30:
+        if clipped or peak_dbfs < -30:
             what = f"{clipped} samples are clipped" if clipped else "it uses few of its bits"
             caution(
                 f"{self.path}: {what}; --full-scale {self._peak * 1.001:.4g} would just hold its peak"

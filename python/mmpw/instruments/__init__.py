@@ -1,0 +1,1 @@
+"""A signal generator and an analyser as a bench, driven by SCPI through PyVISA."""
