@@ -37,8 +37,9 @@ std::vector<std::size_t> wiring_of(const profile& kind, const Kwargs& arguments,
                                    std::size_t wired)
 {
     std::vector<std::size_t> wiring;
+    const std::size_t most = kind.channels ? kind.channels : wired;
     const auto add = [&](std::size_t channel) {
-        if (channel < kind.channels && !std::count(wiring.begin(), wiring.end(), channel))
+        if (channel < most && !std::count(wiring.begin(), wiring.end(), channel))
             wiring.push_back(channel);
     };
     for (const double channel : parse_numbers(key, arguments.count(key) ? arguments.at(key) : "")) {

@@ -13,7 +13,7 @@ struct span {
 };
 
 struct profile {
-    std::size_t channels = 2048; //!< at most, each way
+    std::size_t channels = 0; //!< at most, each way. With 0, one for each amplifier or receiver.
     //! A carrier outside it is clipped, and no error is raised.
     span carrier_hz{0, 1e12};
     span rate_hz{1e3, 1e12};

@@ -9,8 +9,8 @@ from . import instrument_options, train
 from . import options as shared
 
 EXAMPLE = (
-    "gr-mmpw bench-check examples/instruments.toml --max-dbm 0 \\\n"
-    "    --generator TCPIP::127.0.0.1::5025::SOCKET --analyser TCPIP::127.0.0.1::5026::SOCKET"
+    "gr-mmpw bench-check examples/instruments.toml --max-dbm 0 "
+    "--generator TCPIP::127.0.0.1::5025::SOCKET --analyser TCPIP::127.0.0.1::5026::SOCKET"
 )
 
 
