@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..capture.aligner import Aligned
-from ..capture.failures import BadCapture, Silence
+from ..capture.failures import BadCapture
 from ..capture.response import without_notches
 from ..capture.skews import check_correctable, lags_at_couplers
 from ..datapath.coefficients import CoefficientSet
@@ -57,10 +57,9 @@ class Couplers(FeedbackPlant):
         self._vitals, self._gains = Vitals(), dict[int, float]()
 
     def play(self, coefficients: CoefficientSet | None) -> Measurement:
+        captures = self.hear(coefficients)
         try:
-            return self._measured(self.hear(coefficients))
-        except Silence:
-            raise
+            return self._measured(captures)
         except BadCapture:
             self._name_late_channels()
             raise
