@@ -135,6 +135,7 @@ def test_several_frequencies_are_listed_and_one_is_chosen(case, capsys):
         ),
         ("Pin,Gain,Phase\n" + "".join(lines(PIN, *own) for own in OTHERS.values()), "no one curve"),
         (f"{HEAD}\n" + lines(PIN, OUT, PHASE).replace("\n-3,", "\n(3),"), "line 17"),
+        (f"{HEAD}\n" + lines(PIN, OUT, PHASE).replace("\n-3,", "\n-3,5,"), "line 17"),
         (f"{HEAD}\n" + lines(PIN, OUT, PHASE)[:-13], "cut off"),
     ],
 )
@@ -272,6 +273,7 @@ FOLDERS = {
         for n in (0, 1)
         for ghz in (2.5, 3.5)
     },
+    "a width in the name": {f"p{n} 100MHz.txt": cst(n) for n in (0, 1)},
     "blocks in a table": {f"p{n}.csv": blocks_of(n) for n in (0, 1)},
 }
 

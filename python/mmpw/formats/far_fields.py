@@ -46,7 +46,9 @@ def read_far_fields(path: Path, frequency_hz: float | None) -> list[FarField]:
         if suffix in (".ffd", ".ffs"):
             return [(_from_ffd if suffix == ".ffd" else _from_ffs)(text, frequency_hz)]
         table = read_table(path, _COLUMNS)
-        if table.frequencies_hz() is None and (named_hz := frequency_in_name(path.stem)):
+        # Any other frequency in a file's name may be the design's, or a width.
+        named_hz = frequency_in_name(path.stem) if "(f=" in path.stem else None
+        if table.frequencies_hz() is None and named_hz:
             table = table._replace(noted_hz=np.full(table.columns.shape[1], named_hz))
         return _from_table(table, frequency_hz)
 

@@ -52,7 +52,7 @@ def _as_people_count(file: Path) -> list[str]:
 def _at_carrier(files: list[Path], frequency_hz: float | None) -> list[Path]:
     """A solver may write a file for each port and frequency, with that in its name."""
     named = [frequency_in_name(file.stem) or 0 for file in files]
-    if not all(named):
+    if not all(named) or len(set(named)) == 1:
         return files
     known = sorted(set(named))
     taken = known[nearest_frequency(known, frequency_hz)]

@@ -70,7 +70,7 @@ def read_table(path: Path, expected: str) -> Table:
     rows, noted, latest_hz, complaint = [], [], np.nan, ""
     for number, line in enumerate(text_lines(path), 1):
         row = {} if number <= layout.first_line or is_blank(line) else numbers_in(line, delimiter)
-        is_whole = row.keys() >= set(wanted) and (delimiter != " " or list(row) == wanted)
+        is_whole = list(row) == wanted
         if not is_whole and (stated_hz := frequency_in_note(line.strip())):
             latest_hz = stated_hz
         elif is_whole or _has_gaps(line, delimiter, row, wanted):
@@ -100,4 +100,4 @@ def _is_as_wide(line: str, delimiter: str | None, wanted: list[int]) -> bool:
 def _has_gaps(line: str, delimiter: str | None, row: dict[int, complex], wanted: list[int]) -> bool:
     cells = dict(enumerate(cells_of(line, delimiter)))
     empty = all(_GAP.fullmatch(cells.get(column, "")) for column in wanted if column not in row)
-    return empty and bool(row) and _is_as_wide(line, delimiter, wanted)
+    return empty and bool(row) and row.keys() < set(wanted) and _is_as_wide(line, delimiter, wanted)
