@@ -1,6 +1,7 @@
 """One far-field file: HFSS's .ffd, CST's .ffs, Feko's .ffe, or a table."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -79,7 +80,7 @@ def _rows(values: Array, counts: Array, width: int) -> Array:
     return values.reshape(-1, width)
 
 
-def nearest_frequency(frequencies: list[float], wanted: float | None) -> int:
+def _nearest(frequencies: list[float], wanted: float | None) -> int:
     span = f"{min(frequencies):.10g} to {max(frequencies):.10g} Hz"
     if wanted is None:
         if len(frequencies) > 1:
@@ -94,6 +95,12 @@ def nearest_frequency(frequencies: list[float], wanted: float | None) -> int:
             raise InputError(text)
         caution(text)
     return index
+
+
+def frequency_taken(frequencies: Iterable[float], wanted: float | None) -> float:
+    """The nearest, where each may be named many times."""
+    known = sorted(set(frequencies))
+    return known[_nearest(known, wanted)]
 
 
 def _from_ffd(text: str, frequency_hz: float | None) -> FarField:
@@ -111,7 +118,7 @@ def _from_ffd(text: str, frequency_hz: float | None) -> FarField:
     if blocks:
         pairs = zip(blocks[::3], blocks[1::3])
         listed = [_numbers(number)[0] * HERTZ[unit.lower()] for number, unit in pairs]
-        index = nearest_frequency(listed, frequency_hz)
+        index = _nearest(listed, frequency_hz)
         values, frequency = _numbers(blocks[3 * index + 2]), listed[index]
     fields = _rows(values, sweeps[:, 2], 4).view(complex).T
     axes = (np.linspace(start, stop, int(count)) for start, stop, count in sweeps)
@@ -139,7 +146,7 @@ def _from_ffs(text: str, frequency_hz: float | None) -> FarField:
         end = start + size if block < count - 1 else len(values)
         blocks.append(_rows(values[start + 2 : end], counts, 6))
         start = end
-    index = nearest_frequency(list(powers[:, 3]), frequency_hz)
+    index = _nearest(list(powers[:, 3]), frequency_hz)
     phi, theta = blocks[index][:, :2].T
     stimulated = powers[index, 2] if powers[index, 2] > 0 else 1
     fields = blocks[index][:, 2:].copy().view(complex).T / np.sqrt(stimulated)
@@ -162,7 +169,7 @@ def _from_ffe(text: str, frequency_hz: float | None) -> list[FarField]:
     if not blocks or any("frequency" not in keys for keys, *_ in blocks):
         raise InputError("each block of an .ffe file needs its #Frequency")
     listed = [float(_numbers(keys["frequency"])[:1].sum()) for keys, *_ in blocks]
-    taken = sorted(set(listed))[nearest_frequency(sorted(set(listed)), frequency_hz)]
+    taken = frequency_taken(listed, frequency_hz)
     blocks = [block for block, own in zip(blocks, listed) if own == taken]
     if len(requests := {keys.get("request name", "") for keys, *_ in blocks}) > 1:
         raise InputError(f"it holds the requests {', '.join(sorted(requests))}; export one")
@@ -180,8 +187,7 @@ def _from_ffe(text: str, frequency_hz: float | None) -> list[FarField]:
 
 def _from_table(table: Table, frequency_hz: float | None) -> list[FarField]:
     def nearest(frequencies: Array) -> Array:
-        known = list(np.unique(frequencies))
-        return frequencies == known[nearest_frequency(known, frequency_hz)]
+        return frequencies == frequency_taken(frequencies, frequency_hz)
 
     (names, columns, *_), frequency = table.at_frequency(nearest)
     # With no unit, CST's sizes are powers unless their total is a field.

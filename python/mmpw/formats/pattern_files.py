@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError, about
 from ..model.units import Array
 from .documents import read_json
-from .far_fields import nearest_frequency
+from .far_fields import frequency_taken
 from .files import read_text, text_lines, user_path
 from .frequencies import frequency_in_name
 
@@ -54,8 +54,7 @@ def _at_carrier(files: list[Path], frequency_hz: float | None) -> list[Path]:
     named = [frequency_in_name(file.stem) or 0 for file in files]
     if not all(named) or len(set(named)) == 1:
         return files
-    known = sorted(set(named))
-    taken = known[nearest_frequency(known, frequency_hz)]
+    taken = frequency_taken(named, frequency_hz)
     return [file for file, own in zip(files, named) if own == taken]
 
 

@@ -55,7 +55,6 @@ class Link:
             if isinstance(error, self._visa.rname.InvalidResourceName) or "RSRC_NAME" in str(error):
                 raise InputError(self._no_resource()) from None
             raise Unreachable(self._absent(error)) from None
-        self._session.timeout = 1000 * self._timeout_s
         self._session.read_termination = self._session.write_termination = "\n"
         self._session.encoding, self._session.chunk_size = "latin-1", 1 << 20
         _watch_socket(self._session, self._timeout_s)
@@ -97,6 +96,10 @@ class Link:
             raise RunError(
                 f"{self} answered {query} with {text[:_SHOWN]!r}, not a number"
             ) from None
+
+    def status(self, register: str) -> int:
+        """The bits that are set now, or have been since it was last asked."""
+        return int(self.number(f"{register}:COND?")) | int(self.number(f"{register}:EVEN?"))
 
     def set(self, header: str, value: float, tolerance: float, remedy: str) -> None:
         """An instrument may take the nearest value that it has, and say nothing."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ..capture.band import OUTER_EDGE
+from ..capture.band import OUTER_EDGE, Band
 from ..errors import InputError, RunError, caution
 from ..formats.documents import document
 from ..formats.setup import Setup
@@ -84,9 +84,8 @@ class OnInstruments:
     def scenario_keys(self) -> dict[str, float]:
         """What the scenario must be told of the analyser."""
         keys, band_hz = self._setup.keys, self.bench.receiver.band_hz
-        narrow = band_hz < min(
-            2 * OUTER_EDGE * keys.signal.bandwidth_hz, keys.signal.sample_rate_hz
-        )
+        heard = Band.around_zero(band_hz / keys.signal.sample_rate_hz)
+        narrow = not heard.holds_adjacent_channels(self._setup.network.bandwidth)
         narrower = band_hz < (keys.observation.bandwidth_hz or float("inf"))
         return {"observation.bandwidth_hz": band_hz} if narrow and narrower else {}
 

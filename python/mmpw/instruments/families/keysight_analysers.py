@@ -39,5 +39,4 @@ class KeysightAnalyser(Analyser):
         return np.frombuffer(self.link.read_block("FETC:WAV0?"), "<c8") / np.float32(2**0.5)
 
     def overloaded(self) -> bool:
-        bits = [int(self.link.number(f"STAT:QUES:INT:{part}?")) for part in ("COND", "EVEN")]
-        return any(word & _OVERLOADS for word in bits)
+        return bool(self.link.status("STAT:QUES:INT") & _OVERLOADS)

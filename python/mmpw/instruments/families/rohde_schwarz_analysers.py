@@ -32,5 +32,4 @@ class RohdeSchwarzAnalyser(Analyser):
         return np.frombuffer(self.link.read_block("TRAC:IQ:DATA:MEM?"), "<c8")
 
     def overloaded(self) -> bool:
-        bits = [int(self.link.number(f"STAT:QUES:POW:{part}?")) for part in ("COND", "EVEN")]
-        return any(word & _OVERLOADS for word in bits)
+        return bool(self.link.status("STAT:QUES:POW") & _OVERLOADS)
