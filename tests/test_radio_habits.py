@@ -1,26 +1,20 @@
-"""A real radio's first day: its habits and refusals, its channels' faults, and the USRP's own blocks."""
+"""Training through radios whose channels have faults: skew, image, leak and ripple."""
 
-import sys
 from dataclasses import replace
-from types import SimpleNamespace
-from typing import ClassVar
 
 import numpy as np
 import pytest
 from benches import FULL_SCALE, amplified, judged
 from gnuradio import gr, mmpw
-from gnuradio.mmpw.blocks.radios.device import Plan
-from gnuradio.mmpw.blocks.radios.opening import open_radio
 from gnuradio.mmpw.model.channels import Channel, changed, corrections_for, filter_delay
 from gnuradio.mmpw.studies.radio_flowgraph import RadioFlowgraph
 from gnuradio.mmpw.studies.simulation import Simulation
+from radio_scenarios import EXAMPLE, FAULTS, PAIR
 from reference import error_db
 from scipy import fft
 from seeded_radio import seeded_training
 from stock import in_bursts
 from support import (
-    ROOT,
-    command,
     json_of,
     noise,
     refusal,
@@ -28,25 +22,10 @@ from support import (
     settings,
     sink_for,
     source_of,
-    until,
 )
 
-EXAMPLE = ROOT / "examples" / "radio.toml"
-PAIR = {
-    "array.subarrays": 1,
-    "array.beams_deg": [0],
-    "radio.carrier_hz": 2.45e9,
-    "radio.tx_gain_db": 20,
-}
 PROFILES = ("b210", "x310", "lime", "bladerf")
 DEFAULT_LEVEL = {"signal.backoff_db": 3}
-FAULTS = {
-    "observation.skew_samples": [0, 3.4, 40, 1.7],
-    "observation.tx_image_db": -32,
-    "observation.leak_db": -42,
-    "observation.ripple_db": 1,
-    "observation.notch_hz": 30,
-}
 
 
 def delayed(rows, samples):
@@ -203,108 +182,6 @@ def test_a_receivers_ripple_stays_out_of_a_predistorter_with_taps():
     assert judged(found, s, **plant)[0] > 86
 
 
-@pytest.mark.parametrize(
-    ("profile", "keys", "said"),
-    [
-        (
-            "b210",
-            {"radio.carrier_hz": 24.5e9},
-            "radio.carrier_hz must be from 4.2e+07 to 6.008e+09",
-        ),
-        (
-            "x310",
-            {"signal.sample_rate_hz": 30.72e6, "signal.bandwidth_hz": 5e6},
-            "to 28571429 or 33333333",
-        ),
-        (
-            "bladerf",
-            {"signal.sample_rate_hz": 2e5, "signal.bandwidth_hz": 4e4},
-            "sample_rate_hz to 520834",
-        ),
-        ("lime", {"radio.tx_antenna": "TX"}, "radio.tx_antenna must be one of BAND1, BAND2"),
-        ("lime", {"radio.clock_source": "external"}, "radio.clock_source must be left out"),
-        ("lime", {"radio.tx_stream_args": "depth=1"}, "Unsupported stream argument depth"),
-        ("bladerf,old_driver=1", {}, "two channels on a bladeRF need SoapyBladeRF 0.4.2"),
-        ("b210,stuck_sources=1", {"radio.time_source": "external"}, "time source is 'none'"),
-        ("x310,no_reference=1", {"radio.clock_source": "external"}, "does not lock"),
-        ("pluto", {}, "lacks tx channel 1"),
-        ("bladerf", {"radio.rx_channel": 2}, "lacks rx channel 2"),
-        ("x310", {"radio.analogue_bandwidth_hz": 2e6}, "analogue filter is 1.6e+08 Hz wide"),
-        ("x310", {"radio.tx_gain_db": 40}, "radio.tx_gain_db must be from 0 to 31.5"),
-    ],
-)
-def test_what_a_radio_lacks_is_refused_in_a_short_line(profile, keys, said, capsys, tmp_path):
-    device = f"--device=driver=mmpwsim,profile={profile}"
-    line = refusal(capsys, "run", EXAMPLE, device, *settings({**PAIR, **keys}), "--out", tmp_path)
-    assert said in line and len(line) < 300
-
-
-@pytest.mark.parametrize("rate", [5e6, 10e6, 20e6, 30.72e6])
-def test_a_b210_gets_a_clock_that_suits_the_rate(rate):
-    scenario = mmpw.load_scenario(EXAMPLE, {**PAIR, "signal.sample_rate_hz": rate})
-    device = open_radio(scenario, "driver=mmpwsim,profile=b210", Plan.of(scenario))
-    assert [device.tx.block.get_sample_rate(n) for n in range(2)] == [rate] * 2
-    assert device.rx.channels == 2 and device.tx.block.read_setting("peak") == 0
-
-
-@pytest.mark.parametrize(
-    ("after", "said"), [(0, "could not set its streams up"), (3, "did not start")]
-)
-def test_a_stream_that_cannot_be_set_up_never_hangs(after, said, tmp_path):
-    device = f"--device=driver=mmpwsim,broken_after={after}"
-    assert (
-        said in command("run", EXAMPLE, device, "--out", tmp_path, status=1).stderr.splitlines()[-1]
-    )
-
-
-def test_the_check_tells_each_channel_and_what_to_turn():
-    keys = {
-        **FAULTS,
-        "radio.tx_phases_deg": [0, 50, 0, 0],
-        "radio.tx_gain_db": [0, 0, -5, 0],
-        "observation.gain_db": -35,
-    }
-    keys |= {"coupling.adjacent_db": -40}
-    found = json_of("run", EXAMPLE, "--device=driver=mmpwsim", "--check", *settings(keys))
-    for name, wanted, tolerance in (
-        ("delay_samples", [0, 3.4, 40, 1.7], 0.05),
-        ("level_db", [0, 0, -5, 0], 1),
-        ("phase_deg", [0, 50, 0, 0], 10),
-        ("image_db", [-32] * 4, 1.5),
-    ):
-        assert [channel[name] for channel in found["channels"]] == pytest.approx(
-            wanted, abs=tolerance
-        )
-    advice = " ".join(found["advice"])
-    assert all(
-        word in advice
-        for word in ("channel 2's radio.tx_gain_db", "tx_phases_deg", "rx_gain_db by +")
-    )
-
-
-@pytest.mark.parametrize("kind", ["air", "couplers"])
-def test_the_check_names_a_dead_channel(kind):
-    device = "--device=driver=mmpwsim,amplifier_gain_db=0 0 -200"
-    done = command("run", EXAMPLE, device, "--check", f"--set=observation.kind={kind}", status=1)
-    assert "Channel 2 is not heard" in done.stdout and done.stdout.count("yes") == 3
-
-
-@pytest.mark.parametrize(
-    ("device", "keys", "state", "said"),
-    [
-        ("deaf=1", {}, "waiting", "the receiver gives no samples"),
-        ("amplifier_gain_db=0 -200", {}, "warning", "channel 1 is not heard"),
-        ("", {"radio.tx_phases_deg": [0, 120]}, "warning", "out of phase"),
-        ("delay_samples=1500000", {"radio.max_delay_s": 0}, "waiting", "raise radio.max_delay_s"),
-    ],
-)
-def test_a_fault_at_the_start_is_named(device, keys, state, said):
-    scenario, states = mmpw.load_scenario(EXAMPLE, {**PAIR, "radio.tx_gain_db": 0, **keys}), []
-    radio = RadioFlowgraph(scenario, f"driver=mmpwsim,{device}", ["bo"], states.append)
-    with radio.on_the_air():
-        until(lambda: any(told.state == state and said in told.message for told in states))
-
-
 def test_the_radio_trainer_learns_on_bursts(tmp_path):
     (s,) = mmpw.Ofdm(0.2).streams(1, 32, 3)
     np.save(tmp_path / "bursts.npy", in_bursts(s, 20_000, 20_000))
@@ -315,100 +192,3 @@ def test_the_radio_trainer_learns_on_bursts(tmp_path):
     }
     _, found, figures = trained_on("", **keys)
     assert figures["trp_aclr_db"] > 68 and found.channels == ()
-
-
-class StockUsrp:
-    """Stands in for either of gr-uhd's blocks, and keeps what was set."""
-
-    fixed: ClassVar = {
-        "get_num_mboards": 1,
-        "get_antennas": ["TX/RX", "RX2"],
-        "get_time_now": SimpleNamespace(get_real_secs=lambda: 0.25),
-        "get_clock_sources": ["internal", "external"],
-        "get_time_sources": ["none", "external"],
-        "get_mboard_sensor_names": ["ref_locked"],
-        "get_mboard_sensor": SimpleNamespace(to_bool=lambda: True),
-    }
-
-    def __init__(self, calls, address, stream):
-        self.calls, self.address, self.stream, self.values = calls, address, stream, {}
-
-    def __getattr__(self, name):
-        def call(*arguments):
-            self.calls.append((name, *arguments))
-            if name.startswith("set_"):
-                value = arguments[0]
-                self.values[name[4:]] = min(value.hz, 6e9) if name == "set_center_freq" else value
-            span = SimpleNamespace(start=lambda: 0, stop=lambda: 6e9 if "freq" in name else 56e6)
-            found = self.fixed.get(name, self.values.get(name[4:]))
-            return span if name.endswith("_range") else found
-
-        return call
-
-
-def with_stock_usrp(monkeypatch):
-    """The calls that each block will get."""
-    calls = {"tx": [], "rx": []}
-    stand_in = SimpleNamespace(
-        usrp_sink=lambda *given: StockUsrp(calls["tx"], *given),
-        usrp_source=lambda *given: StockUsrp(calls["rx"], *given),
-        stream_args=dict,
-        time_spec=float,
-        device_addr=str,
-        tune_request=lambda hz, offset: SimpleNamespace(hz=hz, offset=offset),
-    )
-    monkeypatch.setitem(sys.modules, "gnuradio.uhd", stand_in)
-    return calls
-
-
-@pytest.mark.parametrize(
-    ("fixed", "said"),
-    [
-        ({"get_clock_source": "internal"}, "clock source is 'internal', and not 'external'"),
-        ({"get_time_source": "none"}, "time source is 'none', and not 'external'"),
-        ({"get_mboard_sensor": SimpleNamespace(to_bool=lambda: False)}, "does not lock"),
-    ],
-)
-def test_a_usrps_sources_are_read_back(fixed, said, monkeypatch):
-    calls = with_stock_usrp(monkeypatch)
-    keys = {**PAIR, "radio.clock_source": "external", "radio.time_source": "external"}
-    scenario = mmpw.load_scenario(EXAMPLE, keys)
-    open_radio(scenario, "driver=uhd", Plan.of(scenario))
-    monkeypatch.setattr(StockUsrp, "fixed", StockUsrp.fixed | fixed)
-    with pytest.raises(mmpw.InputError, match=said):
-        open_radio(scenario, "driver=uhd", Plan.of(scenario))
-    monkeypatch.undo()
-    stock = pytest.importorskip("gnuradio.uhd")
-    assert all(hasattr(stock.usrp_sink, name) for name, *_ in calls["tx"])
-
-
-def test_a_usrp_starts_all_its_channels_at_one_time(monkeypatch):
-    calls = with_stock_usrp(monkeypatch)
-    keys = {
-        **PAIR,
-        "radio.tune_args": "lo_offset=5e6,mode_n=integer",
-        "radio.tx_stream_args": "spp=200",
-    }
-    scenario = mmpw.load_scenario(EXAMPLE, keys)
-    device = open_radio(scenario, "driver=uhd,serial=ABC", Plan.of(scenario))
-    device.arm()
-    tx, rx = device.tx.block, device.rx.block
-    assert (tx.address, tx.stream["args"], rx.stream["channels"]) == (
-        "serial=ABC",
-        "spp=200",
-        [0, 1],
-    )
-    assert calls["tx"][-1] == calls["rx"][-1] == ("set_start_time", 1.25)
-    tunings = [(c[1].offset, c[1].args, c[2]) for c in calls["tx"] if c[0] == "set_center_freq"]
-    assert tunings == [(5e6, "mode_n=integer", 0), (5e6, "mode_n=integer", 1)]
-    assert {("set_auto_dc_offset", False, 0), ("set_bandwidth", 1e6, 0)} <= {
-        c for c in calls["rx"] if "freq" not in c[0]
-    }
-    monkeypatch.undo()
-    stock = pytest.importorskip("gnuradio.uhd")
-    for side, block in (("tx", stock.usrp_sink), ("rx", stock.usrp_source)):
-        assert [name for name, *_ in calls[side] if not hasattr(block, name)] == []
-    request = stock.tune_request(2.45e9, 5e6)
-    request.args = stock.device_addr("mode_n=integer")
-    assert stock.time_spec(1.25).get_real_secs() == 1.25
-    assert stock.stream_args(**tx.stream).channels == [0, 1]
