@@ -2,11 +2,16 @@
 
 import json
 
+import numpy as np
 import pytest
 from gnuradio import mmpw
 from gnuradio.mmpw.blocks.radios import soapy_habits
 from gnuradio.mmpw.blocks.radios.device import Plan
 from gnuradio.mmpw.blocks.radios.opening import open_radio
+from gnuradio.mmpw.capture.failures import BadCapture
+from gnuradio.mmpw.capture.skews import check_correctable, lags_at_couplers
+from gnuradio.mmpw.model.signal_path import SignalPath, reader
+from gnuradio.mmpw.modelling.one_receiver import chain_probes
 from gnuradio.mmpw.studies.radio_flowgraph import RadioFlowgraph
 from gnuradio.mmpw.studies.simulation import Simulation
 from support import ROOT, command, settings, until
@@ -125,3 +130,13 @@ def test_a_skew_that_is_not_corrected_is_named(skew, keys, said):
     with radio.on_the_air():
         until(lambda: any(said in told.message for told in states))
     assert any(f"channel 1 begins {skew} samples after channel 0" in s.message for s in states)
+
+
+@pytest.mark.parametrize("clock", [5e-6, -20e-6])
+@pytest.mark.parametrize("fraction", np.arange(0, 1, 0.2))
+def test_a_skew_is_named_to_the_sample_wherever_the_receivers_clock_stands(clock, fraction):
+    drives = chain_probes(np.random.default_rng(1), 2, 1 << 17, 0.2, 0.05, 1)
+    paths = [SignalPath(1024 + fraction + skew, clock=clock) for skew in (0, 60000)]
+    rows = [path.forward(reader(drive), 0, 133120) for path, drive in zip(paths, drives)]
+    with pytest.raises(BadCapture, match="channel 1 begins 60000 samples after channel 0"):
+        check_correctable(*lags_at_couplers(drives, np.array(rows)))

@@ -4,9 +4,10 @@ import numpy as np
 from scipy import fft
 
 from ..model.channels import MAX_DELAY
+from ..model.signal_path import reader
 from ..model.units import Array
 from .failures import BadCapture
-from .paths import locate
+from .paths import locate, refine_path, shared_samples
 
 #: What can be corrected, which leaves room for a fraction of a sample.
 MOST_SKEW = MAX_DELAY - 4
@@ -30,19 +31,24 @@ def lags_in(drives: Array, observed: Array) -> tuple[Array, Array]:
 
 
 def lags_at_couplers(drives: Array, rows: Array) -> tuple[Array, Array]:
-    """The same, where each drive has a row of its own."""
-    matches = [locate(drive, row) for drive, row in zip(drives, rows)]
-    heard = np.array([match.coherence > _OWN for match in matches])
-    return heard, heard * np.array([match.path.delay for match in matches], float)
+    """The same, to a fraction of a sample, where each drive has a row of its own."""
+    heard, delays = np.zeros(len(drives), bool), np.zeros(len(drives))
+    for number, (drive, row) in enumerate(zip(drives, rows)):
+        path, coherence, _ = locate(drive, row)
+        if coherence > _OWN:
+            # The receiver's clock drifts, so delays compare only at one moment: the rows' start.
+            used = shared_samples(path, len(drive), len(row))
+            heard[number], delays[number] = True, refine_path(path, reader(drive), row, used).delay
+    return heard, delays
 
 
 def check_correctable(heard: Array, delays: Array, corrects: bool = True) -> None:
     numbers = np.flatnonzero(heard)
-    if len(numbers) < 2 or np.ptp(delays[numbers]) <= (MOST_SKEW if corrects else 0):
+    if len(numbers) < 2 or round(np.ptp(delays[numbers])) <= (MOST_SKEW if corrects else 0):
         return
     first, last = numbers[delays[numbers].argmin()], numbers[delays[numbers].argmax()]
-    skew = delays[last] - delays[first]
-    cause = f"channel {last} begins {skew:.0f} samples after channel {first}"
+    skew = round(delays[last] - delays[first])
+    cause = f"channel {last} begins {skew} samples after channel {first}"
     if skew <= MOST_SKEW:
         raise BadCapture(cause, "set radio.calibrate = true to correct that")
     raise BadCapture(

@@ -10,7 +10,7 @@ from ..capture.aligner import Aligner
 from ..capture.damage import looks_whole
 from ..capture.failures import BadCapture, lost_samples
 from ..capture.joined import Joined
-from ..capture.skews import check_correctable, lags_in
+from ..capture.skews import check_correctable
 from ..capture.survey import Survey, survey
 from ..datapath.coefficients import CoefficientSet
 from ..errors import InputError, listed
@@ -92,7 +92,8 @@ class Air(FeedbackPlant):
             self.radio_model = one_receiver.identify_radio(*known, surveyed, bandwidth)
         except BadCapture:
             if not surveyed and isinstance(received, Aligner) and not brief.has_few_converters:
-                check_correctable(*lags_in(drives, received.read(0, length)), corrects=False)
+                found = survey(drives, received)
+                check_correctable(found.heard, found.delays, corrects=False)
             raise
         self.correct(corrections_for(self.radio_model.impairments))
         # The probes may have been found by a channel that lies far from the earliest.
