@@ -14,9 +14,9 @@ from gnuradio.mmpw.model.signal_path import SignalPath, reader
 from gnuradio.mmpw.modelling.one_receiver import chain_probes
 from gnuradio.mmpw.studies.radio_flowgraph import RadioFlowgraph
 from gnuradio.mmpw.studies.simulation import Simulation
-from support import ROOT, command, settings, until
+from radio_scenarios import EXAMPLE
+from support import command, settings, until
 
-EXAMPLE = ROOT / "examples" / "radio.toml"
 ONE = {
     "array.subarrays": 1,
     "array.elements": 1,
@@ -90,11 +90,12 @@ def test_a_bladerfs_driver_is_judged_by_its_version(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["air", "couplers"])
-@pytest.mark.parametrize(("skews", "status"), [((0, 2000), 0), ((65536, 0), 1)])
+@pytest.mark.parametrize(("skews", "status"), [((0, 2000), 0), ((65536, 0), 1), ((0, 60000), 1)])
 def test_the_check_finds_a_skew_of_up_to_half_a_probe(kind, skews, status):
     found = checked("skew_samples={} {}".format(*skews), PAIR | {"observation.kind": kind}, status)
     assert [c["delay_samples"] for c in found["channels"]] == pytest.approx(skews, abs=0.1)
-    assert ("Channel 0 begins 65536 samples after" in " ".join(found["advice"])) == status
+    said = f"Channel {np.argmax(skews)} begins {max(skews)} samples after"
+    assert (said in " ".join(found["advice"])) == status
 
 
 def radio_with(skews, states, **keys):

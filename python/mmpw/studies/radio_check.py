@@ -89,8 +89,7 @@ def _channels(capture: Capture, toward: Array | None) -> list[Array]:
             rows.append((False, 0.0, 0j, 0j))
             continue
         one = survey(part[None], found[1])
-        path, delay = one.aligner.path, found[0] - skipped - found[1].path.delay + one.delays[0]
-        rows.append((True, delay + path.delay, one.gains[0] * path.gain, one.images[0]))
+        rows.append((True, lag, one.gains[0] * one.aligner.path.gain, one.images[0]))
     return [np.array(column) for column in zip(*rows)]
 
 
