@@ -113,6 +113,16 @@ class Faulty:
         return rows
 
 
+def aclr_db(y, bandwidth=BANDWIDTH):
+    f, psd = signal.welch(
+        y, window="blackmanharris", nperseg=2048, detrend=False, return_onesided=False
+    )
+    below, own, above = (
+        psd[:, np.abs(f - k * bandwidth) <= 0.4752 * bandwidth].sum() for k in (-1, 0, 1)
+    )
+    return 10 * np.log10(own / max(below, above))
+
+
 def judged(coefficients, streams, drive_gain=1, **plant):
     """TRP ACLR on the worse side, and the change of power, from their definitions."""
     wrapped = np.pad(streams, ((0, 0), (300, 300)), "wrap")
@@ -124,14 +134,8 @@ def judged(coefficients, streams, drive_gain=1, **plant):
         amplified(drive_gain * u, **plant)
         for u in (coefficients.drives(wrapped)[:, 300:-300], plain)
     )
-    f, psd = signal.welch(
-        y, window="blackmanharris", nperseg=2048, detrend=False, return_onesided=False
-    )
-    below, own, above = (
-        psd[:, np.abs(f - k * BANDWIDTH) <= 0.4752 * BANDWIDTH].sum() for k in (-1, 0, 1)
-    )
     power = np.mean(np.abs(y) ** 2) / np.mean(np.abs(untreated) ** 2)
-    return 10 * np.log10(own / max(below, above)), 10 * np.log10(power)
+    return aclr_db(y), 10 * np.log10(power)
 
 
 def main(fault, at, drives_meta, capture_meta, pad_db=0):

@@ -11,14 +11,16 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from benches import FULL_SCALE, Bench, amplified, judged
+from benches import FULL_SCALE, Bench, aclr_db, amplified, judged
 from gnuradio import mmpw
 from gnuradio.mmpw.apps.cli import main
 from gnuradio.mmpw.capture.aligner import align
 from gnuradio.mmpw.capture.averaging import at_rate, mean_of_periods
 from gnuradio.mmpw.errors import RunError
 from gnuradio.mmpw.instruments.bench import Wiring, connected
+from gnuradio.mmpw.model.amplifiers import CoupledArray
 from gnuradio.mmpw.simulator.scpi import GENERATOR_MODELS, MAKERS, Fault, SimulatedPair
+from gnuradio.mmpw.simulator.scpi.cabling import cabled
 from reference import error_db
 from scipy import fft
 from support import ROOT, json_of, noise, refusal, settings, until
@@ -124,6 +126,18 @@ def test_one_command_trains_as_well_as_a_bench_does(maker, tmp_path):
     assert means == pytest.approx([found["instruments"]["mean_dbm"]] * len(means), abs=0.1)
     assert np.ptp([output.peak_dbm for output in pair.record.outputs]) > 1
     assert found["receiver"]["own_aclr_db"] > 75 and not pair.record.rf_on
+
+
+@pytest.mark.slow
+def test_the_analysers_noise_costs_under_a_db_of_the_80_that_a_bench_gives(tmp_path):
+    scenario = mmpw.load_scenario(EXAMPLE)
+    truth = CoupledArray(scenario.amplifiers, scenario.array.paths)
+    polynomial = cabled(truth, scenario.array.phase_shifters, FULL_SCALE, MAX_DBM)
+    with SimulatedPair("keysight", polynomial) as pair:
+        json_of("train", EXAMPLE, *options(pair), "--out", tmp_path)
+    trained = mmpw.load_coefficients(tmp_path / "coefficients" / "bo.json")
+    drives = trained.drives(np.pad(scenario.test_streams(), ((0, 0), (300, 300)), "wrap"))
+    assert aclr_db(truth.amplify_periodic(drives[:, 300:-300], 256), 20e6 / RATE) > 78.9
 
 
 def train(pair, out, capsys, *more):

@@ -16,7 +16,8 @@ from .bench_command import run_switch, split_command
 
 #: By default: the wait for a command's capture, and for an instrument's answer, in seconds.
 COMMAND_TIMEOUT_S, _ANSWER_TIMEOUT_S = 600, 30
-_AVERAGES, _MOST_AVERAGES = 16, 256
+#: With half as many, an analyser's noise costs up to 1.6 dB of an ACLR of 80 dB.
+_AVERAGES, _MOST_AVERAGES = 32, 256
 _NEED_INSTRUMENTS = ("max_dbm", "mean_dbm", "switch", "averages", "visa", "family")
 
 
