@@ -10,7 +10,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-from scipy import fft, signal
+from reference import trp_aclr_db
+from scipy import fft
 
 FULL_SCALE, BANDWIDTH = 2.75, 200 / 983.04
 
@@ -113,16 +114,6 @@ class Faulty:
         return rows
 
 
-def aclr_db(y, bandwidth=BANDWIDTH):
-    f, psd = signal.welch(
-        y, window="blackmanharris", nperseg=2048, detrend=False, return_onesided=False
-    )
-    below, own, above = (
-        psd[:, np.abs(f - k * bandwidth) <= 0.4752 * bandwidth].sum() for k in (-1, 0, 1)
-    )
-    return 10 * np.log10(own / max(below, above))
-
-
 def judged(coefficients, streams, drive_gain=1, **plant):
     """TRP ACLR on the worse side, and the change of power, from their definitions."""
     wrapped = np.pad(streams, ((0, 0), (300, 300)), "wrap")
@@ -135,7 +126,7 @@ def judged(coefficients, streams, drive_gain=1, **plant):
         for u in (coefficients.drives(wrapped)[:, 300:-300], plain)
     )
     power = np.mean(np.abs(y) ** 2) / np.mean(np.abs(untreated) ** 2)
-    return aclr_db(y), 10 * np.log10(power)
+    return trp_aclr_db(y, 0 * y, BANDWIDTH), 10 * np.log10(power)
 
 
 def main(fault, at, drives_meta, capture_meta, pad_db=0):

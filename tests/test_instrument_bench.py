@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from benches import FULL_SCALE, Bench, aclr_db, amplified, judged
+from benches import FULL_SCALE, Bench, amplified, judged
 from gnuradio import mmpw
 from gnuradio.mmpw.apps.cli import main
 from gnuradio.mmpw.capture.aligner import align
@@ -21,7 +21,7 @@ from gnuradio.mmpw.instruments.bench import Wiring, connected
 from gnuradio.mmpw.model.amplifiers import CoupledArray
 from gnuradio.mmpw.simulator.scpi import GENERATOR_MODELS, MAKERS, Fault, SimulatedPair
 from gnuradio.mmpw.simulator.scpi.cabling import cabled
-from reference import error_db
+from reference import error_db, trp_aclr_db
 from scipy import fft
 from support import ROOT, json_of, noise, refusal, settings, until
 
@@ -137,7 +137,8 @@ def test_the_analysers_noise_costs_under_a_db_of_the_80_that_a_bench_gives(tmp_p
         json_of("train", EXAMPLE, *options(pair), "--out", tmp_path)
     trained = mmpw.load_coefficients(tmp_path / "coefficients" / "bo.json")
     drives = trained.drives(np.pad(scenario.test_streams(), ((0, 0), (300, 300)), "wrap"))
-    assert aclr_db(truth.amplify_periodic(drives[:, 300:-300], 256), 20e6 / RATE) > 78.9
+    outputs = truth.amplify_periodic(drives[:, 300:-300], 256)
+    assert trp_aclr_db(outputs, 0 * outputs, 20e6 / RATE) > 78.9
 
 
 def train(pair, out, capsys, *more):
